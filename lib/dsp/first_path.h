@@ -1,0 +1,44 @@
+#pragma once
+
+#include "phy/span.h"
+
+#include <complex>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace uwb {
+
+struct ImpulseResponse {
+    Span<const std::complex<float>> taps; // after the pulse's matched filter; circular
+    std::optional<double> noise_power;    // in one tap; estimated from the taps if unknown
+    double tap_s;
+    double pulse_s; // Tp of the reference pulse
+    bool energy;    // the real parts hold energy, with the noise's mean removed
+};
+
+struct FirstPath {
+    double index; // fractional tap
+    double sigma_s;
+    double nlos_probability;
+    double threshold; // the amplitude that a path had to pass
+};
+
+// The names that FirstPathFinder takes. The default comes first.
+const std::vector<std::string>& first_path_methods();
+
+// Holds work space, so each thread needs its own.
+class FirstPathFinder {
+public:
+    explicit FirstPathFinder(const std::string& method);
+    ~FirstPathFinder();
+
+    std::optional<FirstPath> find(const ImpulseResponse& response);
+
+private:
+    struct State;
+    std::unique_ptr<State> d_state;
+};
+
+} // namespace uwb

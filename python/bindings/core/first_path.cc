@@ -1,0 +1,7 @@
+#include "arrays.h"
+
+namespace uwb::bindings {
+
+void bind_first_path(py::module_&) {}
+
+} // namespace uwb::bindings

@@ -1,0 +1,52 @@
+"""IEEE 802.15.4a/4z UWB ranging and positioning for GNU Radio.
+
+The names in `__all__`, and the `api` module, are the public surface. They load on first use,
+because importing GNU Radio's runtime takes longer than `uwb-ranging --help` may.
+"""
+
+from importlib import import_module
+
+__version__ = "0.1.0"
+
+_NATIVE_BLOCKS = (
+    "demodulator",
+    "first_path",
+    "frame_detector",
+    "frame_encoder",
+    "matched_filter",
+    "preamble_spreader",
+    "pulse_shaper",
+    "shr_framer",
+)
+# Each lives in the module of the same name under blocks/.
+_PYTHON_BLOCKS = (
+    "channel_model",
+    "frame_stage",
+    "locator",
+    "medium",
+    "range_logger",
+    "range_to_float",
+    "ranging_node",
+    "receiver",
+    "sts_generator",
+    "sts_verifier",
+    "transmitter",
+)
+_HOMES = {
+    "PhyMode": "._core",
+    **dict.fromkeys(_NATIVE_BLOCKS, "._blocks"),
+    **{name: f".blocks.{name}" for name in _PYTHON_BLOCKS},
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if _HOMES[name] == "._blocks":
+        import_module("gnuradio.gr")  # registers the base classes of the blocks
+    return getattr(import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

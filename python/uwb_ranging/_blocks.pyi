@@ -1,0 +1,93 @@
+"""The C++ blocks. Import gnuradio.gr first."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from gnuradio import gr
+
+from ._core import FrontEnd, Link, PhyMode
+from .timebase import Time
+
+def to_dict(message: Any) -> dict[str, Any]:
+    """A PDU or a PMT dictionary as a dict; ValueError if it is neither.
+
+    The PDU's vector is under "data". Vectors are read-only array views, times are `Time`, and
+    "mode" is a `PhyMode`.
+    """
+
+def to_message(fields: dict[str, Any]) -> Any:
+    """The inverse of `to_dict`, always a PDU. None is left out; bytes become u8 vectors; lists
+    become PMT vectors. Arrays that `to_dict` gave are not copied."""
+
+def drain_before_finishing(block: Any) -> None:
+    """Make a Python block handle every queued message before it finishes."""
+
+class _Stage(gr.block):
+    def dropped(self) -> int:
+        """The number of malformed messages so far."""
+
+class frame_encoder(_Stage):
+    def __init__(self, mode: PhyMode) -> None: ...
+
+class shr_framer(_Stage):
+    def __init__(self) -> None: ...
+
+class preamble_spreader(_Stage):
+    def __init__(self) -> None: ...
+
+class pulse_shaper(_Stage):
+    def __init__(self, sample_rate_hz: float, amplitude: float = 0.5) -> None: ...
+
+class frame_detector(_Stage):
+    def __init__(
+        self,
+        mode: PhyMode,
+        sample_rate_hz: float,
+        receiver: str = "coherent",
+        sample_format: str = "cf32",
+        any_sfd: bool = False,
+        max_clock_offset_ppm: float = ...,
+        false_alarm_rate_hz: float = ...,
+    ) -> None: ...
+
+class matched_filter(_Stage):
+    def __init__(self) -> None: ...
+
+class first_path(_Stage):
+    def __init__(self, method: str = ...) -> None: ...
+
+class demodulator(_Stage):
+    def __init__(self) -> None: ...
+
+class air(_Stage):
+    """The lock-step medium. Node i has stream output i, and message inputs tx<i> and status<i>.
+
+    `links(sender, time, burst)` gives the ways of one burst to the nodes that hear it. `time` is
+    the true time of its RMARKER, and `burst` its keys. Every clock reads `start_time` at the
+    start. Calls come in a fixed order, from one thread.
+    """
+
+    def __init__(
+        self,
+        mode: PhyMode,
+        sample_rate_hz: float,
+        clocks_ppm: Sequence[float],
+        front_ends: Sequence[FrontEnd],
+        links: Callable[[int, Time, dict[str, Any]], Sequence[Link]],
+        seed: int = 0,
+        start_time: Time = (0, 0.0),
+    ) -> None: ...
+    def set_clock_ppm(self, node: int, clock_ppm: float) -> None: ...
+    def set_front_end(self, node: int, front_end: FrontEnd) -> None: ...
+    def rounds(self) -> int:
+        """Grows while the simulation advances: a watchdog's pulse."""
+    def waiting_for(self) -> list[int]:
+        """The nodes that have not answered the last mark."""
+    def late_bursts(self) -> int: ...
+    def error(self) -> str:
+        """Why the medium stopped early, such as an exception in `links`; else empty."""
+
+def min_reaction_s(mode: PhyMode) -> float:
+    """How long after a frame's `ready_time`, or a timer's deadline, a node may at the earliest
+    start a frame or a `listen` on the medium. `ready_time` is at most as long after a frame's end.
+    """

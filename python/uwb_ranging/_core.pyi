@@ -1,0 +1,188 @@
+"""The PHY and the signal-processing kernels, without GNU Radio. Bad settings raise ValueError."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .timebase import Time
+
+_Complex = NDArray[np.complex64]
+_Chips = NDArray[np.int8]
+# complex64, or int16 or int8 with I and Q interleaved
+_Samples = NDArray[Any]
+# (cir, noise_power, tap_s, pulse_s, energy) -> (index, sigma_s, nlos_probability), or None
+_Method = Callable[[_Complex, float, float, float, bool], tuple[float, float, float] | None]
+
+# ---- What the standard fixes
+
+class PhyMode:
+    """An immutable, hashable, picklable and validated set of PHY settings."""
+
+    def __init__(
+        self,
+        *,
+        channel: int = 5,
+        code: int | None = None,
+        prf: int | None = None,
+        preamble: int = 1024,
+        data_rate: str = "850k",
+        sfd: str = "ieee",
+        sp: int = 0,
+        fast_phr: bool = False,
+        chip_rate_hz: float = 499.2e6,
+        frequency_hz: float | None = None,
+        any_code: bool = False,
+    ) -> None: ...
+    def replace(self, **settings: Any) -> PhyMode:
+        """A copy with other settings. A code of the other length brings its own PRF."""
+    channel: int
+    code: int
+    prf: int
+    preamble: int
+    data_rate: str
+    sfd: str
+    sp: int
+    fast_phr: bool
+    chip_rate_hz: float
+    frequency_hz: float
+    code_is_assigned: bool
+    is_scaled: bool
+    bandwidth_hz: float
+    pulse_s: float
+    rms_bandwidth_hz: float
+    symbol_s: float
+    pulses_per_symbol: int
+    shr_s: float  # from the frame's start to its RMARKER
+    default_sample_rate_hz: float
+    code_sequence: _Chips
+    sfd_sequence: _Chips
+    def tail_s(self, psdu_octets: int) -> float:
+        """From the RMARKER to the frame's end."""
+    def pulse_count(self, psdu_octets: int) -> int: ...
+    def check_sample_rate(self, sample_rate_hz: float) -> None: ...
+
+PREAMBLE_LENGTHS: tuple[int, ...]
+DPS_CODES: tuple[int, ...]
+STS_PULSES: int
+STS_PULSE_SPACING_CHIPS: int
+
+def frame_chips(
+    mode: PhyMode, psdu: bytes, ranging: bool = False, sts: _Chips | None = None
+) -> tuple[_Chips, int]:
+    """All chips of a frame, and the index of its RMARKER chip."""
+
+def fcs(data: bytes) -> bytes: ...
+def pulse(time_in_pulse_durations: NDArray[np.float64]) -> NDArray[np.float64]: ...
+def scrambler_bits(code: int, count: int) -> NDArray[np.uint8]: ...
+def secded_encode(bits: NDArray[np.uint8]) -> NDArray[np.uint8]: ...
+def secded_decode(bits: NDArray[np.uint8]) -> NDArray[np.uint8] | None: ...
+def reed_solomon_encode(bits: NDArray[np.uint8]) -> NDArray[np.uint8]: ...
+def reed_solomon_decode(bits: NDArray[np.uint8]) -> NDArray[np.uint8]: ...
+def figure_of_merit(sigma_s: float, nlos_probability: float) -> int: ...
+def figure_of_merit_claim(fom: int) -> tuple[float, float] | None:
+    """(confidence, the interval's whole width in seconds), or None if it claims nothing."""
+
+# ---- Transmitter and air
+
+class PulseShaper:
+    def __init__(self, mode: PhyMode, sample_rate_hz: float, amplitude: float = 0.5) -> None: ...
+    lead_samples: int  # chip 0 peaks at sample lead_samples + fraction
+    pulse_energy: float  # the sum of one pulse's squared samples
+    def shape(self, chips: _Chips, fraction: float = 0.0) -> _Complex: ...
+
+class FrontEnd:
+    """What a simulated radio adds. Levels are amplitudes, in the units of its samples."""
+
+    def __init__(
+        self,
+        *,
+        noise_rms: float = 1.0,
+        dc_offset: complex = 0,
+        tone_amplitude: float = 0.0,
+        tone_hz: float = 0.0,
+        iq_gain_db: float = 0.0,
+        iq_phase_deg: float = 0.0,
+        clip_level: float = ...,
+    ) -> None: ...
+
+class Link:
+    """One burst's way to one node. Ray delays count from `delay_s`, up to 5000 chips.
+
+    A gain's squared magnitude is the energy of one received pulse: with a noise RMS of 1, Ep/N0.
+    The air adds the carrier phase of `delay_s`; a gain holds that of its ray's own delay.
+    """
+
+    def __init__(
+        self,
+        receiver: int,
+        delay_s: float,
+        ray_delays_s: Sequence[float] | NDArray[np.float64],
+        ray_gains: Sequence[complex] | NDArray[np.complex128],
+    ) -> None: ...
+
+def propagate(
+    samples: _Complex,
+    mode: PhyMode,
+    sample_rate_hz: float,
+    link: Link,
+    *,
+    length: int,
+    clock_ppm: float = 0.0,
+    front_end: FrontEnd = ...,
+    seed: int = 0,
+) -> _Complex:
+    """`length` samples of one burst as the medium renders it; both start at time 0.
+
+    Gains multiply the samples as given. Positive `clock_ppm` is a fast transmitter.
+    """
+
+# ---- Receiver
+
+FIRST_PATH_METHODS: tuple[str, ...]  # the default comes first
+
+def find_first_path(
+    cir: _Complex,
+    *,
+    method: str = ...,
+    noise_power: float | None = None,
+    tap_s: float = ...,
+    pulse_s: float = 2e-9,
+    energy: bool = False,
+) -> tuple[float, float, float, float] | None:
+    """(index, sigma_s, nlos_probability, threshold as an amplitude), or None with no path."""
+
+def despread(samples: _Complex, weights: _Chips, stride: int, taps: int) -> _Complex:
+    """out[t] is the sum over k of weights[k] * samples[k * stride + t]."""
+
+class Receiver:
+    """The receiver's kernels in a row, as the blocks run them. Frames come as the dictionaries
+    that `demodulator` sends, with times counted from sample 0. Calls release the GIL."""
+
+    def __init__(
+        self,
+        mode: PhyMode,
+        sample_rate_hz: float,
+        *,
+        receiver: str = "coherent",
+        method: str | _Method = ...,
+        any_sfd: bool = False,
+        max_clock_offset_ppm: float = ...,
+        false_alarm_rate_hz: float = ...,
+    ) -> None: ...
+    def decode(
+        self, samples: _Samples, search_from: int = 0, search_to: int | None = None
+    ) -> list[dict[str, Any]]:
+        """Frames first heard in [search_from, search_to) of one gapless stretch of samples.
+
+        Nothing is copied. Neighbouring ranges can both hear a frame whose SYNC spans them.
+        """
+    def feed(self, samples: _Samples) -> list[dict[str, Any]]:
+        """The next piece of a stream, in one sample format. Memory stays bounded."""
+    def flush(self) -> list[dict[str, Any]]:
+        """End the stream. The next `feed` starts a new one at sample 0."""
+    def rejections(self) -> dict[str, int]:
+        """Preambles that gave no frame so far, by cause."""
+
+def add_seconds(time: Time, seconds: float) -> Time: ...

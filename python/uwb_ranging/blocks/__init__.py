@@ -1,0 +1,1 @@
+"""Python and hierarchical GNU Radio blocks."""

@@ -1,0 +1,81 @@
+"""Entry point of `uwb-ranging`: pick the subcommand, and turn errors into exit statuses.
+
+A subcommand is a module beside this one with `add_arguments(parser)` and `run(args) -> int`.
+Only the chosen one is imported, which keeps `--help` quick.
+"""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from .. import __version__
+
+COMMANDS = {
+    "simulate": "range between simulated radios",
+    "encode": "write one frame as samples or chips",
+    "decode": "find and decode the frames in a recording",
+    "firstpath": "find the first path in channel impulse responses",
+    "twr": "compute ranges from a device's logged timestamps",
+    "calibrate": "estimate antenna delays from ranges at known distances",
+    "radio": "range or listen with a UHD or SoapySDR radio",
+    "locate": "turn ranges into positions",
+    "plan": "map the coverage and accuracy of an anchor layout",
+    "sweep": "run a Monte Carlo study",
+    "bench": "measure speed beside stock GNU Radio blocks",
+}
+EXIT_BAD_INPUT = 2
+EXIT_INTERRUPTED = 130
+EXIT_PIPE_CLOSED = 141
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="uwb-ranging", description="IEEE 802.15.4a/4z UWB ranging and positioning."
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        # Abbreviations would stop working whenever a release adds an option.
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if argv and argv[0] == name:
+            module = import_module(f".{name}", __package__)
+            module.add_arguments(command)
+            command.add_argument("--json", action="store_true", help="print JSON Lines")
+            command.set_defaults(run=module.run)
+    return parser.parse_args(argv)
+
+
+def _fail(cause: object) -> int:
+    print(f"uwb-ranging: error: {cause}", file=sys.stderr)
+    return EXIT_BAD_INPUT
+
+
+def _abandon_stdout() -> None:
+    """Python flushes stdout at exit, and would report the same failure again."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        args = _parse(sys.argv[1:] if argv is None else argv)
+        status = int(args.run(args))
+        sys.stdout.flush()
+        return status
+    except KeyboardInterrupt:
+        return EXIT_INTERRUPTED
+    except BrokenPipeError:
+        _abandon_stdout()
+        return EXIT_PIPE_CLOSED
+    except OSError as error:
+        _abandon_stdout()
+        cause = error.strerror or error
+        return _fail(f"{error.filename}: {cause}" if error.filename else cause)
+    except ValueError as error:
+        return _fail(error)
+    except MemoryError:
+        return _fail("not enough memory for this input")

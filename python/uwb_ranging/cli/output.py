@@ -1,0 +1,72 @@
+"""Records on stdout: JSON Lines for programs, or a table that grows row by row for people."""
+
+import json
+import math
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+
+class Column(NamedTuple):
+    key: str
+    title: str
+    width: int
+    style: str = ""  # a format specification, such as ".3f"
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN, infinity or NumPy types."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return _plain(value.tolist()) if hasattr(value, "tolist") else value
+
+
+def print_json(record: Mapping[str, Any]) -> None:
+    print(json.dumps(_plain(record)), flush=True)
+
+
+def warn(message: str) -> None:
+    print(f"uwb-ranging: warning: {message}", file=sys.stderr)
+
+
+def _cell(value: Any, style: str) -> str:
+    value = _plain(value)
+    if value is None:
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    text = ", ".join(map(str, value)) if isinstance(value, list) else format(value, style)
+    # Text from a user's file must not steer the terminal.
+    return text if text.isprintable() else repr(text)[1:-1]
+
+
+class Printer:
+    """Prints each record as it comes, so that a pipe or a person sees it at once."""
+
+    def __init__(self, as_json: bool, columns: Sequence[Column]) -> None:
+        self._as_json = as_json
+        self._columns = columns
+        self._has_header = False
+
+    def row(self, record: Mapping[str, Any]) -> None:
+        if self._as_json:
+            print_json(record)
+            return
+        if not self._has_header:
+            self._has_header = True
+            self._line([column.title for column in self._columns])
+        self._line([_cell(record.get(column.key), column.style) for column in self._columns])
+
+    def summary(self, record: Mapping[str, Any], sentence: str) -> None:
+        if self._as_json:
+            print_json({"type": "summary", **record})
+        else:
+            print(sentence, flush=True)
+
+    def _line(self, cells: Sequence[str]) -> None:
+        padded = (cell.rjust(col.width) for cell, col in zip(cells, self._columns, strict=True))
+        print("  ".join(padded).rstrip(), flush=True)

@@ -1,0 +1,1 @@
+"""Top blocks: simulation, radio and replay."""

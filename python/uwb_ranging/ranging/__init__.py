@@ -1,0 +1,1 @@
+"""Time-of-flight formulas, protocol state machines and calibration."""

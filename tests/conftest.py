@@ -1,0 +1,34 @@
+import hypothesis
+import pytest
+from gnuradio.uwb_ranging.cli.main import main
+
+from support import Result, load_refphy
+
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def refphy():
+    """The outside reference transmitter."""
+    return load_refphy()
+
+
+@pytest.fixture(scope="session")
+def tables(refphy):
+    return refphy.load_tables()
+
+
+@pytest.fixture
+def cli(capfd):
+    """`uwb-ranging ARGS` in this process, which saves the start-up time."""
+
+    def run(*args):
+        capfd.readouterr()
+        try:
+            status = main([str(arg) for arg in args])
+        except SystemExit as stop:
+            status = stop.code
+        return Result(status, *capfd.readouterr())
+
+    return run
