@@ -1,0 +1,64 @@
+// The octet holds a confidence level in bits 0-2, an interval in bits 3-4, a scale for that
+// interval in bits 5-6, and an extension flag in bit 7.
+
+#include "phy/figure_of_merit.h"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+namespace uwb {
+namespace {
+
+constexpr std::array<double, 8> confidence_levels = {0, 0.20, 0.55, 0.75, 0.85, 0.92, 0.97, 0.99};
+constexpr std::array<double, 4> intervals_s = {100e-12, 300e-12, 1e-9, 3e-9};
+constexpr std::array<double, 4> scales = {0.5, 1, 2, 4};
+constexpr unsigned level_mask = 0x07;
+constexpr unsigned extension_flag = 0x80;
+constexpr unsigned width_shift = 3;
+constexpr unsigned width_codes = 16;
+
+constexpr double wanted_half_width_sigmas = 3;
+// An obstructed path can be late by more than its shape shows.
+constexpr double obstructed_outlier_rate = 0.1;
+
+double width_s(unsigned code) { return intervals_s[code % 4] * scales[code / 4]; }
+
+// The narrowest interval that is at least as wide as wanted, or else the widest.
+unsigned width_code(double wanted_s)
+{
+    unsigned best = width_codes - 1;
+    for (unsigned code = 0; code < width_codes; ++code)
+        if (width_s(code) >= wanted_s && width_s(code) < width_s(best))
+            best = code;
+    return best;
+}
+
+// Errors in multipath have heavier tails than a Gaussian: Student's t with 2 degrees of freedom.
+double chance_within(double sigmas) { return sigmas / std::sqrt(2 + sigmas * sigmas); }
+
+} // namespace
+
+uint8_t figure_of_merit(double sigma_s, double nlos_probability)
+{
+    if (!std::isfinite(sigma_s) || sigma_s < 0 || std::isnan(nlos_probability))
+        return 0;
+    const unsigned code = width_code(2 * wanted_half_width_sigmas * sigma_s);
+    const double sigmas = width_s(code) / 2 / std::max(sigma_s, 1e-15);
+    const double confidence =
+        chance_within(sigmas) *
+        (1 - obstructed_outlier_rate * std::clamp(nlos_probability, 0.0, 1.0));
+    const auto above =
+        std::upper_bound(confidence_levels.begin(), confidence_levels.end(), confidence);
+    const auto level = unsigned(above - confidence_levels.begin() - 1);
+    return level == 0 ? 0 : uint8_t(level | code << width_shift);
+}
+
+std::optional<MeritClaim> figure_of_merit_claim(uint8_t octet)
+{
+    if ((octet & extension_flag) || (octet & level_mask) == 0)
+        return std::nullopt;
+    return MeritClaim{confidence_levels[octet & level_mask], width_s(octet >> width_shift)};
+}
+
+} // namespace uwb
