@@ -21,6 +21,7 @@ _NATIVE_BLOCKS = (
 # Each lives in the module of the same name under blocks/.
 _PYTHON_BLOCKS = (
     "channel_model",
+    "custom_first_path",
     "frame_stage",
     "locator",
     "medium",

@@ -1,0 +1,165 @@
+"""A user's own first-path function, adapted to what the receiver calls.
+
+The function takes the taps and returns a fractional index, or None if it sees no path. It may
+also take any of `noise_power`, `tap_s`, `pulse_s` and `energy`, and may return
+`(index, sigma_s)` or `(index, sigma_s, nlos_probability)`.
+"""
+
+import contextlib
+import importlib.util
+import inspect
+import math
+import reprlib
+import sys
+import traceback
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core import FIRST_PATH_METHODS, find_first_path
+from ..errors import InputError
+
+_EXTRAS = ("noise_power", "tap_s", "pulse_s", "energy")
+_UNKNOWN_NLOS_PROBABILITY = 0.5
+
+
+class CustomMethod:
+    """Callable as `_core._Method`. A fault in the function raises InputError, which also stays
+    in `error` for whoever started the flowgraph in whose thread it happened."""
+
+    def __init__(self, function: Callable[..., Any], name: str | None = None) -> None:
+        self.name = name or getattr(function, "__name__", type(function).__name__)
+        if not callable(function):
+            raise InputError(f"first-path method {self.name} is not a function")
+        self.error: InputError | None = None
+        self._function = function
+        self._positional, self._keywords = self._wanted_extras()
+
+    def __call__(
+        self,
+        cir: NDArray[np.complex64],
+        noise_power: float | None,
+        tap_s: float,
+        pulse_s: float,
+        energy: bool,
+    ) -> tuple[float, float, float] | None:
+        extras: dict[str, Any] = dict(
+            zip(_EXTRAS, (noise_power, tap_s, pulse_s, energy), strict=True)
+        )
+        try:
+            result = self._run(cir, extras)
+            if result is None:
+                return None
+            index, *quality = self._checked(result, len(cir))
+        except InputError as error:
+            self.error = self.error or error
+            raise
+        if len(quality) < 2:
+            quality += _default_quality(cir, index, extras)[len(quality) :]
+        return index, quality[0], quality[1]
+
+    def _fault(self, cause: str) -> InputError:
+        return InputError(f"first-path method {self.name} {cause}")
+
+    def _wanted_extras(self) -> tuple[list[str], list[str]]:
+        """What to pass by position after the taps, and what by name."""
+        try:
+            parameters = list(inspect.signature(self._function).parameters.values())
+        except ValueError:  # a built-in function that does not tell
+            return [], []
+        ordered = [p for p in parameters if p.kind < p.VAR_POSITIONAL]
+        required = [p.name for p in ordered[1:] if p.default is p.empty]
+        if not parameters or len(required) > len(_EXTRAS):
+            raise self._fault(f"must take the taps, and may take {', '.join(_EXTRAS)}")
+        positional = [n if n in _EXTRAS else e for n, e in zip(required, _EXTRAS, strict=False)]
+        takes_any = parameters[-1].kind == inspect.Parameter.VAR_KEYWORD
+        names = {p.name for p in parameters[1:]}
+        return positional, [e for e in _EXTRAS if e not in required and (takes_any or e in names)]
+
+    def _run(self, cir: NDArray[np.complex64], extras: dict[str, Any]) -> Any:
+        try:
+            # A copy, so that the function may work in place without spoiling the frame.
+            return self._function(
+                np.array(cir),
+                *(extras[name] for name in self._positional),
+                **{name: extras[name] for name in self._keywords},
+            )
+        except (Exception, SystemExit) as error:
+            raise self._fault(f"raised {_describe(error)}") from error
+
+    def _checked(self, result: Any, taps: int) -> list[float]:
+        try:
+            array = np.atleast_1d(result)
+        except ValueError:
+            array = np.empty(0)
+        if array.dtype.kind not in "iuf" or array.ndim != 1 or not 1 <= len(array) <= 3:
+            raise self._fault(
+                f"returned {reprlib.repr(result)}, not an index, None or "
+                "(index, sigma_s, nlos_probability)"
+            )
+        values = [float(value) for value in array]
+        limits = (("index", -1, taps), ("sigma_s", 0, 1), ("nlos_probability", 0, 1))
+        for value, (what, low, high) in zip(values, limits, strict=False):
+            if not low <= value <= high:
+                raise self._fault(f"returned {what} {value:g}, outside {low} to {high}")
+        return values
+
+
+def _default_quality(
+    cir: NDArray[np.complex64], index: float, extras: dict[str, Any]
+) -> list[float]:
+    """The default method's quality, with sigma widened by how far the two answers lie apart."""
+    found = find_first_path(cir, **extras)
+    if found is None:
+        return [extras["pulse_s"], _UNKNOWN_NLOS_PROBABILITY]
+    return [math.hypot(found[1], (index - found[0]) * extras["tap_s"]), found[2]]
+
+
+def _describe(error: BaseException) -> str:
+    """The exception, and the line of the user's code that it came from."""
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if frame.filename != __file__ and not frame.filename.startswith("<frozen")
+    ]
+    place = f" ({Path(frames[0].filename).name}, line {frames[0].lineno})" if frames else ""
+    return f"{type(error).__name__}: {error}{place}"
+
+
+def _import_file(path: Path) -> Any:
+    if not path.is_file():
+        raise InputError(f"first-path method: {path} is not a file")
+    name = f"_uwb_first_path_{zlib.crc32(bytes(path.resolve())):08x}"
+    spec = importlib.util.spec_from_file_location(name, path)
+    if spec is None:
+        raise InputError(f"first-path method: {path} is not a .py file")
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    # As when it runs as a script, the file can import its neighbours.
+    sys.path.append(str(path.resolve().parent))
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"first-path method: {path} raised {_describe(error)}") from error
+    return module
+
+
+def load_method(text: str) -> str | CustomMethod:
+    """A built-in method's name, or the function that `FILE.py:FUNCTION` names."""
+    name = text.lower().replace("_", "-")
+    if name in FIRST_PATH_METHODS:
+        return name
+    file, _, function = text.rpartition(":")
+    if not file or not function:
+        raise InputError(
+            f"unknown first-path method {text!r}: "
+            f"choose {', '.join(FIRST_PATH_METHODS)} or FILE.py:FUNCTION"
+        )
+    module = _import_file(Path(file).expanduser())
+    if not hasattr(module, function):
+        raise InputError(f"first-path method: {file} has no function {function!r}")
+    return CustomMethod(getattr(module, function), text)
