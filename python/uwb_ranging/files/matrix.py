@@ -1,0 +1,90 @@
+"""Tables of numbers alone, with or without a header."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from .cells import NumberStyle, is_missing, is_numeric, tidy
+from .header import SEPARATORS, WHITESPACE, split
+from .output import PathLike
+from .table import MAX_LINES_BEFORE_HEADER, is_remark
+from .text import Warn, display_name, ignore, quoted, read_lines
+
+_STYLE_CELLS = 5000
+
+
+class Matrix(NamedTuple):
+    titles: list[str]  # empty if there is no header
+    values: NDArray[Any]  # rows by columns; complex if any cell is; NaN where one is missing
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    return split(line.rstrip().removesuffix(separator), separator)
+
+
+def _is_data(cells: list[str]) -> bool:
+    numbers = sum(map(is_numeric, cells))
+    return 2 * numbers > sum(not is_missing(cell) for cell in cells)
+
+
+def _separator(line: str) -> str:
+    if re.fullmatch(r"[-+\d,eE]+( +[-+\d][-+\d,eE]*)+", line.strip()) and ", " not in line:
+        return WHITESPACE  # with decimal commas
+    return next((s for s in SEPARATORS if len(_cells(line, s)) > 1), ";")
+
+
+def _value(cell: str, style: NumberStyle) -> float | complex:
+    if cell.rstrip(")").endswith(("i", "j")) and is_numeric(cell):
+        try:
+            return complex(tidy(cell).replace(" ", "").replace("i", "j").replace(",", "."))
+        except ValueError:
+            raise InputError(f"{quoted(cell)} is not a complex number") from None
+    value = style.number(cell)
+    return math.nan if value is None else value
+
+
+def _head(lines: Iterator[tuple[int, str]], name: str) -> tuple[str, str, tuple[int, str]]:
+    """The separator, the line above the data, and the first line of data."""
+    above = ""
+    for number, line in itertools.islice(lines, MAX_LINES_BEFORE_HEADER):
+        separator = _separator(line)
+        if not is_remark(line) and _is_data(_cells(line, separator)):
+            return separator, above, (number, line)
+        if any(character.isalpha() for character in line):
+            above = line
+    raise InputError(f"{name} has no rows of numbers")
+
+
+def read_matrix(path: PathLike, *, max_cells: int = 1 << 22, warn: Warn = ignore) -> Matrix:
+    """Reads 1.5, 1,5 and 1+2j alike. Title rows, blank rows and summary lines are passed over."""
+    name, lines = display_name(path), enumerate(read_lines(path), 1)
+    separator, above, first = _head(lines, name)
+    width = len(_cells(first[1], separator))
+    ahead = [first, *itertools.islice(lines, _STYLE_CELLS // width)]
+    style = NumberStyle(separator)
+    style.learn(cell for _, line in ahead for cell in _cells(line, separator))
+    values: list[float | complex] = []
+    for number, line in itertools.chain(ahead, lines):
+        if is_remark(line):
+            continue
+        try:
+            cells = _cells(line, separator)
+            if not is_numeric(cells[0]) and not is_missing(cells[0]):
+                warn(f"{name}, line {number}: skipped {quoted(line.strip())}, no data")
+            elif len(cells) != width:
+                raise InputError(f"{len(cells)} cells, but line {first[0]} has {width}")
+            else:
+                values += [_value(cell, style) for cell in cells]
+        except InputError as error:
+            raise InputError(f"{name}, line {number}: {error}") from None
+        if len(values) > max_cells:
+            raise InputError(f"{name} is over the limit of {max_cells} numbers")
+    titles = _cells(above.lstrip("#% "), separator)
+    has_header = len(titles) == width and any(titles)
+    return Matrix(titles if has_header else [], np.array(values).reshape(-1, width))

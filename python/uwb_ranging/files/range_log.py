@@ -1,0 +1,209 @@
+"""Range logs: the JSON Lines that the commands print, or a table with one range a row."""
+
+import contextlib
+import csv
+import functools
+import io
+import itertools
+import json
+import math
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+from ..errors import InputError
+from .cells import NumberStyle
+from .header import Column, Names
+from .output import PathLike, check_output, is_stream
+from .table import MAX_LINES_BEFORE_HEADER, Field, Row, Table, is_remark, read_cell
+from .text import (
+    MAX_LINE_CHARACTERS,
+    Warn,
+    display_name,
+    ignore,
+    parse_json,
+    quoted,
+    read_lines,
+)
+
+VERSION = 1
+
+TIME = Field("time_s", aliases=("timestamp_s", "host_time_s", "t_s"))
+ANCHOR = Field("anchor_id", "text", ("anchor", "responder", "responder_id", "device_b"))
+TAG = Field("tag_id", "text", ("tag", "initiator", "initiator_id", "device_a"))
+DISTANCE = Field("distance_m", aliases=("range_m", "dist_m", "measured_m"), required=True)
+SIGMA = Field("sigma_m", aliases=("std_m",))
+NLOS = Field("nlos_probability")
+STATUS = Field("status", "text")
+FIELDS = (TIME, ANCHOR, TAG, DISTANCE, SIGMA, NLOS, STATUS)
+
+_CSV_KEYS = (
+    *("time_s", "tag_id", "anchor_id", "status", "distance_m", "sigma_m", "fom"),
+    *("nlos_probability", "clock_offset_ppm", "preamble", "calibration_m", "warnings"),
+)
+_LOG_VERSION = Field("log_version", "integer")
+Record = dict[str, Any]
+
+
+def is_ok(row: Mapping[str, Any]) -> bool:
+    """Whether a row is a range, and not a failed exchange."""
+    return row.get("distance_m") is not None and (row.get("status") or "ok").lower() == "ok"
+
+
+def _documents(lines: Iterator[str], name: str, warn: Warn) -> Iterator[tuple[int, Any]]:
+    """JSON values with their line numbers: one a line, or indented as by jq, or in an array."""
+    numbered = enumerate(lines, 1)
+    for number, line in numbered:
+        text, where = line.strip(), f"{name}, line {number}"
+        if text == "{":
+            closing = line[: line.index("{")] + "}"
+            for _, line in numbered:
+                text += line
+                if line.startswith(closing) or len(text) > MAX_LINE_CHARACTERS:
+                    break
+        if text.strip("[], ") and not is_remark(text):
+            try:
+                yield number, parse_json(text.rstrip().removesuffix(","), where)
+            except InputError:
+                if line.endswith("\n") and text.startswith(("{", "[{")):
+                    raise
+                warn(f"{where}: skipped {quoted(text)}, which is cut short or not JSON")
+
+
+def _json_rows(
+    documents: Iterator[tuple[int, Any]],
+    name: str,
+    fields: Sequence[Field],
+    other: Callable[[Record], None] | None,
+) -> Iterator[Row]:
+    names, style = Names(fields), NumberStyle()
+    blank = dict.fromkeys(field.name for field in fields)
+
+    @functools.lru_cache(maxsize=64)
+    def columns(keys: tuple[str, ...]) -> list[Column]:
+        return names.columns(keys)
+
+    for number, document in documents:
+        for record in document if isinstance(document, list) else [document]:
+            if not isinstance(record, dict):
+                raise InputError(f"{name}, line {number}: {quoted(record)} is not a record")
+            if str(record.get("type", "range")).strip().lower() != "range":
+                _check_version(record.get(_LOG_VERSION.name), name)
+                if other is not None:
+                    other(record)
+                continue
+            row, values = Row(record, **blank), list(record.values())
+            row.line = number
+            try:
+                for column in columns(tuple(record)):
+                    if (value := values[column.position]) is not None:
+                        row[column.field.name] = read_cell(str(value), column, style)
+            except InputError as error:
+                raise InputError(f"{name}, line {number}: {error}") from None
+            yield row
+
+
+def _check_version(version: object, name: str) -> None:
+    if version is not None and version not in range(1, VERSION + 1):
+        raise InputError(
+            f"{name} has version {quoted(version)}; this release reads up to {VERSION}"
+        )
+
+
+def read_ranges(
+    path: PathLike,
+    fields: Sequence[Field] = FIELDS,
+    *,
+    warn: Warn = ignore,
+    other: Callable[[Record], None] | None = None,
+) -> Iterator[Row]:
+    """Every range of a log, failed ones too, as its lines come. `-` is stdin.
+
+    Rows are those of `read_table`; from JSON they keep their other keys too, and `required` is not
+    enforced, since a failed range has no distance. `other` gets the records that are no ranges.
+    """
+    name, rest, head = display_name(path), read_lines(path), []
+    for line in itertools.islice(rest, MAX_LINES_BEFORE_HEADER):
+        head.append(line)
+        if not is_remark(line) and not line.startswith("uwb-ranging:"):  # stderr, mixed in
+            break
+    lines, fields = itertools.chain(head, rest), (*fields, _LOG_VERSION)
+    rows: Iterator[Row] | Table
+    if head and re.match(r"\s*(\{|\[\s*(\{|$))", head[-1]):
+        rows = _json_rows(_documents(lines, name, warn), name, fields, other)
+    else:
+        rows = Table(lines, name, fields, warn=warn, read_ahead=os.path.isfile(path))
+    for row in rows:
+        _check_version(row.pop(_LOG_VERSION.name), name)
+        yield row
+
+
+def plain(value: Any) -> Any:
+    """A value as JSON can hold it: with no NaN, infinity or NumPy type."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return plain(value.tolist()) if hasattr(value, "tolist") else value
+
+
+def _csv_line(values: Sequence[Any]) -> str:
+    def cell(value: Any) -> Any:
+        value = "; ".join(map(str, value)) if isinstance(value, list) else value
+        is_formula = isinstance(value, str) and value.startswith(tuple("=+-@\t\r"))
+        return "'" + value if is_formula else value  # a spreadsheet would run it
+
+    line = io.StringIO()
+    csv.writer(line).writerow(map(cell, values))
+    return line.getvalue()
+
+
+class RangeLog:
+    """Writes each record at once, so that a log can be followed, and survives a crash.
+
+    A name that ends in .csv gives a table of the ranges; any other gives JSON Lines of all records.
+    A write that fails, as on a full disk, leaves no part of its line behind.
+    """
+
+    def __init__(self, path: PathLike, *, force: bool) -> None:
+        check_output(path, force=force)
+        self._path = os.fspath(path)
+        self._is_table = self._path.lower().endswith(".csv")
+        self._is_stream = is_stream(path)
+        self._size = 0
+        if self._path == "-":
+            self._file = io.FileIO(sys.stdout.fileno(), "w", closefd=False)
+        else:
+            self._file = io.FileIO(path, "w" if force or self._is_stream else "x")
+        if self._is_table:
+            self._append(_csv_line((*_CSV_KEYS, _LOG_VERSION.name)))
+        else:
+            self.write({"type": "log", _LOG_VERSION.name: VERSION})
+
+    def write(self, record: Mapping[str, Any]) -> None:
+        """One record, which is a range unless it has another `type`."""
+        record = plain({"type": "range", **record})
+        if not self._is_table:
+            self._append(json.dumps(record, default=str) + "\n")
+        elif record["type"] == "range":
+            self._append(_csv_line([*map(record.get, _CSV_KEYS), VERSION]))
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _append(self, line: str) -> None:
+        rest = data = line.encode(errors="backslashreplace")
+        try:
+            while rest:
+                rest = rest[self._file.write(rest) :]
+        except OSError as error:
+            if not self._is_stream:
+                with contextlib.suppress(OSError):
+                    self._file.truncate(self._file.seek(self._size))
+            error.filename = self._path
+            raise
+        self._size += len(data)

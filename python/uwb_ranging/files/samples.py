@@ -1,0 +1,55 @@
+"""Sample formats: SigMF's complex datatypes, and the three that the receiver takes as they are."""
+
+import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from .text import quoted
+
+# Raw formats, by their names in UHD, and their names in SigMF.
+RAW_FORMATS = {"cf32": "cf32_le", "sc16": "ci16_le", "sc8": "ci8"}
+
+
+class SampleType:
+    """A SigMF datatype. Arrays of samples are complex64, or int16 or int8 with I and Q in turn."""
+
+    def __init__(self, datatype: str) -> None:
+        match = re.fullmatch(r"([cr])(f32|f64|[iu](?:32|16|8))(_le|_be)?", datatype.lower())
+        if match is None:
+            raise InputError(f"{quoted(datatype)} is not a SigMF datatype")
+        if match[1] == "r":
+            raise InputError(f"the samples are real ({datatype}); UWB needs complex baseband")
+        self.datatype = datatype
+        order = ">" if match[3] == "_be" else "<"
+        self.stored = np.dtype(f"{order}{match[2][0]}{int(match[2][1:]) // 8}")
+        self.bytes_per_sample = 2 * self.stored.itemsize
+        is_short = self.stored.kind != "f" and self.stored.itemsize <= 2
+        self._component = np.dtype(f"i{self.stored.itemsize}" if is_short else np.float32)
+        # The raw format in which `read` gives samples.
+        self.raw_format = f"sc{8 * self.stored.itemsize}" if is_short else "cf32"
+        self.needs_conversion = self.stored != self._component
+
+    def read(self, buffer: Any, channels: int = 1) -> NDArray[Any]:
+        """The first channel's samples. Unless they need conversion, this is a view of `buffer`."""
+        values = np.frombuffer(buffer, self.stored)
+        if channels > 1:
+            values = values.reshape(-1, channels, 2)[:, 0].ravel()
+        if self.stored.kind == "u":
+            middle = 1 << (8 * self.stored.itemsize - 1)
+            values = (values ^ self.stored.type(middle)).view(f"i{self.stored.itemsize}")
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = values.astype(self._component, copy=False)
+        return values.view(np.complex64) if self.raw_format == "cf32" else values
+
+    def write(self, samples: NDArray[Any]) -> NDArray[Any]:
+        """Samples as one of `RAW_FORMATS` stores them. A float of 1 is an integer's full scale."""
+        if samples.dtype.kind != "c":
+            return np.ascontiguousarray(samples, self.stored)
+        values = np.ascontiguousarray(samples, np.complex64).view(np.float32)
+        if self.stored.kind == "i":
+            full_scale = np.iinfo(self.stored).max
+            values = np.rint(np.nan_to_num(values).clip(-1, 1) * full_scale)
+        return values.astype(self.stored, copy=False)
