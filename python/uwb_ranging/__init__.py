@@ -29,9 +29,11 @@ _PYTHON_BLOCKS = (
     "range_to_float",
     "ranging_node",
     "receiver",
+    "soapy_radio",
     "sts_generator",
     "sts_verifier",
     "transmitter",
+    "uhd_adapter",
 )
 _HOMES = {
     "PhyMode": "._core",

@@ -106,7 +106,9 @@ class radio_block(gr.basic_block):
             if now_s - self._logged_at_s.get(status, -np.inf) < _LOG_INTERVAL_S:
                 return
             self._logged_at_s[status] = now_s
-        logger.warning("%s: %s. If it recurs, %s", status.replace("_", " "), detail, _ADVICE[status])
+        logger.warning(
+            "%s: %s. If it recurs, %s", status.replace("_", " "), detail, _ADVICE[status]
+        )
 
     def lost_samples(self, missing: int) -> None:
         """Report an overflow. With `missing` zero, the radio does not say how long it was."""
