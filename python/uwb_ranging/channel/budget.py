@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 LIMIT_DBM_PER_MHZ = -41.3
 THERMAL_NOISE_DBM_PER_HZ = -173.98  # at 290 K
 NEAREST_M = 0.1  # the far-field laws below stop growing here
+_BIT_SNR_DB = 5.5
+_PREAMBLE_SNR_DB = 23.0
 
 
 @dataclass(frozen=True)
@@ -57,3 +59,14 @@ def link_snr_db(mode: "PhyMode", sender: Radio, receiver: Radio, loss_db: float)
     pulse_db_mj = power_dbm - 10 * math.log10(mode.pulses_per_symbol / mode.symbol_s)
     noise_dbm_per_hz = THERMAL_NOISE_DBM_PER_HZ + receiver.noise_figure_db
     return pulse_db_mj - loss_db + receiver.antenna_gain_db - noise_dbm_per_hz
+
+
+def sensitivity_db(mode: "PhyMode") -> float:
+    """Roughly the least Ep/N0 at which the coherent receiver decodes nine frames in ten: enough
+    energy in each data bit, and enough in the preamble to find the frame."""
+    octets = 100
+    pulses_per_bit = (mode.pulse_count(octets) - mode.pulse_count(0)) / (8 * octets)
+    return max(
+        _BIT_SNR_DB - 10 * math.log10(pulses_per_bit),
+        _PREAMBLE_SNR_DB - 10 * math.log10(mode.pulses_per_symbol * min(mode.preamble, 256)),
+    )

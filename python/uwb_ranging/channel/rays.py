@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..timebase import SPEED_OF_LIGHT_M_S
+
 _ROLL_OFF = 0.5  # of the standard's reference pulse
 _BINS_PER_PULSE = 32
 _PULSE_TAIL = 8  # pulse durations after which two pulses no longer overlap
@@ -19,6 +21,10 @@ class Rays(NamedTuple):
 
     def scaled(self, amplitude: float) -> "Rays":
         return Rays(self.delays_s, self.gains * amplitude)
+
+    def excess_m(self) -> float:
+        """By how much the first ray's way is longer than the straight line."""
+        return float(self.delays_s.min(initial=np.inf)) * SPEED_OF_LIGHT_M_S
 
     def rms_delay_spread_s(self) -> float:
         powers = np.abs(self.gains) ** 2

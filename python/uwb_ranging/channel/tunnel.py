@@ -40,6 +40,12 @@ class Tunnel:
     def plan(self) -> FloorPlan:
         return FloorPlan([self.main, *self.drifts])
 
+    def holds(self, path_m: ArrayLike) -> bool:
+        """Whether a point, or a walk through several, stays between walls, floor and roof."""
+        points = np.reshape(path_m, (-1, 3))
+        clear = self.plan.sees(points[:, :2], np.vstack([points[1:], points[-1:]])[:, :2])
+        return bool(np.all(clear & (points[:, 2] > 0) & (points[:, 2] < self.height_m)))
+
     def rays(self, start_m: ArrayLike, end_m: ArrayLike, frequency_hz: float) -> Rays:
         """Gains hold the whole path loss. There are no rays if rock parts the two points."""
         start, end = np.asarray(start_m, float), np.asarray(end_m, float)

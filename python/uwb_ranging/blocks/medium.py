@@ -1,0 +1,116 @@
+"""The simulated air between nodes, set up from plain values or from a scenario."""
+
+import dataclasses
+import math
+import time
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from gnuradio import gr  # noqa: F401  (registers the base class of `air`)
+
+from .._blocks import air
+from .._core import Link, PhyMode
+from ..channel.environment import plain_environment
+from ..channel.impairments import Impairments
+from ..channel.links import Links, checked_snr_db, start_time
+from ..channel.nodes import Node, on_line
+from ..channel.scenario_file import read_scenario
+from ..errors import InputError
+from ..timebase import Time, seconds_between
+
+_SLIDER_ROOM_M = 1000.0  # how far a tunnel runs at least, for `set_distance_m`
+
+
+class medium(air):
+    """Node i receives on stream output i, and sends to the message inputs tx<i> and status<i>.
+
+    There is a node for each entry of `clocks_ppm`. `distance_m` is from node 0 to the others: one
+    number for all, or one each. `snr_db` is every link's Ep/N0, and None takes it from the link
+    budget. `echoes` are pairs of nanoseconds and dB, relative to the first path.
+
+    A `scenario` file gives the nodes (anchors, then tags), their places and clocks, the channel
+    and the link budget instead. `real_time` keeps the simulation from outrunning the wall clock.
+    The other keywords are the fields of `Impairments`, and apply to every node.
+    """
+
+    def __init__(
+        self,
+        mode: PhyMode,
+        sample_rate_hz: float,
+        distance_m: float | Sequence[float] = 10.0,
+        snr_db: float | None = 10.0,
+        clocks_ppm: Sequence[float] = (0.0, 0.0),
+        channel_model: str = "awgn",
+        echoes: Iterable[Sequence[float]] = (),
+        loss: float = 0.0,
+        seed: int = 0,
+        start_time_s: float = 0.0,
+        scenario: str | None = None,
+        real_time: bool = False,
+        **impairments: Any,
+    ) -> None:
+        if scenario:
+            site = read_scenario(scenario)
+            nodes, environment, snr_db, loss = list(site.nodes), site.environment, None, site.loss
+        else:
+            nodes = [Node(str(i), on_line(0), clock_ppm=ppm) for i, ppm in enumerate(clocks_ppm)]
+            nodes = _placed(nodes, distance_m)
+            length_m = max(_SLIDER_ROOM_M, np.max(distance_m))
+            environment = plain_environment(channel_model, echoes, length_m)
+        start = start_time(start_time_s)
+        links = Links(mode, nodes, environment, snr_db=snr_db, loss=loss, seed=seed, start=start)
+        super().__init__(
+            mode,
+            sample_rate_hz,
+            [node.clock_ppm for node in nodes],
+            [Impairments(**impairments).front_end(sample_rate_hz)] * len(nodes),
+            _Paced(links) if real_time else links,
+            seed,
+            start,
+        )
+        self._links = links
+
+    def set_distance_m(self, distance_m: float | Sequence[float]) -> None:
+        self._links.nodes = _placed(self._links.nodes, distance_m)
+
+    def set_snr_db(self, snr_db: float | None) -> None:
+        self._links.snr_db = checked_snr_db(snr_db)
+
+    def set_clocks_ppm(self, clocks_ppm: Sequence[float]) -> None:
+        if len(clocks_ppm) != len(self._links.nodes):
+            raise InputError(f"give a clock error for each of the {len(self._links.nodes)} nodes")
+        for node, clock_ppm in enumerate(clocks_ppm):
+            self.set_clock_ppm(node, clock_ppm)
+
+
+def _placed(nodes: Sequence[Node], distance_m: float | Sequence[float]) -> list[Node]:
+    distances_m = np.atleast_1d(distance_m).tolist()
+    if len(distances_m) == 1:
+        distances_m *= len(nodes) - 1
+    if len(nodes) < 2 or len(distances_m) != len(nodes) - 1:
+        raise InputError(
+            "give a clock error for each of two or more nodes, and one distance, or one for each "
+            "node after the first"
+        )
+    return [
+        dataclasses.replace(node, path_m=on_line(along_m))
+        for node, along_m in zip(nodes, [0.0, *distances_m], strict=True)
+    ]
+
+
+class _Paced:
+    """Holds each burst until the wall clock has advanced as far as the simulated one."""
+
+    _LONGEST_WAIT_S = 1.0  # the flowgraph cannot stop during a wait
+
+    def __init__(self, links: Links) -> None:
+        self._links = links
+        self._last: tuple[Time, float] = (links.start, -math.inf)
+
+    def __call__(self, sender: int, when: Time, burst: dict[str, Any]) -> list[Link]:
+        last_time, last_wall_s = self._last
+        due_s = last_wall_s + min(seconds_between(last_time, when), self._LONGEST_WAIT_S)
+        time.sleep(max(due_s - time.monotonic(), 0.0))
+        self._last = when, time.monotonic()
+        return self._links(sender, when, burst)
