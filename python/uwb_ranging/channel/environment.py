@@ -41,7 +41,7 @@ class Environment:
         """False if rock blocks the straight line, or the model is an obstructed one."""
         if self.tunnel is not None:
             return bool(self.tunnel.plan.sees(start_m[:2], end_m[:2])[0])
-        return self.model not in MODELS or "obstructed" not in MODELS[self.model].environment
+        return self.model not in MODELS or not MODELS[self.model].obstructed
 
     def draw(
         self,

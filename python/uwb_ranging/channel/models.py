@@ -22,8 +22,8 @@ _SMALLEST_M = 0.5  # the Nakagami distribution has none below it
 
 @dataclass(frozen=True)
 class Model:
-    environment: str
     path_loss: PathLoss
+    obstructed: bool
     log_m: tuple[float, float]  # mean and standard deviation of ln m
     ray_decay_ns: float
     # Two rates per ns, and the chance of the first. None puts a ray on every resolvable delay.
@@ -41,72 +41,72 @@ def _loss(at_1m_db: float, exponent: float, shadowing_db: float, kappa: float) -
 
 
 MODELS = {
-    "cm1": Model(
-        "residential, line of sight",
+    "cm1": Model(  # residential
         _loss(43.9, 1.79, 2.22, 1.12),
+        obstructed=False,
         log_m=(0.67, 0.28),
         ray_decay_ns=12.53,
         ray_rates=(1.54, 0.15, 0.095),
         clusters=(3.0, 0.047, 22.61, 2.75),
     ),
-    "cm2": Model(
-        "residential, obstructed",
+    "cm2": Model(  # residential
         _loss(48.7, 4.58, 3.51, 1.53),
+        obstructed=True,
         log_m=(0.69, 0.32),
         ray_decay_ns=17.5,
         ray_rates=(1.77, 0.15, 0.045),
         clusters=(3.5, 0.12, 26.27, 2.93),
     ),
-    "cm3": Model(
-        "office, line of sight",
+    "cm3": Model(  # office
         _loss(35.4, 1.63, 1.9, 0.03),
+        obstructed=False,
         log_m=(0.42, 0.31),
         ray_decay_ns=6.4,
         ray_rates=(0.19, 2.97, 0.0184),
         clusters=(5.4, 0.016, 14.6, 3.0),
     ),
-    "cm4": Model(
-        "office, obstructed",
+    "cm4": Model(  # office
         _loss(59.9, 3.07, 3.9, 0.71),
+        obstructed=True,
         log_m=(0.5, 0.25),
         ray_decay_ns=11.84,
         onset=(0.86, 15.21),
     ),
-    "cm5": Model(
-        "outdoor, line of sight",
+    "cm5": Model(  # outdoor
         _loss(45.6, 1.76, 0.83, 0.12),
+        obstructed=False,
         log_m=(0.77, 0.78),
         ray_decay_ns=3.7,
         ray_rates=(0.27, 2.41, 0.0078),
         clusters=(13.6, 0.0048, 31.7, 3.0),
     ),
-    "cm6": Model(
-        "outdoor, obstructed",
+    "cm6": Model(  # outdoor
         _loss(73.0, 2.5, 2.0, 0.13),
+        obstructed=True,
         log_m=(0.56, 0.25),
         ray_decay_ns=9.3,
         ray_rates=(0.15, 1.13, 0.062),
         clusters=(10.5, 0.0243, 104.7, 3.0),
     ),
-    "cm7": Model(
-        "industrial, line of sight",
+    "cm7": Model(  # industrial
         _loss(56.7, 1.2, 6.0, -1.103),
+        obstructed=False,
         log_m=(0.36, 1.13),
         ray_decay_ns=0.651,
         clusters=(4.75, 0.0709, 13.47, 4.32),
         ray_decay_growth=0.926,
         first_ray_m=12.99,
     ),
-    "cm8": Model(
-        "industrial, obstructed",
+    "cm8": Model(  # industrial
         _loss(56.7, 2.15, 6.0, -1.427),
+        obstructed=True,
         log_m=(0.3, 1.15),
         ray_decay_ns=85.36,
         onset=(1.0, 17.35),
     ),
-    "cm9": Model(
-        "farm, obstructed",
+    "cm9": Model(  # farm
         _loss(48.96, 1.58, 3.96, 0.0),
+        obstructed=True,
         log_m=(4.1, 2.5),
         ray_decay_ns=0.92,
         ray_rates=(0.0225, 0.0225, 1.0),
