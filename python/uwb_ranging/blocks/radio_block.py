@@ -19,7 +19,7 @@ from .radio_settings import check_positive
 
 WORK_DONE = -1
 # Long enough that a Python block's cost per call vanishes, and short beside a host's reply.
-CHUNK_S = 0.002
+CHUNK_S = 0.004
 RX_TIME = pmt.intern("rx_time")
 
 _ADVICE = {
@@ -65,7 +65,7 @@ class radio_block(gr.basic_block):
         self._fault_lock = threading.Lock()
 
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self.set_min_output_buffer(buffer_samples(sample_rate_hz))
+        self.set_min_output_buffer(0, buffer_samples(sample_rate_hz))
         self.message_port_register_out(_FAULTS)
         self.message_port_register_in(pmt.intern("tx"))
         self.set_msg_handler(pmt.intern("tx"), self._take_burst)

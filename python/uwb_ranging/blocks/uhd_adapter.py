@@ -20,7 +20,7 @@ from .radio_block import CHUNK_S, RX_TIME, WORK_DONE, radio_block
 _BURSTS = pmt.intern("bursts")
 _COMMAND = pmt.intern("command")
 _TAG_REQUEST = pmt.dict_add(pmt.make_dict(), pmt.intern("tag"), pmt.PMT_T)
-_CHECK_INTERVAL_S = 2 * CHUNK_S
+_CHECK_INTERVAL_S = CHUNK_S / 2
 _MAX_UNCHECKED_S = 1.0
 _UNDATED = (0, 0.0)  # what gr-uhd tags when the device gives no time
 _SINK_EVENTS = {

@@ -56,7 +56,7 @@ def _configure(source: Any, sink: Any, settings: RadioSettings) -> float:
     # One packet for each call, the default, would wake the adapter ten thousand times a second.
     source.set_recv_timeout(_RECEIVE_TIMEOUT_S, False)
     source.set_max_noutput_items(chunk_samples(rate_hz))
-    source.set_min_output_buffer(buffer_samples(rate_hz))
+    source.set_min_output_buffer(0, buffer_samples(rate_hz))
     return rate_hz
 
 
