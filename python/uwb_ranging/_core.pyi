@@ -35,6 +35,9 @@ class PhyMode:
         frequency_hz: float | None = None,
         any_code: bool = False,
     ) -> None: ...
+    @staticmethod
+    def from_text(text: str) -> PhyMode:
+        """The inverse of `str`."""
     def replace(self, **settings: Any) -> PhyMode:
         """A copy with other settings. A code of the other length brings its own PRF."""
     channel: int

@@ -1,7 +1,12 @@
 #include <pybind11/pybind11.h>
 
 namespace uwb::bindings {
+void bind_phy(pybind11::module_& module);
 void bind_first_path(pybind11::module_& module);
 } // namespace uwb::bindings
 
-PYBIND11_MODULE(_core, module) { uwb::bindings::bind_first_path(module); }
+PYBIND11_MODULE(_core, module)
+{
+    uwb::bindings::bind_phy(module);
+    uwb::bindings::bind_first_path(module);
+}

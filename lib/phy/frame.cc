@@ -1,0 +1,108 @@
+#include "phy/frame.h"
+
+#include "phy/layout.h"
+#include "phy/phr.h"
+#include "phy/reed_solomon.h"
+#include "phy/require.h"
+
+#include <algorithm>
+
+namespace uwb {
+namespace {
+
+constexpr size_t max_shr_symbols = 8192;
+
+Bits bits_of(Span<const uint8_t> octets)
+{
+    Bits bits(8 * octets.size());
+    for (size_t i = 0; i < bits.size(); ++i)
+        bits[i] = (octets[i / 8] >> i % 8) & 1;
+    return bits;
+}
+
+std::vector<SymbolBits> convolve_with_tail(Bits bits)
+{
+    bits.resize(bits.size() + 2);
+    std::vector<SymbolBits> symbols(bits.size());
+    for (size_t k = 0; k < bits.size(); ++k)
+        symbols[k] = convolve(bits[k], k >= 1 ? bits[k - 1] : 0, k >= 2 ? bits[k - 2] : 0);
+    return symbols;
+}
+
+std::vector<SymbolBits> code_symbols(const PhyMode& mode, Bits header, const Bits& data)
+{
+    if (mode.data_rate().convolutional) {
+        header.insert(header.end(), data.begin(), data.end());
+        return convolve_with_tail(header);
+    }
+    auto symbols = convolve_with_tail(header);
+    for (size_t i = 0; i < data.size(); i += 2)
+        symbols.push_back({data[i], data[i + 1]});
+    return symbols;
+}
+
+// Appends the values times `weight`, each followed by spacing - 1 silent chips.
+void append_spaced(Chips& chips, Span<const int8_t> values, int spacing, int weight = 1)
+{
+    const size_t start = chips.size();
+    chips.resize(start + values.size() * spacing);
+    int8_t* out = chips.data() + start;
+    for (size_t i = 0; i < values.size(); ++i)
+        out[i * spacing] = int8_t(weight * values[i]);
+}
+
+void append_sts(Chips& chips, Span<const int8_t> sts)
+{
+    chips.resize(chips.size() + sts_gap_chips);
+    append_spaced(chips, sts, sts_pulse_spacing_chips);
+    chips.resize(chips.size() + sts_gap_chips);
+}
+
+} // namespace
+
+Chips encode_payload(const PhyMode& mode, Span<const uint8_t> psdu, bool ranging)
+{
+    const int octets = int(std::min<size_t>(psdu.size(), INT32_MAX));
+    const int count = payload_symbols(mode, octets);
+    if (count == 0)
+        return {};
+    const auto symbols = code_symbols(mode, Phr::describe(mode, octets, ranging).bits(),
+                                      reed_solomon_encode(bits_of(psdu)));
+    const auto slots = burst_slots(mode, count);
+    Chips chips(payload_chips(mode, count));
+    for (int k = 0; k < count; ++k) {
+        const BurstSlot& slot = slots[k];
+        const float polarity = symbols[k].polarity ? -1 : 1;
+        std::transform(slot.signs, slot.signs + slot.chips,
+                       &chips[slot.start_chip[symbols[k].position]],
+                       [polarity](float sign) { return int8_t(polarity * sign); });
+    }
+    return chips;
+}
+
+Chips shr_weights(const PhyMode& mode)
+{
+    Chips weights(mode.preamble(), 1);
+    weights.insert(weights.end(), mode.sfd_sequence().begin(), mode.sfd_sequence().end());
+    return weights;
+}
+
+Chips spread_frame(const PhyMode& mode, Span<const int8_t> shr, Span<const int8_t> payload,
+                   Span<const int8_t> sts)
+{
+    require(shr.size() <= max_shr_symbols, "an SHR holds at most ", max_shr_symbols, " symbols");
+    require(mode.sp() == 0 || sts.size() == sts_pulses, "SP", mode.sp(), " needs an STS of ",
+            sts_pulses, " pulses, not ", sts.size());
+    Chips chips;
+    chips.reserve(shr.size() * mode.symbol_chips() + payload.size() + sts_field_chips);
+    for (const int8_t weight : shr)
+        append_spaced(chips, mode.code_sequence(), mode.code_spacing_chips(), weight);
+    if (mode.sp() == 1)
+        append_sts(chips, sts);
+    chips.insert(chips.end(), payload.begin(), payload.end());
+    if (mode.sp() >= 2)
+        append_sts(chips, sts);
+    return chips;
+}
+
+} // namespace uwb

@@ -1,0 +1,72 @@
+#include "phy/layout.h"
+
+#include "phy/reed_solomon.h"
+#include "phy/require.h"
+#include "phy/scrambler.h"
+
+#include <algorithm>
+
+namespace uwb {
+
+int payload_symbols(const PhyMode& mode, int psdu_octets)
+{
+    require(psdu_octets >= 0 && psdu_octets <= max_psdu_octets, "a PSDU holds at most ",
+            max_psdu_octets, " octets, not ", psdu_octets);
+    if (!mode.has_payload())
+        return 0;
+    const int bits = reed_solomon_coded_bits(8 * psdu_octets);
+    return phr_symbols + (mode.data_rate().convolutional ? bits : bits / 2);
+}
+
+std::vector<BurstSlot> burst_slots(const PhyMode& mode, int symbols)
+{
+    const float* scrambler = scrambler_signs(mode.code());
+    const int bursts = mode.data_rate().bursts_per_symbol;
+    std::vector<BurstSlot> slots(symbols);
+    for (int k = 0, pulses = 0; k < symbols; ++k) {
+        const int chips = (k < phr_symbols ? mode.phr_rate() : mode.data_rate()).chips_per_burst;
+        const float* signs = scrambler + pulses % scrambler_period;
+        // A burst shorter than the hop field reads ahead into the next one's bits. Implementations
+        // differ on this; see docs/evidence.md.
+        int hop = 0;
+        for (int bit = 0; (4 << bit) < bursts; ++bit)
+            hop |= (signs[bit] < 0) << bit;
+        const int start = pulses * bursts + hop * chips;
+        slots[k] = {{start, start + bursts / 2 * chips}, chips, signs};
+        pulses += chips;
+    }
+    return slots;
+}
+
+int payload_chips(const PhyMode& mode, int symbols)
+{
+    const int header = std::min(symbols, phr_symbols);
+    return header * mode.phr_rate().symbol_chips() +
+           (symbols - header) * mode.data_rate().symbol_chips();
+}
+
+int phr_start_chip(const PhyMode& mode) { return mode.sp() == 1 ? sts_field_chips : 0; }
+
+int first_sts_pulse_chip(const PhyMode& mode, int psdu_octets)
+{
+    return sts_gap_chips +
+           (mode.sp() == 2 ? payload_chips(mode, payload_symbols(mode, psdu_octets)) : 0);
+}
+
+int tail_chips(const PhyMode& mode, int psdu_octets)
+{
+    return payload_chips(mode, payload_symbols(mode, psdu_octets)) +
+           (mode.sp() ? sts_field_chips : 0);
+}
+
+int pulse_count(const PhyMode& mode, int psdu_octets)
+{
+    const Chips& sfd = mode.sfd_sequence();
+    const int silent = int(std::count(sfd.begin(), sfd.end(), 0));
+    return (mode.preamble() + int(sfd.size()) - silent) * mode.pulses_per_symbol() +
+           payload_chips(mode, payload_symbols(mode, psdu_octets)) /
+               mode.data_rate().bursts_per_symbol +
+           (mode.sp() ? sts_pulses : 0);
+}
+
+} // namespace uwb

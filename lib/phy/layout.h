@@ -1,0 +1,29 @@
+// Where everything after the SFD lies. Chips count from the RMARKER unless said otherwise.
+#pragma once
+
+#include "phy/mode.h"
+
+namespace uwb {
+
+// The 19 bits and two more for the encoder's memory, all at the PHR's rate.
+constexpr int phr_symbols = 21;
+
+// The two places where one BPM-BPSK symbol's burst may be.
+struct BurstSlot {
+    int start_chip[2]; // by the position bit, from the start of the PHR
+    int chips;
+    const float* signs; // of its pulses, for polarity bit 0
+};
+
+int payload_symbols(const PhyMode& mode, int psdu_octets);
+// Of the first `symbols` symbols of PHR and data.
+std::vector<BurstSlot> burst_slots(const PhyMode& mode, int symbols);
+int payload_chips(const PhyMode& mode, int symbols);
+
+int phr_start_chip(const PhyMode& mode);
+int first_sts_pulse_chip(const PhyMode& mode, int psdu_octets);
+int tail_chips(const PhyMode& mode, int psdu_octets);
+// In the whole frame, SHR included.
+int pulse_count(const PhyMode& mode, int psdu_octets);
+
+} // namespace uwb

@@ -1,0 +1,158 @@
+#include "arrays.h"
+
+#include "phy/fcs.h"
+#include "phy/frame.h"
+#include "phy/layout.h"
+#include "phy/phr.h"
+#include "phy/pulse.h"
+#include "phy/reed_solomon.h"
+#include "phy/require.h"
+#include "phy/scrambler.h"
+
+namespace uwb::bindings {
+namespace {
+
+using namespace pybind11::literals;
+
+template <typename T>
+bool assign(const std::string& name, const char* wanted, py::handle value, T& setting)
+{
+    if (name != wanted)
+        return false;
+    try {
+        setting = value.cast<T>();
+    } catch (const py::cast_error&) {
+        refuse(name, " cannot be ", std::string(py::repr(value)));
+    }
+    return true;
+}
+
+PhyMode changed(ModeSettings settings, const py::kwargs& changes)
+{
+    for (const auto& [key, value] : changes) {
+        const std::string name = py::str(key);
+        const bool known = assign(name, "channel", value, settings.channel) ||
+                           assign(name, "code", value, settings.code) ||
+                           assign(name, "prf", value, settings.prf) ||
+                           assign(name, "preamble", value, settings.preamble) ||
+                           assign(name, "data_rate", value, settings.data_rate) ||
+                           assign(name, "sfd", value, settings.sfd) ||
+                           assign(name, "sp", value, settings.sp) ||
+                           assign(name, "fast_phr", value, settings.fast_phr) ||
+                           assign(name, "chip_rate_hz", value, settings.chip_rate_hz) ||
+                           assign(name, "frequency_hz", value, settings.frequency_hz) ||
+                           assign(name, "any_code", value, settings.any_code);
+        if (!known)
+            throw py::type_error("PhyMode has no setting '" + name + "'");
+    }
+    if (changes.contains("code") && !changes.contains("prf") && settings.code &&
+        (preamble_code(*settings.code).size() == 127) != (settings.prf == 64))
+        settings.prf.reset();
+    return PhyMode(settings);
+}
+
+void bind_mode(py::module_& module)
+{
+    py::class_<PhyMode> mode(module, "PhyMode", "A validated set of PHY settings.");
+    mode.def(py::init([](const py::kwargs& settings) { return changed({}, settings); }))
+        .def("replace",
+             [](const PhyMode& m, const py::kwargs& news) { return changed(m.settings(), news); })
+        .def(
+            "tail_s",
+            [](const PhyMode& m, int octets) { return tail_chips(m, octets) / m.chip_rate_hz(); },
+            "psdu_octets"_a)
+        .def("pulse_count", &pulse_count, "psdu_octets"_a)
+        .def("check_sample_rate", &PhyMode::check_sample_rate, "sample_rate_hz"_a)
+        .def_static("from_text", &PhyMode::from_text, "text"_a)
+        .def("__str__", &PhyMode::text)
+        .def("__repr__", [](const PhyMode& m) { return "<PhyMode " + m.text() + ">"; })
+        .def(
+            "__eq__", [](const PhyMode& a, const PhyMode& b) { return a.text() == b.text(); },
+            py::is_operator())
+        .def("__hash__", [](const PhyMode& m) { return std::hash<std::string>()(m.text()); })
+        .def(py::pickle([](const PhyMode& m) { return m.text(); }, &PhyMode::from_text));
+
+    const auto property = [&mode](const char* name, auto getter) {
+        mode.def_property_readonly(name, getter);
+    };
+    property("channel", &PhyMode::channel);
+    property("code", &PhyMode::code);
+    property("prf", &PhyMode::prf);
+    property("preamble", &PhyMode::preamble);
+    property("sp", &PhyMode::sp);
+    property("chip_rate_hz", &PhyMode::chip_rate_hz);
+    property("frequency_hz", &PhyMode::frequency_hz);
+    property("is_scaled", &PhyMode::is_scaled);
+    property("bandwidth_hz", &PhyMode::bandwidth_hz);
+    property("pulse_s", &PhyMode::pulse_s);
+    property("symbol_s", &PhyMode::symbol_s);
+    property("pulses_per_symbol", &PhyMode::pulses_per_symbol);
+    property("default_sample_rate_hz", &PhyMode::default_sample_rate_hz);
+    property("data_rate", [](const PhyMode& m) { return m.settings().data_rate; });
+    property("sfd", [](const PhyMode& m) { return m.settings().sfd; });
+    property("fast_phr", [](const PhyMode& m) { return m.settings().fast_phr; });
+    property("code_is_assigned",
+             [](const PhyMode& m) { return is_code_assigned(m.code(), m.channel()); });
+    property("rms_bandwidth_hz",
+             [](const PhyMode& m) { return rms_bandwidth_product() / m.pulse_s(); });
+    property("shr_s", [](const PhyMode& m) { return m.shr_chips() / m.chip_rate_hz(); });
+    property("code_sequence", [](const PhyMode& m) { return array_of(m.code_sequence()); });
+    property("sfd_sequence", [](const PhyMode& m) { return array_of(m.sfd_sequence()); });
+}
+
+Span<const uint8_t> octets_of(const std::string& bytes)
+{
+    return {reinterpret_cast<const uint8_t*>(bytes.data()), bytes.size()};
+}
+
+Bits bits_of(const Array<uint8_t>& array) { return {array.data(), array.data() + array.size()}; }
+
+py::tuple frame_chips(const PhyMode& mode, const std::string& psdu, bool ranging,
+                      const std::optional<Array<int8_t>>& sts)
+{
+    const Chips chips =
+        spread_frame(mode, shr_weights(mode), encode_payload(mode, octets_of(psdu), ranging),
+                     sts ? span_of(*sts) : Span<const int8_t>());
+    return py::make_tuple(array_of(chips), mode.shr_chips());
+}
+
+void bind_coding(py::module_& module)
+{
+    module.def("frame_chips", &frame_chips, "mode"_a, "psdu"_a, "ranging"_a = false,
+               "sts"_a = py::none());
+    module.def("fcs", [](const std::string& data) {
+        const uint16_t crc = frame_check_sequence(octets_of(data));
+        return py::bytes(std::string{char(crc), char(crc >> 8)});
+    });
+    module.def("pulse", py::vectorize(&reference_pulse));
+    module.def("scrambler_bits", [](int code, size_t count) {
+        Bits bits(count);
+        for (size_t i = 0; i < count; ++i)
+            bits[i] = scrambler_signs(code)[i % scrambler_period] < 0;
+        return array_of(bits);
+    });
+    const auto on_bits = [&module](const char* name, Bits (*function)(const Bits&)) {
+        module.def(name, [=](const Array<uint8_t>& in) { return array_of(function(bits_of(in))); });
+    };
+    on_bits("secded_encode", &secded_encode);
+    on_bits("reed_solomon_encode", &reed_solomon_encode);
+    on_bits("reed_solomon_decode", &reed_solomon_decode);
+    module.def("secded_decode", [](const Array<uint8_t>& in) -> py::object {
+        const auto bits = secded_decode(bits_of(in));
+        return bits ? py::object(array_of(*bits)) : py::none();
+    });
+}
+
+} // namespace
+
+void bind_phy(py::module_& module)
+{
+    bind_mode(module);
+    bind_coding(module);
+    module.attr("PREAMBLE_LENGTHS") = py::tuple(py::cast(preamble_lengths));
+    module.attr("DPS_CODES") = py::tuple(py::cast(dps_codes));
+    module.attr("STS_PULSES") = sts_pulses;
+    module.attr("STS_PULSE_SPACING_CHIPS") = sts_pulse_spacing_chips;
+}
+
+} // namespace uwb::bindings
