@@ -1,0 +1,65 @@
+"""Positions from range messages."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pmt
+from gnuradio import gr
+
+from .. import _blocks
+from ..channel.scenario_file import read_scenario
+from ..positioning.epochs import DEFAULT_EPOCH_S
+from ..positioning.inputs import read_anchors
+from ..positioning.locator import Locator
+from ..ranging.site import settings_of
+
+_RANGES, _POSITIONS = pmt.intern("ranges"), pmt.intern("positions")
+
+
+class locator(gr.basic_block):
+    """Takes range records on `ranges`, and gives position records on `positions`.
+
+    `anchors` maps ids to (x, y, z), or names a table of them. `scenario` names a scenario file,
+    which gives the anchors, the tunnel, the height and the epoch, unless they are given here.
+    """
+
+    def __init__(
+        self,
+        anchors: Mapping[Any, Sequence[float]] | str | None = None,
+        track: bool = False,
+        height_m: float | None = None,
+        epoch_s: float = DEFAULT_EPOCH_S,
+        scenario: str = "",
+    ) -> None:
+        super().__init__(name="locator", in_sig=None, out_sig=None)
+        settings: dict[str, Any] = {"epoch_s": epoch_s}
+        if scenario:
+            settings = settings_of(read_scenario(scenario))
+        if epoch_s != DEFAULT_EPOCH_S:
+            settings["epoch_s"] = epoch_s
+        if anchors:
+            settings["anchors"] = read_anchors(anchors) if isinstance(anchors, str) else anchors
+        if height_m is not None:
+            settings["height_m"] = height_m
+        self._locator = Locator(track=track, **settings)
+        self._dropped = 0
+        self.message_port_register_in(_RANGES)
+        self.message_port_register_out(_POSITIONS)
+        self.set_msg_handler(_RANGES, self._handle)
+        _blocks.drain_before_finishing(self)
+
+    def dropped(self) -> int:
+        """The number of malformed messages so far, ranges to unknown anchors included."""
+        return self._dropped
+
+    def _handle(self, message: Any) -> None:
+        try:
+            positions = self._locator.push(_blocks.to_dict(message))
+        except (ValueError, TypeError) as error:
+            self._dropped += 1
+            if self._dropped == 1:
+                gr.logger(self.name()).warn(f"dropped a message: {error}")
+            return
+        # No message may follow, and one sent from stop() can be lost.
+        for position in positions + self._locator.drain():
+            self.message_port_pub(_POSITIONS, _blocks.to_message(position))

@@ -1,0 +1,84 @@
+"""A tunnel as the locator sees it: centre lines with a width, in plan view."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+
+
+class Passage(NamedTuple):
+    """The main tunnel or a side drift: the corners (x, y) of its centre line, and its width."""
+
+    points_m: Sequence[Sequence[float]]
+    width_m: float
+
+
+class Leg(NamedTuple):
+    """A straight piece of a passage. `across` points to the left of `along`."""
+
+    start_m: np.ndarray
+    along: np.ndarray
+    across: np.ndarray
+    length_m: float
+    width_m: float
+    passage: int
+    chainage_m: float  # of its start, along its passage
+
+    def point_m(self, along_m: ArrayLike, across_m: ArrayLike) -> np.ndarray:
+        """(x, y) of places given in the leg's own coordinates, which broadcast."""
+        ahead, aside = (
+            np.multiply.outer(along_m, self.along),
+            np.multiply.outer(across_m, self.across),
+        )
+        return self.start_m + ahead + aside
+
+    def chainage_and_offset_m(self, point_m: ArrayLike) -> np.ndarray:
+        """How far a point is along the passage, and to the left of its centre line."""
+        offset_m = np.asarray(point_m)[:2] - self.start_m
+        return np.array([self.chainage_m + offset_m @ self.along, offset_m @ self.across])
+
+
+def _legs_of(passage: Passage, number: int) -> list[Leg]:
+    points = np.array([point[:2] for point in passage.points_m], dtype=float)
+    if not (np.isfinite(points).all() and 0 < passage.width_m < math.inf):
+        raise InputError(f"passage {number} needs finite corners and a positive width")
+    legs, chainage_m = [], 0.0
+    for start, end in itertools.pairwise(points):
+        length_m = math.dist(start, end)
+        if length_m > 0:
+            along = (end - start) / length_m
+            across = np.array([-along[1], along[0]])
+            legs.append(Leg(start, along, across, length_m, passage.width_m, number, chainage_m))
+            chainage_m += length_m
+    if not legs:
+        raise InputError(f"passage {number} needs two different corners")
+    return legs
+
+
+class Corridor:
+    """Where a tag can be: within half a width of some centre line."""
+
+    def __init__(self, passages: Sequence[Passage]) -> None:
+        if not passages:
+            raise InputError("a corridor needs at least one passage")
+        self.passages = tuple(passages)
+        self.legs = [leg for i, passage in enumerate(passages) for leg in _legs_of(passage, i)]
+        self._starts_m = np.array([leg.start_m for leg in self.legs])
+        self._alongs = np.array([leg.along for leg in self.legs])
+        self._lengths_m = np.array([leg.length_m for leg in self.legs])
+        self._half_widths_m = np.array([leg.width_m / 2 for leg in self.legs])
+
+    def outside_m(self, points_m: ArrayLike) -> np.ndarray:
+        """How far each point lies outside each leg's walls (last axis); negative inside."""
+        offsets = np.asarray(points_m, dtype=float)[..., None, :2] - self._starts_m
+        along_m = np.clip((offsets * self._alongs).sum(-1), 0, self._lengths_m)
+        aside = offsets - along_m[..., None] * self._alongs
+        return np.hypot(aside[..., 0], aside[..., 1]) - self._half_widths_m
+
+    def leg_at(self, point_m: ArrayLike) -> Leg:
+        return self.legs[int(self.outside_m(point_m).argmin())]

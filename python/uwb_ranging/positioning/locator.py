@@ -1,0 +1,197 @@
+"""Range records in, position records out, for any number of tags."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..errors import InputError
+from .corridor import Corridor
+from .epochs import DEFAULT_EPOCH_S, Epoch
+from .fix import Fix, find_fix
+from .ranges import (
+    MAX_TIME_S,
+    Id,
+    NoiseLevel,
+    Point,
+    Range,
+    checked_coordinate,
+    checked_id,
+    checked_number,
+    checked_point,
+    distance_of,
+    quality_of,
+)
+from .spaces import OpenSpace, Space, TunnelSpace
+from .tracker import Tracker
+
+Record = dict[str, Any]
+
+MAX_TAGS = 10_000
+# The error beyond a range's `sigma_m`: where the estimate starts, and its floor.
+_UNSTATED_NOISE_M = (0.1, 0.07)
+_STATED_NOISE_M = (0.03, 0.01)
+TUNNEL_NOISE_M = (0.05, 0.05)  # wall reflections merge with the first path, and shift it
+
+
+def _noise_level(first: Range, space: Space) -> tuple[float, float]:
+    if first.sigma_m is None:
+        return _UNSTATED_NOISE_M
+    return TUNNEL_NOISE_M if isinstance(space, TunnelSpace) else _STATED_NOISE_M
+
+
+class _Tag:
+    """The exchanges of one tag that have no position yet, and the estimator that they go to."""
+
+    def __init__(self, tag_id: Id | None, space: Space, height_m: float | None) -> None:
+        self.height_m = height_m
+        self.epoch: Epoch | None = None
+        self.last_round: set[Id] = set()
+        self._id, self._space = tag_id, space
+        self._noise: NoiseLevel | None = None
+        self._tracker: Tracker | None = None
+
+    def close(self, track: bool) -> list[Record]:
+        if self.epoch is None:
+            return []
+        ranges, time_s = self.epoch.ranges, self.epoch.time_s
+        self.last_round, self.epoch = self.epoch.tried, None
+        if ranges and self._noise is None:
+            sigma_m, floor_m = _noise_level(ranges[0], self._space)
+            self._noise = NoiseLevel(sigma_m, floor_m)
+            if track:
+                self._tracker = Tracker(self._space, self.height_m, self._noise, shift_m=floor_m)
+        if self._noise is None:
+            fix = Fix("too_few_anchors")
+        elif self._tracker is None:
+            fix = find_fix(ranges, time_s, self._space, self.height_m, self._noise)
+        else:
+            for measured in ranges:
+                self._tracker.add(measured)
+            fix = self._tracker.fix(time_s)
+        return [self._record(time_s, fix) | (self._motion(fix) if track else {})]
+
+    def _record(self, time_s: float, fix: Fix) -> Record:
+        points_m = [[*each.point_m.tolist(), self.height_m][:3] for each in fix.estimates]
+        x_m = y_m = z_m = sigma_m = covariance_m2 = None
+        if fix.status == "ok":
+            x_m, y_m, z_m = points_m.pop()
+            covariance_m2 = fix.estimates[0].covariance_m2.tolist()
+            sigma_m = math.sqrt(sum(row[axis] for axis, row in enumerate(covariance_m2)))
+        return {
+            "type": "position",
+            "status": fix.status,
+            "time_s": time_s,
+            "tag_id": self._id,
+            "x_m": x_m,
+            "y_m": y_m,
+            "z_m": z_m,
+            "sigma_m": sigma_m,
+            "covariance_m2": covariance_m2,
+            "used": list(fix.used),
+            "rejected": list(fix.rejected),
+            "candidates_m": points_m,
+        }
+
+    def _motion(self, fix: Fix) -> Record:
+        leader = self._tracker.leader if self._tracker and fix.status == "ok" else None
+        return {
+            "velocity_m_s": leader and leader.velocity_m_s,
+            "range_bias_m": leader and leader.bias_m,
+        }
+
+
+class Locator:
+    """Turns a stream of range records into positions: one for each epoch or, with `track`, one
+    for each distinct time.
+
+    `height_m` fixes the tags' z. `anchors` maps ids to (x, y, z), and overrides the records' own
+    `anchor_x`, `anchor_y` and `anchor_z`. A `corridor` keeps tags between a tunnel's walls.
+    """
+
+    def __init__(
+        self,
+        *,
+        track: bool = False,
+        height_m: float | None = None,
+        anchors: Mapping[Any, Sequence[float]] | None = None,
+        corridor: Corridor | None = None,
+        epoch_s: float = DEFAULT_EPOCH_S,
+    ) -> None:
+        if height_m is not None:
+            height_m = checked_coordinate("the height", height_m)
+        elif corridor is not None:
+            raise InputError("ranges along a tunnel say nothing of height: give the tags' height")
+        self.corridor = corridor
+        self._track, self._height_m = track, height_m
+        self._epoch_s = 0.0 if track else checked_number("the epoch", epoch_s, 0, 3600)
+        self._space: Space = (
+            TunnelSpace(corridor) if corridor else OpenSpace(3 if height_m is None else 2)
+        )
+        # As text, because a table's 7 and a JSON record's "7" are the same anchor.
+        self._anchors = {
+            str(key): checked_point(f"anchor {key}", point, height_m)
+            for key, point in (anchors or {}).items()
+        }
+        self._tags: dict[Id | None, _Tag] = {}
+
+    def push(self, record: Mapping[str, Any]) -> list[Record]:
+        """Take one range record, failed or not, and give the positions that it completes.
+
+        A record that cannot be used raises InputError, and changes nothing.
+        """
+        distance_m, measured = distance_of(record), None
+        if distance_m is None and "status" in record and record.get("anchor_id") is None:
+            return []  # a failure with no anchor to its name belongs to no round
+        time_s = checked_number("time_s", record.get("time_s"), -MAX_TIME_S, MAX_TIME_S)
+        anchor_id = checked_id("anchor_id", record.get("anchor_id"))
+        if distance_m is not None:
+            anchor_m = self.anchor_of(record)
+            measured = Range(time_s, anchor_id, anchor_m, distance_m, *quality_of(record))
+        tag = self._tag(record.get("tag_id"))
+        positions = []
+        if tag.epoch and not tag.epoch.admits(time_s, anchor_id):
+            positions = tag.close(self._track)
+        tag.epoch = tag.epoch or Epoch(time_s, self._epoch_s)
+        tag.epoch.add(time_s, anchor_id, measured)
+        return positions
+
+    def drain(self) -> list[Record]:
+        """The positions that need not wait for a further range, for when the input pauses: a
+        track's latest, and the fix of a round that has tried every anchor that it should."""
+        ready = [tag for tag in self._tags.values() if self._track or self._is_complete(tag)]
+        return self._close(ready)
+
+    def flush(self) -> list[Record]:
+        """The positions still held back, for when the input ends."""
+        return self._close(list(self._tags.values()))
+
+    def anchor_of(self, record: Mapping[str, Any]) -> Point:
+        """Where a range record's anchor stands."""
+        key = str(record["anchor_id"])
+        if key in self._anchors:
+            return self._anchors[key]
+        point = [record.get("anchor_x"), record.get("anchor_y"), record.get("anchor_z")]
+        if point[0] is None and point[1] is None:
+            raise InputError(
+                f"anchor {key!r:.40} has no position: it is not among the anchors given,"
+                " and its range has no anchor_x and anchor_y"
+            )
+        return checked_point(f"anchor {key:.40}", point, self._height_m)
+
+    def _is_complete(self, tag: _Tag) -> bool:
+        if tag.epoch is None:
+            return False
+        expected = {str(key) for key in tag.last_round} or set(self._anchors)
+        return bool(expected) and expected <= {str(key) for key in tag.epoch.tried}
+
+    def _close(self, tags: Sequence[_Tag]) -> list[Record]:
+        positions = [position for tag in tags for position in tag.close(self._track)]
+        return sorted(positions, key=lambda position: position["time_s"])
+
+    def _tag(self, tag_id: Any) -> _Tag:
+        key = None if tag_id is None else checked_id("tag_id", tag_id)
+        if key not in self._tags:
+            if len(self._tags) == MAX_TAGS:
+                raise InputError(f"there are more than {MAX_TAGS} tags")
+            self._tags[key] = _Tag(key, self._space, self._height_m)
+        return self._tags[key]

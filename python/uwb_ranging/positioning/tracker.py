@@ -1,0 +1,204 @@
+"""A causal tracker for one tag: starting, doubting and restarting its Kalman filters.
+
+A track starts from a single fix. Where a mirror image fits as well, both are followed, and the
+position is ambiguous until the ranges rule one out.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .fix import Fix, covering, find_fix
+from .kalman import RangeFilter
+from .ranges import Id, NoiseLevel, Point, Range
+from .spaces import Estimate, Space, TunnelSpace
+
+WINDOW_S = 3.0  # older ranges start no track, and a longer silence ends one
+MAX_ANCHORS = 64
+_LATE_S = 0.5  # time that steps further back than this is a new recording
+_START_SIGMA_M = 0.15  # of ranges whose biases are not learnt yet
+_DECISIVE_COST = 8.0
+_COST_MEMORY = 0.995  # for each range: small faults of the model must not add up to a verdict
+_DOUBT_RANGES = 8  # rejections between two checks of the track against a single fix
+_DOUBT_STREAK = 3
+_FLAT_M = 0.15  # anchors this close to one line or plane hardly tell its sides apart
+
+
+class _Heard(NamedTuple):
+    latest: Range
+    rejections: int  # in a row
+
+
+class _Plane(NamedTuple):
+    normal: np.ndarray
+    offset_m: float
+
+
+def _flat_plane(anchors_m: np.ndarray) -> _Plane | None:
+    middle_m = anchors_m.mean(0)
+    normal = np.linalg.svd(anchors_m - middle_m)[2][-1]
+    is_flat = np.abs((anchors_m - middle_m) @ normal).max() < _FLAT_M
+    return _Plane(normal, float(normal @ middle_m)) if is_flat else None
+
+
+class Tracker:
+    """`add` each range in order of time, and ask for a `fix` whenever one is wanted."""
+
+    def __init__(
+        self, space: Space, height_m: float | None, noise: NoiseLevel, shift_m: float
+    ) -> None:
+        """`shift_m` is the error that no residual reveals, such as an antenna's phase centre."""
+        self._space, self._height_m, self._noise = space, height_m, noise
+        self._size = 3 if height_m is None else 2
+        self._shift_m2 = shift_m**2 * np.eye(self._size)
+        self._filters: list[RangeFilter] = []  # the likeliest first
+        self._heard: dict[Id, _Heard] = {}  # the oldest first
+        self._used: list[Id] = []
+        self._rejected: list[Id] = []
+        self._doubt = 0
+        self._patience = _DOUBT_RANGES
+        self._layout: set[Point] = set()
+        self._plane: _Plane | None = None
+        self._may_have_crossed = False
+
+    @property
+    def leader(self) -> RangeFilter | None:
+        """The likeliest filter, while there is a track."""
+        return self._filters[0] if self._filters else None
+
+    def add(self, measured: Range) -> None:
+        self._advance(measured.time_s)
+        verdicts = [each.update(measured, self._noise) for each in self._filters]
+        if "lost" in verdicts:
+            self._filters = []
+        earlier = self._heard.pop(measured.anchor_id, None)
+        if self._filters and verdicts[0] == "rejected":
+            self._rejected.append(measured.anchor_id)
+            self._doubt += 1
+            rejections = earlier.rejections + 1 if earlier else 1
+        else:
+            self._used.append(measured.anchor_id)
+            rejections = 0
+        self._heard[measured.anchor_id] = _Heard(measured, rejections)
+        if len(self._filters) > 1:
+            self._weigh_filters()
+
+    def fix(self, time_s: float) -> Fix:
+        """The position now, with the anchors used and rejected since the last one."""
+        self._advance(time_s)
+        used, rejected = self._used, self._rejected
+        self._used, self._rejected = [], []
+        if self._filters and self._is_astray(time_s):
+            self._filters = []
+        if not self._filters:
+            start = self._start(time_s)
+            if not self._filters:
+                return start
+            used, rejected = list(start.used), list(start.rejected)
+        if isinstance(self._space, TunnelSpace):
+            for each in self._filters:
+                each.confine(self._space.corridor.leg_at(each.estimate().point_m))
+        estimates = [
+            Estimate(point_m, covariance_m2 + self._shift_m2)
+            for point_m, covariance_m2 in self._places()
+        ]
+        return Fix("ok" if len(estimates) == 1 else "ambiguous", estimates, used, rejected)
+
+    def _advance(self, time_s: float) -> None:
+        while self._heard:
+            oldest = next(iter(self._heard.values())).latest
+            if -_LATE_S <= time_s - oldest.time_s <= WINDOW_S and len(self._heard) <= MAX_ANCHORS:
+                break
+            del self._heard[oldest.anchor_id]
+        if not self._heard or (self._filters and time_s < self._filters[0].time_s - _LATE_S):
+            self._filters = []
+        for each in self._filters:
+            each.predict(time_s)
+
+    def _single_fix(self, time_s: float) -> Fix:
+        sigma_m = math.sqrt(max(self._noise.variance_m2, _START_SIGMA_M**2))
+        ranges = [heard.latest for heard in self._heard.values()]
+        return find_fix(ranges, time_s, self._space, self._height_m, NoiseLevel(sigma_m, sigma_m))
+
+    def _start(self, time_s: float) -> Fix:
+        """The fix only says where to linearise. Its ranges are then replayed, so that the filter
+        knows how the position's error and the biases go together."""
+        fix = self._single_fix(time_s)
+        for point_m, covariance_m2 in fix.estimates:
+            vague_m2 = covariance_m2 + 4 * _START_SIGMA_M**2 * np.eye(self._size)
+            started = RangeFilter(Estimate(point_m, vague_m2), time_s, self._height_m)
+            for anchor_id in fix.used:
+                started.update(self._heard[anchor_id].latest, self._noise)
+            started.cost = 0.0
+            self._filters.append(started)
+        self._heard = {key: _Heard(heard.latest, 0) for key, heard in self._heard.items()}
+        self._doubt, self._patience = 0, _DOUBT_RANGES
+        self._may_have_crossed = False
+        return fix
+
+    def _is_astray(self, time_s: float) -> bool:
+        """Whether too few anchors hold the track, or the ranges it rejects fit somewhere else."""
+        if len(self._heard) < self._size:
+            return True
+        if self._doubt < self._patience:
+            return False
+        self._doubt = 0
+        refused = sum(heard.rejections >= _DOUBT_STREAK for heard in self._heard.values())
+        if not refused:
+            self._patience = _DOUBT_RANGES
+            return False
+        if len(self._heard) - refused <= self._space.unknowns and refused > 1:
+            return True
+        fix = self._single_fix(time_s)
+        # A link that stays blocked must not cost a fix every few ranges.
+        self._patience = min(2 * self._patience, 8 * _DOUBT_RANGES)
+        return fix.status == "ok" and len(fix.rejected) < refused
+
+    def _weigh_filters(self) -> None:
+        self._filters.sort(key=lambda each: each.cost)
+        least = self._filters[0].cost
+        for each in self._filters:
+            each.cost = (each.cost - least) * _COST_MEMORY
+        self._filters = [each for each in self._filters if each.cost < _DECISIVE_COST]
+
+    def _places(self) -> list[Estimate]:
+        """One estimate for each place where the tag may be."""
+        if len(self._filters) == 1:
+            return self._watch_mirror()
+        best, *others = estimates = [each.estimate() for each in self._filters]
+        offsets_m = [other.point_m - best.point_m for other in others]
+        sigmas_squared = max(d @ np.linalg.solve(best.covariance_m2, d) for d in offsets_m)
+        if sigmas_squared < 4:
+            self._may_have_crossed = True
+        elif max(math.hypot(*d) for d in offsets_m) > self._space.resolution_m:
+            return estimates
+        merged = covering(best, others, [math.exp(-each.cost) for each in self._filters[1:]])
+        if sigmas_squared < 4:
+            del self._filters[1:]
+        return [merged]
+
+    def _watch_mirror(self) -> list[Estimate]:
+        """A tag that comes to the plane of its anchors may leave it on either side."""
+        estimate = self._filters[0].estimate()
+        layout = {heard.latest.anchor_m for heard in self._heard.values()}
+        if layout != self._layout:
+            self._layout = layout
+            self._plane = _flat_plane(np.array(sorted(layout))[:, : self._size])
+        if self._plane is None:
+            self._may_have_crossed = False
+            return [estimate]
+        normal, offset_m = self._plane
+        aside_m = estimate.point_m @ normal - offset_m
+        sigmas = abs(aside_m) / math.sqrt(normal @ estimate.covariance_m2 @ normal)
+        self._may_have_crossed |= sigmas < 1.5
+        if not self._may_have_crossed:
+            return [estimate]
+        image = Estimate(estimate.point_m - 2 * aside_m * normal, estimate.covariance_m2)
+        if sigmas > 2:
+            self._may_have_crossed = False
+            if self._space.holds(image.point_m):
+                self._filters.append(self._filters[0].mirrored(normal, offset_m))
+                return self._places()
+            return [estimate]
+        return [covering(estimate, [image], [1.0])]

@@ -1,0 +1,28 @@
+"""What a locator may know of a scenario: its anchors and its tunnel, but not where its tags are."""
+
+from typing import Any
+
+from ..channel.scenario import Scenario
+from ..positioning.corridor import Corridor, Passage
+from ..positioning.ranges import Point
+
+
+def corridor_of(scenario: Scenario) -> Corridor | None:
+    tunnel = scenario.environment.tunnel
+    if tunnel is None:
+        return None
+    return Corridor([Passage(p.centre_line_m, p.width_m) for p in (tunnel.main, *tunnel.drifts)])
+
+
+def anchors_of(scenario: Scenario) -> dict[str, Point]:
+    return {node.id: node.position_m() for node in scenario.anchors}
+
+
+def settings_of(scenario: Scenario) -> dict[str, Any]:
+    """Keyword arguments for `Locator`, all but `track`."""
+    return {
+        "anchors": anchors_of(scenario),
+        "corridor": corridor_of(scenario),
+        "height_m": scenario.height_m,
+        "epoch_s": scenario.schedule.round_s,
+    }
