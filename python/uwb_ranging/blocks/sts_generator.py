@@ -1,0 +1,22 @@
+"""Adds the scrambled timestamp sequence to frames on their way to the transmitter."""
+
+from typing import Any
+
+from ..mac.keys import KeySource
+from ..ranging.sts import StsSequence, parse_iv
+from .frame_stage import frame_stage
+
+
+class sts_generator(frame_stage):
+    """Gives each frame its `sts`, from the frame's `sts_iv`, or else from a counter that starts at
+    `iv` and carries on. `key` is 16 octets, or the name of a file with 32 hex digits."""
+
+    def __init__(self, key: KeySource, iv: bytes | str | None = None) -> None:
+        super().__init__()
+        self._sequence = StsSequence(key, iv)
+
+    def process(self, frame: dict[str, Any]) -> None:
+        if "sts_iv" in frame:
+            frame["sts"] = self._sequence.signs(parse_iv(frame["sts_iv"]))
+        elif "mode" not in frame or frame["mode"].sp:
+            frame["sts"] = self._sequence.next_signs()

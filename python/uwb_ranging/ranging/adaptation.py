@@ -1,0 +1,44 @@
+"""Preamble adaptation: the shortest SYNC with which a link's figure of merit stays good."""
+
+from collections.abc import Sequence
+
+from .._core import figure_of_merit_claim
+
+LADDER = (16, 64, 1024, 4096)  # the lengths that the PHR can name
+_SURE = 0.97
+_SHORTEN_WIDTH_S = 55e-12
+_LENGTHEN_WIDTH_S = 650e-12
+_FAILURES_TO_LENGTHEN = 2
+_MAX_PATIENCE = 256
+
+
+class Adaptation:
+    """One link's preamble length. `scale` is the pulse's duration over the standard's 2 ns."""
+
+    def __init__(self, lengths: Sequence[int], start: int) -> None:
+        self._lengths = sorted({*lengths, start})
+        self._rung = self._lengths.index(start)
+        self._good = self._failures = 0
+        self._patience = 1
+
+    @property
+    def preamble(self) -> int:
+        return self._lengths[self._rung]
+
+    def update(self, fom: int | None) -> None:
+        """After each exchange, with the range's figure of merit, or None if it failed."""
+        self._failures = self._failures + 1 if fom is None else 0
+        confidence, width_s = figure_of_merit_claim(fom or 0) or (0.0, 0.0)
+        is_sure = confidence >= _SURE
+        self._good = self._good + 1 if is_sure and width_s <= _SHORTEN_WIDTH_S else 0
+        is_poor = fom is not None and not (is_sure and width_s <= _LENGTHEN_WIDTH_S)
+        if is_poor or self._failures >= _FAILURES_TO_LENGTHEN:
+            # Each retreat makes the next try at a shorter preamble wait longer.
+            self._patience = min(4 * self._patience, _MAX_PATIENCE)
+            self._move(+1)
+        elif self._good >= self._patience:
+            self._move(-1)
+
+    def _move(self, rungs: int) -> None:
+        self._rung = min(max(self._rung + rungs, 0), len(self._lengths) - 1)
+        self._good = self._failures = 0

@@ -1,0 +1,106 @@
+"""What private ranging and the STS add to an exchange: keys, fresh codes and fresh sequences."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+from .._core import DPS_CODES, PhyMode
+from ..errors import InputError
+from ..mac.counters import Counters, StoredCounters, counter_file
+from ..mac.frames import MalformedFrame
+from ..mac.keys import KEY_OCTETS, LINK_KEY_VARIABLE, derive_key, load_key
+from ..mac.security import FrameSecurity, extended_address
+from .link import Air
+from .messages import Setup, Step, exchange_tag
+from .settings import INITIATOR_ADDRESS, Settings
+from .sts import BLOCKS_PER_FRAME, advance, load_sts_key, parse_iv
+
+_FRAMES_PER_WRAP = (1 << 32) // BLOCKS_PER_FRAME
+
+
+class Terms(NamedTuple):
+    """What both ends have agreed on for one exchange."""
+
+    initiator: int
+    responder: int
+    poll: Step
+    tag: bytes  # in every payload
+    plain: Air  # of the frames that are not timed
+    timed: tuple[Air, Air, Air]  # of the poll, the response and the final frame
+    session: bytes = b""  # ties a secured report to its setup
+    codes: tuple[int, int] | None = None
+
+    @classmethod
+    def unprotected(
+        cls, initiator: int, responder: int, poll: Step, tag: bytes, mode: PhyMode
+    ) -> "Terms":
+        air = Air(mode)
+        return cls(initiator, responder, poll, tag, air, (air, air, air))
+
+
+@lru_cache(maxsize=256)
+def variant(mode: PhyMode, **settings: int) -> PhyMode:
+    return mode.replace(**settings)
+
+
+def timed_frames(poll: Step) -> int:
+    return 2 if poll == Step.POLL else 3
+
+
+class Protection:
+    def __init__(self, settings: Settings) -> None:
+        self._needs_codes = settings.protocol == "private"
+        self._sts_iv = parse_iv(settings.sts_iv) if settings.mode.sp else None
+        sts_key = load_sts_key(settings.sts_key) if settings.mode.sp else None
+        self.security = _frame_security(settings, load_key(settings.key, LINK_KEY_VARIABLE), sts_key)
+        # Kept with the STS key, so that a change of the other key does not start the STS again.
+        self._sts_counters = (
+            _stored_counters(settings, sts_key) if sts_key and settings.seed is None else Counters()
+        )
+
+    def reserve_sts_frames(self, poll: Step, exchanges: int) -> int:
+        if self._sts_iv is None:
+            return 0
+        return self._sts_counters.take("sts", exchanges * timed_frames(poll))
+
+    def terms(self, setup: Setup, counter: int, initiator: int, place: int, mode: PhyMode) -> Terms:
+        """For the invitation at `place` in a setup that came with the frame counter `counter`."""
+        responder, codes, _ = setup.invitations[place]
+        if (codes is not None) != self._needs_codes or not set(codes or ()) <= set(DPS_CODES):
+            raise MalformedFrame("the setup's codes do not suit this node's protocol")
+        out, back = (variant(mode, code=code) for code in codes) if codes else (mode, mode)
+        first = setup.sts_frame + place * timed_frames(setup.poll)
+        poll, response, final = (self._iv(initiator, first + i) for i in range(3))
+        return Terms(
+            initiator,
+            responder,
+            setup.poll,
+            exchange_tag(setup.exchange + place),
+            Air(variant(mode, sp=0)),
+            (Air(out, poll), Air(back, response), Air(out, final)),
+            counter.to_bytes(4, "little"),
+            codes,
+        )
+
+    def _iv(self, initiator: int, frame: int) -> bytes | None:
+        """V counts on from frame to frame. Its upper bits keep initiators, and wraps, apart."""
+        if self._sts_iv is None:
+            return None
+        mask = (initiator ^ INITIATOR_ADDRESS) << 64 | frame // _FRAMES_PER_WRAP << 32
+        return (int.from_bytes(advance(self._sts_iv, frame), "big") ^ mask).to_bytes(16, "big")
+
+
+def _frame_security(settings: Settings, key: bytes | None, sts_key: bytes | None) -> FrameSecurity:
+    if key is None and settings.seed is not None:
+        # A seeded run repeats its nonces, so it gets a key that no radio ever uses.
+        return FrameSecurity(derive_key(sts_key or bytes(KEY_OCTETS), "simulation"), Counters())
+    if key is None and sts_key is not None:
+        key = derive_key(sts_key, "frames")
+    if key is None:
+        raise InputError(
+            f"private ranging needs a key: give --key-file, or set {LINK_KEY_VARIABLE}"
+        )
+    return FrameSecurity(key, _stored_counters(settings, key))
+
+
+def _stored_counters(settings: Settings, key: bytes) -> Counters:
+    return StoredCounters(counter_file(key, extended_address(settings.address, settings.pan_id)))
