@@ -23,7 +23,9 @@ _OUTLIER_SHARE = 0.03  # of ranges that do not look obstructed
 _OBSTRUCTED_OUTLIER_SHARE = 0.5
 _OUTLIER_SCALE_M = 1.0
 _SHORT_OUTLIER_SHARE = 0.1
-_RIVAL_COST = math.log(20)  # odds of 20 to 1 settle a position
+# The odds that rule out a mirror image, and another choice of outliers. Choices of outliers between
+# the two widen the covariance.
+_MIRROR_COST, _OTHER_OUTLIERS_COST = math.log(20), math.log(2)
 _SAME_PLACE_SIGMAS = 4.0
 _INCONSISTENT_SIGMAS = 10.0
 _MAX_SUBSETS = 128  # tried for each number of outliers
@@ -105,10 +107,13 @@ class _Search:
 
     def rivals(self, explanations: Sequence[_Explanation]) -> list[_Explanation]:
         """The best explanation of each place that is likely enough to matter."""
-        places: list[_Explanation] = []
+        best = explanations[0]
+        places = [best]
         for other in explanations:
-            if other.cost > explanations[0].cost + _RIVAL_COST or len(places) == _MAX_CANDIDATES:
+            if other.cost > best.cost + _MIRROR_COST or len(places) == _MAX_CANDIDATES:
                 break
+            if other.cost > best.cost + _OTHER_OUTLIERS_COST and (other.kept != best.kept).any():
+                continue
             if not any(self._same_place(place, other) for place in places):
                 places.append(other)
         return places
@@ -138,7 +143,7 @@ class _Search:
         best = explanations[0]
         others: dict[bytes, _Explanation] = {}
         for other in explanations:
-            if other.cost < best.cost + _RIVAL_COST and (other.kept != best.kept).any():
+            if other.cost < best.cost + _MIRROR_COST and (other.kept != best.kept).any():
                 others.setdefault(other.kept.tobytes(), other)
         close = list(others.values())[:_MAX_CANDIDATES]
         odds = [math.exp(best.cost - other.cost) for other in close]
@@ -158,6 +163,18 @@ def _spheres_of(ranges: Sequence[Range], height_m: float | None) -> Spheres:
     if height_m is None:
         return Spheres(anchors_m, np.zeros(len(ranges)), radii_m)
     return Spheres(anchors_m[:, :2], (anchors_m[:, 2] - height_m) ** 2, radii_m)
+
+
+def _with_common_bias(
+    estimate: Estimate, spheres: Spheres, weights: np.ndarray, sigma_m: float
+) -> Estimate:
+    """A bias of all ranges cancels amid the anchors, and moves a tag outside them in full."""
+    point_m, covariance_m2 = estimate
+    gradients = spheres.seen_from(point_m)[1]
+    # The small second term stands in where the ranges have no gradient.
+    strength = information(gradients, weights) + np.linalg.inv(covariance_m2) / 20
+    shift_m = sigma_m * np.linalg.solve(strength, weights @ gradients)
+    return Estimate(point_m, covariance_m2 + np.outer(shift_m, shift_m))
 
 
 def _leaves_a_ring(centres_m: np.ndarray, weights: np.ndarray, unknowns: int) -> bool:
@@ -190,4 +207,6 @@ def find_fix(
     rivals = search.rivals(explanations)
     if len(rivals) > 1:
         return Fix("ambiguous", [search.estimate(rival) for rival in rivals], used, rejected)
-    return Fix("ok", [search.settled(explanations)], used, rejected)
+    estimate = search.settled(explanations)
+    estimate = _with_common_bias(estimate, spheres, weights * best.kept, noise.model.common_m)
+    return Fix("ok", [estimate], used, rejected)

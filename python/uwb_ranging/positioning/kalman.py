@@ -7,6 +7,7 @@ changes only as the tag moves: so a still tag's covariance stops shrinking, as i
 
 import copy
 import math
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -28,9 +29,17 @@ _MAX_LINKS = 24
 # Beyond so many sigmas a range loses weight (Huber). Late arrivals make long errors the likelier.
 _LONG_SIGMAS, _SHORT_SIGMAS = 1.0, 2.0
 _GATE_SIGMAS = 5.0
+_PERSISTENT_NOISE_M = 0.15
 _MAX_SAG_M = 0.5
 
 Verdict = Literal["used", "rejected", "lost"]
+
+
+@dataclass
+class _Link:
+    index: int  # of the anchor's fixed bias in the state; its multipath comes next
+    renewed_at_m: list[float]  # where the tag was when its multipath last changed
+    innovation_m: float = 0.0
 
 
 class RangeFilter:
@@ -47,8 +56,7 @@ class RangeFilter:
             [0.0] * size + [_START_SPEED_M_S**2] * size + [_COMMON_BIAS_M**2]
         )
         self._covariance[:size, :size] = start.covariance_m2
-        # For each anchor: its first state, and where its multipath was last renewed. Oldest first.
-        self._links: dict[Id, tuple[int, list[float]]] = {}
+        self._links: dict[Id, _Link] = {}  # the longest unheard first
 
     def estimate(self) -> Estimate:
         size = self._size
@@ -104,8 +112,8 @@ class RangeFilter:
 
         gradient = np.zeros(len(self._state))
         gradient[:size] = direction
-        gradient[self._bias] = gradient[link] = gradient[link + 1] = 1
-        biases_m = self._state[self._bias] + self._state[link] + self._state[link + 1]
+        gradient[self._bias] = gradient[link.index] = gradient[link.index + 1] = 1
+        biases_m = self._state[self._bias] + self._state[link.index] + self._state[link.index + 1]
         innovation_m = measured.distance_m - distance_m - float(biases_m)
         noise_m2 = measured.variance_at_m2(self.time_s) + noise.variance_m2
         leverage = self._covariance @ gradient
@@ -115,7 +123,11 @@ class RangeFilter:
         self.cost += 2.5 * math.log1p(min(sigmas, _GATE_SIGMAS) ** 2 / 4)  # Student's t
         if sigmas > _GATE_SIGMAS:
             return "rejected"
-        noise.learn(sigmas**2, 1, noise_m2)
+        # An error that persists is a blocked link or a wrong track. Were it all taken for noise,
+        # the gate would open until it hid either.
+        fresh_m2 = (innovation_m - link.innovation_m) ** 2 / 2 + _PERSISTENT_NOISE_M**2
+        noise.learn(min(innovation_m**2, fresh_m2) / variance_m2, 1, noise_m2)
+        link.innovation_m = innovation_m
         knee = _LONG_SIGMAS if innovation_m > 0 else _SHORT_SIGMAS
         self._correct(leverage, innovation_m, variance_m2 * max(1.0, sigmas / knee))
         return "used"
@@ -125,28 +137,27 @@ class RangeFilter:
         root = leverage / math.sqrt(variance_m2)  # keeps the covariance exactly symmetric
         self._covariance -= root[:, None] * root
 
-    def _link(self, anchor_id: Id, point_m: list[float], trace_m2: float) -> int:
-        """The index of an anchor's two biases, with its multipath brought up to date."""
-        known = self._links.pop(anchor_id, None)
-        index, renewed_m = known or (self._new_link(), point_m)
-        moved_m = math.dist(point_m, renewed_m)
+    def _link(self, anchor_id: Id, point_m: list[float], trace_m2: float) -> _Link:
+        """An anchor's link, with its multipath brought up to date."""
+        link = self._links.pop(anchor_id) if anchor_id in self._links else self._new_link(point_m)
+        moved_m = math.dist(point_m, link.renewed_at_m)
         # An estimate that only wanders within its own error is no sign of motion.
         if moved_m**2 > 9 * trace_m2:
-            self._forget(index + 1, math.exp(-moved_m / _MULTIPATH_LENGTH_M), _MULTIPATH_M)
-            renewed_m = point_m
-        self._links[anchor_id] = (index, renewed_m)
-        return index
+            self._forget(link.index + 1, math.exp(-moved_m / _MULTIPATH_LENGTH_M), _MULTIPATH_M)
+            link.renewed_at_m = point_m
+        self._links[anchor_id] = link
+        return link
 
-    def _new_link(self) -> int:
+    def _new_link(self, point_m: list[float]) -> _Link:
         if len(self._links) == _MAX_LINKS:
-            index, _ = self._links.pop(next(iter(self._links)))
+            index = self._links.pop(next(iter(self._links))).index
         else:
             index = len(self._state)
             self._state = np.pad(self._state, (0, 2))
             self._covariance = np.pad(self._covariance, (0, 2))
         self._forget(index, 0.0, _ANCHOR_BIAS_M)
         self._forget(index + 1, 0.0, _MULTIPATH_M)
-        return index
+        return _Link(index, point_m)
 
     def _forget(self, index: int, memory: float, sigma_m: float) -> None:
         """One step of a Gauss-Markov process."""

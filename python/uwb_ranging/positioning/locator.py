@@ -10,6 +10,10 @@ from .epochs import DEFAULT_EPOCH_S, Epoch
 from .fix import Fix, find_fix
 from .ranges import (
     MAX_TIME_S,
+    STATED_ERROR,
+    TUNNEL_ERROR,
+    UNSTATED_ERROR,
+    ErrorModel,
     Id,
     NoiseLevel,
     Point,
@@ -27,16 +31,12 @@ from .tracker import Tracker
 Record = dict[str, Any]
 
 MAX_TAGS = 10_000
-# The error beyond a range's `sigma_m`: where the estimate starts, and its floor.
-_UNSTATED_NOISE_M = (0.1, 0.07)
-_STATED_NOISE_M = (0.03, 0.01)
-TUNNEL_NOISE_M = (0.05, 0.05)  # wall reflections merge with the first path, and shift it
 
 
-def _noise_level(first: Range, space: Space) -> tuple[float, float]:
+def _error_model(first: Range, space: Space) -> ErrorModel:
     if first.sigma_m is None:
-        return _UNSTATED_NOISE_M
-    return TUNNEL_NOISE_M if isinstance(space, TunnelSpace) else _STATED_NOISE_M
+        return UNSTATED_ERROR
+    return TUNNEL_ERROR if isinstance(space, TunnelSpace) else STATED_ERROR
 
 
 class _Tag:
@@ -56,10 +56,9 @@ class _Tag:
         ranges, time_s = self.epoch.ranges, self.epoch.time_s
         self.last_round, self.epoch = self.epoch.tried, None
         if ranges and self._noise is None:
-            sigma_m, floor_m = _noise_level(ranges[0], self._space)
-            self._noise = NoiseLevel(sigma_m, floor_m)
+            self._noise = NoiseLevel(_error_model(ranges[0], self._space))
             if track:
-                self._tracker = Tracker(self._space, self.height_m, self._noise, shift_m=floor_m)
+                self._tracker = Tracker(self._space, self.height_m, self._noise)
         if self._noise is None:
             fix = Fix("too_few_anchors")
         elif self._tracker is None:

@@ -39,26 +39,36 @@ class Range(NamedTuple):
         return self.own_variance_m2 + (TYPICAL_SPEED_M_S * (time_s - self.time_s)) ** 2
 
 
-class NoiseLevel:
-    """The range error that ranges do not state themselves, learnt from the residuals.
+class ErrorModel(NamedTuple):
+    """The error that ranges have beyond their own `sigma_m`, as standard deviations."""
 
-    It has a floor, because errors that mimic a shift of the tag leave no residual.
-    """
+    start_m: float  # of each range, until residuals say otherwise
+    floor_m: float  # the least that they can say: errors that mimic a shift leave no residual
+    common_m: float = 0.0  # shared by all ranges, as the tag's antenna delay is
+
+
+UNSTATED_ERROR = ErrorModel(0.1, 0.07, 0.2)  # of commercial modules, as they come
+STATED_ERROR = ErrorModel(0.03, 0.01, 0.02)
+TUNNEL_ERROR = ErrorModel(0.05, 0.05)  # reflections merge with the first path, and shift it
+
+
+class NoiseLevel:
+    """An error model whose variance for each range is learnt from the residuals."""
 
     _PRIOR_WEIGHT = 6  # in degrees of freedom, like the next
     _MEMORY = 300
     _CLIP = 9.0  # keeps an outlier that slipped through from taking over
 
-    def __init__(self, sigma_m: float, floor_m: float) -> None:
-        self.variance_m2 = sigma_m**2
-        self._floor_m2 = floor_m**2
+    def __init__(self, model: ErrorModel) -> None:
+        self.model = model
+        self.variance_m2 = model.start_m**2
         self._weight = self._PRIOR_WEIGHT
 
     def learn(self, chi_squared: float, freedom: int, assumed_m2: float) -> None:
         """Take in residuals that were normalised by a variance of about `assumed_m2`."""
         self._weight = min(self._weight + freedom, self._MEMORY)
         surplus_m2 = assumed_m2 * (min(chi_squared, self._CLIP * freedom) - freedom)
-        self.variance_m2 = max(self.variance_m2 + surplus_m2 / self._weight, self._floor_m2)
+        self.variance_m2 = max(self.variance_m2 + surplus_m2 / self._weight, self.model.floor_m**2)
 
 
 def checked_number(name: str, value: Any, low: float, high: float) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .fix import Fix, covering, find_fix
 from .kalman import RangeFilter
-from .ranges import Id, NoiseLevel, Point, Range
+from .ranges import ErrorModel, Id, NoiseLevel, Point, Range
 from .spaces import Estimate, Space, TunnelSpace
 
 WINDOW_S = 3.0  # older ranges start no track, and a longer silence ends one
@@ -45,13 +45,11 @@ def _flat_plane(anchors_m: np.ndarray) -> _Plane | None:
 class Tracker:
     """`add` each range in order of time, and ask for a `fix` whenever one is wanted."""
 
-    def __init__(
-        self, space: Space, height_m: float | None, noise: NoiseLevel, shift_m: float
-    ) -> None:
-        """`shift_m` is the error that no residual reveals, such as an antenna's phase centre."""
+    def __init__(self, space: Space, height_m: float | None, noise: NoiseLevel) -> None:
         self._space, self._height_m, self._noise = space, height_m, noise
         self._size = 3 if height_m is None else 2
-        self._shift_m2 = shift_m**2 * np.eye(self._size)
+        # No filter can see an error that mimics a shift, such as an antenna's phase centre.
+        self._shift_m2 = noise.model.floor_m**2 * np.eye(self._size)
         self._filters: list[RangeFilter] = []  # the likeliest first
         self._heard: dict[Id, _Heard] = {}  # the oldest first
         self._used: list[Id] = []
@@ -119,7 +117,8 @@ class Tracker:
     def _single_fix(self, time_s: float) -> Fix:
         sigma_m = math.sqrt(max(self._noise.variance_m2, _START_SIGMA_M**2))
         ranges = [heard.latest for heard in self._heard.values()]
-        return find_fix(ranges, time_s, self._space, self._height_m, NoiseLevel(sigma_m, sigma_m))
+        noise = NoiseLevel(ErrorModel(sigma_m, sigma_m))
+        return find_fix(ranges, time_s, self._space, self._height_m, noise)
 
     def _start(self, time_s: float) -> Fix:
         """The fix only says where to linearise. Its ranges are then replayed, so that the filter
@@ -144,16 +143,16 @@ class Tracker:
         if self._doubt < self._patience:
             return False
         self._doubt = 0
-        refused = sum(heard.rejections >= _DOUBT_STREAK for heard in self._heard.values())
+        refused = {key for key, heard in self._heard.items() if heard.rejections >= _DOUBT_STREAK}
         if not refused:
             self._patience = _DOUBT_RANGES
             return False
-        if len(self._heard) - refused <= self._space.unknowns and refused > 1:
+        if len(refused) > 1 and len(self._heard) - len(refused) <= self._space.unknowns:
             return True
         fix = self._single_fix(time_s)
         # A link that stays blocked must not cost a fix every few ranges.
         self._patience = min(2 * self._patience, 8 * _DOUBT_RANGES)
-        return fix.status == "ok" and len(fix.rejected) < refused
+        return fix.status == "ok" and not refused.issubset(fix.rejected)
 
     def _weigh_filters(self) -> None:
         self._filters.sort(key=lambda each: each.cost)
