@@ -20,6 +20,7 @@ def to_ns(time: Time) -> int:
 class StreamClock:
     def __init__(self, sample_rate_hz: float) -> None:
         self.started = False
+        self.elapsed_s = 0.0  # the length of all samples so far, gaps aside
         self._rate_hz = sample_rate_hz
         self._origin_ticks = 0
         self._samples = 0
@@ -35,6 +36,7 @@ class StreamClock:
 
     def advance(self, samples: int) -> None:
         self._samples += samples
+        self.elapsed_s += samples / self._rate_hz
 
     def missing_samples(self, stamp: Time) -> int:
         """How many samples were lost, if the radio dates the next one `stamp`."""

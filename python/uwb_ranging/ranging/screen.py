@@ -1,16 +1,14 @@
 """The last check on a radio's ranges, for timing faults that no driver reported.
 
 Samples that vanish unnoticed, or a response that leaves late, shift a range by half the time
-lost: 150 km for each millisecond. No link is that long, and nothing moves that fast.
+lost: 150 km for each millisecond. A node refuses the grossest, but must leave room for its radio's
+latency. What remains shows after calibration, or as a leap that nothing could have moved.
 """
 
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-IMPLAUSIBLE = "implausible"
-# Before calibration a range holds the latency of two radios' filters, up to 300 us each.
-MAX_DISTANCE_M = 100e3
 _MAX_SPEED_M_S = 300.0
 _MULTIPATH_M = 1000.0
 _SIGMAS = 10.0
@@ -34,7 +32,8 @@ class RangeScreen:
     out all that follow.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, max_distance_m: float = math.inf) -> None:
+        self._max_distance_m = max_distance_m
         # For each link: the last range believed, and a leap since then.
         self._recent: dict[tuple[object, object], list[_Reading]] = {}
 
@@ -50,14 +49,15 @@ class RangeScreen:
         )
         return {
             **record,
-            "status": IMPLAUSIBLE,
+            "status": "implausible_range",
             "distance_m": None,
             "sigma_m": None,
             "warnings": [*(record.get("warnings") or ()), warning],
         }
 
     def _believes(self, reading: _Reading, link: tuple[object, object]) -> bool:
-        if not -_MULTIPATH_M - _SIGMAS * reading.sigma_m <= reading.distance_m <= MAX_DISTANCE_M:
+        noise_m = _SIGMAS * reading.sigma_m
+        if not -_MULTIPATH_M - noise_m <= reading.distance_m <= self._max_distance_m + noise_m:
             return False
         recent = self._recent.get(link, [])
         believed = not recent or any(map(reading.could_follow, recent))

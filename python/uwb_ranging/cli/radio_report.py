@@ -1,0 +1,90 @@
+"""What `uwb-ranging radio` prints and logs."""
+
+import argparse
+import math
+import statistics
+from collections import Counter, deque
+from typing import Any
+
+from ..files.range_log import RangeLog
+from ..ranging.screen import RangeScreen
+from .frame_record import FRAME_COLUMNS, frame_record
+from .output import Printer, print_json, warn
+from .ranging_options import RANGE_COLUMNS
+
+_SUMMARISED_RANGES = 10_000
+_TIMING_FAULTS = {
+    "implausible_range": "a range was implausible",
+    "inconsistent_timestamps": "an exchange's timestamps disagreed",
+}
+
+Record = dict[str, Any]
+
+
+class Report:
+    """Prints, logs and counts the records of one run."""
+
+    def __init__(self, args: argparse.Namespace, setup: Record) -> None:
+        self.frames = 0
+        self.log: RangeLog | None = None
+        self._args, self._setup = args, setup
+        self._printer = Printer(
+            args.json, FRAME_COLUMNS if args.role == "listen" else RANGE_COLUMNS
+        )
+        self._screen = RangeScreen(args.max_distance if args.calibration else math.inf)
+        self._statuses: Counter[str] = Counter()
+        self._recent_m: deque[float] = deque(maxlen=_SUMMARISED_RANGES)
+        self._warned: set[str] = set()
+
+    def range(self, measured: Record) -> None:
+        record = self._screen.check(measured) | self._setup
+        self._statuses[record["status"]] += 1
+        if record["status"] == "ok":
+            self._recent_m.append(record["distance_m"])
+        self._row(record)
+        cause = record["status"]
+        if cause in _TIMING_FAULTS and cause not in self._warned:
+            self._warned.add(cause)
+            warn(f"{_TIMING_FAULTS[cause]}: an unreported overflow, or a frame that left late")
+
+    def frame(self, frame: Record) -> None:
+        if self.frames != self._args.count:
+            self.frames += 1
+            self._row(frame_record(frame))
+
+    def fault(self, fault: Record) -> None:
+        record = {"type": "fault", "status": fault["status"], "time_s": sum(fault["time"])}
+        if self.log:
+            self.log.write(record)
+        if self._args.json:
+            print_json(record)
+
+    def summary(self, served: int, faults: dict[str, int], failure: str) -> bool:
+        """Returns whether the run got anything."""
+        counts, sentence = self._outcome(served)
+        counts |= {f"{status}s": count for status, count in faults.items()}
+        record = {"role": self._args.role, **counts, "error": failure or None, **self._setup}
+        if self.log:
+            self.log.write({"type": "summary", **record})
+        troubles = ", ".join(f"{s.replace('_', ' ')}s: {n}" for s, n in faults.items())
+        self._printer.summary(record, f"{sentence} {troubles.capitalize()}.")
+        return bool(self.frames or served or self._statuses["ok"])
+
+    def _outcome(self, served: int) -> tuple[Record, str]:
+        if self._args.role == "listen":
+            return {"frames": self.frames}, f"Frames heard: {self.frames}."
+        if self._args.role == "responder":
+            return {"served": served}, f"Exchanges answered: {served}."
+        total, good = self._statuses.total(), self._statuses["ok"]
+        causes = {status: count for status, count in self._statuses.items() if status != "ok"}
+        counts = {"exchanges": total, "ok": good, "failed": total - good, "causes": causes}
+        sentence = f"{good} of {total} exchanges gave a range."
+        if good and len(self._args.peer or ()) <= 1:
+            uncalibrated = "" if self._args.calibration else ", the radios' delays included"
+            sentence += f" Median {statistics.median(self._recent_m):.3f} m{uncalibrated}."
+        return counts, sentence
+
+    def _row(self, record: Record) -> None:
+        if self.log:
+            self.log.write(record)
+        self._printer.row(record)

@@ -1,0 +1,123 @@
+"""A station, or a receiver alone, on a UHD or SoapySDR radio."""
+
+import dataclasses
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from gnuradio import gr
+
+from .._core import PhyMode
+from ..blocks.radio_block import radio_block
+from ..blocks.radio_settings import RadioSettings
+from ..blocks.receiver import receiver
+from ..blocks.soapy_radio import soapy_radio
+from ..blocks.uhd_adapter import uhd_adapter
+from .radio_native import surviving_termination
+from .radio_uhd import open_usrp
+from .runner import Runner
+from .station import Station, add_station
+
+_POLL_S = 0.02
+
+Callback = Callable[[dict[str, Any]], None]
+
+
+class RadioFlowgraph:
+    """Opens the radio. Add a station or a listener, and then `run` once.
+
+    Callbacks are called in the thread that calls `run`.
+    """
+
+    def __init__(self, driver: str, settings: RadioSettings, timed: bool = True) -> None:
+        self._top = gr.top_block("uwb_ranging radio")
+        self._runner = Runner(self._top)
+        self._kept: list[Any] = []  # GNU Radio does not keep Python blocks alive
+        self._station: Station | None = None
+        self._receiver: Any = None
+        self._front: Any  # has the ports: the samples, `tx` and `faults`
+        self.radio: radio_block  # has the clock, the counts of faults and the failure
+        if driver == "uhd":
+            self._front = self._attach_usrp(settings, timed)
+            self.radio = self._front.guard
+        else:
+            self._front = self.radio = soapy_radio(**dataclasses.asdict(settings), timed=timed)
+
+    def add_station(self, mode: PhyMode, on_range: Callback, **settings: Any) -> Any:
+        """Returns the ranging node."""
+        on_range = self._runner.deferred(on_range)
+        self._station = station = add_station(
+            self._top, mode, self.radio.sample_rate_hz, on_range=on_range, **settings
+        )
+        self._receiver = station.receiver
+        self.add_sink(station.receiver)
+        self._top.msg_connect(station.transmitter, "out", self._front, "tx")
+        self._top.msg_connect(self._front, "faults", station.node, "in")
+        return station.node
+
+    def add_listener(self, mode: PhyMode, **settings: Any) -> None:
+        self._receiver = receiver(mode, self.radio.sample_rate_hz, **settings)
+        self.add_sink(self._receiver)
+
+    def add_sink(self, block: Any) -> None:
+        """Give a block the received samples."""
+        self._kept.append(block)
+        self._top.connect(self._front, block)
+
+    def on_heard(self, callback: Callback) -> None:
+        """For each frame that the receiver decodes, good FCS or not."""
+
+        def deliver(message: dict[str, Any]) -> None:
+            if message.get("kind", "frame") == "frame" and message.get("status", "ok") == "ok":
+                callback(message)
+
+        self._runner.subscribe(self._receiver, "out", deliver)
+
+    def on_sent(self, callback: Callback) -> None:
+        if self._station:
+            self._runner.subscribe(self._station.node, "tx", callback)
+
+    def on_fault(self, callback: Callback) -> None:
+        self._runner.subscribe(self._front, "faults", callback)
+
+    def run(self, is_done: Callable[[], bool], linger_s: float, duration_s: float) -> None:
+        """Until `linger_s` after `is_done()`, or until `duration_s`, Ctrl-C or the radio's failure.
+
+        After a failure, threads may be stuck in the driver, and the flowgraph cannot be freed.
+        """
+        ended = threading.Event()
+        threading.Thread(
+            target=self._supervise, args=(is_done, linger_s, duration_s, ended)
+        ).start()
+        try:
+            with surviving_termination(lambda: self.radio.vanished("its driver gave up")):
+                self._runner.run()
+        finally:
+            ended.set()
+        if error := self._node_error():
+            raise error
+
+    def _supervise(
+        self, is_done: Callable[[], bool], linger_s: float, end_s: float, ended: threading.Event
+    ) -> None:
+        while not ended.wait(_POLL_S) and not self.radio.failure and not self._node_error():
+            now_s = self.radio.clock.elapsed_s
+            if is_done():
+                end_s = min(end_s, now_s + linger_s)
+            if now_s >= end_s:
+                break
+        self._runner.stop()
+
+    def _node_error(self) -> Exception | None:
+        return self._station.node.error() if self._station else None
+
+    def _attach_usrp(self, settings: RadioSettings, timed: bool) -> uhd_adapter:
+        source, sink, sample_rate_hz = open_usrp(settings)
+        adapter = uhd_adapter(sample_rate_hz, timed, transmit=sink is not None)
+        self._top.connect(source, adapter)
+        self._top.msg_connect(adapter, "command", source, "command")
+        self._top.msg_connect(source, "async_msgs", adapter, "async_msgs")
+        if sink is not None:
+            self._top.connect((adapter, 1), sink)
+            self._top.msg_connect(sink, "async_msgs", adapter, "async_msgs")
+        return adapter
