@@ -29,6 +29,11 @@ class Leg(NamedTuple):
     passage: int
     chainage_m: float  # of its start, along its passage
 
+    @property
+    def across_variance_m2(self) -> float:
+        """Of a tag that may be anywhere between the walls."""
+        return self.width_m**2 / 12
+
     def point_m(self, along_m: ArrayLike, across_m: ArrayLike) -> np.ndarray:
         """(x, y) of places given in the leg's own coordinates, which broadcast."""
         ahead, aside = (

@@ -157,14 +157,6 @@ def _student_cost(chi_squared: np.ndarray, freedom: int) -> np.ndarray:
     return constant + posterior * np.log1p(chi_squared / _SCALE_FREEDOM)
 
 
-def _spheres_of(ranges: Sequence[Range], height_m: float | None) -> Spheres:
-    anchors_m = np.array([r.anchor_m for r in ranges], dtype=float)
-    radii_m = np.array([r.distance_m for r in ranges], dtype=float)
-    if height_m is None:
-        return Spheres(anchors_m, np.zeros(len(ranges)), radii_m)
-    return Spheres(anchors_m[:, :2], (anchors_m[:, 2] - height_m) ** 2, radii_m)
-
-
 def _with_common_bias(
     estimate: Estimate, spheres: Spheres, weights: np.ndarray, sigma_m: float
 ) -> Estimate:
@@ -193,7 +185,7 @@ def find_fix(
     ids = [r.anchor_id for r in ranges]
     if len({r.anchor_m for r in ranges}) <= space.unknowns:
         return Fix("too_few_anchors", used=ids)
-    spheres = _spheres_of(ranges, height_m)
+    spheres = Spheres.of(ranges, height_m)
     weights = 1 / (np.array([r.variance_at_m2(time_s) for r in ranges]) + noise.variance_m2)
     search = _Search(spheres, weights, np.array([r.nlos_probability for r in ranges]), space)
     explanations = search.explanations()

@@ -175,7 +175,7 @@ class RangeFilter:
         leverage = self._covariance[:, :2] @ leg.across
         variance_m2 = float(leverage[:2] @ leg.across)
         across_m = float((self._state[:2] - leg.start_m) @ leg.across)
-        surplus = 1 - leg.width_m**2 / 12 / variance_m2
+        surplus = 1 - leg.across_variance_m2 / variance_m2
         if surplus > 0:
             self._correct(leverage, -across_m, variance_m2 / surplus)
         elif abs(across_m) > leg.width_m / 2:

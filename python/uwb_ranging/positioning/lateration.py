@@ -4,9 +4,12 @@ Points have two coordinates if the tag's height is known, and otherwise three. I
 first axis of every array counts the candidates.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+
+from .ranges import Range
 
 _TINY_M = 1e-6
 _MAX_STEPS = 40
@@ -18,6 +21,14 @@ class Spheres(NamedTuple):
     centres_m: np.ndarray  # the anchors, in the coordinates that are solved for
     lift_m2: np.ndarray  # each anchor's squared height over the tag, or zero in three dimensions
     radii_m: np.ndarray
+
+    @classmethod
+    def of(cls, ranges: Sequence[Range], height_m: float | None) -> "Spheres":
+        anchors_m = np.array([r.anchor_m for r in ranges], dtype=float)
+        radii_m = np.array([r.distance_m for r in ranges], dtype=float)
+        if height_m is None:
+            return cls(anchors_m, np.zeros(len(ranges)), radii_m)
+        return cls(anchors_m[:, :2], (anchors_m[:, 2] - height_m) ** 2, radii_m)
 
     def seen_from(self, points_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The distance to each anchor, and its gradient."""

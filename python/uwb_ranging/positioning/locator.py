@@ -25,7 +25,7 @@ from .ranges import (
     distance_of,
     quality_of,
 )
-from .spaces import OpenSpace, Space, TunnelSpace
+from .spaces import Space, TunnelSpace, space_for
 from .tracker import Tracker
 
 Record = dict[str, Any]
@@ -118,14 +118,10 @@ class Locator:
     ) -> None:
         if height_m is not None:
             height_m = checked_coordinate("the height", height_m)
-        elif corridor is not None:
-            raise InputError("ranges along a tunnel say nothing of height: give the tags' height")
         self.corridor = corridor
         self._track, self._height_m = track, height_m
         self._epoch_s = 0.0 if track else checked_number("the epoch", epoch_s, 0, 3600)
-        self._space: Space = (
-            TunnelSpace(corridor) if corridor else OpenSpace(3 if height_m is None else 2)
-        )
+        self._space = space_for(height_m, corridor)
         # As text, because a table's 7 and a JSON record's "7" are the same anchor.
         self._anchors = {
             str(key): checked_point(f"anchor {key}", point, height_m)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import InputError
 from .corridor import Corridor, Leg
 from .lateration import Pull, Slices, Spheres, descend, information, mirror_starts, slice_posterior
 
@@ -80,7 +81,7 @@ class TunnelSpace:
         pull = Pull(
             np.array([leg.across for leg in legs])[each],
             np.array([leg.across @ leg.start_m for leg in legs])[each],
-            np.array([12 / leg.width_m**2 for leg in legs])[each],
+            np.array([1 / leg.across_variance_m2 for leg in legs])[each],
         )
         points_m = descend(spheres, weights[rows], starts_m[each], pull)
         outside_m = self.corridor.outside_m(points_m)[np.arange(len(rows)), numbers[each]]
@@ -132,3 +133,11 @@ class TunnelSpace:
 
 
 Space = OpenSpace | TunnelSpace
+
+
+def space_for(height_m: float | None, corridor: Corridor | None) -> Space:
+    if corridor is None:
+        return OpenSpace(3 if height_m is None else 2)
+    if height_m is None:
+        raise InputError("ranges along a tunnel say nothing of height: give the tags' height_m")
+    return TunnelSpace(corridor)

@@ -21,7 +21,7 @@ _START_SIGMA_M = 0.15  # of ranges whose biases are not learnt yet
 _DECISIVE_COST = 8.0
 _COST_MEMORY = 0.995  # for each range: small faults of the model must not add up to a verdict
 _DOUBT_RANGES = 8  # rejections between two checks of the track against a single fix
-_DOUBT_STREAK = 3
+_DOUBT_STREAK, _LONG_STREAK = 3, 20  # rejections in a row of one anchor
 _FLAT_M = 0.15  # anchors this close to one line or plane hardly tell its sides apart
 
 
@@ -149,6 +149,10 @@ class Tracker:
             return False
         if len(refused) > 1 and len(self._heard) - len(refused) <= self._space.unknowns:
             return True
+        # The fewest ranges that make a fix can often absorb an outlier, in a place far away.
+        streak = max(self._heard[key].rejections for key in refused)
+        if len(self._heard) <= self._space.unknowns + 1 and streak < _LONG_STREAK:
+            return False
         fix = self._single_fix(time_s)
         # A link that stays blocked must not cost a fix every few ranges.
         self._patience = min(2 * self._patience, 8 * _DOUBT_RANGES)
