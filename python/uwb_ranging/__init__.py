@@ -29,6 +29,7 @@ _PYTHON_BLOCKS = (
     "range_to_float",
     "ranging_node",
     "receiver",
+    "recorder",
     "soapy_radio",
     "sts_generator",
     "sts_verifier",

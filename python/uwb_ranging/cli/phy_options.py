@@ -1,7 +1,7 @@
 """The PHY options that several subcommands share."""
 
 import argparse
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from .._core import PhyMode
@@ -26,7 +26,7 @@ def add_phy_options(parser: argparse.ArgumentParser, *, preamble: int = 1024) ->
         type=_number_or_auto,
         default=preamble,
         metavar="N",
-        help="SYNC symbols, 16 to 4096 (default: %(default)s)",
+        help=f"SYNC symbols, 16 to 4096 (default: {preamble})",
     )
     add("--data-rate", default="850k", metavar="RATE", help="110k, 850k (default), 1.7M, 6.8M, 27M")
     add("--sfd", default="ieee", help="ieee (default), 4z1, 4z2, 4z3, 4z4 or decawave")
@@ -40,10 +40,16 @@ def add_phy_options(parser: argparse.ArgumentParser, *, preamble: int = 1024) ->
     add("--receiver", choices=("coherent", "noncoherent"), default="coherent")
 
 
-def phy_mode(args: argparse.Namespace, *, auto: Collection[str] = ()) -> PhyMode:
+def phy_mode(
+    args: argparse.Namespace,
+    *,
+    auto: Collection[str] = (),
+    defaults: Mapping[str, Any] | None = None,
+) -> PhyMode:
     """The mode that the options describe. Options named in `auto` may be "auto", which leaves
-    the mode at its default for the caller to vary."""
-    settings: dict[str, Any] = {}
+    the mode at its default for the caller to vary. `defaults` are `PhyMode` settings for the
+    options that are None."""
+    settings = dict(defaults or {})
     for name in ("channel", "code", "prf", "preamble", "data_rate", "sfd", "sp", "fast_phr"):
         value = getattr(args, name)
         if value == "auto" and name not in auto:

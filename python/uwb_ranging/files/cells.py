@@ -69,7 +69,7 @@ def is_missing(cell: str) -> bool:
 
 def is_numeric(cell: str) -> bool:
     """Whether a cell begins as a number does, whatever it then turns out to be."""
-    return re.match(r"[-+(]?[.,]?\d", tidy(cell)) is not None
+    return re.match(r"\(?[-+]?[.,]?\d", tidy(cell)) is not None
 
 
 def unit_size(spelling: str, base: str) -> float:

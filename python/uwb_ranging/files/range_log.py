@@ -17,7 +17,7 @@ from ..errors import InputError
 from .cells import NumberStyle
 from .header import Column, Names
 from .output import PathLike, check_output, is_stream
-from .table import MAX_LINES_BEFORE_HEADER, Field, Row, Table, is_remark, read_cell
+from .table import FORMULA_STARTS, MAX_LINES_BEFORE_HEADER, Field, Row, Table, is_remark, read_cell
 from .text import (
     MAX_LINE_CHARACTERS,
     Warn,
@@ -31,11 +31,16 @@ from .text import (
 VERSION = 1
 
 TIME = Field("time_s", aliases=("timestamp_s", "host_time_s", "t_s"))
-ANCHOR = Field("anchor_id", "text", ("anchor", "responder", "responder_id", "device_b"))
-TAG = Field("tag_id", "text", ("tag", "initiator", "initiator_id", "device_a"))
-DISTANCE = Field("distance_m", aliases=("range_m", "dist_m", "measured_m"), required=True)
+ANCHOR = Field("anchor_id", "text", ("anchor", "responder", "responder_id", "device_b", "b", "to"))
+TAG = Field("tag_id", "text", ("tag", "initiator", "initiator_id", "device_a", "a", "from"))
+DISTANCE = Field(
+    "distance_m",
+    aliases=("range_m", "dist_m", "measured_m", "measured_range_m", "measured_distance_m"),
+    required=True,
+)
 SIGMA = Field("sigma_m", aliases=("std_m",))
 NLOS = Field("nlos_probability")
+TRUE_DISTANCE = Field("true_distance_m", aliases=("true_range_m", "known_distance_m"))
 STATUS = Field("status", "text")
 FIELDS = (TIME, ANCHOR, TAG, DISTANCE, SIGMA, NLOS, STATUS)
 
@@ -154,8 +159,8 @@ def plain(value: Any) -> Any:
 def _csv_line(values: Sequence[Any]) -> str:
     def cell(value: Any) -> Any:
         value = "; ".join(map(str, value)) if isinstance(value, list) else value
-        is_formula = isinstance(value, str) and value.startswith(tuple("=+-@\t\r"))
-        return "'" + value if is_formula else value  # a spreadsheet would run it
+        is_formula = isinstance(value, str) and value.startswith(FORMULA_STARTS)
+        return "'" + value if is_formula else value
 
     line = io.StringIO()
     csv.writer(line).writerow(map(cell, values))

@@ -4,6 +4,8 @@
 """
 
 import contextlib
+import fcntl
+import functools
 import lzma
 import mmap
 import os
@@ -19,7 +21,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from .output import PathLike
-from .samples import RAW_FORMATS, SampleType
+from .samples import RAW_FORMATS, SampleType, raw_format_of
 from .sigmf_meta import (
     ARCHIVE,
     COMPRESSED_ARCHIVES,
@@ -34,9 +36,8 @@ from .sigmf_meta import (
 from .text import Warn, display_name, ignore, open_input
 
 MAX_ARCHIVE_MEMBERS = 1000
-_PIECE_BYTES = 1 << 21
+_PIECE_BYTES, _PIPE_BYTES = 1 << 21, 1 << 20
 _ARCHIVE_ERRORS = (tarfile.TarError, zipfile.BadZipFile, EOFError, zlib.error, lzma.LZMAError)
-_RAW_SUFFIXES = {".sc16": "sc16", ".cs16": "sc16", ".ci16": "sc16", ".sc8": "sc8", ".cs8": "sc8"}
 
 
 class Recording:
@@ -68,20 +69,23 @@ class Recording:
     def can_map(self, stretch: Stretch) -> bool:
         sample_type, start = self.metadata.sample_type, stretch.extents[0].offset_bytes
         return (
-            self._is_plain_file
-            and not sample_type.needs_conversion
+            not sample_type.needs_conversion
             and self.metadata.channels == len(stretch.extents) == 1
             and (self._base_bytes + start) % sample_type.stored.itemsize == 0
+            and self._pages is not None
         )
 
-    def mapped(self, stretch: Stretch, start: int, stop: int) -> NDArray[Any]:
-        """Samples `start` to `stop` of a stretch, with no copy. The array owns its mapping."""
-        first = self._base_bytes + stretch.extents[0].offset_bytes + start * self._stride
-        lead, size = first % mmap.ALLOCATIONGRANULARITY, (stop - start) * self._stride
-        pages = mmap.mmap(
-            self._file.fileno(), lead + size, prot=mmap.PROT_READ, offset=first - lead
-        )
-        return self.metadata.sample_type.read(memoryview(pages)[lead:])
+    def mapped(self, stretch: Stretch) -> NDArray[Any]:
+        """A stretch's samples with no copy, if `can_map` allows it."""
+        assert self._pages is not None
+        first, size = self._bytes_of(stretch, 0), stretch.length * self._stride
+        return self.metadata.sample_type.read(memoryview(self._pages)[first : first + size])
+
+    def release(self, stretch: Stretch, start: int, stop: int) -> None:
+        """Samples of a mapped stretch are done with. They stay readable, but leave our memory."""
+        assert self._pages is not None
+        first = self._bytes_of(stretch, start) // mmap.PAGESIZE * mmap.PAGESIZE
+        self._pages.madvise(mmap.MADV_DONTNEED, first, self._bytes_of(stretch, stop) - first)
 
     def pieces(self, stretch: Stretch) -> Iterator[NDArray[Any]]:
         """A stretch's samples in bounded memory, and from a pipe as they come."""
@@ -90,6 +94,19 @@ class Recording:
             end = None if extent.length is None else self._position + extent.length * self._stride
             while data := self._read(end):
                 yield self.metadata.sample_type.read(data, self.metadata.channels)
+
+    @functools.cached_property
+    def _pages(self) -> mmap.mmap | None:
+        """The whole file. Not every file system can map one, nor every address space hold it."""
+        try:
+            if self._is_plain_file:
+                return mmap.mmap(self._file.fileno(), 0, prot=mmap.PROT_READ)
+        except OSError:
+            pass
+        return None
+
+    def _bytes_of(self, stretch: Stretch, sample: int) -> int:
+        return self._base_bytes + stretch.extents[0].offset_bytes + sample * self._stride
 
     def _move_to(self, offset_bytes: int) -> None:
         if self._file.seekable():
@@ -139,6 +156,8 @@ def _open_dataset(stack: contextlib.ExitStack, path: PathLike, metadata: Metadat
     file = stack.enter_context(open_input(path))
     status = os.fstat(file.fileno())
     if not stat.S_ISREG(status.st_mode):
+        with contextlib.suppress(OSError, AttributeError):  # fewer, larger reads, on Linux
+            fcntl.fcntl(file, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
         return Recording(display_name(path), metadata, file, None)
     base = file.tell()  # stdin may be a file of which a part has been read
     size = status.st_size - base
@@ -220,7 +239,7 @@ def _open(stack: contextlib.ExitStack, path: str, raw_format: str | None, warn: 
         return _open_pair(stack, *pair, warn)
     if pair and raw_format is None and os.path.exists(path):
         raise InputError(f"{pair[0]} does not exist; to read {path} as raw samples, give --format")
-    raw_format = raw_format or _RAW_SUFFIXES.get(Path(path).suffix.lower(), "cf32")
+    raw_format = raw_format or raw_format_of(path)
     metadata = Metadata(SampleType(RAW_FORMATS[raw_format]), [Stretch(0, [Extent(0, None)])])
     return _open_dataset(stack, path, metadata)
 

@@ -74,10 +74,11 @@ def _metadata(writer: RecordingWriter, mode: PhyMode, datatype: str, rate_hz: fl
 
 
 def _tar_header(name: str, size: int) -> bytes:
-    """In GNU's format, a header's length does not depend on the size that it states."""
+    """Its length does not depend on `size`, so that it can be rewritten once that is known."""
     member = tarfile.TarInfo(name)
     member.size, member.mtime = size, int(time.time())
-    return member.tobuf(tarfile.GNU_FORMAT)
+    member.pax_headers = {"size": f"{size:020}"}
+    return member.tobuf(tarfile.PAX_FORMAT)
 
 
 def _finish_archive(file: IO[bytes], stem: str, data_bytes: int, metadata: bytes) -> None:

@@ -1,5 +1,6 @@
 """Sample formats: SigMF's complex datatypes, and the three that the receiver takes as they are."""
 
+import os
 import re
 from typing import Any
 
@@ -11,6 +12,12 @@ from .text import quoted
 
 # Raw formats, by their names in UHD, and their names in SigMF.
 RAW_FORMATS = {"cf32": "cf32_le", "sc16": "ci16_le", "sc8": "ci8"}
+_SUFFIXES = {".sc16": "sc16", ".cs16": "sc16", ".ci16": "sc16", ".sc8": "sc8", ".cs8": "sc8"}
+
+
+def raw_format_of(path: str) -> str:
+    """The format that a file's name suggests."""
+    return _SUFFIXES.get(os.path.splitext(path)[1].lower(), "cf32")
 
 
 class SampleType:

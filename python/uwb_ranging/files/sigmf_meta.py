@@ -20,6 +20,7 @@ COMPRESSED_ARCHIVES = tuple(ARCHIVE + suffix for suffix in (".gz", ".xz", ".bz2"
 MAX_CHARACTERS = 1 << 25
 MAX_CAPTURES = 200_000
 MAX_CHANNELS = 64
+_LEAST_GAP_S = Fraction(1, 10**6)
 
 NAMESPACE = "uwb_ranging"
 VERSION = 1
@@ -44,6 +45,11 @@ class Stretch(NamedTuple):
 
     start: int
     extents: list[Extent]
+
+    @property
+    def length(self) -> int:
+        """The number of samples, as far as it is known."""
+        return sum(extent.length or 0 for extent in self.extents)
 
 
 @dataclass(frozen=True)
@@ -87,18 +93,24 @@ def _moment(capture: Section) -> tuple[Fraction, Fraction] | None:
     return seconds + int(digits or 0) * step, step
 
 
-def _indices(captures: list[Section], starts: list[int], rate_hz: float | None) -> list[int]:
+def _indices(
+    captures: list[Section], starts: list[int], rate_hz: float | None, warn: Warn
+) -> list[int]:
     """Each capture's place in the stream: by its global index, else by its time, else gapless."""
     indices = [captures[0].integer("core:global_index", starts[0])]
-    dated_index, dated = indices[0], captures[0]
+    dated_index, dated, shift = indices[0], captures[0], 0
     for capture, (before, start) in zip(captures[1:], itertools.pairwise(starts), strict=True):
         index = indices[-1] + start - before
         if "core:global_index" in capture:
-            index = capture.integer("core:global_index")
+            given = capture.integer("core:global_index") + shift
+            if given < index:
+                warn(f"{capture.name}: {capture.where} goes back in time; later times are shifted")
+                shift, given = shift + index + 1 - given, index + 1
+            index = given
         elif rate_hz and (now := _moment(capture)) and (then := _moment(dated)):
             by_time = dated_index + round((now[0] - then[0]) * Fraction(rate_hz))
-            # A difference within the rounding of the finer of the two times is no gap.
-            if abs(by_time - index) > max(1, min(now[1], then[1]) * rate_hz):
+            # Times are rounded, so an overlap or a small difference is no gap.
+            if by_time - index > max(1, min(now[1], then[1], _LEAST_GAP_S) * rate_hz):
                 index = by_time
         if "core:datetime" in capture:
             dated_index, dated = index, capture
@@ -117,10 +129,10 @@ def _starts(top: Section, captures: list[Section]) -> list[int]:
 
 
 def _stretches(
-    top: Section, captures: list[Section], rate_hz: float | None, stride_bytes: int
+    top: Section, captures: list[Section], rate_hz: float | None, stride_bytes: int, warn: Warn
 ) -> list[Stretch]:
     starts = _starts(top, captures)
-    indices = _indices(captures, starts, rate_hz)
+    indices = _indices(captures, starts, rate_hz, warn)
     starts[0] = indices[0] = 0  # samples before the first capture go with it
     stretches: list[Stretch] = []
     headers, next_index = 0, None
@@ -176,7 +188,7 @@ def read_metadata(file: Any, name: str, warn: Warn) -> Metadata:
         raise top.error("core:dataset", "must be the name of a file in the same folder")
     return Metadata(
         sample_type,
-        _stretches(top, captures, rate_hz, channels * sample_type.bytes_per_sample),
+        _stretches(top, captures, rate_hz, channels * sample_type.bytes_per_sample, warn),
         rate_hz,
         _frequency_hz(captures, warn),
         _mode_settings(top),

@@ -24,6 +24,8 @@ __all__ = ["Field", "Row", "Table", "read_table"]
 
 MAX_LINES_BEFORE_HEADER = 200
 MAX_COLUMNS = 4096
+# A spreadsheet runs text that begins so, unless an apostrophe comes first.
+FORMULA_STARTS = tuple("=+-@\t\r")
 _MAX_HEAD_CHARACTERS = 1 << 18
 _STYLE_LINES = 500  # of a file, read ahead to learn its decimal mark
 _MAX_LINES_IN_CELL = 20
@@ -133,26 +135,28 @@ class Table:
         self._text = {c.position for c in self._columns if c.field.kind == "text"}
 
     def _find_header(self, lines: _Lines) -> _Lines:
-        """Adopts the last header above the first data, as a title can look like a header too.
+        """Adopts the best header above the first full row, as a title can look like a header too.
         Returns the lines below it."""
         below: list[tuple[int, str]] | None = None
-        closest: tuple[set[str], list[str]] = set(), []
+        best: tuple[set[str], list[str]] = set(), []
         characters = 0
         for number, line in itertools.islice(lines, MAX_LINES_BEFORE_HEADER):
             if (characters := characters + len(line)) > _MAX_HEAD_CHARACTERS:
-                raise self._error(number, f"no header within the limit of {MAX_COLUMNS} columns")
+                raise self._error(number, f"over the limit of {_MAX_HEAD_CHARACTERS} characters")
             found, separator, titles = self._best_split(number, line)
-            if found and not self._names.missing_from(found):
+            is_header = bool(found) and not self._names.missing_from(found)
+            if is_header and (below is None or len(found) > len(best[0])):
                 self._adopt(number, separator, titles)
-                below = []
+                below, best = [], (found, titles)
             elif below is not None:
                 below.append((number, line))
-                if not is_remark(line) and self._has_numbers(self._split(number, line)):
+                cells = [] if is_remark(line) else self._split(number, line)
+                if len(cells) >= self._width and self._has_numbers(cells):
                     break
-            elif len(found) > len(closest[0]) or not any(closest[1]):
-                closest = found, titles
+            elif len(found) > len(best[0]) or not any(best[1]):
+                best = found, titles
         if below is None:
-            raise self._no_header(*closest)
+            raise self._no_header(*best)
         return itertools.chain(below, lines)
 
     def _no_header(self, found: set[str], titles: list[str]) -> InputError:
@@ -214,10 +218,10 @@ class Table:
             is_short = len(cells) < self._width and at in self._numeric and not is_numeric(label)
             if not is_short and (not summary or may_be_name):
                 return True
-        elif self._take_units(number, cells):
-            return False
         elif (found := self._names.found_in(cells)) and not self._names.missing_from(found):
             self._adopt(number, self._separator, cells)  # files were joined
+            return False
+        elif self._take_units(number, cells):
             return False
         elif not self._numeric or (len(cells) >= self._width and self._is_blank_row(cells)):
             return True
@@ -267,7 +271,8 @@ def read_cell(cell: str, column: Column, style: NumberStyle) -> float | int | st
             return style.integer(cell, column.unit)
     except InputError as error:
         raise InputError(f"{column.field.name}: {error}") from None
-    return identifier(cell) or None
+    is_escaped = cell.startswith("'") and cell[1:].startswith(FORMULA_STARTS)
+    return identifier(cell[is_escaped:]) or None
 
 
 def read_table(

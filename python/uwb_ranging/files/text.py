@@ -32,6 +32,7 @@ _NOT_TEXT = {
 }
 # A BOM turns up in mid-file when files are joined, and colour codes when a terminal is copied.
 _INVISIBLE = re.compile("[\0\ufeff\u200b]|\x1b\\[[0-9;]*m")
+_FROM_FULL_WIDTH = {0xFF00 + n: 0x20 + n for n in range(1, 95)} | {0xA0: 0x20}
 _JSON_STRING = r'("(?:[^"\\\n]|\\.)*+")'
 _JSON_EXTRAS = re.compile(_JSON_STRING + r"|(?://|#|```).*|,(?=\s*+[]}])")
 
@@ -60,7 +61,7 @@ def quoted(value: object) -> str:
 
 def identifier(value: object) -> str:
     """A device's name in one spelling, whether it was saved as 12, "12" or 12.0."""
-    text = unicodedata.normalize("NFKC", str(value)).strip()
+    text = unicodedata.normalize("NFC", str(value)).translate(_FROM_FULL_WIDTH).strip()
     whole = re.fullmatch(r"(-?\d+)[.,]0+", text)
     return whole[1] if whole else text
 

@@ -22,7 +22,11 @@ from ..timebase import METRES_PER_TICK, SPEED_OF_LIGHT_M_S
 VERSION = 1
 FORMAT = "uwb-ranging calibration"
 # What a radio's delay depends on. Any record of a range log may carry these keys.
-SETUP_KEYS = ("sample_rate_hz", "chip_rate_hz", "frequency_hz", "tx_gain_db", "rx_gain_db")
+SETUP_KEYS = {
+    **dict.fromkeys(("sample_rate_hz", "chip_rate_hz", "frequency_hz"), float),
+    **dict.fromkeys(("tx_gain_db", "rx_gain_db"), float),
+    "timestamps": str,
+}
 MAX_BIAS_M = 1e9
 UNNAMED = ""  # a device that its log does not name
 
@@ -44,9 +48,10 @@ def device_name(value: object) -> str:
     """One spelling for each device: the address 0x000C is device 12."""
     name = UNNAMED if value is None else identifier(value)
     try:
-        return str(int(name, 16 if name.lower().startswith("0x") else 10))
+        address = int(name, 16 if name.lower().startswith("0x") else 10)
     except ValueError:
         return name
+    return str(address) if address < 1 << 32 else f"{address:#018x}"
 
 
 def pair_of(one: object, other: object) -> Pair:
@@ -60,7 +65,7 @@ class Calibration:
 
     devices: Mapping[str, Bias] = field(default_factory=dict)
     pairs: Mapping[Pair, Bias] = field(default_factory=dict)
-    setup: Mapping[str, float] = field(default_factory=dict)
+    setup: Mapping[str, float | str] = field(default_factory=dict)
 
     def bias(self, one: object, other: object) -> tuple[Bias, str]:
         """The bias of a range between two devices, and a warning if it is partly a guess."""
@@ -93,17 +98,17 @@ class Calibration:
     def mismatches(self, setup: Mapping[str, Any]) -> list[str]:
         """A warning for each of `SETUP_KEYS` that differs from when the calibration was made."""
         return [
-            f"the calibration was made with {key} {then:.10g}, not {now:.10g}: "
+            f"the calibration was made with {key} {_setting(then)}, not {_setting(now)}: "
             "the delays may differ, so calibrate again"
             for key, then in self.setup.items()
-            if (now := setup.get(key)) is not None and not math.isclose(then, now, rel_tol=1e-7)
+            if (now := setup.get(key)) is not None and _setting(now) != _setting(then)
         ]
 
     def as_record(self) -> dict[str, Any]:
         return {
             "format": FORMAT,
             "version": VERSION,
-            "devices": [{"device": name, **_described(b)} for name, b in self.devices.items()],
+            "devices": [{"device": name, **delays_of(b)} for name, b in self.devices.items()],
             "pairs": [{"devices": list(pair), **b._asdict()} for pair, b in self.pairs.items()],
             "setup": dict(self.setup),
         }
@@ -118,8 +123,13 @@ class Calibration:
         return Bias(statistics.fmean(biases), statistics.pstdev(biases))
 
 
-def _described(bias: Bias) -> dict[str, float]:
-    """With the delay as a chip's registers take it: once for sending, and once for receiving."""
+def _setting(value: float | str) -> str:
+    """To as many digits as matter: a radio tunes to within a few hertz of what it is asked."""
+    return quoted(value) if isinstance(value, str) else f"{value:.6g}"
+
+
+def delays_of(bias: Bias) -> dict[str, float]:
+    """A bias, and the delay that a chip takes once for sending and once for receiving."""
     return {
         **bias._asdict(),
         "antenna_delay_s": bias.bias_m / SPEED_OF_LIGHT_M_S,
@@ -157,7 +167,11 @@ def _from_json(text: str, name: str) -> Calibration:
     devices = ((device_name(e.text("device")), _bias_in(e)) for e in top.sections("devices"))
     pairs = ((_pair_in(entry), _bias_in(entry)) for entry in top.sections("pairs"))
     setup = top.section("setup")
-    settings = {key: setup.number(key) for key in SETUP_KEYS if key in setup}
+    settings: dict[str, float | str] = {
+        key: setup.text(key) if kind is str else setup.number(key)
+        for key, kind in SETUP_KEYS.items()
+        if key in setup
+    }
     return Calibration(_once_each(devices, name), _once_each(pairs, name), settings)
 
 

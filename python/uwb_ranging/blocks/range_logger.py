@@ -1,0 +1,63 @@
+"""A sink that writes range records to a file."""
+
+import threading
+from typing import Any
+
+import pmt
+from gnuradio import gr
+
+from .._blocks import drain_before_finishing, to_dict
+from ..files.output import PathLike
+from ..files.range_log import RangeLog
+
+
+class range_logger(gr.basic_block):
+    """Logs the messages on `ranges`: as a table if `path` ends in .csv, else as JSON Lines.
+
+    Each record is written at once. A full disk ends the log, not the flowgraph, and `close` then
+    raises the error.
+    """
+
+    def __init__(self, path: PathLike, force: bool = False) -> None:
+        super().__init__("range_logger", in_sig=None, out_sig=None)
+        self._log: RangeLog | None = RangeLog(path, force=force)
+        self._lock = threading.Lock()
+        self._error: OSError | None = None
+        self._dropped = 0
+        self.message_port_register_in(pmt.intern("ranges"))
+        self.set_msg_handler(pmt.intern("ranges"), self._handle)
+        drain_before_finishing(self)
+
+    def dropped(self) -> int:
+        """The number of malformed messages so far."""
+        return self._dropped
+
+    def close(self) -> None:
+        """End the log, and raise what went wrong in writing it."""
+        with self._lock:
+            self._end()
+        if self._error is not None:
+            raise self._error
+
+    def _handle(self, message: Any) -> None:
+        with self._lock:
+            try:
+                record = to_dict(message)
+                record.pop("data", None)
+                if record.pop("kind", None) == "mark":
+                    return
+                if "status" not in record and "distance_m" not in record:
+                    raise ValueError("not a range")
+                if self._log is not None:
+                    self._log.write(record)
+            except (ValueError, TypeError):
+                self._dropped += 1
+            except OSError as error:
+                self._error = error
+                gr.logger(self.alias()).error(f"the log ends here: {error}")
+                self._end()
+
+    def _end(self) -> None:
+        if self._log is not None:
+            self._log.close()
+            self._log = None

@@ -1,0 +1,47 @@
+"""The `frame` record: what the commands print of a received frame."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from .output import Column
+
+FRAME_COLUMNS = (
+    Column("rmarker_s", "RMARKER s", 15, ".12f"),
+    Column("code", "code", 4),
+    Column("sfd", "SFD", 8),
+    Column("preamble", "SYNC", 4),
+    Column("data_rate", "rate", 4),
+    Column("snr_db", "SNR dB", 6, ".1f"),
+    Column("cfo_hz", "CFO Hz", 8, ".0f"),
+    Column("ranging", "ranging", 7),
+    Column("fcs_ok", "FCS ok", 6),
+    Column("sts_ok", "STS ok", 6),
+    Column("psdu", "PSDU", 0),
+)
+
+
+def frame_record(frame: Mapping[str, Any]) -> dict[str, Any]:
+    """A frame whose STS fails has no `rmarker_s`, so that nobody ranges on it by oversight."""
+    mode, sts_ok = frame["mode"], frame.get("sts_ok")
+    record = {
+        "type": "frame",
+        "psdu": bytes(frame["data"]).hex(),
+        "fcs_ok": frame["fcs_ok"],
+        "ranging": frame["ranging"],
+        "data_rate": mode.data_rate,
+        "rmarker_s": sum(frame["rmarker_time"]),
+        "sigma_s": frame["sigma_s"],
+        "nlos_probability": frame["nlos_probability"],
+        "fom": frame["fom"],
+        "cfo_hz": frame["cfo_hz"],
+        "clock_offset_ppm": frame["clock_offset_ppm"],
+        "snr_db": frame["snr_db"],
+        "sts_ok": sts_ok,
+        "code": mode.code,
+        "prf": mode.prf,
+        "sfd": mode.sfd,
+        "preamble": mode.preamble,
+    }
+    if sts_ok is False:
+        record["rmarker_s"], record["unverified_rmarker_s"] = None, record["rmarker_s"]
+    return record
