@@ -37,23 +37,17 @@ def test_the_way_from_a_drift_round_the_bend_touches_both_corners():
 
 def test_smooth_walls_give_the_images_of_the_source():
     smooth = Tunnel(Passage(((-50, 0), (500, 0)), 4.0), 3.0, roughness_m=0.0)
-    rays = smooth.rays((0, 1, 1), (10, 0.5, 1.5), FREQUENCY_HZ)
-    straight_m = math.sqrt(100.5)
+    rays = smooth.rays((0, 1, 1), (10, 0.5, 1.3), FREQUENCY_HZ)
+    straight_m = math.hypot(10, 0.5, 0.3)
     lengths_m = straight_m + rays.delays_s * SPEED_OF_LIGHT_M_S
     # Direct, near wall, floor, roof, far wall, and near wall then far wall.
-    for across_m, rise_m in [
-        (0.5, 0.5),
-        (2.5, 0.5),
-        (0.5, 2.5),
-        (0.5, 3.5),
-        (5.5, 0.5),
-        (7.5, 0.5),
-    ]:
+    images_m = [(0.5, 0.3), (2.5, 0.3), (0.5, 2.3), (0.5, 3.7), (5.5, 0.3), (7.5, 0.3)]
+    for across_m, rise_m in images_m:
         assert np.abs(lengths_m - math.hypot(10, across_m, rise_m)).min() < 1e-9
     direct = 10 ** (-FREE_SPACE.mean_db(straight_m, FREQUENCY_HZ) / 20)
     assert rays.gains[0] == pytest.approx(direct)
     # Fresnel, for a field along a wall of permittivity 6, at a grazing angle of 28.8 degrees.
-    far_m = math.hypot(10, 5.5, 0.5)
+    far_m = math.hypot(10, 5.5, 0.3)
     far_wall = rays.gains[np.argmin(np.abs(lengths_m - far_m))]
     assert abs(far_wall) / direct == pytest.approx(0.6523 * straight_m / far_m, rel=1e-3)
 

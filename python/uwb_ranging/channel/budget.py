@@ -7,12 +7,10 @@ fixed power setting does; it takes no credit for frames shorter than 1 ms.
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
+from .._core import PhyMode
+from ..errors import InputError
 from ..timebase import SPEED_OF_LIGHT_M_S
-
-if TYPE_CHECKING:
-    from .._core import PhyMode
 
 LIMIT_DBM_PER_MHZ = -41.3
 THERMAL_NOISE_DBM_PER_HZ = -173.98  # at 290 K
@@ -51,8 +49,17 @@ class Radio:
     antenna_gain_db: float = 0.0
     noise_figure_db: float = 6.0
 
+    def __post_init__(self) -> None:
+        for name, least in (
+            ("power_dbm_per_mhz", -200),
+            ("antenna_gain_db", -200),
+            ("noise_figure_db", 0),
+        ):
+            if not least <= getattr(self, name) <= 200:
+                raise InputError(f"{name} must be from {least} to 200, not {getattr(self, name):g}")
 
-def link_snr_db(mode: "PhyMode", sender: Radio, receiver: Radio, loss_db: float) -> float:
+
+def link_snr_db(mode: PhyMode, sender: Radio, receiver: Radio, loss_db: float) -> float:
     """Ep/N0 at the receiver."""
     # The reference pulse's spectrum is flat on top, and as much as a rectangle 1 / Tp wide.
     power_dbm = sender.power_dbm_per_mhz + 10 * math.log10(1e-6 / mode.pulse_s)
@@ -61,7 +68,7 @@ def link_snr_db(mode: "PhyMode", sender: Radio, receiver: Radio, loss_db: float)
     return pulse_db_mj - loss_db + receiver.antenna_gain_db - noise_dbm_per_hz
 
 
-def sensitivity_db(mode: "PhyMode") -> float:
+def sensitivity_db(mode: PhyMode) -> float:
     """Roughly the least Ep/N0 at which the coherent receiver decodes nine frames in ten: enough
     energy in each data bit, and enough in the preamble to find the frame."""
     octets = 100

@@ -57,8 +57,8 @@ class Links:
             raise InputError(f"seed must be from 0 to 2**63 - 1, not {seed}")
         self.nodes = list(nodes)
         self.snr_db = checked_snr_db(snr_db)
-        self.start = start
-        self._mode, self._environment, self._loss, self._seed = mode, environment, loss, seed
+        self.start, self.seed = start, seed
+        self._mode, self._environment, self._loss = mode, environment, loss
         self._bursts = [0] * len(nodes)
         self._exchanges: dict[tuple[object, object], _Exchange] = {}
         self._begun = [0] * len(nodes)
@@ -114,7 +114,7 @@ class Links:
         self._bursts[sender] += 1
         if not self._loss:
             return [False] * len(self.nodes)
-        rng = np.random.default_rng([self._seed, _LOSS, sender, self._bursts[sender]])
+        rng = np.random.default_rng([self.seed, _LOSS, sender, self._bursts[sender]])
         return (rng.random(len(self.nodes)) < self._loss).tolist()
 
     def _channel(
@@ -131,7 +131,7 @@ class Links:
     def _draw_uncached(
         self, start_m: Point, end_m: Point, draw: tuple[int, ...]
     ) -> tuple[Rays, float]:
-        rng = np.random.default_rng([self._seed, _CHANNEL, *draw])
+        rng = np.random.default_rng([self.seed, _CHANNEL, *draw])
         mode = self._mode
         return self._environment.draw(start_m, end_m, mode.frequency_hz, mode.pulse_s, rng)
 

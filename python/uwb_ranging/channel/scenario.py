@@ -2,16 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from .._core import PhyMode
 from .budget import link_snr_db
 from .environment import Environment
 from .nodes import Node, Point
-
-if TYPE_CHECKING:
-    from .._core import PhyMode
 
 
 @dataclass(frozen=True)
@@ -39,7 +37,7 @@ class LinkBudget(NamedTuple):
 @dataclass(frozen=True)
 class Scenario:
     name: str
-    mode: "PhyMode"
+    mode: PhyMode
     sample_rate_hz: float
     receiver: str
     environment: Environment

@@ -1,0 +1,206 @@
+"""Ranging between simulated radios: settings in, range records out."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from .._core import PhyMode
+from ..channel.budget import Radio
+from ..channel.environment import plain_environment
+from ..channel.impairments import Impairments
+from ..channel.links import MAX_SNR_DB, Links, start_time
+from ..channel.nodes import Node, on_line
+from ..errors import InputError
+from ..ranging.settings import INITIATOR_ADDRESS, MAX_DISTANCE_M, RESPONDER_ADDRESS
+from ..ranging.statistics import RangeStatistics
+from .bystander import add_bystander
+from .network import Network, Record, Taps
+from .station import Station, add_station, initiator_and_responder_callbacks
+
+MAX_NODES = 32
+_INTERFERER_DISTANCE_M = 7.0
+_INTERFERER_CLOCK_PPM = 11.0
+
+
+class Interferer(NamedTuple):
+    """Another user, whose frames are `level_db` above the ranging frames' pulses."""
+
+    code: int
+    level_db: float = 0.0
+    duty: float = 0.5  # the share of the time that it sends
+
+
+class Extra(NamedTuple):
+    """One more node, such as an adversary. `build(top)` adds its blocks to the flowgraph."""
+
+    name: str
+    build: Callable[[Any], Station]
+    distance_m: float = 1.0  # from the initiator, on the line to the responders
+    level_db: float = 0.0
+    clock_ppm: float = 0.0
+
+
+@dataclass(frozen=True)
+class Settings:
+    """An initiator, and a responder at each of `distances_m`.
+
+    `clocks_ppm` and `antenna_delays_s` list the initiator and then the responders; the last entry
+    serves for any that are left. An `snr_db` of None follows the link budget of `radio`.
+    `ranging` holds further keywords of `ranging_node`, such as `protocol`.
+    """
+
+    mode: PhyMode
+    sample_rate_hz: float | None = None
+    distances_m: Sequence[float] = (10.0,)
+    count: int = 10  # exchanges, over all responders
+    seed: int = 0
+    snr_db: float | None = 10.0
+    clocks_ppm: Sequence[float] = (0.0,)
+    antenna_delays_s: Sequence[float] = (0.0,)
+    channel_model: str = "awgn"
+    echoes: Sequence[tuple[float, float]] = ()  # nanoseconds and dB, relative to the first path
+    loss: float = 0.0
+    start_time_s: float = 0.0
+    period_s: float = 0.0  # of a round over all responders; 0 is back to back
+    radio: Radio = field(default_factory=Radio)
+    impairments: Impairments = field(default_factory=Impairments)
+    interferers: Sequence[Interferer] = ()
+    extras: Sequence[Extra] = ()
+    receiver: str = "coherent"
+    method: Any = None
+    ranging: Mapping[str, Any] = field(default_factory=dict)
+
+
+def simulate(
+    settings: Settings,
+    on_record: Callable[[Record], None] = lambda record: None,
+    taps: Taps | None = None,
+) -> Record:
+    """Call `on_record` in this thread with each exchange's record, and return the summary.
+
+    The simulation waits for a slow callback. After Ctrl-C, the summary has `interrupted` true.
+    """
+    _check(settings)
+    mode = settings.mode
+    rate_hz = settings.sample_rate_hz or mode.default_sample_rate_hz
+    links = Links(
+        mode,
+        _nodes(settings),
+        plain_environment(settings.channel_model, settings.echoes, max(settings.distances_m)),
+        snr_db=settings.snr_db,
+        loss=settings.loss,
+        seed=settings.seed,
+        start=start_time(settings.start_time_s),
+    )
+    network = Network(mode, rate_hz, links, settings.impairments, taps or Taps(), observed=0)
+    statistics = RangeStatistics(mode, settings.snr_db)
+    distances_m = dict(enumerate(settings.distances_m, RESPONDER_ADDRESS))
+
+    def finish(record: Record) -> None:
+        record = record | {"true_distance_m": distances_m[record["anchor_id"]]}
+        statistics.add(record)
+        on_record(record)
+
+    _add_ranging_nodes(network, settings, rate_hz, tuple(distances_m), finish)
+    _add_others(network, settings, rate_hz)
+    is_whole = network.run()
+    return statistics.summary(rate_hz) | {"interrupted": not is_whole}
+
+
+def _check(settings: Settings) -> None:
+    responders = len(settings.distances_m)
+    if not 1 <= settings.count <= 10**12:
+        raise InputError(f"the count of exchanges must be from 1 to 10**12, not {settings.count}")
+    if not responders or 1 + responders + len(settings.interferers) > MAX_NODES:
+        raise InputError(
+            f"a simulation takes at least one responder, and at most {MAX_NODES} nodes"
+        )
+    longest_m = settings.ranging.get("max_distance_m", MAX_DISTANCE_M)
+    if max(settings.distances_m) > longest_m > 0:
+        raise InputError(
+            f"a distance of {max(settings.distances_m):g} m is past the {longest_m:g} m that the "
+            "nodes wait for: raise the maximum distance"
+        )
+    for what, values in (("clock", settings.clocks_ppm), ("delay", settings.antenna_delays_s)):
+        if not 1 <= len(values) <= 1 + responders:
+            raise InputError(f"{len(values)} {what} values do not fit {1 + responders} nodes")
+    for interferer in settings.interferers:
+        if not (abs(interferer.level_db) <= MAX_SNR_DB and 1e-6 <= interferer.duty <= 1):
+            raise InputError(
+                f"an interferer's level must be within ±{MAX_SNR_DB:g} dB, and its duty above 0 "
+                f"and at most 1, not {interferer.level_db:g} and {interferer.duty:g}"
+            )
+
+
+def _nodes(settings: Settings) -> list[Node]:
+    """The initiator, the responders, the interferers and the extras."""
+
+    def radio(level_db: float) -> Radio:
+        power = settings.radio.power_dbm_per_mhz + level_db
+        return dataclasses.replace(settings.radio, power_dbm_per_mhz=power)
+
+    nodes = [
+        Node(
+            f"node {INITIATOR_ADDRESS + index}",
+            on_line(distance_m),
+            clock_ppm=settings.clocks_ppm[: index + 1][-1],
+            antenna_delay_s=settings.antenna_delays_s[: index + 1][-1],
+            radio=settings.radio,
+        )
+        for index, distance_m in enumerate([0.0, *settings.distances_m])
+    ]
+    for code, level_db, _ in settings.interferers:
+        name, place = f"the interferer on code {code}", on_line(_INTERFERER_DISTANCE_M)
+        clock_ppm = _INTERFERER_CLOCK_PPM
+        nodes.append(Node(name, place, clock_ppm=clock_ppm, radio=radio(level_db), hears=False))
+    for name, _, distance_m, level_db, clock_ppm in settings.extras:
+        nodes.append(Node(name, on_line(distance_m), clock_ppm=clock_ppm, radio=radio(level_db)))
+    return nodes
+
+
+def _add_ranging_nodes(
+    network: Network,
+    settings: Settings,
+    rate_hz: float,
+    responders: tuple[int, ...],
+    on_range: Callable[[Record], None],
+) -> None:
+    station = functools.partial(
+        add_station,
+        network.top,
+        settings.mode,
+        rate_hz,
+        receiver=settings.receiver,
+        method=settings.method,
+        seed=settings.seed,
+        **settings.ranging,
+    )
+    from_initiator, from_responder = initiator_and_responder_callbacks(on_range)
+    for index, address in enumerate(responders, 1):
+        callback = network.in_order(from_responder)
+        network.attach(index, station(role="responder", address=address, on_range=callback))
+    initiator = station(
+        role="initiator",
+        peers=responders,
+        count=settings.count,
+        period_s=settings.period_s,
+        on_range=network.in_order(from_initiator),
+    )
+    network.attach(0, initiator, is_initiator=True)
+
+
+def _add_others(network: Network, settings: Settings, rate_hz: float) -> None:
+    first = 1 + len(settings.distances_m)
+    for index, (code, _, duty) in enumerate(settings.interferers, first):
+        try:
+            mode = settings.mode.replace(code=code, sp=0)
+        except ValueError as error:
+            raise InputError(f"the interferer's mode is impossible: {error}") from None
+        seed = settings.seed, index
+        network.attach(
+            index, add_bystander(network.top, mode, rate_hz, duty, seed, network.is_over)
+        )
+    for index, extra in enumerate(settings.extras, first + len(settings.interferers)):
+        network.attach(index, extra.build(network.top))
