@@ -13,7 +13,7 @@ _MAX_PATIENCE = 256
 
 
 class Adaptation:
-    """One link's preamble length. `scale` is the pulse's duration over the standard's 2 ns."""
+    """One link's preamble length."""
 
     def __init__(self, lengths: Sequence[int], start: int) -> None:
         self._lengths = sorted({*lengths, start})

@@ -83,7 +83,9 @@ def measure(
     flight, lever = _flight(settings, intervals, offset_ppm if corrects else 0.0)
 
     # What the clocks' offset adds to the error: all of it, or what the correction leaves.
-    stray_ppm = offset_sigma_ppm if corrects else abs(offset_ppm) if is_known else _CRYSTAL_SIGMA_PPM
+    stray_ppm = (
+        offset_sigma_ppm if corrects else abs(offset_ppm) if is_known else _CRYSTAL_SIGMA_PPM
+    )
     drift_s = lever / TICKS_PER_SECOND * stray_ppm * 1e-6
     sigma_s = math.hypot(_arrival_sigma_s(intervals, at_a, at_b, sample), drift_s)
     warnings = []

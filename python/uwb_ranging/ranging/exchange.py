@@ -11,6 +11,10 @@ from .timing import Timing
 _TIMED = {"poll": 0, "response": 1, "final": 2}
 
 
+class Overtaken(Failed):
+    """The peer is already asking for the report of an exchange that is incomplete here."""
+
+
 class Exchange:
     def __init__(
         self, link: Link, terms: Terms, timing: Timing, security: FrameSecurity | None
@@ -56,13 +60,18 @@ class Exchange:
     def receive_timed(
         self, name: str, expected: Step | int, after: int, deadline: int | None
     ) -> Task[Heard]:
-        """Wait for a step, or for the acknowledgement of a sequence number, with a valid STS."""
+        """Wait for a step, or for the acknowledgement of a sequence number, with a valid STS.
+
+        A request for the report ends the wait too: it shows that the frame will not come.
+        """
         air = self.terms.timed[_TIMED[name]]
         self.listen_for(name)
         cause = f"no_{name}"
 
         def accepts(heard: Heard) -> bool:
             nonlocal cause
+            if self.is_from_peer(heard, (Step.REPORT_REQUEST,)):
+                return self.body_of(heard) is not None
             if heard.rmarker <= after or not self._is_timed(heard, expected, air):
                 return False
             cause = "sts_failed"
@@ -71,13 +80,15 @@ class Exchange:
         heard = yield Wait(deadline, accepts)
         if heard is None:
             raise Failed(cause)
+        if not heard.is_ranging:
+            raise Overtaken(cause)
         return heard
 
     def receive_command(
         self, steps: tuple[Step, ...], deadline: int | None
     ) -> Task[tuple[Heard, bytes] | None]:
         """Wait for one of the peer's commands in this exchange, and give its body too."""
-        while heard := (yield Wait(deadline, lambda heard: self._is_from_peer(heard, steps))):
+        while heard := (yield Wait(deadline, lambda heard: self.is_from_peer(heard, steps))):
             if (body := self.body_of(heard)) is not None:
                 return heard, body
         return None
@@ -92,7 +103,7 @@ class Exchange:
             return None
         return frame.payload[1 + len(prefix) :]
 
-    def _is_from_peer(self, heard: Heard, steps: tuple[Step | int, ...]) -> bool:
+    def is_from_peer(self, heard: Heard, steps: tuple[Step, ...]) -> bool:
         frame = heard.frame
         return (
             frame is not None
@@ -110,4 +121,4 @@ class Exchange:
             return air.mode.sp == 3
         if not isinstance(expected, Step):
             return heard.frame == acknowledgement(expected)
-        return self._is_from_peer(heard, (expected,)) and heard.frame.payload[1:] == self.terms.tag
+        return self.is_from_peer(heard, (expected,)) and heard.frame.payload[1:] == self.terms.tag

@@ -82,7 +82,9 @@ class Node:
         settings = self._link.settings
         has_one_peer = settings.role == "initiator" and len(settings.peers) == 1
         try:
-            destination = message.get("destination", settings.peers[0] if has_one_peer else BROADCAST)
+            destination = message.get(
+                "destination", settings.peers[0] if has_one_peer else BROADCAST
+            )
             if destination != BROADCAST:
                 destination = parse_address(destination)
             self._data.enqueue(_octets(message["data"]), destination)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from .._core import DPS_CODES, PhyMode
 from ..errors import InputError
 from ..mac.counters import Counters, StoredCounters, counter_file
-from ..mac.frames import MalformedFrame
+from ..mac.frames import Frame, MalformedFrame
 from ..mac.keys import KEY_OCTETS, LINK_KEY_VARIABLE, derive_key, load_key
 from ..mac.security import FrameSecurity, extended_address
 from .link import Air
@@ -51,7 +51,9 @@ class Protection:
         self._needs_codes = settings.protocol == "private"
         self._sts_iv = parse_iv(settings.sts_iv) if settings.mode.sp else None
         sts_key = load_sts_key(settings.sts_key) if settings.mode.sp else None
-        self.security = _frame_security(settings, load_key(settings.key, LINK_KEY_VARIABLE), sts_key)
+        self.security = _frame_security(
+            settings, load_key(settings.key, LINK_KEY_VARIABLE), sts_key
+        )
         # Kept with the STS key, so that a change of the other key does not start the STS again.
         self._sts_counters = (
             _stored_counters(settings, sts_key) if sts_key and settings.seed is None else Counters()
@@ -62,8 +64,10 @@ class Protection:
             return 0
         return self._sts_counters.take("sts", exchanges * timed_frames(poll))
 
-    def terms(self, setup: Setup, counter: int, initiator: int, place: int, mode: PhyMode) -> Terms:
-        """For the invitation at `place` in a setup that came with the frame counter `counter`."""
+    def terms(self, frame: Frame, setup: Setup, place: int, mode: PhyMode) -> Terms:
+        """For the invitation at `place` in the setup that `frame` carries."""
+        assert frame.source is not None and frame.security is not None
+        initiator, counter = frame.source, frame.security.counter
         responder, codes, _ = setup.invitations[place]
         if (codes is not None) != self._needs_codes or not set(codes or ()) <= set(DPS_CODES):
             raise MalformedFrame("the setup's codes do not suit this node's protocol")

@@ -2,9 +2,9 @@
 
 from collections import deque
 
-from ..mac.frames import BROADCAST, MalformedFrame
+from ..mac.frames import BROADCAST, Frame
 from .estimate import quality_of
-from .exchange import Exchange
+from .exchange import Exchange, Overtaken
 from .link import Failed, Link, acknowledgement, acknowledges, step_of
 from .machine import Heard, Task, Wait
 from .messages import EXCHANGE_OCTETS, POLLS, Report, Setup, Step
@@ -36,7 +36,7 @@ class Responder:
         if frame is None or frame.source is None or frame.pan_id != self._link.settings.pan_id:
             return
         if step == Step.SETUP and frame.destination in (self._link.settings.address, BROADCAST):
-            self._take_setup(heard)
+            self._take_setup(heard, frame)
         elif step in _POLL_STEPS and self._link.is_for_us(frame):
             self._take_poll(heard, step)
         elif step in (*_POLL_STEPS, Step.SETUP) and not self._protection:
@@ -54,27 +54,22 @@ class Responder:
         terms = Terms.unprotected(frame.source, link.settings.address, step, tag, timing.mode)
         self._open(frame.source, self._serve(Exchange(link, terms, timing, None), poll, None))
 
-    def _take_setup(self, heard: Heard) -> None:
-        assert heard.frame is not None
-        frame = self._protection.security.open(heard.frame) if self._protection else None
-        if frame is None or frame.security is None or frame.source is None or not self._protection:
+    def _take_setup(self, heard: Heard, sealed: Frame) -> None:
+        protection, address = self._protection, self._link.settings.address
+        if protection is None or (frame := protection.security.open(sealed)) is None:
             return
         timing = self._timing(heard)
         try:
             setup = Setup.decode(frame.payload[1:])
-            addresses = [invitation.address for invitation in setup.invitations]
-            if self._link.settings.address not in addresses:
-                return
-            place = addresses.index(self._link.settings.address)
-            counter = frame.security.counter
-            terms = self._protection.terms(setup, counter, frame.source, place, timing.mode)
-        except MalformedFrame:
-            return
-        exchange = Exchange(self._link, terms, timing, self._protection.security)
+            place = [invitation.address for invitation in setup.invitations].index(address)
+            terms = protection.terms(frame, setup, place, timing.mode)
+        except ValueError:
+            return  # It is malformed, or for other members.
+        exchange = Exchange(self._link, terms, timing, protection.security)
         # The receiver follows one exchange's codes at a time.
         for initiator in self._sessions:
             self._link.tasks.cancel(initiator)
-        self._open(frame.source, self._serve_protected(exchange, heard, setup, place))
+        self._open(terms.initiator, self._serve_protected(exchange, heard, setup, place))
 
     def _timing(self, heard: Heard) -> Timing:
         """With adaptation, the initiator chooses the preamble for both."""
@@ -116,8 +111,12 @@ class Responder:
         """`turn` is how long the initiator may take, if it has said so."""
         try:
             report = yield from self._take_timestamps(exchange, poll, turn)
-        except Failed:
+        except Failed as failure:
             report = None
+            if isinstance(failure, Overtaken):
+                yield from exchange.send(
+                    "no_final", exchange.command(Step.NO_FINAL), self._link.now
+                )
         exchange.listen_for(None)
         if self._link.fault_since(poll.rmarker - ticks(exchange.timing.mode.shr_s)):
             return

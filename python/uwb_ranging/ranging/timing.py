@@ -36,6 +36,7 @@ class Timing:
     own_turn: int  # from the end of the peer's frame until this node's answer has been heard
     peer_turn: int  # the same for the peer's answer: the timeout
     retry: int  # from an unacknowledged frame to the moment that its sender tries again
+    report: int  # how long a report may take, with all its retries
 
 
 def plan(settings: Settings, reaction_s: float, mode: PhyMode | None = None) -> Timing:
@@ -60,16 +61,24 @@ def plan(settings: Settings, reaction_s: float, mode: PhyMode | None = None) -> 
     )
     own_turn, peer_turn = (round(r * _REPLY_TOLERANCE) + slack for r in (reply, peer_reply))
     # Longer than the answer and the frame after it, so that a retry does not run into them.
-    return Timing(mode, reply, peer_reply, own_turn, peer_turn, 2 * max(own_turn, peer_turn))
+    retry = 2 * max(own_turn, peer_turn)
+    report = peer_turn + settings.retries * (retry + peer_turn)
+    return Timing(mode, reply, peer_reply, own_turn, peer_turn, retry, report)
 
 
 def exchange_s(settings: Settings, reaction_s: float) -> float:
     """How long an exchange without losses takes at most, from its turn in the schedule."""
     timing = plan(settings, reaction_s)
-    own, peer = {"ds": (2, 2), "sds": (3, 2)}.get(settings.protocol, (2, 2))
+    # Timed frames follow each other by a reply time. After any other, a whole turn may pass.
+    duration = timing.reply + timing.peer_reply + timing.peer_turn
+    if settings.protocol in ("sds", "ds"):
+        duration += timing.reply
+    if settings.protocol != "ds":
+        duration += timing.own_turn
     if settings.is_protected:
-        own, peer = own + 1, peer + 1
-    return (own * timing.own_turn + peer * timing.peer_turn) / TICKS_PER_SECOND
+        duration += timing.own_turn + timing.peer_turn
+    latency_s = 4 * HOST_LATENCY_S if settings.timestamps == "self" else 0
+    return duration / TICKS_PER_SECOND + latency_s
 
 
 def _with_dps_code(mode: PhyMode) -> PhyMode:
@@ -108,4 +117,6 @@ def _timed_octets(settings: Settings) -> int:
 
 def _report_octets(settings: Settings) -> int:
     protection = OVERHEAD_OCTETS + _SESSION_OCTETS if settings.is_protected else 0
-    return _EXTENDED_HEADER_OCTETS + 1 + EXCHANGE_OCTETS + MAX_REPORT_OCTETS + protection + FCS_OCTETS
+    return (
+        _EXTENDED_HEADER_OCTETS + 1 + EXCHANGE_OCTETS + MAX_REPORT_OCTETS + protection + FCS_OCTETS
+    )

@@ -17,6 +17,7 @@ MAX_QUEUED = 256
 _REMEMBERED_FRAMES = 64
 _QUIET_TURNS = 8  # without a poll, after which a responder takes the air to be free
 _BACKOFF_TURNS = 4
+_RETRY_TURNS = 8 * (_BACKOFF_TURNS + 2)  # the span of all the retries of one frame
 
 
 class _Payload(NamedTuple):
@@ -28,7 +29,7 @@ class UserData:
     def __init__(self, link: Link) -> None:
         self._link = link
         self._queue: deque[_Payload] = deque()
-        self._delivered: deque[bytes] = deque(maxlen=_REMEMBERED_FRAMES)
+        self._delivered: deque[tuple[bytes, int]] = deque(maxlen=_REMEMBERED_FRAMES)
         self._busy_until = 0
         self._is_sending = False
         self._is_announced = False
@@ -55,11 +56,16 @@ class UserData:
         if frame is None or not self._is_data(heard):
             return False
         if frame.ack_request and frame.destination != BROADCAST:
-            psdu, wanted = acknowledgement(frame.sequence).encode(), heard.rmarker + link.timing.reply
+            psdu, wanted = (
+                acknowledgement(frame.sequence).encode(),
+                heard.rmarker + link.timing.reply,
+            )
             labels = {"step": "ack", "destination": frame.source}
             link.tasks.spawn("data_ack", _run(link.send(psdu, wanted, link.usual_air, labels)))
-        if heard.psdu not in self._delivered:
-            self._delivered.append(heard.psdu)
+        # Sequence numbers wrap, so only a recent twin is a retry.
+        since = link.now - _RETRY_TURNS * max(link.timing.own_turn, link.timing.peer_turn)
+        if not any(psdu == heard.psdu and time > since for psdu, time in self._delivered):
+            self._delivered.append((heard.psdu, link.now))
             link.emit(
                 "payload_out",
                 {"data": frame.payload, "source": frame.source, "destination": frame.destination},
