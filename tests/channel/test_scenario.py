@@ -1,7 +1,6 @@
 import pytest
 from gnuradio.uwb_ranging.channel.scenario_file import read_scenario
 from gnuradio.uwb_ranging.errors import InputError
-
 from support import ROOT
 
 SITE = """

@@ -101,7 +101,7 @@ def refuse_link_options(args: argparse.Namespace) -> None:
 def impairments(args: argparse.Namespace) -> "Impairments":
     from ..channel.impairments import Impairments
 
-    tone_db, tone_hz, *_ = [*(args.tone or ()), None, None]
+    tone_db, tone_hz, *_ = [*(args.tone or []), None, None]
     gain_db, phase_deg = args.iq_imbalance or (0.0, 0.0)
     return Impairments(
         tone_db, tone_hz, args.dc_offset, gain_db, phase_deg, args.clip, not args.no_noise
