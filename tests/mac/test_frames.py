@@ -25,6 +25,7 @@ FRAMES = st.builds(
     st.booleans(),
     st.booleans(),
     st.none() | st.builds(Security, st.integers(0, 7), st.integers(0, 2**32 - 1), KEY_IDS),
+    st.none(),
 )
 
 

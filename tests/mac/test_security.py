@@ -4,7 +4,7 @@ import pytest
 from gnuradio.uwb_ranging._core import fcs
 from gnuradio.uwb_ranging.errors import InputError
 from gnuradio.uwb_ranging.mac.counters import Counters, StoredCounters, counter_file
-from gnuradio.uwb_ranging.mac.frames import Frame, FrameType, MalformedFrame, parse
+from gnuradio.uwb_ranging.mac.frames import Frame, FrameType
 from gnuradio.uwb_ranging.mac.keys import load_key
 from gnuradio.uwb_ranging.mac.security import FrameSecurity
 
@@ -26,7 +26,7 @@ def test_command_frame_of_the_standards_annex_c():
     assert psdu[:-2].hex() == (
         "2bdc842143020000000048deacffff010000000048deac060500000001d84fde529061f9c6f1"
     )
-    assert security().open(parse(psdu)).payload == b"\x01\xce"
+    assert security().open(psdu).payload == b"\x01\xce"
 
 
 def test_every_changed_bit_is_refused():
@@ -35,18 +35,14 @@ def test_every_changed_bit_is_refused():
     for bit in range(8 * len(body)):
         changed = bytearray(body)
         changed[bit // 8] ^= 1 << bit % 8
-        try:
-            frame = parse(bytes(changed) + fcs(bytes(changed)))
-        except MalformedFrame:
-            continue
-        assert security().open(frame) is None, bit
+        assert security().open(bytes(changed) + fcs(bytes(changed))) is None, bit
 
 
 def test_wrong_key_replay_and_plain_frames_are_refused():
     sender, receiver = security(), security()
-    first, second = sender.seal(FRAME), sender.seal(FRAME)
+    first, second = sender.seal(FRAME).encode(), sender.seal(FRAME).encode()
     assert security(bytes(16)).open(second) is None
-    assert receiver.open(FRAME) is None
+    assert receiver.open(FRAME.encode()) is None
     assert receiver.open(second).payload == FRAME.payload
     assert receiver.open(second) is None
     assert receiver.open(first) is None
@@ -68,7 +64,7 @@ def test_counters_never_repeat_across_restarts_or_between_users(tmp_path):
 
 
 def test_replay_is_refused_after_a_restart(tmp_path):
-    sealed = security().seal(FRAME)
+    sealed = security().seal(FRAME).encode()
     assert FrameSecurity(KEY, StoredCounters(tmp_path / "c.json")).open(sealed)
     assert FrameSecurity(KEY, StoredCounters(tmp_path / "c.json")).open(sealed) is None
 

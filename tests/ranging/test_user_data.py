@@ -22,11 +22,10 @@ def received(radio):
 @pytest.mark.parametrize("protocol", ["tw", "sds", "ds", "private"])
 @pytest.mark.parametrize("period_s", [0, 0.02])
 def test_data_flows_both_ways_beside_ranging(protocol, period_s):
-    a, b = pair(protocol=protocol, count=20, period_s=period_s, responder={"start_s": 0})
-    air = IdealAir(a, b)
+    a, b = pair(protocol=protocol, count=20, period_s=period_s)
     queue(a, 2)
     queue(b, 1)
-    air.run()
+    IdealAir(a, b).run()
     assert received(a) == received(b) == PAYLOADS
     assert {message["source"] for message in b.payloads} == {1}
     assert [record["status"] for record in a.ranges] == ["ok"] * 20

@@ -2,7 +2,7 @@
 
 from ..errors import InputError
 from .counters import Counters
-from .frames import BROADCAST, Frame, FrameType, Security
+from .frames import BROADCAST, FCS_OCTETS, Frame, FrameType, MalformedFrame, Security, parse
 
 LEVEL = 6
 _MIC_OCTETS = 8
@@ -34,15 +34,21 @@ class FrameSecurity:
         sealed = self._cipher.encrypt(_nonce(frame), secret, frame.header() + clear)
         return frame._replace(payload=clear + sealed)
 
-    def open(self, frame: Frame) -> Frame | None:
+    def open(self, psdu: bytes) -> Frame | None:
         """The frame with its payload decrypted, or None unless it is genuine and fresh."""
         from cryptography.exceptions import InvalidTag
 
+        try:
+            frame = parse(psdu)
+        except MalformedFrame:
+            return None
         if frame.security is None or frame.security.level != LEVEL or frame.source is None:
             return None
         clear, sealed = _split(frame)
+        # The octets as they came: parsing drops reserved bits, which must not change either.
+        authenticated = psdu[: -len(sealed) - FCS_OCTETS]
         try:
-            secret = self._cipher.decrypt(_nonce(frame), sealed, frame.header() + clear)
+            secret = self._cipher.decrypt(_nonce(frame), sealed, authenticated)
         except InvalidTag:
             return None
         if not self._counters.accept(_sender(frame), frame.security.counter):

@@ -95,9 +95,7 @@ class Exchange:
 
     def body_of(self, heard: Heard) -> bytes | None:
         """What a command carries, or None unless it is genuine and belongs to this exchange."""
-        frame = heard.frame
-        if frame is not None and self._security:
-            frame = self._security.open(frame)
+        frame = self._security.open(heard.psdu) if self._security else heard.frame
         prefix = self.terms.tag + self.terms.session
         if frame is None or not frame.payload.startswith(prefix, 1):
             return None

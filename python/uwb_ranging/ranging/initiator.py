@@ -40,6 +40,7 @@ class Initiator:
                     yield from self._range(exchanges[peer], record)
                 else:
                     self._publish(record | {"status": "no_acknowledgement"})
+        self._data.release()
 
     def overhear(self, heard: Heard) -> None:
         """An initiator acts only on the frames that it waits for."""

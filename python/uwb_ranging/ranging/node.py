@@ -70,7 +70,7 @@ class Node:
         if not self._has_started:
             self._has_started = True
             link.listen()
-            link.tasks.spawn("role", self._run_role())
+            link.tasks.spawn("role", self._role.run())
         if heard and not link.tasks.offer(heard) and not self._data.receive(heard):
             self._role.overhear(heard)
         self._data.wake()
@@ -117,10 +117,6 @@ class Node:
         if link.settings.dialect == "qorvo":
             return QorvoInitiator(link) if role == "initiator" else QorvoResponder(link)
         return Initiator(link, self._data) if role == "initiator" else Responder(link, self._data)
-
-    def _run_role(self) -> Task[None]:
-        yield from self._role.run()
-        self._data.is_resting = True
 
 
 def _checked_ticks(time: Time) -> int:

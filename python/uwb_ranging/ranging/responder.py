@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from ..mac.frames import BROADCAST, Frame
+from ..mac.frames import BROADCAST
 from .estimate import quality_of
 from .exchange import Exchange, Overtaken
 from .link import Failed, Link, acknowledgement, acknowledges, step_of
@@ -28,6 +28,7 @@ class Responder:
         self.served = 0
 
     def run(self) -> Task[None]:
+        self._data.expect_polls()
         yield from ()
 
     def overhear(self, heard: Heard) -> None:
@@ -36,7 +37,7 @@ class Responder:
         if frame is None or frame.source is None or frame.pan_id != self._link.settings.pan_id:
             return
         if step == Step.SETUP and frame.destination in (self._link.settings.address, BROADCAST):
-            self._take_setup(heard, frame)
+            self._take_setup(heard)
         elif step in _POLL_STEPS and self._link.is_for_us(frame):
             self._take_poll(heard, step)
         elif step in (*_POLL_STEPS, Step.SETUP) and not self._protection:
@@ -54,9 +55,9 @@ class Responder:
         terms = Terms.unprotected(frame.source, link.settings.address, step, tag, timing.mode)
         self._open(frame.source, self._serve(Exchange(link, terms, timing, None), poll, None))
 
-    def _take_setup(self, heard: Heard, sealed: Frame) -> None:
+    def _take_setup(self, heard: Heard) -> None:
         protection, address = self._protection, self._link.settings.address
-        if protection is None or (frame := protection.security.open(sealed)) is None:
+        if protection is None or (frame := protection.security.open(heard.psdu)) is None:
             return
         timing = self._timing(heard)
         try:
@@ -85,7 +86,7 @@ class Responder:
             oldest = next(iter(self._sessions))
             del self._sessions[oldest]
             self._link.tasks.cancel(oldest)
-        self._data.note_ranging()
+        self._data.expect_polls()
         self._link.tasks.spawn(initiator, session)
 
     def _serve_protected(

@@ -1,6 +1,5 @@
 """A ranging node's settings, validated once."""
 
-import math
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -86,7 +85,7 @@ class Settings:
                 raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
         for name, kind, least, most in (
             ("pan_id", Integral, 0, BROADCAST - 1),
-            ("count", Integral, 0, math.inf),
+            ("count", Integral, 0, 1 << 62),
             ("retries", Integral, 0, _MAX_RETRIES),
             ("send_grid_ticks", Integral, 1, 1 << 20),
             ("initiator_reply_s", Real, 0, MAX_REPLY_S),
@@ -96,8 +95,9 @@ class Settings:
             ("slot_s", Real, 0, _MAX_SCHEDULE_S),
             ("max_distance_m", Real, 1, 1e7),
         ):
-            value = getattr(self, name)
-            if not (isinstance(value, kind) and least <= float(value) <= most):
+            value: Any = getattr(self, name)
+            is_right_kind = isinstance(value, kind)
+            if not (is_right_kind and least <= value <= most):
                 what = "a whole number" if kind is Integral else "a number"
                 raise InputError(f"{name} must be {what} from {least} to {most:g}, not {value!r}")
 

@@ -1,8 +1,8 @@
 """Ordinary data frames beside the ranging: acknowledged, retried, and delivered once.
 
 There is no carrier sense, so the nodes take turns. An initiator sends between its exchanges. A
-responder that is being polled sets the frame-pending bit in a report, and the initiator then
-leaves room for one frame; a responder that is not being polled sends at once.
+responder sets the frame-pending bit in a report, and the initiator then leaves room for one frame.
+Only a responder that has not been polled for a while sends of its own accord.
 """
 
 from collections import deque
@@ -15,7 +15,8 @@ from .timing import ticks
 
 MAX_QUEUED = 256
 _REMEMBERED_FRAMES = 64
-_QUIET_TURNS = 8  # without a poll, after which a responder takes the air to be free
+_QUIET_S = 1.0
+_QUIET_TURNS = 16
 _BACKOFF_TURNS = 4
 _RETRY_TURNS = 8 * (_BACKOFF_TURNS + 2)  # the span of all the retries of one frame
 
@@ -30,10 +31,8 @@ class UserData:
         self._link = link
         self._queue: deque[_Payload] = deque()
         self._delivered: deque[tuple[bytes, int]] = deque(maxlen=_REMEMBERED_FRAMES)
-        self._busy_until = 0
-        self._is_sending = False
-        self._is_announced = False
-        self.is_resting = True  # False while an initiator is in an exchange
+        self._free_from: int | None = 0  # None while an initiator is in an exchange
+        self._is_sending = self._is_announced = False
         self.undelivered = 0
 
     def enqueue(self, octets: bytes, destination: int) -> None:
@@ -45,10 +44,9 @@ class UserData:
         self._queue.append(_Payload(destination, octets))
 
     def wake(self) -> None:
-        """Start on the queue if the air is free."""
-        tasks = self._link.tasks
-        if self._queue and self.is_resting and not tasks.is_running("data"):
-            tasks.spawn("data", self._send_all())
+        """Start on the queue, unless that is under way."""
+        if self._queue and not self._link.tasks.is_running("data"):
+            self._link.tasks.spawn("data", self._drain())
 
     def receive(self, heard: Heard) -> bool:
         """Whether the frame was user data for this node."""
@@ -56,36 +54,29 @@ class UserData:
         if frame is None or not self._is_data(heard):
             return False
         if frame.ack_request and frame.destination != BROADCAST:
-            psdu, wanted = (
-                acknowledgement(frame.sequence).encode(),
-                heard.rmarker + link.timing.reply,
-            )
-            labels = {"step": "ack", "destination": frame.source}
-            link.tasks.spawn("data_ack", _run(link.send(psdu, wanted, link.usual_air, labels)))
+            link.tasks.spawn("data_ack", self._acknowledge(frame, heard.rmarker))
         # Sequence numbers wrap, so only a recent twin is a retry.
         since = link.now - _RETRY_TURNS * max(link.timing.own_turn, link.timing.peer_turn)
         if not any(psdu == heard.psdu and time > since for psdu, time in self._delivered):
             self._delivered.append((heard.psdu, link.now))
-            link.emit(
-                "payload_out",
-                {"data": frame.payload, "source": frame.source, "destination": frame.destination},
-            )
+            addresses = {"source": frame.source, "destination": frame.destination}
+            link.emit("payload_out", {"data": frame.payload, **addresses})
         return True
 
-    # ---- The initiator's side
+    # The initiator's side
 
     def rest_until(self, time: int) -> Task[None]:
-        """Between exchanges. One payload goes out even if no time is left for it."""
-        link = self._link
-        if self._queue:
-            yield from self._send(self._queue.popleft())
-        self.is_resting = True
-        if time > link.now:
-            self.wake()
+        """The time before an exchange. One payload goes out even if none is left for it."""
+        self.release()
+        if time > self._link.now:
             yield Wait(time)
-        self.is_resting = False
-        while link.tasks.is_running("data"):
-            yield Wait(link.now + link.timing.own_turn)
+        self._free_from = None
+        yield from self._until_done("data")
+
+    def release(self) -> None:
+        """The air is free from now on."""
+        self._free_from = 0
+        self.wake()
 
     def note_report(self, report: Heard) -> None:
         self._is_announced = report.frame is not None and report.frame.pending
@@ -99,22 +90,22 @@ class UserData:
         deadline = max(link.now, link.last_sent.end) + link.timing.retry + longest
         if heard := (yield Wait(deadline, self._is_data)):
             self.receive(heard)
-        while link.tasks.is_running("data_ack"):
-            yield Wait(link.now + link.timing.own_turn)
+        yield from self._until_done("data_ack")
 
-    # ---- The responder's side
+    # The responder's side
 
-    def note_ranging(self) -> None:
-        self._busy_until = self._link.now + _QUIET_TURNS * self._link.timing.retry
+    def expect_polls(self) -> None:
+        quiet = max(ticks(_QUIET_S), _QUIET_TURNS * self._link.timing.own_turn)
+        self._free_from = self._link.now + quiet
 
     def has_payload(self) -> bool:
-        return bool(self._queue)
+        return bool(self._queue) and not self._is_sending
 
     def send_announced(self) -> None:
-        if self._queue and not self._is_sending:
-            self._link.tasks.spawn("data", self._send(self._queue.popleft()))
+        if self.has_payload():
+            self._link.tasks.spawn("data", self._drain(has_turn=True))
 
-    # ---- Both
+    # Both
 
     def _is_data(self, heard: Heard) -> bool:
         frame, settings = heard.frame, self._link.settings
@@ -128,33 +119,38 @@ class UserData:
             and frame.pan_id in (settings.pan_id, BROADCAST)
         )
 
-    def _send_all(self) -> Task[None]:
-        while self._queue and self.is_resting:
-            if self._link.now < self._busy_until:
-                yield Wait(self._busy_until)
-            else:
-                yield from self._send(self._queue.popleft())
+    def _until_done(self, task: str) -> Task[None]:
+        while self._link.tasks.is_running(task):
+            yield Wait(self._link.now + self._link.timing.own_turn)
 
-    def _send(self, payload: _Payload) -> Task[None]:
+    def _acknowledge(self, frame: Frame, rmarker: int) -> Task[None]:
+        link, labels = self._link, {"step": "ack", "destination": frame.source}
+        psdu = acknowledgement(frame.sequence).encode()
+        yield from link.send(psdu, rmarker + link.timing.reply, link.usual_air, labels)
+
+    def _drain(self, has_turn: bool = False) -> Task[None]:
+        while self._queue and self._free_from is not None:
+            if has_turn or self._link.now >= self._free_from:
+                has_turn, self._is_sending = False, True
+                is_delivered = yield from self._send(self._queue.popleft())
+                self.undelivered += not is_delivered
+                self._is_sending = False
+            else:
+                yield Wait(self._free_from)
+
+    def _send(self, payload: _Payload) -> Task[bool]:
         link, timing = self._link, self._link.timing
-        is_unicast = payload.destination != BROADCAST
-        frame = link.frame(FrameType.DATA, *payload, ack_request=is_unicast)
+        frame = link.frame(FrameType.DATA, *payload, ack_request=payload.destination != BROADCAST)
         labels = {"step": "data", "destination": payload.destination}
-        self._is_sending, backoff = True, 0
+        backoff = 0
         for _ in range(1 + link.settings.retries):
             wanted = link.last_activity() + timing.reply + backoff
             sent = yield from link.send(frame.encode(), wanted, link.usual_air, labels)
-            if not is_unicast:
+            if not frame.ack_request:
                 yield Wait(sent.end)
-                break
+                return True
             deadline = sent.end + timing.peer_turn
             if (yield Wait(deadline, lambda heard: acknowledges(heard, frame.sequence))):
-                break
+                return True
             backoff = link.random.randrange(_BACKOFF_TURNS * timing.own_turn)
-        else:
-            self.undelivered += 1
-        self._is_sending = False
-
-
-def _run(task: Task[object]) -> Task[None]:
-    yield from task
+        return False
