@@ -101,10 +101,12 @@ def refuse_link_options(args: argparse.Namespace) -> None:
 def impairments(args: argparse.Namespace) -> "Impairments":
     from ..channel.impairments import Impairments
 
-    tone_db, tone_hz, *_ = [*(args.tone or []), None, None]
-    gain_db, phase_deg = args.iq_imbalance or (0.0, 0.0)
     return Impairments(
-        tone_db, tone_hz, args.dc_offset, gain_db, phase_deg, args.clip, not args.no_noise
+        **dict(zip(("tone_db", "tone_hz"), args.tone or (), strict=False)),
+        **dict(zip(("iq_gain_db", "iq_phase_deg"), args.iq_imbalance or (), strict=False)),
+        dc_db=args.dc_offset,
+        clip_db=args.clip,
+        noise=not args.no_noise,
     )
 
 
