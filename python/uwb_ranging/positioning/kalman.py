@@ -19,7 +19,7 @@ from .spaces import Estimate
 _START_SPEED_M_S = 2.0
 _ACCELERATION_M2_S3 = 0.25  # spectral density, for a tag at rest
 _AGILITY_PER_S = 0.1  # faster tags turn harder: this times the squared speed is added
-_CLIMB_SHARE = 0.2  # of that density, vertically
+_CLIMB_SHARE = 0.3  # of that density, vertically
 _COMMON_BIAS_M = 0.15
 _COMMON_DRIFT_M2_S = 1e-6
 _ANCHOR_BIAS_M = 0.03
@@ -89,8 +89,11 @@ class RangeFilter:
             covariance[axis + size, axis + size] += gain
         covariance[self._bias, self._bias] += _COMMON_DRIFT_M2_S * step_s
 
-    def update(self, measured: Range, noise: NoiseLevel) -> Verdict:
-        """Take in a range. "lost" means that the position is too vague to linearise about."""
+    def update(self, measured: Range, noise: NoiseLevel, *, hold_bias: bool = False) -> Verdict:
+        """Take in a range. "lost" means that the position is too vague to linearise about.
+
+        With `hold_bias` the common bias keeps its value and its uncertainty (a Schmidt update).
+        """
         size = self._size
         point_m = self._state[:size].tolist()
         spread_m2 = self._covariance[:size, :size].tolist()
@@ -129,7 +132,11 @@ class RangeFilter:
         noise.learn(min(innovation_m**2, fresh_m2) / variance_m2, 1, noise_m2)
         link.innovation_m = innovation_m
         knee = _LONG_SIGMAS if innovation_m > 0 else _SHORT_SIGMAS
+        bias = self._bias
+        held = self._state[bias], self._covariance[bias, bias]
         self._correct(leverage, innovation_m, variance_m2 * max(1.0, sigmas / knee))
+        if hold_bias:
+            self._state[bias], self._covariance[bias, bias] = held
         return "used"
 
     def _correct(self, leverage: np.ndarray, innovation_m: float, variance_m2: float) -> None:

@@ -67,7 +67,10 @@ class Tracker:
 
     def add(self, measured: Range) -> None:
         self._advance(measured.time_s)
-        verdicts = [each.update(measured, self._noise) for each in self._filters]
+        # With the anchors in a plane, a common bias and the distance from that plane look alike.
+        # A filter that learnt both would creep into the plane.
+        is_flat = self._plane is not None
+        verdicts = [each.update(measured, self._noise, hold_bias=is_flat) for each in self._filters]
         if "lost" in verdicts:
             self._filters = []
         earlier = self._heard.pop(measured.anchor_id, None)
@@ -94,6 +97,7 @@ class Tracker:
             if not self._filters:
                 return start
             used, rejected = list(start.used), list(start.rejected)
+        self._survey_anchors()
         if isinstance(self._space, TunnelSpace):
             for each in self._filters:
                 each.confine(self._space.corridor.leg_at(each.estimate().point_m))
@@ -113,6 +117,12 @@ class Tracker:
             self._filters = []
         for each in self._filters:
             each.predict(time_s)
+
+    def _survey_anchors(self) -> None:
+        layout = {heard.latest.anchor_m for heard in self._heard.values()}
+        if layout != self._layout:
+            self._layout = layout
+            self._plane = _flat_plane(np.array(sorted(layout))[:, : self._size])
 
     def _single_fix(self, time_s: float) -> Fix:
         sigma_m = math.sqrt(max(self._noise.variance_m2, _START_SIGMA_M**2))
@@ -184,10 +194,6 @@ class Tracker:
     def _watch_mirror(self) -> list[Estimate]:
         """A tag that comes to the plane of its anchors may leave it on either side."""
         estimate = self._filters[0].estimate()
-        layout = {heard.latest.anchor_m for heard in self._heard.values()}
-        if layout != self._layout:
-            self._layout = layout
-            self._plane = _flat_plane(np.array(sorted(layout))[:, : self._size])
         if self._plane is None:
             self._may_have_crossed = False
             return [estimate]

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import BoundaryNorm
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
@@ -16,18 +16,21 @@ from .map_drawing import Site, draw_site, plain_text
 from .planning import Grid, Prospect, Station, poor_stretches, prospects_of
 
 _POOR = "tab:red"
-_ERROR_STEPS = np.array([0, 0.125, 0.25, 0.5, 0.75, 1])  # of the required accuracy
 
 
 def _paint(
-    axes: Axes, survey: Sequence[Station] | Grid, field: str, edges: np.ndarray, colours: Any
+    axes: Axes,
+    survey: Sequence[Station] | Grid,
+    field: str,
+    limits: tuple[float, float],
+    colours: Any,
 ) -> Any:
-    """Colour the site by one field of its prospects. Values past the last edge are `over`."""
+    """Colour the site by one field of its prospects. Values past the upper limit are `over`."""
 
     def value(prospect: Prospect | None) -> float:
-        return min(getattr(prospect, field), 2 * edges[-1]) if prospect else np.nan
+        return min(getattr(prospect, field), 2 * limits[1]) if prospect else np.nan
 
-    style = {"cmap": colours, "norm": BoundaryNorm(edges, colours.N), "zorder": 2}
+    style = {"cmap": colours, "norm": Normalize(*limits), "zorder": 2}
     if isinstance(survey, Grid):
         values = [[value(each) for each in row] for row in survey.prospects]
         return axes.pcolormesh(survey.x_edges_m, survey.y_edges_m, values, **style)
@@ -68,12 +71,11 @@ def draw_plan(
     figure.suptitle(plain_text(title))
     panels = figure.subplot_mosaic(mosaic)
     most = max(each.anchors_heard for each in prospects_of(survey))
-    heard = _paint(
-        panels["heard"], survey, "anchors_heard", np.arange(most + 2) - 0.5, colormaps["viridis"]
-    )
+    counts = colormaps["viridis"].resampled(most + 1)
+    heard = _paint(panels["heard"], survey, "anchors_heard", (-0.5, most + 0.5), counts)
     figure.colorbar(heard, label="anchors", ticks=MaxNLocator(integer=True))
     colours = colormaps["YlGnBu"].with_extremes(over=_POOR)
-    error = _paint(panels["error"], survey, "error_95_m", accuracy_m * _ERROR_STEPS, colours)
+    error = _paint(panels["error"], survey, "error_95_m", (0, accuracy_m), colours)
     figure.colorbar(error, label="metres", extend="max")
     panels["heard"].set_title("Anchors that answer in a round")
     panels["error"].set_title(f"95% of errors (red: over {accuracy_m:g} m, or no fix)")
