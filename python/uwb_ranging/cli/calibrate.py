@@ -64,9 +64,10 @@ def _name_devices(row: Row) -> None:
 
 
 def _read(calibrator: Calibrator, path: str, distance_m: float | None) -> None:
-    count = 0
+    count = failed = 0
     for row in range_log.read_ranges(path, _FIELDS, warn=warn, other=calibrator.note_setup):
         if not range_log.is_ok(row):
+            failed += 1
             continue
         try:
             true_distance_m = row["true_distance_m"] if distance_m is None else distance_m
@@ -79,6 +80,8 @@ def _read(calibrator: Calibrator, path: str, distance_m: float | None) -> None:
         count += 1
     if not count:
         warn(f"{display_name(path)} holds no successful range")
+    elif failed:
+        warn(f"{display_name(path)}: {failed} of {count + failed} rows hold no successful range")
 
 
 def _print_table(fit: Fit) -> None:

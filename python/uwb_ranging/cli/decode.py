@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import os
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
@@ -48,8 +49,13 @@ def _check_arguments(args: argparse.Namespace) -> None:
     outputs = [path for path in (args.pcap, args.plot, args.save_cir) if path is not None]
     if outputs.count("-") + args.json > 1:
         raise InputError("stdout can take only one of --json, --pcap, --plot and --save-cir")
-    for path in outputs:
+    places = [os.path.realpath(path) for path in outputs]
+    for path, place in zip(outputs, places, strict=True):
         check_output(path, force=args.force)
+        if places.count(place) > 1:
+            raise InputError(f"{path} is named twice as an output")
+        if path != "-" and place == os.path.realpath(args.file):
+            raise InputError(f"{path} is the recording itself; name another output")
     if args.plot is not None:
         check_plot(args.plot, force=args.force)
 

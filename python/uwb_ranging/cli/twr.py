@@ -37,7 +37,8 @@ _FIELDS = (
     *map(_timestamp, (*SINGLE_SIDED, *FINAL), itertools.count(1)),
     Field("clock_offset_ppm", aliases=("offset_ppm",)),
     Field("host_time_s", aliases=("time_s", "timestamp_s")),
-    *(range_log.ANCHOR, range_log.TAG, range_log.TRUE_DISTANCE),
+    range_log.ANCHOR,
+    range_log.TAG,
 )
 
 

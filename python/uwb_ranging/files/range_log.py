@@ -48,13 +48,14 @@ _CSV_KEYS = (
     *("time_s", "tag_id", "anchor_id", "status", "distance_m", "sigma_m", "fom"),
     *("nlos_probability", "clock_offset_ppm", "preamble", "calibration_m", "warnings"),
 )
+_OK = ("ok", "success", "good", "valid")
 _LOG_VERSION = Field("log_version", "integer")
 Record = dict[str, Any]
 
 
 def is_ok(row: Mapping[str, Any]) -> bool:
     """Whether a row is a range, and not a failed exchange."""
-    return row.get("distance_m") is not None and (row.get("status") or "ok").lower() == "ok"
+    return row.get("distance_m") is not None and (row.get("status") or "ok").lower() in _OK
 
 
 def _documents(lines: Iterator[str], name: str, warn: Warn) -> Iterator[tuple[int, Any]]:
@@ -94,7 +95,7 @@ def _json_rows(
         for record in document if isinstance(document, list) else [document]:
             if not isinstance(record, dict):
                 raise InputError(f"{name}, line {number}: {quoted(record)} is not a record")
-            if str(record.get("type", "range")).strip().lower() != "range":
+            if str(record.get("type") or "range").strip().lower() != "range":
                 _check_version(record.get(_LOG_VERSION.name), name)
                 if other is not None:
                     other(record)

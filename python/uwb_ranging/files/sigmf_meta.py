@@ -17,8 +17,8 @@ from .toml import Section
 
 META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
 COMPRESSED_ARCHIVES = tuple(ARCHIVE + suffix for suffix in (".gz", ".xz", ".bz2", ".zip"))
-MAX_CHARACTERS = 1 << 25
-MAX_CAPTURES = 200_000
+MAX_CHARACTERS = 1 << 24
+MAX_CAPTURES = 100_000
 MAX_CHANNELS = 64
 _LEAST_GAP_S = Fraction(1, 10**6)
 

@@ -77,7 +77,7 @@ def _intervals(
 
 def _blank_record(row: Row) -> Record:
     unknown = ("distance_m", "sigma_m", "fom", "nlos_probability", "clock_offset_ppm", "preamble")
-    record: Record = {
+    return {
         "type": "range",
         "status": "ok",
         "time_s": row.get("host_time_s"),
@@ -87,9 +87,6 @@ def _blank_record(row: Row) -> Record:
         "line": row.line,
         "warnings": [],
     }
-    if row.get("true_distance_m") is not None:
-        record["true_distance_m"] = row["true_distance_m"]
-    return record
 
 
 def _set_range(record: Record, flight_ticks: float, ppm: float | None, source: str | None) -> None:
