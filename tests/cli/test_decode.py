@@ -6,7 +6,6 @@ import subprocess
 import numpy as np
 import pytest
 from gnuradio.uwb_ranging.flowgraphs import decoding
-
 from support import COMMAND, outside, run_process
 
 RATE_HZ = 998.4e6

@@ -5,7 +5,6 @@ import resource
 import numpy as np
 import pytest
 import sigmf
-
 from support import run_process
 
 PSDU = "618873f2f002000100004044"

@@ -98,6 +98,10 @@ class NumberStyle:
         self._separator = separator
         self._decimal_marks: set[str] = set()
 
+    @property
+    def has_decimal_commas(self) -> bool:
+        return "," in self._decimal_marks
+
     def learn(self, cells: Iterable[str]) -> None:
         for cell in cells:
             if ("." not in cell and "," not in cell) or len(cell) > _MAX_CHARACTERS:
@@ -113,7 +117,7 @@ class NumberStyle:
     def number(self, cell: str, unit: str = "", size: float = 1.0) -> float | None:
         """The value in `unit`, where a bare number counts `size` of them. None if it is missing."""
         try:
-            if "_" in cell or ("," in self._decimal_marks and "." in cell):
+            if "_" in cell or ("." in cell and self.has_decimal_commas):
                 raise ValueError
             value = float(cell) * size
         except ValueError:

@@ -1,9 +1,10 @@
 """Tables of numbers alone, with or without a header."""
 
+import contextlib
 import itertools
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,6 +50,13 @@ def _value(cell: str, style: NumberStyle) -> float | complex:
     return math.nan if value is None else value
 
 
+def _values(cells: list[str], line: str, style: NumberStyle) -> Sequence[float | complex]:
+    if not style.has_decimal_commas and "_" not in line:
+        with contextlib.suppress(ValueError):
+            return list(map(float, cells))  # the usual case, several times as fast
+    return [_value(cell, style) for cell in cells]
+
+
 def _head(lines: Iterator[tuple[int, str]], name: str) -> tuple[str, str, tuple[int, str]]:
     """The separator, the line above the data, and the first line of data."""
     above = ""
@@ -80,7 +88,7 @@ def read_matrix(path: PathLike, *, max_cells: int = 1 << 22, warn: Warn = ignore
             elif len(cells) != width:
                 raise InputError(f"{len(cells)} cells, but line {first[0]} has {width}")
             else:
-                values += [_value(cell, style) for cell in cells]
+                values += _values(cells, line, style)
         except InputError as error:
             raise InputError(f"{name}, line {number}: {error}") from None
         if len(values) > max_cells:

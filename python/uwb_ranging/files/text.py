@@ -33,7 +33,7 @@ _NOT_TEXT = {
 # A BOM turns up in mid-file when files are joined, and colour codes when a terminal is copied.
 _INVISIBLE = re.compile("[\0\ufeff\u200b]|\x1b\\[[0-9;]*m")
 _FROM_FULL_WIDTH = {0xFF00 + n: 0x20 + n for n in range(1, 95)} | {0xA0: 0x20}
-_JSON_STRING = r'("(?:[^"\\\n]|\\.)*+")'
+_JSON_STRING = r'("(?:[^"\\\n]|\\.)*+"?)'
 _JSON_EXTRAS = re.compile(_JSON_STRING + r"|(?://|#|```).*|,(?=\s*+[]}])")
 
 
@@ -144,6 +144,8 @@ def retyped(text: str) -> str:
 
 def _readings(text: str) -> Iterable[str]:
     yield text
+    if len(text) > MAX_LINE_CHARACTERS:
+        return  # no hand wrote it
     # One pass finds comments, and the second the commas that they hid.
     yield (text := _JSON_EXTRAS.sub(lambda match: match[1] or "", text))
     yield _JSON_EXTRAS.sub(lambda match: match[1] or "", retyped(text))

@@ -10,6 +10,7 @@ A getter with no default requires its key. Keys and choices match in any letter 
 """
 
 import difflib
+import functools
 import math
 import re
 import tomllib
@@ -28,6 +29,7 @@ _REQUIRED: Any = object()
 _T = TypeVar("_T")
 
 
+@functools.lru_cache(maxsize=1024)
 def _fold(key: str) -> str:
     return re.sub(r"[- ]", "_", unicodedata.normalize("NFKC", key).strip().casefold())
 
