@@ -71,6 +71,7 @@ def test_a_failed_range_never_becomes_a_number(failure):
         ({"sigma_m": -1}, "sigma_m"),
         ({"nlos_probability": 2}, "nlos_probability"),
         ({"anchor_x": math.nan}, "x of anchor 0"),
+        ({"anchor_z": None}, "anchor_z is blank"),
         ({"anchor_x": None, "anchor_y": None}, "has no position"),
     ],
 )

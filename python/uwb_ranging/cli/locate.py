@@ -78,6 +78,8 @@ class _Run:
         positions = self._locator.push(row)
         self.ranges += 1
         self.failed += not is_range
+        if not is_range and row["status"] is None and self.failed == 1:
+            warn(f"line {row.line}: blank, zero and impossible ranges count as failed")
         if self._keep and is_range:
             self.anchors[row["anchor_id"]] = self._locator.anchor_of(row)
         if self._keep and row["true_x_m"] is not None and row["true_y_m"] is not None:

@@ -127,6 +127,7 @@ class Locator:
             str(key): checked_point(f"anchor {key}", point, height_m)
             for key, point in (anchors or {}).items()
         }
+        self._records_have_z: bool | None = None
         self._tags: dict[Id | None, _Tag] = {}
 
     def push(self, record: Mapping[str, Any]) -> list[Record]:
@@ -171,7 +172,11 @@ class Locator:
                 f"anchor {key!r:.40} has no position: it is not among the anchors given,"
                 " and its range has no anchor_x and anchor_y"
             )
-        return checked_point(f"anchor {key:.40}", point, self._height_m)
+        anchor_m = checked_point(f"anchor {key:.40}", point, self._height_m)
+        if self._records_have_z == (point[2] is None):
+            raise InputError("anchor_z is blank for some ranges, and given for others")
+        self._records_have_z = point[2] is not None
+        return anchor_m
 
     def _is_complete(self, tag: _Tag) -> bool:
         if tag.epoch is None:

@@ -1,0 +1,71 @@
+import math
+import time
+
+import pmt
+import pytest
+from gnuradio import blocks, gr, uwb_ranging
+from gnuradio.uwb_ranging import _blocks
+
+from positioning_support import CEILING, epoch, point_of
+from support import ROOT
+
+POINT = (3, 5, 1)
+ANCHORS = dict(enumerate(CEILING))
+
+
+def run_block(block, messages, expected):
+    top, sink = gr.top_block(), blocks.message_debug()
+    top.msg_connect(block, "positions", sink, "store")
+    top.start()
+    for message in messages:
+        is_record = isinstance(message, dict)
+        block._post(pmt.intern("ranges"), _blocks.to_message(message) if is_record else message)
+    deadline = time.monotonic() + 30
+    while sink.num_messages() < expected and time.monotonic() < deadline:
+        time.sleep(0.005)
+    top.stop()
+    top.wait()
+    return [_blocks.to_dict(sink.get_message(i)) for i in range(sink.num_messages())]
+
+
+def bare(anchors, point, start_s=0.0):
+    """Ranges as a ranging node gives them: one after another, and with no anchor's place."""
+    return [
+        {"time_s": start_s + slot / 1000, "anchor_id": name, "distance_m": math.dist(place, point)}
+        for slot, (name, place) in enumerate(anchors.items())
+    ]
+
+
+def test_each_round_gives_its_fix_at_once():
+    block = uwb_ranging.locator(ANCHORS, height_m=1)
+    first, second = run_block(block, bare(ANCHORS, POINT) + bare(ANCHORS, (7, 2, 1), 1), 2)
+    assert point_of(first) == pytest.approx(POINT, abs=0.001)
+    assert point_of(second) == pytest.approx((7, 2, 1), abs=0.001)
+    assert first["covariance_m2"][0][0] > 0
+
+
+def test_tracking_answers_every_range():
+    positions = run_block(uwb_ranging.locator(track=True, height_m=1), epoch(CEILING, POINT), 4)
+    assert [p["status"] for p in positions] == ["too_few_anchors"] * 2 + ["ok"] * 2
+    assert point_of(positions[-1]) == pytest.approx(POINT, abs=0.01)
+
+
+def test_malformed_messages_are_counted_and_the_rest_go_on():
+    good = bare(ANCHORS, POINT)
+    faults = [{"anchor_id": 99}, {"time_s": "noon"}, {"distance_m": b"12"}, {"sigma_m": b"12"}]
+    bad = [pmt.PMT_NIL, pmt.from_long(3), {}, *(good[0] | fault for fault in faults)]
+    block = uwb_ranging.locator(ANCHORS, height_m=1)
+    (position,) = run_block(block, bad + good, 1)
+    assert block.dropped() == len(bad)
+    assert point_of(position) == pytest.approx(POINT, abs=0.001)
+
+
+def test_a_scenario_gives_the_anchors_and_the_height():
+    from gnuradio.uwb_ranging.channel.scenario_file import read_scenario
+
+    path = str(ROOT / "apps/scenarios/room.toml")
+    scenario = read_scenario(path)
+    point = (3, 5, scenario.height_m)
+    ranges = bare({node.id: node.position_m() for node in scenario.anchors}, point)
+    (position,) = run_block(uwb_ranging.locator(scenario=path), ranges, 1)
+    assert point_of(position) == pytest.approx(point, abs=0.001)
