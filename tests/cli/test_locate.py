@@ -80,6 +80,13 @@ def test_an_ambiguous_fix_shows_both_places_and_what_to_do(cli, save):
     assert "--height" in result.stderr
 
 
+def test_ranges_can_state_the_tags_height_and_the_option_overrides_it(cli, save):
+    path = save("".join(json.dumps(r) + "\n" for r in epoch(CEILING, POINT, tag_height_m=1)))
+    for options, z_m in (([], 1), (["--height", 4], 4)):
+        (position,) = cli("locate", path, "--json", *options).records("position")
+        assert point_of(position) == pytest.approx((3, 5, z_m), abs=0.001)
+
+
 def test_anchors_from_a_file_without_z_make_a_flat_problem(cli, save):
     anchors = save("Name;X (cm);Y (cm)\nA;0;0\nB;600;0\n3;0;800\n", "anchors.csv")
     ranges = save("time_s,anchor_id,range_m\n0,A,5\n0,B,5\n0,3.0,5\n")

@@ -72,7 +72,8 @@ def test_taking_an_anchor_away_marks_its_stretch_of_tunnel(plan, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("options", "cause"), [(["--without", "A9"], "no anchor 'A9'"), (["--accuracy", "nan"], "--acc")]
+    ("options", "cause"),
+    [(["--without", "A9"], "no anchor 'A9'"), (["--accuracy", "nan"], "--acc")],
 )
 def test_bad_options(plan, options, cause):
     result = plan(TUNNEL, TUNNEL_ANCHORS, *options)

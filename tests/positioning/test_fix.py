@@ -114,6 +114,13 @@ def test_poor_geometry_is_never_guessed(anchors, height_m, status):
     assert (position["status"], position["x_m"], position["sigma_m"]) == (status, None, None)
 
 
+def test_ranges_in_the_wrong_unit_never_pass_for_noise():
+    records = [
+        r | {"distance_m": 1000 * r["distance_m"]} for r in noisy_epochs(FIVE, (3, 5, 1), 0, 40)
+    ]
+    assert {position["status"] for position in locate(records, height_m=1)} == {"inconsistent"}
+
+
 def test_an_outlier_that_cannot_be_named_fails_the_fix():
     (position,) = locate(epoch(CEILING[:3], (3, 4, 1), [0, 15, 0]), height_m=1)
     assert position["status"] == "inconsistent"

@@ -145,11 +145,13 @@ def _settings(args: argparse.Namespace) -> tuple[dict[str, Any], Any]:
     return settings | {key: value for key, value in given.items() if value is not None}, outline_m
 
 
-def _is_flat(anchors: dict[str, Any], first: list[Row]) -> bool:
-    """Whether the anchors come with x and y alone, which makes the problem two-dimensional."""
+def _implied_height_m(anchors: dict[str, Any], first: Row) -> float | None:
+    """The height that the ranges state; or zero if the anchors have no z, and all is flat."""
+    if first["tag_height_m"] is not None:
+        return float(first["tag_height_m"])
     if anchors:
-        return all(len(point) == 2 for point in anchors.values())
-    return any(row["anchor_x"] is not None and row["anchor_z"] is None for row in first)
+        return 0.0 if all(len(point) == 2 for point in anchors.values()) else None
+    return 0.0 if first["anchor_x"] is not None and first["anchor_z"] is None else None
 
 
 def _summarise(work: _Run, locator: Locator) -> None:
@@ -179,8 +181,8 @@ def run(args: argparse.Namespace) -> int:
     keep = args.truth or bool(args.plot)
     rows = inputs.read_ranges(args.file, truth=keep, warn=warn)
     first = list(itertools.islice(rows, 1))
-    if settings["height_m"] is None and _is_flat(settings["anchors"], first):
-        settings["height_m"] = 0.0
+    if settings["height_m"] is None and first:
+        settings["height_m"] = _implied_height_m(settings["anchors"], first[0])
     locator = Locator(track=args.track, **settings)
     work, rows = _Run(locator, args.json, keep), itertools.chain(first, rows)
     if args.file == "-" or not os.path.isfile(args.file):

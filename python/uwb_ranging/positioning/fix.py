@@ -28,6 +28,7 @@ _SHORT_OUTLIER_SHARE = 0.1
 _MIRROR_COST, _OTHER_OUTLIERS_COST = math.log(20), math.log(2)
 _SAME_PLACE_SIGMAS = 4.0
 _INCONSISTENT_SIGMAS = 10.0
+_MAX_OUTLIERS = 12
 _MAX_SUBSETS = 128  # tried for each number of outliers
 _MAX_CANDIDATES = 4
 
@@ -72,7 +73,7 @@ class _Search:
         """The cheapest first. More outliers are tried only while they could still win."""
         count = len(self._weights)
         found = latest = self._explain(np.ones((1, count), dtype=bool))
-        most = min(count - self._space.unknowns - 1, count // 2)
+        most = min(count - self._space.unknowns - 1, count // 2, _MAX_OUTLIERS)
         for dropped, floor in enumerate(np.sort(self._least_outlier_costs).cumsum()[:most], 1):
             if found[0].cost < floor:
                 break

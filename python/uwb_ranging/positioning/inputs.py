@@ -21,6 +21,7 @@ _RANGE_FIELDS = (
     *_KEYS,
     *(field for field in range_log.FIELDS if field not in (range_log.TIME, range_log.ANCHOR)),
     *(Field(f"anchor_{axis}", unit="m") for axis in "xyz"),
+    Field("tag_height_m"),
 )
 _TRUTH_FIELDS = tuple(Field(f"true_{axis}_m") for axis in "xyz")
 _ANCHOR_FIELDS = (

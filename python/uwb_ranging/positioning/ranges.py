@@ -57,6 +57,7 @@ class NoiseLevel:
 
     _PRIOR_WEIGHT = 6  # in degrees of freedom, like the next
     _MEMORY = 300
+    _CEILING_M = 1.0  # more is no noise, but a wrong unit or a misplaced anchor
     _CLIP = 9.0  # keeps an outlier that slipped through from taking over
 
     def __init__(self, model: ErrorModel) -> None:
@@ -68,7 +69,8 @@ class NoiseLevel:
         """Take in residuals that were normalised by a variance of about `assumed_m2`."""
         self._weight = min(self._weight + freedom, self._MEMORY)
         surplus_m2 = assumed_m2 * (min(chi_squared, self._CLIP * freedom) - freedom)
-        self.variance_m2 = max(self.variance_m2 + surplus_m2 / self._weight, self.model.floor_m**2)
+        learnt_m2 = min(self.variance_m2 + surplus_m2 / self._weight, self._CEILING_M**2)
+        self.variance_m2 = max(learnt_m2, self.model.floor_m**2)
 
 
 def checked_number(name: str, value: Any, low: float, high: float) -> float:
