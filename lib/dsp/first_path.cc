@@ -1,12 +1,49 @@
 #include "dsp/first_path.h"
 
-#include "phy/pulse.h"
+#include "dsp/first_path_fit.h"
+#include "dsp/first_path_nlos.h"
+#include "dsp/first_path_peaks.h"
+#include "dsp/first_path_posterior.h"
 
 #include <algorithm>
 #include <cmath>
 #include <stdexcept>
 
 namespace uwb {
+namespace {
+
+using namespace first_path;
+
+// In the order of `first_path_methods`.
+enum class Method { automatic, peak, leading_edge, search_back, super_resolution };
+
+constexpr double min_taps_per_pulse = 0.9;
+constexpr double max_taps_per_pulse = 200;
+// Rounding and interpolation leave this much, even with no noise.
+constexpr double least_sigma_pulses = 2.5e-4;
+
+Method method_named(const std::string& name)
+{
+    const auto& names = first_path_methods();
+    const auto found = std::find(names.begin(), names.end(), name);
+    if (found != names.end())
+        return Method(found - names.begin());
+    std::string choices;
+    for (const auto& choice : names)
+        choices += (choices.empty() ? "" : ", ") + choice;
+    throw std::invalid_argument("unknown first-path method '" + name + "': choose " + choices);
+}
+
+void check(const ImpulseResponse& response)
+{
+    const double ratio = response.pulse_s / response.tap_s;
+    if (!(response.tap_s > 0 && ratio >= min_taps_per_pulse && ratio <= max_taps_per_pulse))
+        throw std::invalid_argument("a pulse must last from 1 to 200 taps of the response");
+    if (response.noise_power && !(*response.noise_power >= 0))
+        throw std::invalid_argument("the noise power must be zero or more");
+}
+
+} // namespace
 
 const std::vector<std::string>& first_path_methods()
 {
@@ -16,62 +53,58 @@ const std::vector<std::string>& first_path_methods()
 }
 
 struct FirstPathFinder::State {
-    bool strongest;
-    std::vector<float> power;
+    Method method;
+    Survey survey;
+    Posterior posterior;
+
+    // The default's estimate. It has no pulse where it needed none.
+    Posterior::Result best_estimate()
+    {
+        if (survey.energy())
+            return {energy_edge(survey), nullptr};
+        if (const auto path = lone_path(survey))
+            return {*path, nullptr};
+        auto best = posterior.estimate(Window(survey));
+        if (&best.pulse->shape == &chip_shape())
+            best.path.index = steadied_by_foot(survey, best.path.index);
+        return best;
+    }
+
+    double chosen_index(const Posterior::Result& best) const
+    {
+        if (method == Method::peak)
+            return peak_near(survey, survey.strongest());
+        if (method == Method::leading_edge)
+            return leading_edge(survey);
+        if (method == Method::search_back)
+            return search_back(survey);
+        if (method == Method::super_resolution && best.pulse)
+            return earliest_fitted_path(Window(survey), *best.pulse);
+        return best.path.index;
+    }
 };
 
 FirstPathFinder::FirstPathFinder(const std::string& method)
-    : d_state(new State{method == "peak", {}})
+    : d_state(new State{method_named(method), {}, {}})
 {
-    const auto& names = first_path_methods();
-    if (std::find(names.begin(), names.end(), method) == names.end())
-        throw std::invalid_argument("unknown first-path method '" + method + "'");
 }
 
 FirstPathFinder::~FirstPathFinder() = default;
 
 std::optional<FirstPath> FirstPathFinder::find(const ImpulseResponse& response)
 {
-    const long size = long(response.taps.size());
-    if (size < 8)
+    check(response);
+    Survey& survey = d_state->survey;
+    if (!survey.take(response))
         return std::nullopt;
-    auto& power = d_state->power;
-    power.clear();
-    for (const auto tap : response.taps)
-        power.push_back(response.energy ? std::max(tap.real(), 0.0f) : std::norm(tap));
-    const auto at = [&](long i) { return double(power[(i % size + size) % size]); };
-    const long strongest = std::max_element(power.begin(), power.end()) - power.begin();
-    const double noise = response.noise_power.value_or(0);
-    const double floor = response.energy ? 5 * std::sqrt(noise) : 14 * noise;
-    const double threshold = std::max(floor, 0.03 * at(strongest));
-    if (!(at(strongest) > threshold))
-        return std::nullopt;
-    long first = d_state->strongest ? strongest : strongest - size / 4;
-    while (at(first) <= threshold || at(first + 1) > at(first))
-        ++first;
-
-    const double step = response.tap_s / response.pulse_s;
-    const auto match = [&](double index) {
-        std::complex<double> sum = 0;
-        for (long i = first - 24; i <= first + 24; ++i) {
-            const double u = M_PI * (double(i) - index);
-            const double window = std::exp(-u * u / 400);
-            sum += std::complex<double>(response.taps[(i % size + size) % size]) * window *
-                   (u == 0 ? 1 : std::sin(u) / u);
-        }
-        return std::abs(sum);
-    };
-    double index = double(first);
-    for (const double h : {0.5, 0.1, 0.02}) {
-        const double a = match(index - h), b = match(index), c = match(index + h);
-        if (a + c < 2 * b)
-            index += std::clamp(h * (a - c) / (2 * (a + c - 2 * b)), -1.0, 1.0);
-    }
-    const double sigma_taps =
-        std::sqrt((response.energy ? noise / at(first) : noise) / (2 * at(first))) /
-        (2 * M_PI * rms_bandwidth_product() * step);
-    return FirstPath{index, std::hypot(sigma_taps * response.tap_s, 1e-12),
-                     1 - at(first) / at(strongest), std::sqrt(threshold)};
+    const auto best = d_state->best_estimate();
+    const double index = d_state->chosen_index(best);
+    // Another method's error is the default's, and the distance between the two.
+    const double sigma = std::hypot(best.path.sigma, index - best.path.index,
+                                    least_sigma_pulses * survey.taps_per_pulse());
+    return FirstPath{survey.wrapped(index), sigma * response.tap_s,
+                     nlos_probability(survey, best.path.index),
+                     survey.threshold(survey.first_peak())};
 }
 
 } // namespace uwb

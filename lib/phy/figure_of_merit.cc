@@ -18,7 +18,7 @@ constexpr unsigned extension_flag = 0x80;
 constexpr unsigned width_shift = 3;
 constexpr unsigned width_codes = 16;
 
-constexpr double wanted_half_width_sigmas = 3;
+constexpr double wanted_half_width_sigmas = 2.5;
 // An obstructed path can be late by more than its shape shows.
 constexpr double obstructed_outlier_rate = 0.1;
 
@@ -34,8 +34,14 @@ unsigned width_code(double wanted_s)
     return best;
 }
 
-// Errors in multipath have heavier tails than a Gaussian: Student's t with 2 degrees of freedom.
-double chance_within(double sigmas) { return sigmas / std::sqrt(2 + sigmas * sigmas); }
+// Errors in multipath have heavier tails than a Gaussian: Student's t with 4 degrees of freedom,
+// scaled so that 93% lie within two sigma.
+double chance_within(double sigmas)
+{
+    const double t = 1.25 * sigmas;
+    const double x = t / std::sqrt(4 + t * t);
+    return x * (3 - x * x) / 2;
+}
 
 } // namespace
 

@@ -1,0 +1,30 @@
+#pragma once
+
+// The estimators that read a path's time off the shape of one peak. All give fractional taps.
+
+#include "dsp/first_path_survey.h"
+
+namespace uwb::first_path {
+
+// The top of the peak at this tap, which is the best estimate for one path in white noise.
+double peak_near(const Survey& survey, long tap);
+
+// Where the response first rises to a fraction of its first peak, plus the reference pulse's
+// time from there to its top.
+double leading_edge(const Survey& survey);
+
+// The mean of an estimate and of the time that the foot of its peak gives. A chip compresses
+// strong pulses, which bends their tops more than their feet.
+double steadied_by_foot(const Survey& survey, double index);
+
+// The earliest peak that can be reached from the strongest in steps of limited length.
+double search_back(const Survey& survey);
+
+// The first peak, if it is symmetric and nothing overlaps it. It is then one path, whatever the
+// pulse's width or the filters that it has passed.
+std::optional<Estimate> lone_path(const Survey& survey);
+
+// The first path of an energy response, from the reference pulse fitted to its rising edge.
+Estimate energy_edge(const Survey& survey);
+
+} // namespace uwb::first_path

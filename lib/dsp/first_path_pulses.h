@@ -1,0 +1,51 @@
+#pragma once
+
+#include <complex>
+#include <vector>
+
+namespace uwb::first_path {
+
+// What one path looks like in a response: a real pulse with a peak of 1 at time 0.
+// Times are in pulse durations, and frequencies in their inverse.
+class PulseShape {
+public:
+    using Spectrum = std::complex<double> (*)(double frequency);
+
+    explicit PulseShape(Spectrum spectrum);
+    double operator()(double time) const;
+
+private:
+    double interpolate(double position) const;
+
+    std::vector<float> d_table;
+    double d_peak_position;
+    double d_scale;
+};
+
+// A pulse that a response may have been made with.
+struct PulseModel {
+    const PulseShape& shape;
+    const PulseShape& echo_shape; // what the later rays are made of
+    double prior;
+    double mismatch; // how far the real pulse may stray from the shape, as a fraction of its power
+};
+
+// The reference pulse after its matched filter, quicker than `matched_pulse`.
+const PulseShape& reference_shape();
+
+// The part of that pulse which a radio of 400 MHz or more may have cut off.
+const PulseShape& band_edge_shape();
+
+// A pulse like those in a Qorvo chip's accumulator: causal, and with no matched filter.
+const PulseShape& chip_shape();
+
+// The pulses to expect behind our own matched filter, the reference first.
+const std::vector<PulseModel>& filtered_pulses();
+
+// Those, and the pulses to expect in taps from an unknown receiver.
+const std::vector<PulseModel>& all_pulses();
+
+// The pulses to expect when the band's edges are missing.
+const std::vector<PulseModel>& cut_pulses();
+
+} // namespace uwb::first_path
