@@ -1,0 +1,128 @@
+"""The ways in which a table of numbers can hold impulse responses."""
+
+import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from .matrix import Matrix
+from .text import Warn
+
+_Array = NDArray[Any]
+
+_SYMBOL_TAPS = (992, 1016)  # a chip's whole accumulator
+_WIDE_COLUMNS = 32
+_ROLES = {
+    "real": ("real", "re", "i", "inphase", "realpart"),
+    "imag": ("imag", "im", "q", "quadrature", "imaginary", "imagpart", "imaginarypart"),
+    "magnitude": ("", "magnitude", "mag", "amplitude", "abs", "value"),
+    "tap": ("tap", "index", "idx", "sample", "n", "tapindex"),
+    "response": ("response", "frame", "id", "row", "responseid", "frameid"),
+}
+_ROLE_OF = {word: role for role, words in _ROLES.items() for word in words}
+
+
+def table_responses(table: Matrix, interleaved: bool | None, name: str, warn: Warn) -> list[_Array]:
+    """One response per row of a wide table. A narrow one has a tap per row."""
+    values = table.values
+    titles = [title.strip().lower() for title in table.titles]
+    height, width = values.shape
+    has_series = len(_series(titles)) >= _WIDE_COLUMNS
+    is_upright = height in _SYMBOL_TAPS and width < min(_SYMBOL_TAPS) and not has_series
+    if (width >= _WIDE_COLUMNS or width > 2 * height) and not is_upright:
+        responses = _from_rows(values, titles, interleaved, name, warn)
+    else:
+        responses = _from_columns(values, titles, interleaved, name, warn)
+    return [_without_padding(taps) for taps in responses]
+
+
+def _role(title: str) -> str | None:
+    """`CIR_real (V)` and `re12` are both "real"."""
+    word = re.sub(r"[(\[].*|cir|[\W\d_]", "", title)
+    return _ROLE_OF.get(word) if word or "cir" in title else None
+
+
+def _series(titles: list[str]) -> list[int]:
+    """The columns with numbered titles, such as cir0, cir1 ..., apart from any labels."""
+    stems = [re.sub(r"\d+", "#", title) for title in titles]
+    counts = Counter(stems)
+    return [i for i, stem in enumerate(stems) if "#" in stem and counts[stem] > len(stems) / 4]
+
+
+def _counts_up(column: _Array) -> bool:
+    """Whether a column numbers its rows, starting afresh with each response."""
+    steps = np.diff(column)
+    restarts = column[1:] == column[0]
+    return (
+        bool(np.all((steps == 1) | restarts) and np.mean(steps == 1) > 0.8) if len(steps) else False
+    )
+
+
+def _titled_pairs(values: _Array, titles: list[str]) -> _Array | None:
+    real, imag = ([i for i, t in enumerate(titles) if _role(t) == r] for r in ("real", "imag"))
+    return values[:, real] + 1j * values[:, imag] if 0 < len(real) == len(imag) else None
+
+
+def _looks_interleaved(rows: _Array) -> bool:
+    """Neighbouring taps are alike, so in I, Q pairs a number resembles the next but one."""
+    rows = np.nan_to_num(rows / np.nanmax(np.abs(rows)))
+    power, next_one, next_but_one = (
+        np.sum(rows[:, lag:] * rows[:, : rows.shape[1] - lag]) for lag in range(3)
+    )
+    return bool(next_but_one / power > max(abs(next_one / power) ** 3, 0.2))
+
+
+def _paired(rows: _Array, interleaved: bool | None, name: str, warn: Warn) -> _Array:
+    """Rows of real numbers, as I, Q pairs if that is what they hold."""
+    is_even = rows.shape[1] % 2 == 0
+    if np.iscomplexobj(rows):
+        return rows
+    if interleaved is None and is_even and np.any(rows < 0):
+        interleaved = rows.shape[1] // 2 in _SYMBOL_TAPS or _looks_interleaved(rows)
+        reading, other = ("I, Q pairs", "no-") if interleaved else ("real taps", "")
+        warn(
+            f"{name}: reading the numbers as {reading}; if they are not, give --{other}interleaved"
+        )
+    if interleaved and not is_even:
+        raise InputError(f"{name}: {rows.shape[1]} numbers do not make I, Q pairs")
+    return rows[:, 0::2] + 1j * rows[:, 1::2] if interleaved else rows
+
+
+def _from_rows(
+    values: _Array, titles: list[str], interleaved: bool | None, name: str, warn: Warn
+) -> list[_Array]:
+    if not titles and len(values) > 1 and _counts_up(values[0, 1:]):
+        titles, values = [f"{tap.real:.0f}" for tap in values[0]], values[1:]
+    if series := _series(titles):
+        values, titles = values[:, series], [titles[i] for i in series]
+    pairs = _titled_pairs(values, titles)
+    return list(_paired(values, interleaved, name, warn) if pairs is None else pairs)
+
+
+def _from_columns(
+    values: _Array, titles: list[str], interleaved: bool | None, name: str, warn: Warn
+) -> list[_Array]:
+    roles = [_role(title) for title in titles] or [None] * values.shape[1]
+    counters = [i for i, r in enumerate(roles) if r == "tap" or _counts_up(values[:, i])]
+    labels = [i for i, role in enumerate(roles) if role == "response" and not _series(titles)]
+    data = [i for i, role in enumerate(roles) if role == "magnitude"] or [
+        i for i in range(len(roles)) if i not in counters + labels
+    ]
+    columns = _titled_pairs(values, [t if i not in counters else "" for i, t in enumerate(titles)])
+    if columns is None:
+        # Two bare columns are I and Q far more often than two responses.
+        if interleaved is None and len(data) == 2 and not titles and np.any(values[:, data] < 0):
+            interleaved = True
+        columns = _paired(values[:, data], interleaved or False, name, warn)
+    starts = np.any(np.diff(values[:, counters].real, axis=0) < 0, axis=1)
+    starts |= np.any(np.diff(values[:, labels].real, axis=0) != 0, axis=1)
+    return [taps for part in np.split(columns, np.flatnonzero(starts) + 1) for taps in part.T]
+
+
+def _without_padding(taps: _Array) -> _Array:
+    """Empty cells fill up the shorter responses of a table."""
+    filled = np.flatnonzero(~np.isnan(taps))
+    return taps[: filled[-1] + 1] if len(filled) else taps
