@@ -12,7 +12,6 @@ from gnuradio.uwb_ranging.ranging.messages import Quality, Report, Setup
 from gnuradio.uwb_ranging.ranging.node import MalformedMessage
 from hypothesis import given, settings
 from hypothesis import strategies as st
-
 from ideal_air import KEY, MODE, IdealAir, Radio, as_sent, pair
 
 

@@ -15,7 +15,6 @@ from gnuradio.uwb_ranging.timebase import (
 )
 from hypothesis import given, settings
 from hypothesis import strategies as st
-
 from ideal_air import KEY, MODE, REACTION_S, IdealAir, Radio, as_sent, lose, pair
 
 KINDS = {

@@ -5,7 +5,6 @@ from gnuradio.uwb_ranging._core import DPS_CODES, fcs
 from gnuradio.uwb_ranging.errors import InputError
 from gnuradio.uwb_ranging.mac.frames import parse
 from gnuradio.uwb_ranging.ranging.sts import advance
-
 from ideal_air import KEY, MODE, IdealAir, Radio, as_sent, lose, pair
 
 STS = {"mode": MODE.replace(sp=1), "sts_key": KEY}

@@ -4,7 +4,6 @@ import pytest
 from gnuradio.uwb_ranging._core import fcs
 from gnuradio.uwb_ranging.errors import InputError
 from gnuradio.uwb_ranging.timebase import METRES_PER_TICK, TICKS_PER_SECOND, to_ticks
-
 from ideal_air import IdealAir, lose, pair
 
 FLIGHT = 2132  # ticks

@@ -3,7 +3,6 @@ import random
 import pytest
 from gnuradio.uwb_ranging.ranging.node import MalformedMessage
 from gnuradio.uwb_ranging.ranging.user_data import MAX_QUEUED
-
 from ideal_air import IdealAir, Radio, as_sent, lose, pair
 
 # The first ones look like the ranging service's own payloads.

@@ -8,6 +8,7 @@ from ..mac.keys import LINK_KEY_VARIABLE
 from ..ranging import settings
 from .output import Column
 
+_ADVERSARY_LEVEL_DB = 6.0
 RANGE_COLUMNS = (
     Column("exchange", "#", 5),
     Column("anchor_id", "anchor", 6),
@@ -86,6 +87,35 @@ def add_address_options(parser: argparse.ArgumentParser) -> None:
     add("--address", metavar="A", help="this node's (default: 1, or 2 for a responder)")
     add("--peer", action="append", metavar="A", help="a responder to poll; repeatable (default: 2)")
     add("--pan-id", type=_pan_id, default=settings.PAN_ID, metavar="N", help="default: 0xdeca")
+
+
+def _adversary(text: str) -> dict[str, Any]:
+    name, _, level = text.partition(":")
+    try:
+        return {"name": name, "level_db": float(level) if level else _ADVERSARY_LEVEL_DB}
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} does not have the form NAME[:DB]") from None
+
+
+def add_adversary_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument_group("security").add_argument(
+        "--adversary",
+        type=_adversary,
+        metavar="NAME[:DB]",
+        help="a simulated eavesdropper, impostor, all-codes, listening, replayer or jammer, "
+        f"heard DB ({_ADVERSARY_LEVEL_DB:g}) above the responder",
+    )
+
+
+def describe_adversary(summary: dict[str, Any]) -> str:
+    """A further line for a summary, or nothing."""
+    if "adversary" not in summary:
+        return ""
+    counts = dict(summary["adversary"])
+    who = f"{counts.pop('name')} at {counts.pop('level_db'):+g} dB"
+    return f"\nAdversary ({who}): " + ", ".join(
+        f"{count} {what.replace('_', ' ')}" for what, count in counts.items()
+    )
 
 
 def node_settings(args: argparse.Namespace, default_reply_s: float = 0.0) -> dict[str, Any]:

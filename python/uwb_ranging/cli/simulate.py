@@ -3,8 +3,9 @@
 import argparse
 import contextlib
 import dataclasses
+import functools
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from .._core import PhyMode
@@ -13,7 +14,7 @@ from ..files.pcap import open_pcap
 from . import simulate_options as options
 from .method_options import check_method, method, saving_responses
 from .output import Column, Printer, warn
-from .ranging_options import RANGE_COLUMNS
+from .ranging_options import RANGE_COLUMNS, describe_adversary
 
 if TYPE_CHECKING:
     from ..flowgraphs.network import Taps
@@ -43,8 +44,6 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _run_link(args: argparse.Namespace) -> Record:
-    from ..flowgraphs.simulation import simulate
-
     if args.duration is not None:
         raise InputError("--duration needs --scenario; without one, give --count")
     settings = options.settings(args, method(args))
@@ -63,14 +62,24 @@ def _run_link(args: argparse.Namespace) -> Record:
         printer.row(record)
 
     with _taps(args, settings.mode, rate_hz, first_frame if args.plot else None) as taps:
-        summary = simulate(settings, show, taps)
-    printer.summary(summary, _describe(summary))
+        summary = _simulator(args)(settings, show, taps)
+    printer.summary(summary, _describe(summary) + describe_adversary(summary))
     if args.plot:
         from ..studies.range_plot import plot_ranges
 
         frame = next(iter(first_frame), None)
         plot_ranges(args.plot, plotted, frame, _describe(summary), force=args.force)
     return summary
+
+
+def _simulator(args: argparse.Namespace) -> Callable[..., Record]:
+    if args.adversary is None:
+        from ..flowgraphs.simulation import simulate
+
+        return simulate
+    from ..flowgraphs.attacks import simulate_attack
+
+    return functools.partial(simulate_attack, **args.adversary)
 
 
 def _run_scenario(args: argparse.Namespace) -> Record:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from ..errors import InputError
 from .method_options import add_method_options
 from .phy_options import add_phy_options, phy_mode, sample_rate_hz
-from .ranging_options import add_ranging_options, node_settings
+from .ranging_options import add_adversary_option, add_ranging_options, node_settings
 
 if TYPE_CHECKING:
     from ..channel.impairments import Impairments
@@ -71,6 +71,7 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
     add("--noise-figure-db", type=float, metavar="X", help="default: 6")
     add_phy_options(parser)
     add_ranging_options(parser)
+    add_adversary_option(parser)
 
 
 def add_common_options(parser: argparse.ArgumentParser) -> None:

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 
-from .._core import figure_of_merit_claim
+from .._core import PhyMode, figure_of_merit_claim
 
 LADDER = (16, 64, 1024, 4096)  # the lengths that the PHR can name
-_SURE = 0.97
+_SURE = 0.75
+# The widths of the figure's interval, for the standard's 2 ns pulse.
+_PULSE_S = 2e-9
 _SHORTEN_WIDTH_S = 55e-12
 _LENGTHEN_WIDTH_S = 650e-12
 _FAILURES_TO_LENGTHEN = 2
@@ -13,11 +15,12 @@ _MAX_PATIENCE = 256
 
 
 class Adaptation:
-    """One link's preamble length."""
+    """One link's preamble length, which starts at the mode's."""
 
-    def __init__(self, lengths: Sequence[int], start: int) -> None:
-        self._lengths = sorted({*lengths, start})
-        self._rung = self._lengths.index(start)
+    def __init__(self, lengths: Sequence[int], mode: PhyMode) -> None:
+        self._lengths = sorted({*lengths, mode.preamble})
+        self._rung = self._lengths.index(mode.preamble)
+        self._scale = max(mode.pulse_s / _PULSE_S, 1)
         self._good = self._failures = 0
         self._patience = 1
 
@@ -29,6 +32,7 @@ class Adaptation:
         """After each exchange, with the range's figure of merit, or None if it failed."""
         self._failures = self._failures + 1 if fom is None else 0
         confidence, width_s = figure_of_merit_claim(fom or 0) or (0.0, 0.0)
+        width_s /= self._scale
         is_sure = confidence >= _SURE
         self._good = self._good + 1 if is_sure and width_s <= _SHORTEN_WIDTH_S else 0
         is_poor = fom is not None and not (is_sure and width_s <= _LENGTHEN_WIDTH_S)

@@ -54,7 +54,7 @@ class Initiator:
 
     def _adaptation(self, peer: int) -> Adaptation:
         if peer not in self._adaptations:
-            self._adaptations[peer] = Adaptation(self._lengths, self._settings.mode.preamble)
+            self._adaptations[peer] = Adaptation(self._lengths, self._settings.mode)
         return self._adaptations[peer]
 
     def _blank_record(self, number: int, peer: int, timing: Timing) -> Message:
@@ -90,7 +90,8 @@ class Initiator:
         link, step, turn = self._link, self._poll, exchange.timing.peer_turn
         is_acknowledged = step != Step.DOUBLE_POLL
         request = exchange.timed_frame(step, ack_request=is_acknowledged)
-        poll = yield from exchange.send_timed("poll", request, link.last_activity())
+        after = exchange.accepted_at or link.last_activity()
+        poll = yield from exchange.send_timed("poll", request, after)
         record["time_s"] = poll.rmarker / TICKS_PER_SECOND
         expected = request.sequence if is_acknowledged else Step.RESPONSE
         response = yield from exchange.receive_timed(

@@ -75,7 +75,10 @@ class Inviter:
         if not frame.ack_request:
             return (yield from _gather_ready(exchanges, deadline))
         heard = yield Wait(deadline, lambda heard: acknowledges(heard, frame.sequence))
-        return exchanges if heard else {}
+        if heard is None:
+            return {}
+        first.accepted_at = heard.rmarker
+        return exchanges
 
     def _check_group(self, peers: Sequence[int]) -> None:
         invitations = tuple(Invitation(peer, None, 0) for peer in peers)

@@ -1,7 +1,7 @@
 """A whole ranging node as a pure state machine: the receiver's messages in, actions out."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 from .._core import PhyMode
@@ -42,12 +42,17 @@ class Role(Protocol):
 
 
 class Node:
-    """`reaction_s` is the least time from an event to the start of a frame that it causes."""
+    """`reaction_s` is the least time from an event to the start of a frame that it causes.
 
-    def __init__(self, settings: Settings, reaction_s: float) -> None:
+    `role` makes a behaviour to run in place of the one that the settings name.
+    """
+
+    def __init__(
+        self, settings: Settings, reaction_s: float, role: Callable[[Link], Role] | None = None
+    ) -> None:
         self._link = Link(settings, reaction_s)
         self._data = UserData(self._link)
-        self._role = self._make_role(self._link)
+        self._role = (role or self._make_role)(self._link)
         self._has_started = False
 
     def handle(self, message: Mapping[str, Any]) -> list[Action]:

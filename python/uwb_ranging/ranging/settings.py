@@ -95,11 +95,11 @@ class Settings:
             ("slot_s", Real, 0, _MAX_SCHEDULE_S),
             ("max_distance_m", Real, 1, 1e7),
         ):
-            value: Any = getattr(self, name)
-            is_right_kind = isinstance(value, kind)
-            if not (is_right_kind and least <= value <= most):
+            number: Any = getattr(self, name)
+            is_right_kind = isinstance(number, kind)
+            if not (is_right_kind and least <= number <= most):
                 what = "a whole number" if kind is Integral else "a number"
-                raise InputError(f"{name} must be {what} from {least} to {most:g}, not {value!r}")
+                raise InputError(f"{name} must be {what} from {least} to {most:g}, not {number!r}")
 
     def _check_peers(self) -> None:
         if not self.peers:
