@@ -60,10 +60,10 @@ struct FirstPathFinder::State {
     // The default's estimate. It has no pulse where it needed none.
     Posterior::Result best_estimate()
     {
-        if (survey.energy())
-            return {energy_edge(survey), nullptr};
         if (const auto path = lone_path(survey))
             return {*path, nullptr};
+        if (!survey.has_phase())
+            return {energy_edge(survey), nullptr};
         auto best = posterior.estimate(Window(survey));
         if (&best.pulse->shape == &chip_shape())
             best.path.index = steadied_by_foot(survey, best.path.index);
@@ -102,7 +102,7 @@ std::optional<FirstPath> FirstPathFinder::find(const ImpulseResponse& response)
     // Another method's error is the default's, and the distance between the two.
     const double sigma = std::hypot(best.path.sigma, index - best.path.index,
                                     least_sigma_pulses * survey.taps_per_pulse());
-    return FirstPath{survey.wrapped(index), sigma * response.tap_s,
+    return FirstPath{survey.inside(index), sigma * response.tap_s,
                      nlos_probability(survey, best.path.index),
                      survey.threshold(survey.first_peak())};
 }

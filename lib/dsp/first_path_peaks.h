@@ -24,7 +24,7 @@ double search_back(const Survey& survey);
 // pulse's width or the filters that it has passed.
 std::optional<Estimate> lone_path(const Survey& survey);
 
-// The first path of an energy response, from the reference pulse fitted to its rising edge.
+// The first path of a response with no phase, from the reference pulse fitted to its rising edge.
 Estimate energy_edge(const Survey& survey);
 
 } // namespace uwb::first_path

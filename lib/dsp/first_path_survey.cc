@@ -88,7 +88,7 @@ bool Survey::measure_powers()
 void Survey::remove_spur()
 {
     const long period = size() % 127 == 0 ? size() / 127 : size() % 31 == 0 ? size() / 31 : 0;
-    if (!is_circular() || period == 0 || period > 32)
+    if (!is_circular() || period == 0 || period > 32 || !has_phase())
         return;
     d_cleaned.assign(d_taps.begin(), d_taps.end());
     for (long phase = 0; phase < period; ++phase) {
@@ -108,12 +108,19 @@ void Survey::remove_spur()
     d_taps = d_cleaned;
 }
 
+bool Survey::has_phase() const
+{
+    return !d_energy && std::any_of(d_taps.begin(), d_taps.end(), [](auto value) { return value.imag() != 0 || value.real() < 0; });
+}
+
 bool Survey::is_circular() const { return size() >= shortest_circular_taps; }
 
-double Survey::wrapped(double position) const
+double Survey::inside(double position) const
 {
     const auto length = double(size());
-    return is_circular() ? position - length * std::floor((position + 0.5) / length) : position;
+    if (!is_circular())
+ return std::clamp(position, -0.5, length - 0.5);
+ return position - length * std::floor((position + 0.5) / length);
 }
 
 std::optional<size_t> Survey::locate(long i) const
@@ -189,7 +196,7 @@ bool Survey::is_path(long i) const
     if (amplitude > limit + std::sqrt(far))
         return true;
     return amplitude > 0.7 * limit + std::sqrt(near) &&
-           smoothed_amplitude(i) > std::max(0.4 * amplitude, limit);
+           smoothed_amplitude(i) > std::max(0.4 * amplitude, 1.2 * limit);
 }
 
 // Ringing lies at the edges of the band, so a Gaussian filter removes it and keeps a real path.

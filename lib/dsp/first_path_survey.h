@@ -22,13 +22,14 @@ public:
     // The band-limited curve through the taps.
     std::complex<double> between_taps(double position) const;
 
-    // The same position, counted from the response's first tap if the response is circular.
-    double wrapped(double position) const;
+    // The position inside the response: wrapped if that is circular, and otherwise clamped.
+    double inside(double position) const;
 
     long size() const { return long(d_power.size()); }
     double taps_per_pulse() const { return d_taps_per_pulse; }
     long taps(double pulses) const;
     bool energy() const { return d_energy; }
+    bool has_phase() const;
     bool own_receiver() const { return d_own_receiver; }
 
     // The power of noise in a tap; in an energy response, its standard deviation.
