@@ -170,7 +170,7 @@ double search_back(const Survey& survey)
 std::optional<Estimate> lone_path(const Survey& survey)
 {
     if (survey.energy())
- return std::nullopt;
+        return std::nullopt;
     const long tap = survey.first_peak();
     const bool is_own = survey.own_receiver();
     // Among echoes, overlapping rays too often look symmetric. The risk pays only for a clear

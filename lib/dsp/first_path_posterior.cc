@@ -1,5 +1,7 @@
 #include "dsp/first_path_posterior.h"
 
+#include "dsp/first_path_peaks.h"
+
 #include <algorithm>
 #include <cmath>
 #include <limits>
@@ -181,9 +183,11 @@ double first_where(double low, double high, const Condition& holds)
 
 Posterior::Result Posterior::estimate(const Window& window)
 {
-    const auto& pulses = window.is_cut()                  ? cut_pulses()
-                         : window.survey().own_receiver() ? filtered_pulses()
-                                                          : all_pulses();
+    const Survey& survey = window.survey();
+    const double top = peak_near(survey, survey.first_peak());
+    const auto& pulses = window.is_cut()         ? cut_pulses()
+                         : survey.own_receiver() ? filtered_pulses()
+                                                 : all_pulses();
     d_modes.clear();
     Mode best = {0, 0, impossible};
     const PulseModel* best_pulse = &pulses.front();
@@ -193,7 +197,8 @@ Posterior::Result Posterior::estimate(const Window& window)
         if (best.weight > before)
             best_pulse = &pulse;
         // The other pulses are there to explain away phantoms ahead of the first peak.
-        if (window.survey().own_receiver() && best.sigma < grid_step && std::abs(best.time) < 0.3)
+        const double lead = (top - window.in_taps(best.time, 0).index) / survey.taps_per_pulse();
+        if (survey.own_receiver() && best.sigma < grid_step && std::abs(lead) < 0.02)
             break;
     }
     normalise(best.weight);

@@ -110,7 +110,9 @@ void Survey::remove_spur()
 
 bool Survey::has_phase() const
 {
-    return !d_energy && std::any_of(d_taps.begin(), d_taps.end(), [](auto value) { return value.imag() != 0 || value.real() < 0; });
+    return !d_energy && std::any_of(d_taps.begin(), d_taps.end(), [](auto value) {
+        return value.imag() != 0 || value.real() < 0;
+    });
 }
 
 bool Survey::is_circular() const { return size() >= shortest_circular_taps; }
@@ -119,8 +121,8 @@ double Survey::inside(double position) const
 {
     const auto length = double(size());
     if (!is_circular())
- return std::clamp(position, -0.5, length - 0.5);
- return position - length * std::floor((position + 0.5) / length);
+        return std::clamp(position, -0.5, length - 0.5);
+    return position - length * std::floor((position + 0.5) / length);
 }
 
 std::optional<size_t> Survey::locate(long i) const

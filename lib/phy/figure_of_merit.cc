@@ -18,9 +18,12 @@ constexpr unsigned extension_flag = 0x80;
 constexpr unsigned width_shift = 3;
 constexpr unsigned width_codes = 16;
 
-constexpr double wanted_half_width_sigmas = 2.5;
-// An obstructed path can be late by more than its shape shows.
-constexpr double obstructed_outlier_rate = 0.1;
+constexpr double wanted_half_width_sigmas = 3;
+
+// Two errors that a response does not show, each with its probability: an echo too close to be
+// resolved, and the delay that an obstacle adds.
+constexpr double unresolved = 0.06, unresolved_error_s = 0.15e-9;
+constexpr double delayed_when_obstructed = 0.1, obstacle_delay_s = 1e-9;
 
 double width_s(unsigned code) { return intervals_s[code % 4] * scales[code / 4]; }
 
@@ -34,12 +37,10 @@ unsigned width_code(double wanted_s)
     return best;
 }
 
-// Errors in multipath have heavier tails than a Gaussian: Student's t with 4 degrees of freedom,
-// scaled so that 93% lie within two sigma.
-double chance_within(double sigmas)
+// Errors in multipath have heavier tails than a Gaussian: Student's t with 4 degrees of freedom.
+double chance_within(double distance_s, double sigma_s)
 {
-    const double t = 1.25 * sigmas;
-    const double x = t / std::sqrt(4 + t * t);
+    const double x = distance_s / std::hypot(2 * sigma_s, distance_s);
     return x * (3 - x * x) / 2;
 }
 
@@ -50,10 +51,13 @@ uint8_t figure_of_merit(double sigma_s, double nlos_probability)
     if (!std::isfinite(sigma_s) || sigma_s < 0 || std::isnan(nlos_probability))
         return 0;
     const unsigned code = width_code(2 * wanted_half_width_sigmas * sigma_s);
-    const double sigmas = width_s(code) / 2 / std::max(sigma_s, 1e-15);
-    const double confidence =
-        chance_within(sigmas) *
-        (1 - obstructed_outlier_rate * std::clamp(nlos_probability, 0.0, 1.0));
+    const auto chance = [&](double extra_s) {
+        return chance_within(width_s(code) / 2, std::hypot(sigma_s, extra_s));
+    };
+    const double delayed = delayed_when_obstructed * std::clamp(nlos_probability, 0.0, 1.0);
+    const double confidence = (1 - unresolved - delayed) * chance(0) +
+                              unresolved * chance(unresolved_error_s) +
+                              delayed * chance(obstacle_delay_s);
     const auto above =
         std::upper_bound(confidence_levels.begin(), confidence_levels.end(), confidence);
     const auto level = unsigned(above - confidence_levels.begin() - 1);

@@ -1,0 +1,180 @@
+"""Impulse responses and frames whose first path is known. Frequencies are in 1/Tp."""
+
+import numpy as np
+from gnuradio.uwb_ranging import _core
+from gnuradio.uwb_ranging.channel.models import draw_rays
+from gnuradio.uwb_ranging.timebase import SPEED_OF_LIGHT_M_S
+from scipy import signal, stats
+from support import load_refphy, outside
+
+RATE_HZ = 998.4e6
+PULSE_S = 2e-9
+CM_PER_S = 100 * SPEED_OF_LIGHT_M_S
+ONE_PATH = ([0.0], [1.0])
+
+
+def reference(f):
+    return np.cos(np.pi * np.clip(np.abs(f) - 0.25, 0, 0.5))
+
+
+def butterworth(f):
+    """MATLAB's pulse, advanced by the 1.79 samples after which its filtered response peaks."""
+    return signal.freqz(*signal.butter(4, 0.5), np.pi * f)[1] * np.exp(1.79j * np.pi * f)
+
+
+PULSES = {
+    "reference": reference,
+    "5% wider": lambda f: reference(f * 1.05),
+    "5% narrower": lambda f: reference(f * 0.95),
+    "Butterworth": butterworth,
+    "cut to 400 MHz": lambda f: reference(f) * (np.abs(f) < 0.4),
+    "cut to 491.52 MHz": lambda f: reference(f) * (np.abs(f) < 0.49),
+}
+
+
+def noise(rng, shape):
+    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
+
+
+def model(name):
+    """A function that draws (delays_s, gains), without the rays that would wrap round a symbol."""
+
+    def draw(rng):
+        delays_s, gains = draw_rays(name, rng, pulse_s=PULSE_S)
+        kept = (delays_s < 600e-9) & (np.abs(gains) > 1e-3)
+        return delays_s[kept], gains[kept]
+
+    return draw
+
+
+def echo(rng, delay_s, level_db):
+    return [0, delay_s], [1, 10 ** (level_db / 20) * np.exp(2j * np.pi * rng.random())]
+
+
+def weak_first_path(rng):
+    return echo(rng, 1.5e-9 * (40 / 1.5) ** rng.random(), rng.uniform(6, 20))
+
+
+def _spectrum(rays, pulse, taps, tap_s, pulse_s):
+    """Of one received pulse of unit energy."""
+    f_hz = np.fft.fftfreq(taps, tap_s)
+    channel = np.exp(-2j * np.pi * np.outer(f_hz, rays[0])) @ np.asarray(rays[1], complex)
+    spectrum = channel * pulse(f_hz * pulse_s)
+    return spectrum / np.sqrt(np.mean(np.abs(spectrum) ** 2))
+
+
+def response(rng, rays, snr_db, *, pulse=reference, taps=1016, tap_s=1 / RATE_HZ, pulse_s=PULSE_S):
+    """What the matched filter gives at this SNR over all of SYNC, and the true first tap."""
+    true_index = 0.3 * taps + rng.random()
+    rays = (np.add(rays[0], true_index * tap_s), rays[1])
+    matched = reference(np.fft.fftfreq(taps, tap_s) * pulse_s)
+    matched /= np.sqrt(np.mean(matched**2))
+    noise_power = 10 ** (-snr_db / 10)
+    spectrum = _spectrum(rays, pulse, taps, tap_s, pulse_s) * np.exp(2j * np.pi * rng.random())
+    cir = np.fft.ifft((spectrum + noise(rng, taps) * np.sqrt(taps * noise_power)) * matched)
+    return {"cir": cir, "noise_power": noise_power, "tap_s": tap_s, "pulse_s": pulse_s}, true_index
+
+
+class Errors:
+    """Rows of (error_s, sigma_s, nlos_probability). A lost frame has an infinite error."""
+
+    LOST = (np.inf, 0.0, 1.0)
+
+    def __init__(self, rows):
+        self.error_s, self.sigma_s, self.nlos = np.array(rows).T
+        self.cm = np.abs(self.error_s) * CM_PER_S
+        self.median_cm, self.p90_cm = np.quantile(self.cm, [0.5, 0.9], method="higher")
+        self.rms_s = np.sqrt(np.mean(self.error_s**2))
+        self.within_two_sigma = np.mean(np.abs(self.error_s) <= 2 * self.sigma_s)
+
+    def claims(self):
+        """For each confidence level of the figure of merit, whether each claim held."""
+        held = {}
+        for error_s, sigma_s, nlos in zip(self.error_s, self.sigma_s, self.nlos, strict=True):
+            claim = _core.figure_of_merit_claim(_core.figure_of_merit(sigma_s, nlos))
+            if claim and np.isfinite(error_s):
+                held.setdefault(claim[0], []).append(abs(error_s) <= claim[1] / 2)
+        return held
+
+
+def response_errors(draw, snr_db, count, *, method="auto", **options):
+    rng, rows = np.random.default_rng(1), []
+    for _ in range(count):
+        made, true_index = response(rng, draw(rng), snr_db, **options)
+        found = _core.find_first_path(**made, method=method)
+        rows.append(
+            ((found[0] - true_index) * made["tap_s"], *found[1:3]) if found else Errors.LOST
+        )
+    return Errors(rows)
+
+
+def frame_errors(draw, snr_db, count, *, symbols=64, pulse=reference, code=9, **receiver_options):
+    """The outside transmitter's frames through the whole receiver, at this Ep/N0."""
+    refphy, rng, rows = load_refphy(), np.random.default_rng(1), []
+    prf = 62.4 if code > 8 else 15.6
+    chips, rmarker = refphy.chips(b"\0\0", code, prf, 0.85, symbols)
+    mode = _core.PhyMode(code=code, preamble=symbols)
+    receiver = _core.Receiver(mode, RATE_HZ, **receiver_options)
+    f = np.fft.fftfreq(2048, 1 / RATE_HZ) * PULSE_S
+    for trial in range(count):
+        if trial % 10 == 0:  # making a waveform takes longer than all the rest
+            ppm = rng.uniform(-40, 40)
+            sent = refphy.waveform(chips, RATE_HZ, 1e-6, ppm)
+            sent /= np.sqrt(np.sum(refphy.pulse(np.arange(-16, 17) / RATE_HZ) ** 2))
+        delay_s, rays = (100 + rng.random()) / RATE_HZ, draw(rng)
+        wanted = _spectrum((np.add(rays[0], delay_s), rays[1]), pulse, len(f), 1 / RATE_HZ, PULSE_S)
+        channel = np.fft.ifft(
+            wanted / np.maximum(reference(f), 0.03) * np.sqrt(np.mean(reference(f) ** 2))
+        )
+        samples = signal.oaconvolve(sent, channel[:1024].astype(np.complex64))
+        samples += noise(rng, len(samples)) * 10 ** (-snr_db / 20)
+        frames = [frame for frame in receiver.decode(samples) if frame.get("fcs_ok")]
+        if not frames:
+            rows.append(Errors.LOST)
+            continue
+        true_s = 1e-6 + delay_s + rmarker / (refphy.CHIP_RATE * (1 + ppm * 1e-6))
+        error_s = sum(frames[0]["rmarker_time"]) - true_s
+        rows.append((error_s, frames[0]["sigma_s"], frames[0]["nlos_probability"]))
+    return Errors(rows)
+
+
+def bound_s(snr_db):
+    return 1 / (2 * np.pi * 154.25e6 * np.sqrt(2 * 10 ** (snr_db / 10)))
+
+
+def auc(scores, positive):
+    return stats.mannwhitneyu(scores[positive], scores[~positive])[0] / (
+        positive.sum() * (~positive).sum()
+    )
+
+
+class Apartment:
+    """Real DW1000 responses, two for each exchange."""
+
+    def __init__(self):
+        self.path = outside("data/cir/apartment.npz")
+        self.data = dict(np.load(self.path))
+        self.obstructed = self.data["label"] > 0
+
+    def range_errors_m(self, indices):
+        """(clear median, obstructed median, obstructed 90%), less the clear links' median."""
+        shift_m = (indices - self.data["fp_index"]) * SPEED_OF_LIGHT_M_S / RATE_HZ
+        errors_m = self.data["chip_range_m"] + shift_m - self.data["true_range_m"]
+        errors_m, obstructed = errors_m.reshape(-1, 2).mean(axis=1), self.obstructed[::2]
+        errors_m = np.abs(errors_m - np.median(errors_m[~obstructed]))
+        return np.median(errors_m[~obstructed]), *np.quantile(errors_m[obstructed], [0.5, 0.9])
+
+    def held_out_auc(self, probabilities):
+        """With the logistic regression fitted anew, without the link that it then judges."""
+        logit = np.log(probabilities / (1 - probabilities + 1e-12))
+        inputs = np.column_stack([np.ones_like(logit), logit])
+        scores = np.empty_like(logit)
+        for link in np.unique(self.data["link"]):
+            kept = self.data["link"] != link
+            x, y = inputs[kept], self.obstructed[kept]
+            weights, fit = np.where(y, 1 / y.sum(), 1 / (~y).sum()), np.zeros(2)
+            for _ in range(15):
+                p = stats.logistic.cdf(x @ fit)
+                fit += np.linalg.solve((x.T * weights * p * (1 - p)) @ x, x.T @ (weights * (y - p)))
+            scores[~kept] = inputs[~kept] @ fit
+        return auc(scores, self.obstructed)
