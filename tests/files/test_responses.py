@@ -64,6 +64,22 @@ def test_tables(tmp_path, text, expected):
     assert taps_of(tmp_path / "a.csv") == expected.tolist()
 
 
+def test_numbered_columns_may_come_in_any_order(tmp_path):
+    titles = ",".join(reversed(numbered("re", "im").split(",")))
+    (tmp_path / "a.csv").write_text(table(np.hstack([CIR.real, CIR.imag])[:, ::-1], titles))
+    assert taps_of(tmp_path / "a.csv") == CIR.tolist()
+
+
+@pytest.mark.parametrize(
+    ("values", "cause"),
+    [(np.delete(LONG, 5, axis=0), "jump after row 5"), (LONG * [np.nan, 1, 1, 1], "row 1 has no")],
+)
+def test_taps_that_cannot_be_counted(tmp_path, values, cause):
+    (tmp_path / "a.csv").write_text(table(values, "response,tap,real,imag"))
+    with pytest.raises(InputError, match=cause):
+        taps_of(tmp_path / "a.csv")
+
+
 def test_a_guessed_layout_is_announced_and_can_be_overruled(tmp_path):
     (tmp_path / "a.csv").write_text(table(PAIRS.reshape(3, -1)))
     warnings = []

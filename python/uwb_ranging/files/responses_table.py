@@ -49,7 +49,8 @@ def _series(titles: list[str]) -> list[int]:
     """The columns with numbered titles, such as cir0, cir1 ..., apart from any labels."""
     stems = [re.sub(r"\d+", "#", title) for title in titles]
     counts = Counter(stems)
-    return [i for i, stem in enumerate(stems) if "#" in stem and counts[stem] > len(stems) / 4]
+    series = [i for i, stem in enumerate(stems) if "#" in stem and counts[stem] > len(stems) / 4]
+    return sorted(series, key=lambda i: int(re.findall(r"\d{1,9}", titles[i])[-1]))
 
 
 def _counts_up(column: _Array) -> bool:
@@ -61,9 +62,11 @@ def _counts_up(column: _Array) -> bool:
     )
 
 
-def _titled_pairs(values: _Array, titles: list[str]) -> _Array | None:
+def _titled_pairs(values: _Array, titles: list[str], name: str) -> _Array | None:
     real, imag = ([i for i, t in enumerate(titles) if _role(t) == r] for r in ("real", "imag"))
-    return values[:, real] + 1j * values[:, imag] if 0 < len(real) == len(imag) else None
+    if real and imag and len(real) != len(imag):
+        raise InputError(f"{name} has {len(real)} real columns, but {len(imag)} imaginary ones")
+    return values[:, real] + 1j * values[:, imag] if real and imag else None
 
 
 def _looks_interleaved(rows: _Array) -> bool:
@@ -98,7 +101,7 @@ def _from_rows(
         titles, values = [f"{tap.real:.0f}" for tap in values[0]], values[1:]
     if series := _series(titles):
         values, titles = values[:, series], [titles[i] for i in series]
-    pairs = _titled_pairs(values, titles)
+    pairs = _titled_pairs(values, titles, name)
     return list(_paired(values, interleaved, name, warn) if pairs is None else pairs)
 
 
@@ -111,15 +114,29 @@ def _from_columns(
     data = [i for i, role in enumerate(roles) if role == "magnitude"] or [
         i for i in range(len(roles)) if i not in counters + labels
     ]
-    columns = _titled_pairs(values, [t if i not in counters else "" for i, t in enumerate(titles)])
+    columns = _titled_pairs(
+        values, [t if i not in counters else "" for i, t in enumerate(titles)], name
+    )
     if columns is None:
         # Two bare columns are I and Q far more often than two responses.
         if interleaved is None and len(data) == 2 and not titles and np.any(values[:, data] < 0):
             interleaved = True
         columns = _paired(values[:, data], interleaved or False, name, warn)
-    starts = np.any(np.diff(values[:, counters].real, axis=0) < 0, axis=1)
-    starts |= np.any(np.diff(values[:, labels].real, axis=0) != 0, axis=1)
-    return [taps for part in np.split(columns, np.flatnonzero(starts) + 1) for taps in part.T]
+    starts = _starts(values[:, counters].real, values[:, labels].real, name)
+    return [taps for part in np.split(columns, starts) for taps in part.T]
+
+
+def _starts(counters: _Array, labels: _Array, name: str) -> _Array:
+    """The rows at which a further response begins. A lost row would shift every later tap."""
+    steps = np.diff(counters, axis=0)
+    is_start = np.any(steps < 0, axis=1) | np.any(np.diff(labels, axis=0) != 0, axis=1)
+    is_blank = ~np.isfinite(np.hstack([counters, labels])).all(axis=1)
+    if is_blank.any():
+        raise InputError(f"{name}: row {is_blank.argmax() + 1} has no tap or response number")
+    is_gap = np.any(steps != 1, axis=1) & ~is_start
+    if is_gap.any():
+        raise InputError(f"{name}: the tap numbers jump after row {is_gap.argmax() + 1}")
+    return np.flatnonzero(is_start) + 1
 
 
 def _without_padding(taps: _Array) -> _Array:
