@@ -60,7 +60,7 @@ def test_a_full_disk_ends_the_recording_but_not_the_flowgraph(tmp_path):
         top.run()
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    with pytest.raises(OSError, match="r.sigmf-data"):
+    with pytest.raises(OSError, match="sigmf-data"):
         sink.close()
     assert os.listdir(tmp_path) == []
 
