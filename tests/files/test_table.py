@@ -128,6 +128,8 @@ def test_a_cell_cut_by_the_end_of_the_file_is_not_a_value(read):
 def test_a_device_may_be_called_max(read):
     rows = read("anchor_id,time_s,range_m\nMax,1,2\nTotal,1,2\nMean Street,3,4\n")
     assert [row[1] for row in rows] == ["Max", "Mean Street"]
+    assert len(read("note,time_s,range_m\nmax power,1,2\nmean level,3,4\n")) == 2
+    assert len(read("row,time_s,range_m\n1,1,2\nGrand total,1,2\n")) == 1
 
 
 def test_a_skipped_line_is_reported(read):

@@ -31,8 +31,8 @@ _STYLE_LINES = 500  # of a file, read ahead to learn its decimal mark
 _MAX_LINES_IN_CELL = 20
 _MAX_WARNINGS = 3
 _SUMMARY = re.compile(
-    r"\b((sub)?totals?|sum|summe|mean|average|avg|median|std|stdev|deviation|count|rmse?"
-    r"|(?P<also_a_name>min|max)|minimum|maximum)\b",
+    r"\b((sub)?totals?|sum|mean|average|avg|median|std|stdev|deviation|count|rmse?"
+    r"|(?P<also_a_name>min|max)|minimum|maximum|summe|gesamt|mittelwert|somme|moyenne|итого|合计)\b",
     re.I,
 )
 _Lines = Iterator[tuple[int, str]]
@@ -88,6 +88,7 @@ class Table:
         self._blank = dict.fromkeys(field.name for field in fields)
         self._warn, self._lenient, self._read_ahead = warn, lenient, read_ahead
         self._skipped = 0
+        self._led_by_number = False  # the last row of data
         self._lines = self._find_header(enumerate(lines, 1))
         self._style = NumberStyle(self._separator)
 
@@ -174,8 +175,10 @@ class Table:
 
     def _row(self, number: int, line: str) -> Row | None:
         cells = self._split(number, line)
-        if cells and not cells[0][:1].isdigit() and not self._is_data(number, line, cells):
+        led_by_number = bool(cells) and cells[0][:1].isdigit()
+        if not led_by_number and not self._is_data(number, line, cells):
             return None
+        self._led_by_number = led_by_number
         if self._separator != "," and "," in line and not self._read_ahead:
             self._learn_style(cells)
         row = Row(self._blank)
@@ -211,12 +214,7 @@ class Table:
         """Deals with the rows that are not data: units, headers, summaries and notes."""
         at, label = next(((at, cell) for at, cell in enumerate(cells) if cell), (0, ""))
         if self._has_numbers(cells):
-            summary = _SUMMARY.search(label)
-            may_be_name = (
-                summary and at in self._text and (summary["also_a_name"] or summary[0] != label)
-            )
-            is_short = len(cells) < self._width and at in self._numeric and not is_numeric(label)
-            if not is_short and (not summary or may_be_name):
+            if not self._is_summary(at, label, is_short=len(cells) < self._width):
                 return True
         elif (found := self._names.found_in(cells)) and not self._names.missing_from(found):
             self._adopt(number, self._separator, cells)  # files were joined
@@ -228,6 +226,13 @@ class Table:
         if not _SUMMARY.search(label):
             self._skip(number, line)
         return False
+
+    def _is_summary(self, at: int, label: str, is_short: bool) -> bool:
+        """For a row with numbers, by its first cell, which may also be a device called Max."""
+        word = _SUMMARY.search(label)
+        if at in self._numeric or (at == 0 and at not in self._text and self._led_by_number):
+            return bool(word) or (is_short and not is_numeric(label) and not is_missing(label))
+        return word is not None and (is_short or (word[0] == label and not word["also_a_name"]))
 
     def _is_blank_row(self, cells: list[str]) -> bool:
         """A row whose measurements are missing, as against a note in its first cell."""
