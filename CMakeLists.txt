@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.18)
 project(gr-uwb_ranging VERSION 0.1.0 LANGUAGES CXX C)
 
 option(UWB_RANGING_WERROR "Treat compiler warnings as errors" OFF)
+option(UWB_RANGING_TESTS "Build the programs that the tests run" OFF)
 
 if(NOT CMAKE_BUILD_TYPE)
     set(CMAKE_BUILD_TYPE Release)
@@ -29,3 +30,6 @@ file(MAKE_DIRECTORY ${PACKAGE_BUILD_DIR})
 
 add_subdirectory(lib)
 add_subdirectory(python)
+if(UWB_RANGING_TESTS)
+    add_subdirectory(tests/native)
+endif()

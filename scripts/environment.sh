@@ -15,7 +15,7 @@ install_python_packages() {
 
 is_built() {
     [ -e "$BUILD/built" ] && [ -z "$(cd "$ROOT" &&
-        find CMakeLists.txt lib include python/bindings python/CMakeLists.txt \
+        find CMakeLists.txt lib include python/bindings python/CMakeLists.txt tests/native \
             -newer "$BUILD/built" -print -quit)" ] &&
         [ -z "$(find "$ROOT/python/uwb_ranging" -maxdepth 0 -newer "$BUILD/built")" ]
 }
@@ -24,7 +24,7 @@ build() {
     say "building"
     touch "$BUILD/building"
     [ -e "$BUILD/build.ninja" ] || cmake -S "$ROOT" -B "$BUILD" -G Ninja \
-        -DPYTHON_EXECUTABLE="$PYTHON" -DUWB_RANGING_WERROR=ON
+        -DPYTHON_EXECUTABLE="$PYTHON" -DUWB_RANGING_WERROR=ON -DUWB_RANGING_TESTS=ON
     cmake --build "$BUILD" -j "$(nproc)"
     mv "$BUILD/building" "$BUILD/built"
 }

@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <iomanip>
 #include <locale>
-#include <map>
 #include <sstream>
 
 namespace uwb {
@@ -60,13 +59,24 @@ const Chips* choose_sfd(const std::string& name, const std::string& data_rate)
 }
 
 template <typename T>
-T take(std::map<std::string, std::string>& fields, const std::string& key)
+bool parse(const std::string& word, const std::string& name, T& setting)
 {
-    std::istringstream stream(fields[key]);
+    if (word.rfind(name + "=", 0) != 0)
+        return false;
+    std::istringstream stream(word.substr(name.size() + 1));
     stream.imbue(std::locale::classic());
+    require(stream >> setting && stream.eof(), "'", word, "' in a mode has no usable value");
+    return true;
+}
+
+template <typename T>
+bool parse(const std::string& word, const std::string& name, std::optional<T>& setting)
+{
     T value{};
-    require(stream >> value && stream.eof(), "the mode has no usable ", key);
-    return value;
+    const bool named = parse(word, name, value);
+    if (named)
+        setting = value;
+    return named;
 }
 
 } // namespace
@@ -105,33 +115,23 @@ std::string PhyMode::text() const
     out << std::setprecision(15) << "channel=" << channel() << " code=" << d_code
         << " prf=" << prf() << " preamble=" << preamble() << " data_rate=" << d_settings.data_rate
         << " sfd=" << d_settings.sfd << " sp=" << sp() << " fast_phr=" << d_settings.fast_phr
-        << " chip_rate_hz=" << chip_rate_hz() << " frequency_hz=" << frequency_hz();
+        << " chip_rate_hz=" << chip_rate_hz() << " frequency_hz=" << frequency_hz()
+        << (is_code_assigned(d_code, channel()) ? "" : " any_code=1");
     return out.str();
 }
 
 PhyMode PhyMode::from_text(const std::string& text)
 {
-    std::map<std::string, std::string> fields;
+    ModeSettings settings;
     std::istringstream words(text);
     for (std::string word; words >> word;) {
-        const size_t equals = word.find('=');
-        require(equals != std::string::npos, "'", word, "' in a mode is not NAME=VALUE");
-        fields[word.substr(0, equals)] = word.substr(equals + 1);
+        bool known = false;
+        settings.for_each(
+            [&](const char* name, auto& setting) { known |= parse(word, name, setting); });
+        require(known, "'", word, "' is not a setting of a mode");
     }
-    ModeSettings settings;
-    settings.channel = take<int>(fields, "channel");
-    settings.code = take<int>(fields, "code");
-    settings.prf = take<int>(fields, "prf");
-    settings.preamble = take<int>(fields, "preamble");
-    settings.data_rate = take<std::string>(fields, "data_rate");
-    settings.sfd = take<std::string>(fields, "sfd");
-    settings.sp = take<int>(fields, "sp");
-    settings.fast_phr = take<bool>(fields, "fast_phr");
-    settings.chip_rate_hz = take<double>(fields, "chip_rate_hz");
-    const double frequency_hz = take<double>(fields, "frequency_hz");
-    if (frequency_hz != channel_row(settings.channel).centre_hz)
-        settings.frequency_hz = frequency_hz;
-    settings.any_code = !is_code_assigned(*settings.code, settings.channel);
+    if (settings.frequency_hz == channel_row(settings.channel).centre_hz)
+        settings.frequency_hz.reset();
     return PhyMode(settings);
 }
 

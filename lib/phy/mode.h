@@ -19,6 +19,22 @@ struct ModeSettings {
     double chip_rate_hz = standard_chip_rate_hz;
     std::optional<double> frequency_hz; // the channel's
     bool any_code = false;              // allow a code that is not assigned to the channel
+
+    template <typename Visit>
+    void for_each(const Visit& visit)
+    {
+        visit("channel", channel);
+        visit("code", code);
+        visit("prf", prf);
+        visit("preamble", preamble);
+        visit("data_rate", data_rate);
+        visit("sfd", sfd);
+        visit("sp", sp);
+        visit("fast_phr", fast_phr);
+        visit("chip_rate_hz", chip_rate_hz);
+        visit("frequency_hz", frequency_hz);
+        visit("any_code", any_code);
+    }
 };
 
 // A validated set of PHY settings, and every length that follows from them.
@@ -26,6 +42,7 @@ class PhyMode {
 public:
     // Throws std::invalid_argument, naming the setting and what is allowed.
     explicit PhyMode(const ModeSettings& settings = {});
+    // Settings as words, such as "code=9 preamble=64". Those left out take their defaults.
     static PhyMode from_text(const std::string& text);
     std::string text() const;
 

@@ -2,6 +2,9 @@
 
 namespace uwb {
 
+// The highest frequency in the reference pulse, times its duration.
+constexpr double pulse_band_edge = 0.75;
+
 // The standard's reference pulse, a root-raised cosine with roll-off 0.5 and a peak of 1.
 // `u` is the time from its peak, in pulse durations.
 double reference_pulse(double u);

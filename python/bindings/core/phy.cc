@@ -31,17 +31,10 @@ PhyMode changed(ModeSettings settings, const py::kwargs& changes)
 {
     for (const auto& [key, value] : changes) {
         const std::string name = py::str(key);
-        const bool known = assign(name, "channel", value, settings.channel) ||
-                           assign(name, "code", value, settings.code) ||
-                           assign(name, "prf", value, settings.prf) ||
-                           assign(name, "preamble", value, settings.preamble) ||
-                           assign(name, "data_rate", value, settings.data_rate) ||
-                           assign(name, "sfd", value, settings.sfd) ||
-                           assign(name, "sp", value, settings.sp) ||
-                           assign(name, "fast_phr", value, settings.fast_phr) ||
-                           assign(name, "chip_rate_hz", value, settings.chip_rate_hz) ||
-                           assign(name, "frequency_hz", value, settings.frequency_hz) ||
-                           assign(name, "any_code", value, settings.any_code);
+        bool known = false;
+        settings.for_each([&, value = value](const char* wanted, auto& setting) {
+            known |= assign(name, wanted, value, setting);
+        });
         if (!known)
             throw py::type_error("PhyMode has no setting '" + name + "'");
     }

@@ -1,0 +1,109 @@
+// The inner loops. Each exists twice: in kernels_plain.cc, which defines what it computes, and in
+// kernels_vector.cc, compiled for several instruction sets of which the best is chosen at run time.
+// No pointer needs to be aligned.
+#pragma once
+
+#include <complex>
+#include <cstdint>
+#include <string>
+#include <utility>
+#include <vector>
+
+namespace uwb {
+
+using Sample = std::complex<float>;
+
+// Samples in the widest vector. Lengths marked "whole rows" are multiples of it.
+constexpr int row_samples = 8;
+// Symbols that the search adds coherently.
+constexpr int block_symbols = 16;
+constexpr int hadamard_size = 128;
+// Anything larger, or not a number, is damage to a recording and reads as zero.
+constexpr float largest_sample = 1e15f;
+
+// Sample n is multiplied by start * exp(j * n * step_rad).
+struct Rotation {
+    Sample start = 1;
+    double step_rad = 0;
+};
+
+// A bank of fractional-delay filters: phases + 1 rows of `taps` coefficients. Row p interpolates
+// p / phases of a sample after input taps / 2 - 1.
+struct Polyphase {
+    const float* rows;
+    const float* doubled_rows; // each coefficient twice, to line up with I and Q
+    int taps;                  // a multiple of 4
+    int phase_bits;
+};
+
+// Correlation with a length-127 code as two Walsh-Hadamard transforms; see code_correlator.cc.
+struct HadamardPlan {
+    uint8_t source[hadamard_size];      // the input row of each element; element 0 is zero
+    uint8_t middle[hadamard_size];      // the first transform's output for each input of the second
+    uint8_t destination[hadamard_size]; // the output row of each element; element 0 is dropped
+    float scale;
+};
+
+// Carrier guesses -pairs..pairs for a block of symbols.
+struct FoldPlan {
+    int pairs;
+    // Per pair: the cosines, then the sines, of the phase of symbols 8 to 15 about the block's
+    // middle.
+    const float* weights;
+    // Per row of the symbol, per pair: what undoes the positive guess's turn within a symbol.
+    const Sample* row_phasors;
+};
+
+struct PowerSummary {
+    float largest;
+    float sum;
+};
+
+struct Kernels {
+    // out[i] = the input at position + i * step, rotated; or that is added to out[i]. Position 0 is
+    // in[taps / 2 - 1]. Neighbouring outputs may share a filter phase, which moves none by more
+    // than 0.01 sample and leaves their mean position right. The kernel may read up to
+    // resample_slack samples more than the outputs need. n is at most a few thousand.
+    void (*resample)(const Sample* in, const Polyphase& bank, double position, double step,
+                     Rotation rotation, bool add, Sample* out, int n);
+
+    // The sum of x[i] * conj(y[i]).
+    Sample (*dot)(const Sample* x, const Sample* y, int n);
+
+    // sum[i] += gain * x[i]
+    void (*add_scaled)(const Sample* x, Sample gain, Sample* sum, int n);
+
+    // out[i] = the rotation itself.
+    void (*oscillate)(Rotation rotation, Sample* out, int n);
+
+    // Adds block_symbols symbols of n samples (whole rows) under each guess. Guess g goes to
+    // out + (pairs + g) * n.
+    void (*fold)(const Sample* in, int n, const FoldPlan& plan, Sample* out);
+
+    // Circular correlation over 127 rows of `width` samples (whole rows).
+    void (*correlate_hadamard)(const Sample* in, int width, const HadamardPlan& plan, Sample* out);
+
+    // out[i] = the sum over k of weights[k] * in[offsets[k] + i].
+    void (*combine)(const Sample* in, const int* offsets, const float* weights, int count,
+                    Sample* out, int n);
+
+    // The sum over k, and over the rows that start at `offsets`, of
+    // signs[k] * in[k * stride + offset + i] * conj(taps[i]), with one row of taps per offset.
+    Sample (*rake)(const Sample* in, const float* signs, int count, int stride, const int* offsets,
+                   const Sample* taps, int rows);
+
+    // out[i] = |in[i] + side * (in[i - 1] + in[i + 1])|^2, so it reads in[-1] and in[n].
+    PowerSummary (*pulse_power)(const Sample* in, float side, float* out, int n);
+
+    // Gaussian noise that depends on nothing but the key and on first + i, which must not wrap.
+    void (*noise)(uint64_t key, uint32_t first, float rms, Sample* out, int n);
+};
+
+constexpr int resample_slack = 4 * row_samples;
+
+const Kernels& kernels();
+const Kernels& plain_kernels();
+// One entry for each instruction set that this processor runs, the chosen one first.
+std::vector<std::pair<std::string, Kernels>> vector_kernel_sets();
+
+} // namespace uwb

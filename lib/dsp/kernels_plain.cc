@@ -1,0 +1,162 @@
+#include "dsp/kernels.h"
+
+#include <algorithm>
+#include <bitset>
+#include <cmath>
+
+namespace uwb {
+namespace {
+
+Sample phasor_at(Rotation rotation, int i)
+{
+    return rotation.start * Sample(std::polar(1.0, i * rotation.step_rad));
+}
+
+float or_zero(float x) { return std::abs(x) < largest_sample ? x : 0; }
+
+void resample(const Sample* in, const Polyphase& bank, double position, double step,
+              Rotation rotation, bool add, Sample* out, int n)
+{
+    const int phases = 1 << bank.phase_bits;
+    for (int i = 0; i < n; ++i) {
+        const double at = position + i * step;
+        const float* row = bank.rows + std::lround((at - std::floor(at)) * phases) * bank.taps;
+        Sample sum = 0;
+        for (int t = 0; t < bank.taps; ++t)
+            sum += row[t] * in[int(at) + t];
+        sum = Sample(or_zero(sum.real()), or_zero(sum.imag())) * phasor_at(rotation, i);
+        out[i] = add ? out[i] + sum : sum;
+    }
+}
+
+Sample dot(const Sample* x, const Sample* y, int n)
+{
+    Sample sum = 0;
+    for (int i = 0; i < n; ++i)
+        sum += x[i] * std::conj(y[i]);
+    return sum;
+}
+
+void add_scaled(const Sample* x, Sample gain, Sample* sum, int n)
+{
+    for (int i = 0; i < n; ++i)
+        sum[i] += gain * x[i];
+}
+
+void oscillate(Rotation rotation, Sample* out, int n)
+{
+    for (int i = 0; i < n; ++i)
+        out[i] = phasor_at(rotation, i);
+}
+
+void fold(const Sample* in, int n, const FoldPlan& plan, Sample* out)
+{
+    constexpr int half = block_symbols / 2;
+    for (int guess = -plan.pairs; guess <= plan.pairs; ++guess) {
+        const int pair = std::abs(guess) - 1;
+        for (int i = 0; i < n; ++i) {
+            Sample sum = 0;
+            for (int k = 0; k < half; ++k) {
+                Sample late = 1, row = 1;
+                if (guess) {
+                    const float* weights = plan.weights + pair * block_symbols;
+                    late = {weights[k], -weights[half + k]};
+                    row = plan.row_phasors[i / row_samples * plan.pairs + pair];
+                }
+                if (guess < 0) {
+                    late = std::conj(late);
+                    row = std::conj(row);
+                }
+                sum += row * (late * in[(half + k) * n + i] +
+                              std::conj(late) * in[(half - 1 - k) * n + i]);
+            }
+            out[(plan.pairs + guess) * n + i] = sum;
+        }
+    }
+}
+
+std::vector<Sample> hadamard(const std::vector<Sample>& in)
+{
+    std::vector<Sample> out(hadamard_size);
+    for (int u = 0; u < hadamard_size; ++u)
+        for (int v = 0; v < hadamard_size; ++v)
+            out[u] += std::bitset<8>(u & v).count() % 2 ? -in[v] : in[v];
+    return out;
+}
+
+void correlate_hadamard(const Sample* in, int width, const HadamardPlan& plan, Sample* out)
+{
+    std::vector<Sample> values(hadamard_size);
+    for (int column = 0; column < width; ++column) {
+        for (int v = 0; v < hadamard_size; ++v)
+            values[v] = v ? in[plan.source[v] * width + column] : 0;
+        const auto first = hadamard(values);
+        for (int v = 0; v < hadamard_size; ++v)
+            values[v] = first[plan.middle[v]];
+        const auto second = hadamard(values);
+        for (int v = 1; v < hadamard_size; ++v)
+            out[plan.destination[v] * width + column] = plan.scale * second[v];
+    }
+}
+
+void combine(const Sample* in, const int* offsets, const float* weights, int count, Sample* out,
+             int n)
+{
+    for (int i = 0; i < n; ++i) {
+        out[i] = 0;
+        for (int k = 0; k < count; ++k)
+            out[i] += weights[k] * in[offsets[k] + i];
+    }
+}
+
+Sample rake(const Sample* in, const float* signs, int count, int stride, const int* offsets,
+            const Sample* taps, int rows)
+{
+    Sample sum = 0;
+    for (int row = 0; row < rows; ++row)
+        for (int k = 0; k < count; ++k)
+            sum += signs[k] *
+                   dot(in + k * stride + offsets[row], taps + row * row_samples, row_samples);
+    return sum;
+}
+
+PowerSummary pulse_power(const Sample* in, float side, float* out, int n)
+{
+    PowerSummary summary{0, 0};
+    for (int i = 0; i < n; ++i) {
+        out[i] = std::norm(in[i] + side * (in[i - 1] + in[i + 1]));
+        summary = {std::max(summary.largest, out[i]), summary.sum + out[i]};
+    }
+    return summary;
+}
+
+// A bijection on 32 bits in which every input bit flips every output bit half of the time.
+uint32_t mix(uint32_t x)
+{
+    x = (x ^ (x >> 16)) * 0x7feb352d;
+    x = (x ^ (x >> 15)) * 0x846ca68b;
+    return x ^ (x >> 16);
+}
+
+// Box and Muller's transform of two hashes of the sample's number.
+void noise(uint64_t key, uint32_t first, float rms, Sample* out, int n)
+{
+    for (int i = 0; i < n; ++i) {
+        const uint32_t angle = mix(first + i + uint32_t(key));
+        const uint32_t size = mix(angle ^ uint32_t(key >> 32));
+        const double uniform = ((size >> 1) + 0.5) / 2147483648.0;
+        out[i] = Sample(
+            std::polar(rms * std::sqrt(-std::log(uniform)), M_PI * int32_t(angle) / 2147483648.0));
+    }
+}
+
+} // namespace
+
+const Kernels& plain_kernels()
+{
+    static const Kernels set{resample,           dot,     add_scaled, oscillate,   fold,
+                             correlate_hadamard, combine, rake,       pulse_power, noise};
+    return set;
+}
+
+} // namespace uwb

@@ -1,0 +1,151 @@
+// Part of kernels_vector.cc: complex arithmetic on vectors, and the kernels that are little more.
+
+HWY_INLINE V load(const Sample* from) { return hn::LoadU(d, reinterpret_cast<const float*>(from)); }
+
+HWY_INLINE void store(V v, Sample* to) { hn::StoreU(v, d, reinterpret_cast<float*>(to)); }
+
+HWY_INLINE V swap_parts(V v) { return hn::Reverse2(d, v); }
+
+HWY_INLINE V alternate(float real, float imag)
+{
+    return hn::OddEven(hn::Set(d, imag), hn::Set(d, real));
+}
+
+// A complex factor laid out so that a product takes one shuffle and two multiplications.
+struct Factor {
+    V real; // re, re
+    V imag; // -im, im
+};
+
+HWY_INLINE Factor factor_of(Sample z)
+{
+    return {hn::Set(d, z.real()), alternate(-z.imag(), z.imag())};
+}
+
+HWY_INLINE Factor factor_of(V v) { return {hn::DupEven(v), hn::DupOdd(v) * alternate(-1, 1)}; }
+
+HWY_INLINE V times(V v, const Factor& f) { return hn::MulAdd(swap_parts(v), f.imag, v * f.real); }
+
+// The sum of x * conj(y), from the sums of x * y and of swap_parts(x) * y.
+HWY_INLINE Sample reduce_dot(V straight, V crossed)
+{
+    return {hn::GetLane(hn::SumOfLanes(d, straight)),
+            hn::GetLane(hn::SumOfLanes(d, crossed * alternate(1, -1)))};
+}
+
+// Gives the values of a Rotation, `Ways` vectors at a time, so that their products overlap.
+template <int Ways>
+struct Oscillator {
+    V value[Ways];
+    Factor leap;
+
+    HWY_INLINE explicit Oscillator(Rotation rotation)
+    {
+        std::complex<double> turn = std::polar(1.0, rotation.step_rad);
+        Sample first[Ways * width] = {rotation.start};
+        for (int known = 1; known < Ways * width; known *= 2, turn *= turn)
+            for (int i = 0; i < known; ++i)
+                first[known + i] = first[i] * Sample(turn);
+        for (int way = 0; way < Ways; ++way)
+            value[way] = load(first + way * width);
+        leap = factor_of(Sample(turn));
+    }
+
+    HWY_INLINE V next(int way)
+    {
+        const V current = value[way];
+        value[way] = times(current, leap);
+        return current;
+    }
+};
+
+void oscillate(Rotation rotation, Sample* out, int n)
+{
+    constexpr int ways = 4, group = ways * width;
+    Oscillator<ways> oscillator(rotation);
+    Sample last[group];
+    for (int i = 0; i < n; i += group) {
+        Sample* to = i + group <= n ? out + i : last;
+        for (int way = 0; way < ways; ++way)
+            store(oscillator.next(way), to + way * width);
+    }
+    std::memcpy(out + n - n % group, last, n % group * sizeof(Sample));
+}
+
+Sample dot(const Sample* x, const Sample* y, int n)
+{
+    V straight[2] = {hn::Zero(d), hn::Zero(d)}, crossed[2] = {hn::Zero(d), hn::Zero(d)};
+    int i = 0;
+    for (; i + 2 * width <= n; i += 2 * width) {
+        for (int way = 0; way < 2; ++way) {
+            const V a = load(x + i + way * width), b = load(y + i + way * width);
+            straight[way] = hn::MulAdd(a, b, straight[way]);
+            crossed[way] = hn::MulAdd(swap_parts(a), b, crossed[way]);
+        }
+    }
+    Sample sum = reduce_dot(straight[0] + straight[1], crossed[0] + crossed[1]);
+    for (; i < n; ++i)
+        sum += x[i] * std::conj(y[i]);
+    return sum;
+}
+
+void add_scaled(const Sample* x, Sample gain, Sample* sum, int n)
+{
+    const Factor factor = factor_of(gain);
+    int i = 0;
+    for (; i + width <= n; i += width)
+        store(load(sum + i) + times(load(x + i), factor), sum + i);
+    for (; i < n; ++i)
+        sum[i] += gain * x[i];
+}
+
+template <int Ways>
+HWY_INLINE int combine_from(int i, const Sample* in, const int* offsets, const float* weights,
+                            int count, Sample* out, int n)
+{
+    for (; i + Ways * width <= n; i += Ways * width) {
+        V sum[Ways];
+        for (V& v : sum)
+            v = hn::Zero(d);
+        for (int k = 0; k < count; ++k) {
+            const V weight = hn::Set(d, weights[k]);
+            for (int way = 0; way < Ways; ++way)
+                sum[way] = hn::MulAdd(load(in + offsets[k] + i + way * width), weight, sum[way]);
+        }
+        for (int way = 0; way < Ways; ++way)
+            store(sum[way], out + i + way * width);
+    }
+    return i;
+}
+
+void combine(const Sample* in, const int* offsets, const float* weights, int count, Sample* out,
+             int n)
+{
+    int done = combine_from<8>(0, in, offsets, weights, count, out, n);
+    done = combine_from<1>(done, in, offsets, weights, count, out, n);
+    plain_kernels().combine(in + done, offsets, weights, count, out + done, n - done);
+}
+
+Sample rake(const Sample* in, const float* signs, int count, int stride, const int* offsets,
+            const Sample* taps, int rows)
+{
+    V straight = hn::Zero(d), crossed = hn::Zero(d);
+    for (int row = 0; row < rows; ++row) {
+        for (int column = 0; column < row_samples; column += width) {
+            const Sample* from = in + offsets[row] + column;
+            V sum[4] = {hn::Zero(d), hn::Zero(d), hn::Zero(d), hn::Zero(d)};
+            int k = 0;
+            for (; k + 4 <= count; k += 4)
+                for (int way = 0; way < 4; ++way)
+                    sum[way] = hn::MulAdd(load(from + (k + way) * stride),
+                                          hn::Set(d, signs[k + way]), sum[way]);
+            for (; k < count; ++k)
+                sum[0] = hn::MulAdd(load(from + k * stride), hn::Set(d, signs[k]), sum[0]);
+            const V despread = (sum[0] + sum[1]) + (sum[2] + sum[3]);
+            const V tap = load(taps + row * row_samples + column);
+            straight = hn::MulAdd(despread, tap, straight);
+            crossed = hn::MulAdd(swap_parts(despread), tap, crossed);
+        }
+    }
+    return reduce_dot(straight, crossed);
+}

@@ -1,0 +1,108 @@
+// Part of kernels_vector.cc: the three steps of the preamble search.
+
+// Symbols mirrored about the block's middle share their weights, and so do guesses of opposite
+// sign. That leaves a quarter of the multiplications.
+void fold(const Sample* in, int n, const FoldPlan& plan, Sample* out)
+{
+    constexpr int half = block_symbols / 2;
+    Sample* middle = out + plan.pairs * n;
+    for (int i = 0; i < n; i += width) {
+        V even[half], odd[half], total = hn::Zero(d);
+        for (int k = 0; k < half; ++k) {
+            const V late = load(in + (half + k) * n + i), early = load(in + (half - 1 - k) * n + i);
+            even[k] = late + early;
+            odd[k] = late - early;
+            total += even[k];
+        }
+        store(total, middle + i);
+        for (int pair = 0; pair < plan.pairs; ++pair) {
+            const float* weights = plan.weights + pair * block_symbols;
+            V a = even[0] * hn::Set(d, weights[0]), b = odd[0] * hn::Set(d, weights[half]);
+            for (int k = 1; k < half; ++k) {
+                a = hn::MulAdd(even[k], hn::Set(d, weights[k]), a);
+                b = hn::MulAdd(odd[k], hn::Set(d, weights[half + k]), b);
+            }
+            // (a - jb)(c + js) and (a + jb)(c - js) are (ac + bs) +- j(as - bc).
+            const Sample phasor = plan.row_phasors[i / row_samples * plan.pairs + pair];
+            const V c = hn::Set(d, phasor.real()), s = hn::Set(d, phasor.imag());
+            const V common = hn::MulAdd(a, c, b * s),
+                    turned = swap_parts(hn::NegMulAdd(b, c, a * s));
+            store(hn::MulAdd(turned, alternate(-1, 1), common), middle + (pair + 1) * n + i);
+            store(hn::MulAdd(turned, alternate(1, -1), common), middle - (pair + 1) * n + i);
+        }
+    }
+}
+
+template <int Size>
+HWY_INLINE void butterflies(V* v)
+{
+    if constexpr (Size > 1) {
+        butterflies<Size / 2>(v);
+        butterflies<Size / 2>(v + Size / 2);
+        for (int i = 0; i < Size / 2; ++i) {
+            const V a = v[i], b = v[Size / 2 + i];
+            v[i] = a + b;
+            v[Size / 2 + i] = a - b;
+        }
+    }
+}
+
+// A 128-point transform in two passes, each of which stays in registers.
+template <typename Get, typename Put>
+HWY_INLINE void hadamard(const Get& get, V* work, const Put& put)
+{
+    constexpr int inner = 16, outer = hadamard_size / inner;
+    for (int start = 0; start < hadamard_size; start += inner) {
+        V v[inner];
+        for (int i = 0; i < inner; ++i)
+            v[i] = get(start + i);
+        butterflies<inner>(v);
+        for (int i = 0; i < inner; ++i)
+            work[start + i] = v[i];
+    }
+    for (int start = 0; start < inner; ++start) {
+        V v[outer];
+        for (int i = 0; i < outer; ++i)
+            v[i] = work[start + i * inner];
+        butterflies<outer>(v);
+        for (int i = 0; i < outer; ++i)
+            put(start + i * inner, v[i]);
+    }
+}
+
+void correlate_hadamard(const Sample* in, int columns, const HadamardPlan& plan, Sample* out)
+{
+    V first[hadamard_size], second[hadamard_size];
+    const V scale = hn::Set(d, plan.scale);
+    for (int column = 0; column < columns; column += width) {
+        hadamard(
+            [&](int v)
+                HWY_ATTR { return v ? load(in + plan.source[v] * columns + column) : hn::Zero(d); },
+            first, [&](int v, V value) HWY_ATTR { first[v] = value; });
+        hadamard([&](int v) HWY_ATTR { return first[plan.middle[v]]; }, second,
+                 [&](int v, V value) HWY_ATTR {
+                     if (v)
+                         store(value * scale, out + plan.destination[v] * columns + column);
+                 });
+    }
+}
+
+PowerSummary pulse_power(const Sample* in, float side, float* out, int n)
+{
+    const auto squares = [in, weight = hn::Set(d, side)](int i) HWY_ATTR {
+        const V filtered = hn::MulAdd(load(in + i - 1) + load(in + i + 1), weight, load(in + i));
+        return filtered * filtered;
+    };
+    V largest = hn::Zero(d), sum = hn::Zero(d);
+    int i = 0;
+    for (; i + lanes <= n; i += lanes) {
+        const V low = squares(i), high = squares(i + width);
+        const V power = hn::ConcatEven(d, high, low) + hn::ConcatOdd(d, high, low);
+        hn::StoreU(power, d, out + i);
+        largest = hn::Max(largest, power);
+        sum += power;
+    }
+    const PowerSummary rest = plain_kernels().pulse_power(in + i, side, out + i, n - i);
+    return {HWY_MAX(rest.largest, hn::GetLane(hn::MaxOfLanes(d, largest))),
+            rest.sum + hn::GetLane(hn::SumOfLanes(d, sum))};
+}

@@ -1,0 +1,129 @@
+// Compares every vector kernel, for every instruction set that this processor runs, with its plain
+// version. Prints one line each: the set, the kernel, and the largest error relative to the RMS.
+#include "dsp/aligned.h"
+
+#include <algorithm>
+#include <cstdio>
+#include <functional>
+#include <numeric>
+#include <random>
+
+using namespace uwb;
+
+namespace {
+
+constexpr int odd_length = 1013;
+std::mt19937 generator(1);
+
+Samples random_samples(size_t n)
+{
+    std::normal_distribution<float> normal;
+    Samples samples(n);
+    for (Sample& sample : samples)
+        sample = {normal(generator), normal(generator)};
+    return samples;
+}
+
+const float* floats(const Samples& samples)
+{
+    return reinterpret_cast<const float*>(samples.data());
+}
+
+double relative_error(const Samples& actual, const Samples& expected)
+{
+    double worst = 0, power = 0;
+    for (size_t i = 0; i < expected.size(); ++i) {
+        const double error = std::abs(actual[i] - expected[i]);
+        worst = std::isnan(error) ? INFINITY : std::max(worst, error);
+        power += std::norm(expected[i]);
+    }
+    return worst / std::sqrt(power / double(expected.size()));
+}
+
+// `run` fills the start of its output. The rest must stay as it was.
+void compare(const char* name, size_t size, const std::function<void(const Kernels&, Sample*)>& run)
+{
+    const Samples before = random_samples(size + 64);
+    Samples expected = before;
+    run(plain_kernels(), &expected[1]);
+    for (const auto& [set_name, set] : vector_kernel_sets()) {
+        Samples actual = before;
+        run(set, &actual[1]);
+        std::printf("%s %s %g\n", set_name.c_str(), name, relative_error(actual, expected));
+    }
+}
+
+void compare_resampling(Samples in)
+{
+    constexpr int taps = 12, phase_bits = 10;
+    Floats rows, doubled;
+    for (int phase = 0; phase <= 1 << phase_bits; ++phase) {
+        for (int t = 0; t < taps; ++t) {
+            const double x = t - (taps / 2 - 1) - double(phase) / (1 << phase_bits);
+            rows.push_back(float(std::exp(-x * x / 4)));
+            doubled.insert(doubled.end(), 2, rows.back());
+        }
+    }
+    const Polyphase bank{rows.data(), doubled.data(), taps, phase_bits};
+    const auto with_step = [&](const char* name, double step, bool add) {
+        compare(name, odd_length, [&](const Kernels& set, Sample* out) {
+            set.resample(&in[1], bank, 1.9, step, {{0.6f, 0.8f}, -0.03}, add, out, odd_length);
+        });
+    };
+    with_step("resample_shared_phases", 1 + 40e-6, true);
+    with_step("resample_shared_phases", 1000 / 998.4, false);
+    with_step("resample", 0.4923, true);
+    with_step("resample", 2.0032, false);
+    in[100] = {NAN, NAN};
+    in[200] = {INFINITY, -INFINITY};
+    with_step("resample", 1, false);
+}
+
+void compare_search(const Samples& in)
+{
+    const Samples constants = random_samples(1024);
+    compare("fold", 7 * 1016, [&](const Kernels& set, Sample* out) {
+        set.fold(&in[1], 1016, {3, floats(constants), constants.data()}, out);
+    });
+    HadamardPlan plan{{}, {}, {}, -0.0625f};
+    for (uint8_t* order : {plan.source, plan.middle, plan.destination}) {
+        std::iota(order + 1, order + hadamard_size, order == plan.middle ? 1 : 0);
+        std::shuffle(order + 1, order + hadamard_size, generator);
+    }
+    compare("correlate_hadamard", 127 * 24, [&](const Kernels& set, Sample* out) {
+        set.correlate_hadamard(&in[1], 24, plan, out);
+    });
+    compare("pulse_power", odd_length, [&](const Kernels& set, Sample* out) {
+        const auto summary =
+            set.pulse_power(&in[1], 0.5f, reinterpret_cast<float*>(out + 1), odd_length);
+        out[0] = {summary.largest, summary.sum / odd_length};
+    });
+}
+
+} // namespace
+
+int main()
+{
+    const Samples in = random_samples(20000), other = random_samples(odd_length);
+    const int offsets[] = {0, 9, 40, 41, 333, 1000, 7};
+    compare("dot", 1, [&](const Kernels& set, Sample* out) {
+        *out = set.dot(&in[1], other.data(), odd_length);
+    });
+    compare("add_scaled", odd_length, [&](const Kernels& set, Sample* out) {
+        set.add_scaled(&in[1], {0.3f, -2}, out, odd_length);
+    });
+    compare("oscillate", odd_length, [&](const Kernels& set, Sample* out) {
+        set.oscillate({{0.3f, -2}, 2.5}, out, odd_length);
+    });
+    compare("combine", odd_length, [&](const Kernels& set, Sample* out) {
+        set.combine(&in[1], offsets, floats(other), 7, out, odd_length);
+    });
+    compare("rake", 1, [&](const Kernels& set, Sample* out) {
+        *out = set.rake(&in[1], floats(other), 67, 2, offsets, other.data(), 7);
+    });
+    compare("noise", odd_length, [&](const Kernels& set, Sample* out) {
+        set.noise(0xfedcba9876543210, 0x90000001, 3, out, odd_length);
+    });
+    compare_resampling(in);
+    compare_search(in);
+}
