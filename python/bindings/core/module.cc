@@ -3,10 +3,14 @@
 namespace uwb::bindings {
 void bind_phy(pybind11::module_& module);
 void bind_first_path(pybind11::module_& module);
+void bind_air(pybind11::module_& module);
+void bind_receiver(pybind11::module_& module);
 } // namespace uwb::bindings
 
 PYBIND11_MODULE(_core, module)
 {
     uwb::bindings::bind_phy(module);
     uwb::bindings::bind_first_path(module);
+    uwb::bindings::bind_air(module);
+    uwb::bindings::bind_receiver(module);
 }

@@ -1,0 +1,19 @@
+#pragma once
+
+#include <string>
+
+namespace uwb {
+
+struct DetectorSettings {
+    bool energy = false;  // the non-coherent receiver
+    bool any_sfd = false; // every known SFD, and 110 kb/s behind the long ones
+    double max_clock_offset_ppm = 40;
+    // How often noise may start a lock on the full-rate air. Each costs some microseconds, and
+    // later checks keep it from becoming a frame.
+    double false_alarm_rate_hz = 20;
+};
+
+// Whether "coherent" or "noncoherent" means energy detection.
+bool is_energy_receiver(const std::string& name);
+
+} // namespace uwb

@@ -1,0 +1,155 @@
+#include "dsp/open_frame.h"
+
+#include "phy/layout.h"
+#include "phy/phr.h"
+
+#include <climits>
+
+namespace uwb {
+namespace {
+
+constexpr size_t piece_samples = 8192;
+
+const Rate* rate_named_by(const Phr& phr, const PhyMode& mode)
+{
+    // The PHR's own rate, which the SFD gave, rules out some data rates.
+    if (mode.is_slow() || mode.settings().fast_phr)
+        return phr.rate_field == mode.data_rate().phr_field ? &mode.data_rate() : nullptr;
+    for (const Rate& rate : rate_rows())
+        if (rate.prf == mode.prf() && rate.phr_field == phr.rate_field && phr.rate_field != 0)
+            return &rate;
+    return nullptr;
+}
+
+DetectedFrame describe(const Preamble& preamble, const Reader& reader)
+{
+    const SymbolClock::Rates& rates = preamble.rates;
+    const double speed = reader.symbol_step() / rates.step;
+    const double hz_per_rad = speed / (2 * M_PI * preamble.mode->symbol_s());
+    return {"ok",
+            *preamble.mode,
+            reader.energy(),
+            *preamble.sync,
+            preamble.folded_symbols,
+            {},
+            preamble.grid.first,
+            preamble.grid.step,
+            {},
+            rates.turn_rad * hz_per_rad,
+            rates.turn_sigma_rad * hz_per_rad,
+            1e6 * (speed - 1),
+            1e6 * rates.step_sigma / rates.step};
+}
+
+} // namespace
+
+OpenFrame::OpenFrame(const Preamble& preamble, Tools& tools)
+    : d_tools(&tools), d_frame(describe(preamble, tools.reader)), d_grid(preamble.grid),
+      d_tones(preamble.tones), d_heard_symbols(preamble.heard_symbols),
+      d_knows_length(!preamble.mode->has_payload())
+{
+    const PhyMode& mode = d_frame.mode;
+    if (d_knows_length)
+        name_what_was_heard(mode.settings().data_rate, 0, INT_MAX);
+    expect(d_knows_length ? tail_chips(mode, 0)
+                          : phr_start_chip(mode) + payload_chips(mode, phr_symbols));
+}
+
+void OpenFrame::expect(int chips)
+{
+    const SampleBuffer longer = d_tools->pool.take(samples_for_chips(d_frame.mode, chips));
+    std::copy_n(d_frame.body.samples.data(), d_filled, longer.samples.data());
+    d_frame.body = longer;
+    d_chips = chips;
+}
+
+// A last piece is never tiny, since a tone cannot be told from the signal in a few samples.
+size_t OpenFrame::next_piece() const
+{
+    const size_t left = d_frame.body.samples.size() - d_filled;
+    return left < 2 * piece_samples ? left : piece_samples;
+}
+
+int64_t OpenFrame::end_of_next_step() const
+{
+    return d_tools->reader.end_of(d_grid.skip(double(d_filled)).first, double(next_piece()));
+}
+
+bool OpenFrame::step(const SampleView& view, bool last)
+{
+    // A recording may stop in the silence that ends a frame, and its tail symbols say nothing.
+    const PhyMode& mode = d_frame.mode;
+    const int spare_chips =
+        mode.sp() >= 2 ? sts_gap_chips
+                       : 2 * (d_knows_length ? mode.data_rate() : mode.phr_rate()).symbol_chips();
+    const int taps = strongest_path_tap(int(d_frame.sync.size())) +
+                     (d_chips - spare_chips - 8) * mode.samples_per_chip();
+    // Only once the samples run out, so that the moment does not depend on when the end is known.
+    if (last && end_of_next_step() > view.end && d_grid.skip(taps).first.whole > view.end) {
+        d_frame.status = "truncated";
+        return true;
+    }
+
+    const size_t count = next_piece();
+    if (count)
+        d_tools->reader.read(view, d_grid.skip(double(d_filled)), d_tones,
+                             d_frame.body.samples.data() + d_filled, int64_t(count));
+    d_filled += count;
+    if (d_filled < d_frame.body.samples.size())
+        return false;
+    if (d_knows_length)
+        return true;
+    if (!read_header())
+        d_frame.status = "bad_phr";
+    return !d_frame.ok();
+}
+
+bool OpenFrame::read_header()
+{
+    const Response& response = d_tools->filter.filter(d_frame.sync.data());
+    d_tools->demodulator.set_channel(d_frame.mode,
+                                     {response.taps, response.noise_power(), d_frame.sync_symbols,
+                                      d_frame.cfo_sigma_hz, d_frame.energy});
+    const auto bits =
+        secded_decode(d_tools->demodulator.header(d_frame.mode, d_frame.body.samples));
+    if (!bits)
+        return false;
+    const Phr phr = Phr::from_bits(*bits);
+    const Rate* rate = rate_named_by(phr, d_frame.mode);
+    if (!rate || phr.bits() != *bits) // the second catches a reserved bit that is set
+        return false;
+
+    const bool is_longest = phr.preamble_field + 1 == int(phr_preamble_lengths.size());
+    if (is_longest && d_frame.mode.prf() == 4)
+        return false;
+    name_what_was_heard(rate->name, phr_preamble_lengths[phr.preamble_field],
+                        is_longest ? INT_MAX : phr_preamble_lengths[phr.preamble_field + 1] - 1);
+    d_frame.phr = *bits;
+    d_knows_length = true;
+    expect(tail_chips(d_frame.mode, phr.psdu_octets));
+    return true;
+}
+
+void OpenFrame::name_what_was_heard(const std::string& data_rate, int shortest, int longest)
+{
+    ModeSettings settings = d_frame.mode.settings();
+    settings.data_rate = data_rate;
+    double least_error = INFINITY;
+    for (const int length : preamble_lengths) {
+        const double error = std::abs(std::log(double(length) / d_heard_symbols));
+        if (length >= shortest && length <= longest && error < least_error) {
+            least_error = error;
+            settings.preamble = length;
+        }
+    }
+    d_frame.mode = PhyMode(settings);
+    // "ieee" and "decawave" without a length, wherever the rate implies it.
+    const size_t digits = settings.sfd.find_first_of("0123456789");
+    if (digits != 0) {
+        settings.sfd = settings.sfd.substr(0, digits);
+        if (const PhyMode plain(settings); &plain.sfd_sequence() == &d_frame.mode.sfd_sequence())
+            d_frame.mode = plain;
+    }
+}
+
+} // namespace uwb

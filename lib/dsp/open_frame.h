@@ -1,0 +1,62 @@
+#pragma once
+
+#include "dsp/demodulator.h"
+#include "dsp/sample_pool.h"
+#include "dsp/sync_tracker.h"
+
+namespace uwb {
+
+// What the detector hands on. docs/messages.md describes the fields.
+struct DetectedFrame {
+    const char* status;
+    PhyMode mode;
+    bool energy;
+    Samples sync;
+    int sync_symbols;
+    SampleBuffer body;
+    Position origin;
+    double tap_samples;
+    Bits phr; // empty in SP3
+    double cfo_hz, cfo_sigma_hz;
+    double clock_offset_ppm, clock_sigma_ppm;
+    int64_t ready = 0;
+
+    bool ok() const { return std::string_view(status) == "ok"; }
+};
+
+// A frame whose SFD has been found. It gathers its samples piece by piece, and learns from its PHR
+// where it ends.
+class OpenFrame {
+public:
+    // Shared by all frames of one detector.
+    struct Tools {
+        Reader& reader;
+        MatchedFilter filter;
+        Demodulator demodulator;
+        SamplePool& pool;
+    };
+
+    OpenFrame(const Preamble& preamble, Tools& tools);
+
+    int64_t end_of_next_step() const;
+    // True once the frame is whole, or has failed. With `last`, no samples follow the view's.
+    bool step(const SampleView& view, bool last);
+    DetectedFrame& frame() { return d_frame; }
+
+private:
+    size_t next_piece() const;
+    bool read_header();
+    void name_what_was_heard(const std::string& data_rate, int shortest, int longest);
+    void expect(int chips);
+
+    Tools* d_tools;
+    DetectedFrame d_frame;
+    Grid d_grid;
+    Tones d_tones;
+    int d_heard_symbols;
+    bool d_knows_length;
+    int d_chips = 0;
+    size_t d_filled = 0;
+};
+
+} // namespace uwb

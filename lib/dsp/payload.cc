@@ -1,0 +1,28 @@
+#include "dsp/payload.h"
+
+#include "phy/fcs.h"
+#include "phy/layout.h"
+#include "phy/require.h"
+
+namespace uwb {
+
+Payload read_payload(Demodulator& demodulator, const PhyMode& mode, const ChannelState& channel,
+                     const Bits& phr, Span<const Sample> samples)
+{
+    Payload payload{{}, true, {}};
+    if (mode.has_payload()) {
+        demodulator.set_channel(mode, channel);
+        payload.psdu = demodulator.psdu(mode, phr, samples);
+        payload.fcs_ok = has_good_fcs(payload.psdu);
+    }
+    if (mode.sp()) {
+        const size_t first =
+            size_t(first_sts_pulse_chip(mode, int(payload.psdu.size()))) * mode.samples_per_chip();
+        const size_t count = samples_for_chips(mode, sts_pulses * sts_pulse_spacing_chips);
+        require(first + count <= samples.size(), "the samples end before the STS does");
+        payload.sts_samples = samples.subspan(first, count);
+    }
+    return payload;
+}
+
+} // namespace uwb

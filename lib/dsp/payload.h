@@ -1,0 +1,19 @@
+#pragma once
+
+#include "dsp/demodulator.h"
+
+namespace uwb {
+
+// Everything that follows a frame's SFD.
+struct Payload {
+    std::vector<uint8_t> psdu;
+    bool fcs_ok;
+    // Part of the frame's samples: a path at tap i has its first STS pulse at sample i.
+    Span<const Sample> sts_samples;
+};
+
+// `phr` is ignored in SP3, which has none.
+Payload read_payload(Demodulator& demodulator, const PhyMode& mode, const ChannelState& channel,
+                     const Bits& phr, Span<const Sample> samples);
+
+} // namespace uwb

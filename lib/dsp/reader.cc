@@ -1,0 +1,92 @@
+#include "dsp/reader.h"
+
+#include "dsp/response.h"
+#include "phy/pulse.h"
+
+#include <algorithm>
+#include <numeric>
+
+namespace uwb {
+namespace {
+
+constexpr double tone_lag = 11;          // working samples
+constexpr double energy_filter_span = 3; // pulse durations each way
+// Beyond what is read: the tone search, the energy filter, and the sender's clock error.
+constexpr double spare_samples = ToneCanceller::length + 64;
+
+} // namespace
+
+Reader::Reader(const PhyMode& mode, double sample_rate_hz, bool energy)
+    : d_energy(energy), d_symbol_size(mode.symbol_chips() * mode.samples_per_chip()),
+      d_step(sample_rate_hz / mode.default_sample_rate_hz()),
+      d_samples_per_rad(sample_rate_hz / mode.frequency_hz() / (2 * M_PI)),
+      d_interpolator(sample_rate_hz, mode.default_sample_rate_hz(),
+                     pulse_band_edge / mode.pulse_s()),
+      d_pulse(matched_filter_taps(mode, energy_filter_span))
+{
+    d_pulse_offsets.resize(d_pulse.size());
+    std::iota(d_pulse_offsets.begin(), d_pulse_offsets.end(), 0);
+}
+
+int64_t Reader::end_of(Position first, double n) const
+{
+    return first.whole + int64_t(n * d_step + spare_samples * std::max(1.0, d_step)) +
+           d_interpolator.reach();
+}
+
+Tones Reader::find_tones(const SampleView& view, int64_t first)
+{
+    const int lag = int(std::ceil(tone_lag * d_step));
+    const Sample* input = d_interpolator.borrow(view, first, ToneCanceller::length + 2 * lag);
+    if (!ToneCanceller::suspects(input, lag))
+        return {};
+    d_scratch.resize(std::max<size_t>(d_scratch.size(), ToneCanceller::length));
+    d_interpolator.read(view, {first, 0}, d_step, {}, d_scratch.data(), ToneCanceller::length);
+    Tones tones = d_canceller.find(d_scratch.data());
+    for (double& step_rad : tones.step_rad)
+        step_rad /= d_step;
+    return tones;
+}
+
+void Reader::read_coherent(const SampleView& view, const Grid& grid, const Tones& tones,
+                           Sample* out, int64_t n)
+{
+    const Rotation undo{Sample(std::polar(1.0, -grid.phase_rad)), -grid.step_rad};
+    d_interpolator.read(view, grid.first, grid.step, undo, out, n);
+    for (int i = 0; i < tones.count; ++i)
+        d_canceller.cancel(tones.step_rad[i] * grid.step - grid.step_rad, out, n);
+}
+
+void Reader::read(const SampleView& view, const Grid& grid, const Tones& tones, Sample* out,
+                  int64_t n)
+{
+    if (!d_energy)
+        return read_coherent(view, grid, tones, out, n);
+    const int half = int(d_pulse.size() / 2);
+    d_scratch.resize(std::max<size_t>(d_scratch.size(), n + 2 * half));
+    read_coherent(view, grid.skip(-half), tones, d_scratch.data(), n + 2 * half);
+    kernels().combine(d_scratch.data(), d_pulse_offsets.data(), d_pulse.data(), int(d_pulse.size()),
+                      out, int(n));
+    std::transform(out, out + n, out, [](Sample x) { return std::norm(x); });
+}
+
+void Reader::read_symbols(const SampleView& view, const Grid& grid, const Tones& tones, Sample* out,
+                          int symbols)
+{
+    const int n = symbols * d_symbol_size;
+    read(view, grid, tones, out, n);
+    if (d_energy) {
+        const Sample mean = std::reduce(out, out + n) / float(n);
+        std::transform(out, out + n, out, [mean](Sample x) { return x - mean; });
+    }
+}
+
+const Sample* Reader::in_place(const SampleView& view, const Grid& grid, const Tones& tones,
+                               int64_t n)
+{
+    if (d_energy || tones.count || grid.step != 1 || grid.step_rad != 0)
+        return nullptr;
+    return d_interpolator.borrow(view, grid.first.whole, n);
+}
+
+} // namespace uwb

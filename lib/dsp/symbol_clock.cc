@@ -1,0 +1,98 @@
+#include "dsp/symbol_clock.h"
+
+namespace uwb {
+namespace {
+
+constexpr int least_symbols_for_drift = 5;
+// Drift counts once it is beyond doubt, and beyond what the measurement's own bias can cause.
+constexpr double drift_sigmas = 5, least_drift_taps = 0.04;
+// What is expected of two crystals before any symbol is seen.
+constexpr double prior_clock_offset = 30e-6;
+
+} // namespace
+
+SymbolClock::SymbolClock(const Reader& reader, Position anchor, const PhaseFilter& carrier,
+                         int index)
+    : d_reader(&reader), d_anchor(anchor), d_carrier(carrier), d_index(index),
+      d_drifts(reader.energy())
+{
+}
+
+void SymbolClock::move_to(int index)
+{
+    d_carrier.advance(index - d_index);
+    d_index = index;
+}
+
+double SymbolClock::timing_correction() const
+{
+    return d_drifts ? d_lateness.mean_y() + d_drift * (d_index - d_lateness.mean_x()) : 0;
+}
+
+double SymbolClock::middle() const
+{
+    return d_index * d_reader->symbol_step() - d_carrier.phase_rad * d_reader->samples_per_rad() +
+           timing_correction();
+}
+
+Grid SymbolClock::grid() const
+{
+    const double size = d_reader->symbol_size();
+    const double step =
+        d_reader->symbol_step() - d_carrier.rate_rad * d_reader->samples_per_rad() + d_drift;
+    return Grid{d_anchor + middle(), step / size, d_carrier.phase_rad, d_carrier.rate_rad / size}
+        .skip(-size / 2);
+}
+
+Position SymbolClock::start_of(int index) const
+{
+    return d_anchor + (middle() + (index - d_index - 0.5) * d_reader->symbol_step());
+}
+
+SymbolClock::Reading SymbolClock::measure(double phase_error_rad, double late_taps, double snr)
+{
+    // Noise at this ratio stays within the limit; a burst of interference does not.
+    const double limit = 1 + 3 / std::sqrt(snr);
+    const double error_rad = std::clamp(phase_error_rad, -limit, limit);
+    const Reading reading{d_index, middle(), d_carrier.phase_rad + error_rad,
+                          timing_correction() +
+                              std::clamp(late_taps, -limit, limit) * d_reader->step()};
+    d_carrier.correct(error_rad, snr);
+    return reading;
+}
+
+void SymbolClock::accept(const Reading& reading)
+{
+    d_phases.add(reading.index, reading.phase_rad);
+    d_middles.add(reading.index, reading.middle);
+    d_lateness.add(reading.index, reading.lateness);
+    if (accepted() < least_symbols_for_drift)
+        return;
+    const double slope = d_lateness.slope(), sigma = d_lateness.slope_sigma();
+    // With few symbols their scatter can be small by chance.
+    const double doubt = drift_sigmas * (1 + 12.0 / accepted()) * sigma;
+    d_drifts |= std::abs(slope) > std::max(doubt, least_drift_taps * d_reader->step() / accepted());
+    if (d_drifts)
+        d_drift = slope / (1 + std::pow(sigma / (prior_clock_offset * d_reader->symbol_step()), 2));
+}
+
+SymbolClock::Rates SymbolClock::rates() const
+{
+    const double turn_rad = d_phases.slope(), turn_sigma_rad = d_phases.slope_sigma();
+    return {d_reader->symbol_step() - turn_rad * d_reader->samples_per_rad() + d_drift,
+            d_drifts ? d_lateness.slope_sigma() : turn_sigma_rad * d_reader->samples_per_rad(),
+            turn_rad, turn_sigma_rad};
+}
+
+// The folded symbol shows the paths at their mean distance from where the symbols were read,
+// however the loop steered. From that mean the true spacing leads to any other symbol.
+Grid SymbolClock::grid_from(int index, double phase_rad) const
+{
+    const Rates rate = rates();
+    const double size = d_reader->symbol_size();
+    const double middle = d_middles.mean_y() + (index - d_middles.mean_x()) * rate.step;
+    return Grid{d_anchor + middle, rate.step / size, phase_rad, rate.turn_rad / size}.skip(-size /
+                                                                                           2);
+}
+
+} // namespace uwb

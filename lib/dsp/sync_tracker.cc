@@ -1,0 +1,235 @@
+#include "dsp/sync_tracker.h"
+
+#include "dsp/carrier_fit.h"
+
+namespace uwb {
+namespace {
+
+// Times the noise. The first is what a hit must keep once its carrier is refined. The second lies
+// so far beyond the best that a search can pick from noise that it happens about once in a year.
+constexpr float lock_threshold = 13, frame_threshold = 38;
+constexpr int least_sync_symbols = 4;
+// Log-likelihood ratios, beyond which a change in the running sum is not noise.
+constexpr double certain = 14;
+
+} // namespace
+
+SyncTracker::SyncTracker(std::vector<PhyMode> variants, Reader& reader, int longest_window_symbols)
+    : d_variants(std::move(variants)), d_reader(reader), d_size(reader.symbol_size()),
+      d_template(d_variants.front(), reader.energy()), d_sum(d_size), d_mean(d_size)
+{
+    for (const PhyMode& variant : d_variants) {
+        d_longest_sfd = std::max(d_longest_sfd, int(variant.sfd_sequence().size()));
+        int sum = 0;
+        for (const int8_t element : variant.sfd_sequence())
+            d_sfd_rise = std::max(d_sfd_rise, sum += 2 * expected_weight(element) - 1);
+    }
+    const int slots = memory_symbols() + 1;
+    d_symbols.assign(slots, Symbol{0, 0, {0, 0}, 0, {}});
+    d_ring.resize(size_t(std::max(slots, longest_window_symbols)) * d_size);
+}
+
+bool SyncTracker::lock(const SampleView& view, const Hit& hit, double uncertainty_rad,
+                       int64_t earliest)
+{
+    // Symbol 0 is the window's middle one, so that the guess's error drifts equally both ways.
+    const int half = hit.symbols / 2;
+    const int shift = hit.tap - SymbolTemplate::path_tap - (hit.tap > d_size / 2 ? d_size : 0);
+    const Position anchor =
+        hit.first + std::round((shift + (half + 0.5) * d_size) * d_reader.step());
+    PhaseFilter guess(0, 0);
+    guess.rate_rad = hit.rate_rad;
+    SymbolClock clock(d_reader, anchor, guess, 0);
+    d_tones = hit.tones;
+
+    Sample values[block_symbols * Screen::most_blocks];
+    for (int k = 0; k < hit.symbols; ++k) {
+        clock.move_to(k - half);
+        d_reader.read_symbols(view, clock.grid(), d_tones, &d_ring[size_t(k) * d_size], 1);
+        values[k] = d_template.strongest_path_of(&d_ring[size_t(k) * d_size]);
+    }
+    const CarrierRun run =
+        fit_carrier_run({values, size_t(hit.symbols)}, d_reader.energy() ? 0 : uncertainty_rad);
+    const int count = run.end - run.first;
+    std::fill(d_mean.begin(), d_mean.end(), 0);
+    for (int k = run.first; k < run.end; ++k)
+        kernels().add_scaled(&d_ring[size_t(k) * d_size],
+                             std::polar(1.0f / count, float(-run.turn_rad * (k - half))),
+                             d_mean.data(), d_size);
+    if (count < 2 || !d_template.learn(d_mean.data(), count, lock_threshold))
+        return false;
+    d_learned = count;
+
+    // Twice a line fit's variances, because the filter is about to see these symbols again.
+    const double variance = 1 / (d_template.snr() * count);
+    const int middle = (run.first + run.end) / 2 - half;
+    PhaseFilter carrier(variance, 12 * variance / (count * count));
+    carrier.rate_rad = hit.rate_rad + run.turn_rad;
+    carrier.phase_rad = carrier.rate_rad * middle;
+    d_clock.emplace(d_reader, anchor, carrier, middle);
+    d_clock->move_to(run.first - half);
+    rewind(view, earliest);
+
+    d_first = d_unfolded = d_peak = d_clock->index();
+    d_evidence = d_peak_evidence = 0;
+    std::fill(d_sum.begin(), d_sum.end(), 0);
+    return true;
+}
+
+// Leaves the clock at the likeliest first symbol.
+void SyncTracker::rewind(const SampleView& view, int64_t earliest)
+{
+    SymbolClock clock = *d_clock;
+    for (double evidence = 0; evidence > -certain;) {
+        clock.move_to(clock.index() - 1);
+        // Half a symbol of grace, for a frame that begins on the stream's first sample.
+        if (clock.start_of(clock.index()).whole + d_reader.symbol_step() / 2 < double(earliest))
+            return;
+        d_reader.read_symbols(view, clock.grid(), d_tones, d_ring.data(), 1);
+        const Sample weight = d_template.weight_of(d_ring.data());
+        clock.measure(weight.imag(), 0, d_template.snr());
+        evidence += evidence_of(weight);
+        if (evidence > 0) {
+            evidence = 0;
+            d_clock = clock;
+        }
+    }
+}
+
+int64_t SyncTracker::end_of_next_step() const
+{
+    return d_reader.end_of(d_clock->start_of(d_clock->index()), d_size);
+}
+
+SyncTracker::Outcome SyncTracker::step(const SampleView& view)
+{
+    const int index = d_clock->index();
+    Sample* read = samples(index);
+    d_reader.read_symbols(view, d_clock->grid(), d_tones, read, 1);
+    const Sample weight = d_template.weight_of(read);
+    const PhaseFilter before = d_clock->carrier();
+    const auto reading =
+        d_clock->measure(weight.imag(), d_template.lateness_of(read), d_template.snr());
+    symbol(index) = {weight, d_evidence, before, d_clock->carrier().phase_rad, reading};
+    d_clock->move_to(index + 1);
+
+    d_evidence += evidence_of(weight);
+    if (d_evidence > d_peak_evidence) {
+        d_peak_evidence = d_evidence;
+        d_peak = index + 1;
+    }
+
+    // A symbol is SYNC once the sum has risen further since than an SFD can take it.
+    const double margin = certain + 1.5 * d_sfd_rise * d_template.snr();
+    int safe = std::max(d_unfolded, index + 1 - memory_symbols());
+    while (safe < d_peak - 1 && symbol(safe + 1).evidence < d_peak_evidence - margin)
+        ++safe;
+    const bool holds = fold_until(safe);
+
+    const int since_peak = index + 1 - d_peak;
+    const int slack = int(std::min<double>(most_slack_symbols, 1 + certain / d_template.snr()));
+    const bool ended =
+        since_peak >= d_longest_sfd + slack && d_evidence < d_peak_evidence - certain;
+    if (holds && !ended && since_peak < d_longest_sfd + most_slack_symbols)
+        return Outcome::tracking;
+    d_explained_end = d_clock->start_of(d_peak).whole;
+    return holds ? finish() : Outcome::lost;
+}
+
+// False if the longer fold shows that the lock was on noise or on another code.
+bool SyncTracker::fold_until(int end)
+{
+    for (; d_unfolded < end; ++d_unfolded) {
+        // The first symbol lacks its forerunner's echoes, and real transmitters are still settling.
+        if (d_unfolded == d_first)
+            continue;
+        const Symbol& known = symbol(d_unfolded);
+        const auto residual =
+            std::polar(1.0f, float(known.before.phase_rad - known.tracked_phase_rad));
+        kernels().add_scaled(samples(d_unfolded), residual, d_sum.data(), d_size);
+        d_clock->accept(known.reading);
+    }
+    const bool is_weak = d_template.snr() < most_trusted_snr;
+    return !is_weak || d_clock->accepted() < 2 * d_learned || learn_from_fold(lock_threshold);
+}
+
+bool SyncTracker::learn_from_fold(float times_noise)
+{
+    d_learned = d_clock->accepted();
+    std::transform(d_sum.begin(), d_sum.end(), d_mean.begin(),
+                   [scale = 1.0f / float(d_learned)](Sample x) { return scale * x; });
+    return d_template.learn(d_mean.data(), d_learned, times_noise);
+}
+
+// After the SFD the symbols correlate to nothing, which adds nothing to the score.
+SyncTracker::Delimiter SyncTracker::rate_delimiter(const PhyMode& mode, int start)
+{
+    const Chips& sfd = mode.sfd_sequence();
+    // The loop took these symbols for SYNC, so the carrier is predicted from before them.
+    const PhaseFilter& carrier = symbol(start).before;
+    double match = 0, misfit = 0, scatter = 0;
+    for (int i = 0; i < int(sfd.size()); ++i) {
+        const Symbol& heard = symbol(start + i);
+        const double error_rad =
+            heard.before.phase_rad - (carrier.phase_rad + i * carrier.rate_rad);
+        const Sample weight = heard.weight * std::polar(1.0f, float(error_rad));
+        const int expected = expected_weight(sfd[i]);
+        match += expected * (2 * weight.real() - expected);
+        misfit += std::pow(weight.real() - expected, 2);
+        scatter += std::pow(weight.imag(), 2);
+    }
+    // Noise and interference show in the imaginary parts as much as in the real ones.
+    const double length = double(sfd.size());
+    const double variance = std::max(0.5 / d_template.snr(), scatter / length);
+    return {&mode, start, symbol(start).evidence + d_template.snr() * match,
+            match > 0 && misfit < variance * (2 * length + 2 * certain)};
+}
+
+// In the middle of the first symbol after the SFD.
+double SyncTracker::phase_after(const Delimiter& delimiter)
+{
+    PhaseFilter carrier = symbol(delimiter.start).before;
+    int index = delimiter.start;
+    for (const int8_t sign : delimiter.mode->sfd_sequence()) {
+        const Symbol& heard = symbol(index++);
+        const Sample weight =
+            heard.weight * std::polar(1.0f, float(heard.before.phase_rad - carrier.phase_rad));
+        if (sign)
+            carrier.correct(sign * weight.imag(), d_template.snr());
+        carrier.advance(1);
+    }
+    return carrier.phase_rad;
+}
+
+SyncTracker::Outcome SyncTracker::finish()
+{
+    Delimiter best{nullptr, std::max(d_peak, d_unfolded), -INFINITY, false};
+    for (const PhyMode& variant : d_variants) {
+        const int last = d_clock->index() - int(variant.sfd_sequence().size());
+        for (int start = d_unfolded; start <= last; ++start)
+            if (const Delimiter candidate = rate_delimiter(variant, start);
+                candidate.score > best.score)
+                best = candidate;
+    }
+    const double phase_rad = best.fits ? phase_after(best) : 0;
+    if (!fold_until(best.start) || d_clock->accepted() < least_sync_symbols ||
+        !learn_from_fold(frame_threshold))
+        return Outcome::lost;
+    if (!best.fits)
+        return Outcome::no_sfd;
+
+    const int rmarker = best.start + int(best.mode->sfd_sequence().size());
+    const int lead = strongest_path_tap(d_size) - SymbolTemplate::path_tap;
+    std::rotate(d_mean.begin(), d_mean.end() - lead, d_mean.end());
+    d_preamble = {best.mode,
+                  &d_mean,
+                  d_clock->accepted(),
+                  best.start - d_first,
+                  d_clock->grid_from(rmarker, phase_rad).skip(-lead),
+                  d_clock->rates(),
+                  d_tones};
+    d_explained_end = d_preamble.grid.first.whole;
+    return Outcome::found;
+}
+
+} // namespace uwb

@@ -1,0 +1,104 @@
+// Follows one preamble from a hit of the search to the end of its SFD.
+//
+// `lock` refines the hit's carrier offset, learns what a symbol looks like, and walks back to where
+// SYNC began. `step` then takes one symbol at a time, and folds it into the mean. Each symbol adds
+// its log-likelihood ratio of SYNC against silence to a running sum, which peaks where SYNC ends.
+// There the SFD is found by maximum likelihood.
+#pragma once
+
+#include "dsp/screen.h"
+#include "dsp/symbol_clock.h"
+#include "dsp/symbol_template.h"
+
+namespace uwb {
+
+struct Preamble {
+    const PhyMode* mode; // with the SFD that was heard
+    const Samples* sync; // the mean symbol, with its strongest path at strongest_path_tap()
+    int folded_symbols;
+    int heard_symbols;
+    Grid grid; // tap 0 of the first symbol after the SFD
+    SymbolClock::Rates rates;
+    Tones tones;
+};
+
+class SyncTracker {
+public:
+    enum class Outcome { tracking, lost, no_sfd, found };
+
+    // `variants` differ in their SFD, and in whether the PHR is slow.
+    SyncTracker(std::vector<PhyMode> variants, Reader& reader, int longest_window_symbols);
+
+    // Looks back no further than the sample `earliest`. False if the hit was noise.
+    bool lock(const SampleView& view, const Hit& hit, double uncertainty_rad, int64_t earliest);
+
+    int64_t end_of_next_step() const;
+    Outcome step(const SampleView& view);
+
+    // Valid after `found`, until the next lock.
+    const Preamble& preamble() const { return d_preamble; }
+    // The first sample after what the last outcome explains.
+    int64_t explained_end() const { return d_explained_end; }
+    // How many symbols before the current one a step can still refer to.
+    int memory_symbols() const
+    {
+        return (d_sfd_rise ? 2 : 1) * d_longest_sfd + most_slack_symbols + 8;
+    }
+
+private:
+    static constexpr int most_slack_symbols = 40;
+
+    struct Symbol {
+        Sample weight;      // against the template
+        double evidence;    // the running sum before this symbol
+        PhaseFilter before; // the carrier as predicted for it, which reading removed
+        double tracked_phase_rad;
+        SymbolClock::Reading reading;
+    };
+    struct Delimiter {
+        const PhyMode* mode;
+        int start;
+        double score;
+        bool fits;
+    };
+
+    Symbol& symbol(int index) { return d_symbols[slot(index)]; }
+    Sample* samples(int index) { return &d_ring[size_t(slot(index)) * d_size]; }
+    int slot(int index) const { return (index - d_first) % int(d_symbols.size()); }
+
+    double evidence_of(Sample weight) const
+    {
+        return d_template.snr() * (2 * std::clamp(weight.real(), -2.0f, 2.0f) - 1);
+    }
+    int expected_weight(int8_t element) const
+    {
+        return d_reader.energy() ? std::abs(element) : element;
+    }
+    void rewind(const SampleView& view, int64_t earliest);
+    bool fold_until(int end);
+    bool learn_from_fold(float times_noise);
+    Delimiter rate_delimiter(const PhyMode& mode, int start);
+    Outcome finish();
+    double phase_after(const Delimiter& delimiter);
+
+    std::vector<PhyMode> d_variants;
+    Reader& d_reader;
+    int d_size;
+    int d_longest_sfd = 0;
+    int d_sfd_rise = 0; // the most that an SFD can add to the sum, in symbols' worth
+    SymbolTemplate d_template;
+    Samples d_ring, d_sum, d_mean;
+    std::vector<Symbol> d_symbols;
+
+    std::optional<SymbolClock> d_clock;
+    Tones d_tones;
+    int d_first = 0;    // where SYNC began
+    int d_unfolded = 0; // the first symbol that is not yet known to be SYNC
+    int d_peak = 0;     // the symbol before which the evidence was greatest
+    int d_learned = 0;  // symbols behind the template
+    double d_evidence = 0, d_peak_evidence = 0;
+    Preamble d_preamble{};
+    int64_t d_explained_end = 0;
+};
+
+} // namespace uwb
