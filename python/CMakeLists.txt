@@ -11,6 +11,7 @@ function(add_bindings name library)
 endfunction()
 
 add_bindings(core uwb_ranging_core)
+add_bindings(blocks gnuradio-uwb_ranging)
 
 # Links, not copies, so that an edit to Python source needs no build.
 file(GLOB entries CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}/uwb_ranging uwb_ranging/*)

@@ -47,8 +47,6 @@ __all__ = sorted(_HOMES)
 def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    if _HOMES[name] == "._blocks":
-        import_module("gnuradio.gr")  # registers the base classes of the blocks
     return getattr(import_module(_HOMES[name], __name__), name)
 
 

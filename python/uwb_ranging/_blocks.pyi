@@ -1,4 +1,4 @@
-"""The C++ blocks. Import gnuradio.gr first."""
+"""The C++ blocks."""
 
 from collections.abc import Callable, Sequence
 from typing import Any

@@ -1,0 +1,36 @@
+"""The transmitter's stages as one block."""
+
+from typing import Any
+
+from gnuradio import gr
+
+from .._blocks import frame_encoder, preamble_spreader, pulse_shaper, shr_framer
+from .._core import PhyMode
+from .chain import Chain
+
+
+class transmitter(Chain):
+    """PSDUs on `in` become bursts of samples on `out`."""
+
+    def __init__(
+        self,
+        mode: PhyMode,
+        sample_rate_hz: float,
+        amplitude: float = 0.5,
+        sts_key: str | bytes | None = None,
+        sts_iv: str | bytes | None = None,
+    ) -> None:
+        mode.check_sample_rate(sample_rate_hz)
+        stages: list[Any] = [
+            frame_encoder(mode),
+            shr_framer(),
+            preamble_spreader(),
+            pulse_shaper(sample_rate_hz, amplitude),
+        ]
+        if mode.sp:
+            from .sts_generator import sts_generator  # needs `cryptography`
+
+            stages.insert(0, sts_generator(sts_key, sts_iv))
+        super().__init__("uwb_transmitter", gr.io_signature(0, 0, 0), stages)
+        self.message_port_register_hier_in("in")
+        self.msg_connect(self, "in", stages[0], "in")
