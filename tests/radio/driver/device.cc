@@ -12,7 +12,7 @@
 //   send_times=ignore     bursts leave 1 to 20 ms after they are written
 //   timestamps=none       received samples are not dated
 //   minimal=1             no ranges, lists or status reports
-//   fault=KIND            strikes once, at the radio's burst number `fault_burst` (from 1):
+//   faultN=KIND           strikes once, at the radio's Nth burst:
 //     overflow, jump, slip    `fault_samples` are lost `fault_after_s` after the burst starts:
 //                             reported; shown by the timestamps alone; or not shown at all
 //     silence, error, throw   from then on reads time out, fail, or throw
@@ -57,8 +57,8 @@ class Radio : public SoapySDR::Device {
 public:
     explicit Radio(const Kwargs& args)
         : args_(args), air_(args.at("air"), number("slack_s", 0.01)),
-          crystal_(1 + number("ppm", 0) * 1e-6), fault_(text("fault")),
-          minimal_(number("minimal", 0) != 0), noise_(noise_samples + packet_samples)
+          crystal_(1 + number("ppm", 0) * 1e-6), minimal_(number("minimal", 0) != 0),
+          noise_(noise_samples + packet_samples)
     {
         const std::string serial = text("serial");
         std::seed_seq seed(serial.begin(), serial.end());
@@ -286,8 +286,7 @@ private:
 
     void launch(std::vector<Sample> samples)
     {
-        const bool strikes = ++bursts_ == number("fault_burst", 1);
-        const std::string fault = strikes ? fault_ : "";
+        const std::string fault = text("fault" + std::to_string(++bursts_));
         int code = fault == "late" || fault == "late_sent" ? SOAPY_SDR_TIME_ERROR : 0;
         if (fault == "underflow") {
             samples.resize(samples.size() / 2);
@@ -304,8 +303,10 @@ private:
         } else {
             air_.send_after(burst, std::uniform_real_distribution(1e-3, 20e-3)(tx_random_));
         }
-        if (strikes)
+        if (!fault.empty()) {
+            fault_ = fault;
             strike_s_ = burst.start_s + number("fault_after_s", 0.05);
+        }
 
         std::lock_guard lock(reports_mutex_);
         reports_.push_back({code, send_tick_});
@@ -315,7 +316,6 @@ private:
     const Kwargs args_;
     mutable Air air_;
     const double crystal_;
-    const std::string fault_;
     const bool minimal_;
     double rate_hz_ = 1e6;
     double frequency_hz_[2] = {1e9, 1e9};
@@ -325,6 +325,7 @@ private:
     std::atomic<double> strike_s_ = HUGE_VAL;
 
     std::mt19937 rx_random_;
+    std::string fault_; // written before `strike_s_`, and read after it
     std::vector<Sample> noise_;
     std::vector<Burst> heard_;
     long long read_tick_ = 0;

@@ -1,0 +1,119 @@
+"""Two `radio` processes range through the virtual driver, which they know nothing about."""
+
+import statistics
+
+import pytest
+
+LIGHT_M_S = 299_702_547
+DRIVERS = ("uhd", "soapy")
+A = {"ppm": 11.3, "epoch_s": 1_700_000_000, "tx_delay_s": 3.21e-6, "rx_delay_s": 5.87e-6}
+B = {"ppm": -8.9, "epoch_s": 12.5, "tx_delay_s": 4.43e-6, "rx_delay_s": 2.09e-6}
+NO_LATENCY = {"tx_delay_s": 0, "rx_delay_s": 0}
+UNTIMED = {"send_times": "ignore", "level_db": -46, "echo_db": -6, "echo_m": 1.5}
+
+
+def exchange(radio, driver, distance_m, count, *options, a=(), b=(), own=()):
+    """The initiator's result and the responder's. `own` are options of the initiator alone."""
+    responder = radio(driver, "responder", *options, position_m=distance_m, **B | dict(b))
+    responder.wait_for("Ctrl-C")
+    initiator = radio(driver, "initiator", "--count", count, *options, *own, **A | dict(a))
+    return initiator.result(), responder.interrupt()
+
+
+def good_ranges(result):
+    return [record for record in result.records("range") if record["status"] == "ok"]
+
+
+def errors_in_sigmas(result, distance_m):
+    return [abs(r["distance_m"] - distance_m) / r["sigma_m"] for r in good_ranges(result)]
+
+
+@pytest.mark.parametrize(
+    ("driver", "timestamps", "properties"),
+    [
+        ("uhd", "timed", {}),
+        ("soapy", "timed", {}),
+        ("uhd", "self", UNTIMED),
+        ("soapy", "self", UNTIMED | {"timestamps": "none", "minimal": 1}),
+    ],
+)
+def test_calibrated_at_one_distance_another_is_right(
+    radio, cli, tmp_path, driver, timestamps, properties
+):
+    log, calibration = tmp_path / "log.jsonl", tmp_path / "calibration.json"
+    common = {"a": properties, "b": properties}
+    exchange(radio, driver, 5, 8, "--timestamps", timestamps, own=("--log", log), **common)
+    assert cli("calibrate", log, "--distance", 5, "-o", calibration).status == 0
+
+    own = ("--calibration", calibration)
+    initiator, responder = exchange(
+        radio, driver, 137.3, 20, "--timestamps", timestamps, own=own, **common
+    )
+    ranges = good_ranges(initiator)
+    assert (initiator.status, responder.status) == (0, 0)
+    assert len(ranges) >= 19, initiator.stderr + responder.stderr
+    sigma_m = statistics.median(r["sigma_m"] for r in ranges)
+    assert sigma_m < 1
+    assert abs(statistics.fmean(r["distance_m"] for r in ranges) - 137.3) < 3 * sigma_m
+    # One in 370 honest ranges lies beyond three sigmas, and thread timing picks the noise.
+    assert sum(error > 3 for error in errors_in_sigmas(initiator, 137.3)) <= 2
+    assert ranges[0]["clock_offset_ppm"] == pytest.approx(B["ppm"] - A["ppm"], abs=0.05)
+    assert "calibration was made" not in initiator.stderr
+
+
+@pytest.mark.parametrize(
+    ("driver", "timestamps", "properties"),
+    [("uhd", "timed", NO_LATENCY), ("soapy", "self", UNTIMED | {"echo_m": 0})],
+)
+def test_replies_far_past_a_32_bit_counters_wrap(radio, driver, timestamps, properties):
+    options = ("--reply-us", "2000000,2000000", "--timestamps", timestamps)
+    initiator, _ = exchange(radio, driver, 61.7, 1, *options, a=properties, b=properties)
+    (record,) = good_ranges(initiator)
+    assert abs(record["distance_m"] - 61.7) < 4 * record["sigma_m"] < 4
+
+
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_each_fault_costs_one_exchange_and_gives_no_wrong_range(radio, driver):
+    # The initiator's odd bursts are polls, until a fault spares it a final frame.
+    a = {"fault3": "overflow", "fault7": "jump", "fault11": "late", "fault14": "underflow"}
+    a |= NO_LATENCY | {"fault_samples": 3}
+    b = NO_LATENCY | {"fault15": "late_sent", "fault_samples": 400}
+    initiator, responder = exchange(radio, driver, 40, 12, a=a, b=b)
+
+    (summary,) = initiator.records("summary")
+    assert (summary["overflows"], summary["late_bursts"], summary["underflows"]) == (2, 1, 1)
+    assert summary["causes"]["overflow"] == 2
+    assert summary["ok"] == 7
+    assert max(errors_in_sigmas(initiator, 40)) < 5
+    assert initiator.status == 0
+    for message in ("overflow: 3 received samples were lost", "late burst:", "underflow:"):
+        assert message in initiator.stderr
+    assert responder.records("summary")[0]["late_bursts"] == 1
+
+
+@pytest.mark.parametrize("protocol", ["ds", "tw"])
+def test_samples_lost_without_any_trace_give_no_wrong_range(radio, protocol):
+    pluto = UNTIMED | {"echo_m": 0, "timestamps": "none"}
+    b = pluto | {"fault2": "slip", "fault_after_s": 0.17, "fault_samples": 100}
+    options = ("--timestamps", "self", "--protocol", protocol)
+    initiator, _ = exchange(radio, "soapy", 40, 3, *options, a=pluto, b=b)
+    assert max(errors_in_sigmas(initiator, 40)) < 5
+    assert len(good_ranges(initiator)) == 2
+    assert "unreported overflow" in initiator.stderr
+
+
+def test_loopback_calibrates_a_pair(radio, cli, tmp_path):
+    logs, calibration = [tmp_path / "a.jsonl", tmp_path / "b.jsonl"], tmp_path / "calibration.json"
+    for address, (properties, log) in enumerate(zip((A, B), logs, strict=True), start=1):
+        options = ("--count", 4, "--address", address, "--log", log)
+        result = radio(DRIVERS[address - 1], "loopback", *options, echo_m=3, **properties).result()
+        delay_m = 3 + (properties["tx_delay_s"] + properties["rx_delay_s"]) * LIGHT_M_S
+        assert [r["distance_m"] for r in good_ranges(result)] == pytest.approx(
+            [delay_m] * 4, abs=0.3
+        )
+    assert cli("calibrate", *logs, "--distance", 3, "-o", calibration).status == 0
+
+    own = ("--calibration", calibration, "--rx-gain", 33)
+    initiator, _ = exchange(radio, "soapy", 80, 2, own=own)
+    assert max(errors_in_sigmas(initiator, 80)) < 5
+    assert "calibration was made with rx_gain_db 30, not 33" in initiator.stderr
