@@ -164,6 +164,7 @@ def test_rows_stream_in_constant_memory():
         "a title\n\nI;Q\n1,5;-2\n\n3;4\nmean;2,25;1\n",
         "# I Q\n1.5e0 -2\n3 4",
         "1,5 -2\n3 4\n",
+        "label,I,Q\nLOS,1.5,-2\nNLOS,3,4\nTotal,4.5,2\n",
         "1.5, -2,\n3, 4,\n",
     ],
 )

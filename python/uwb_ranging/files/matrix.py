@@ -14,7 +14,7 @@ from ..errors import InputError
 from .cells import NumberStyle, is_missing, is_numeric, tidy
 from .header import SEPARATORS, WHITESPACE, split
 from .output import PathLike
-from .table import MAX_LINES_BEFORE_HEADER, is_remark
+from .table import MAX_LINES_BEFORE_HEADER, SUMMARY, is_remark
 from .text import Warn, display_name, ignore, quoted, read_lines
 
 _STYLE_CELLS = 5000
@@ -69,11 +69,17 @@ def _head(lines: Iterator[tuple[int, str]], name: str) -> tuple[str, str, tuple[
     raise InputError(f"{name} has no rows of numbers")
 
 
+def _is_text(cell: str) -> bool:
+    return not is_numeric(cell) and not is_missing(cell)
+
+
 def read_matrix(path: PathLike, *, max_cells: int = 1 << 22, warn: Warn = ignore) -> Matrix:
-    """Reads 1.5, 1,5 and 1+2j alike. Title rows, blank rows and summary lines are passed over."""
+    """Reads 1.5, 1,5 and 1+2j alike. Title rows, blank rows and summary lines are passed over, and
+    so are the columns that hold text in the first row."""
     name, lines = display_name(path), enumerate(read_lines(path), 1)
     separator, above, first = _head(lines, name)
-    width = len(_cells(first[1], separator))
+    is_kept = [not _is_text(cell) for cell in _cells(first[1], separator)]
+    width = len(is_kept)
     ahead = [first, *itertools.islice(lines, _STYLE_CELLS // width)]
     style = NumberStyle(separator)
     style.learn(cell for _, line in ahead for cell in _cells(line, separator))
@@ -83,16 +89,18 @@ def read_matrix(path: PathLike, *, max_cells: int = 1 << 22, warn: Warn = ignore
             continue
         try:
             cells = _cells(line, separator)
-            if not is_numeric(cells[0]) and not is_missing(cells[0]):
+            if _is_text(cells[0]) and (
+                is_kept[0] or len(cells) != width or SUMMARY.fullmatch(cells[0])
+            ):
                 warn(f"{name}, line {number}: skipped {quoted(line.strip())}, no data")
             elif len(cells) != width:
                 raise InputError(f"{len(cells)} cells, but line {first[0]} has {width}")
             else:
-                values += _values(cells, line, style)
+                values += _values(list(itertools.compress(cells, is_kept)), line, style)
         except InputError as error:
             raise InputError(f"{name}, line {number}: {error}") from None
         if len(values) > max_cells:
             raise InputError(f"{name} is over the limit of {max_cells} numbers")
     titles = _cells(above.lstrip("#% "), separator)
-    has_header = len(titles) == width and any(titles)
-    return Matrix(titles if has_header else [], np.array(values).reshape(-1, width))
+    titles = list(itertools.compress(titles, is_kept)) if len(titles) == width else []
+    return Matrix(titles if any(titles) else [], np.array(values).reshape(-1, sum(is_kept)))

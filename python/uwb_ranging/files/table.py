@@ -30,7 +30,7 @@ _MAX_HEAD_CHARACTERS = 1 << 18
 _STYLE_LINES = 500  # of a file, read ahead to learn its decimal mark
 _MAX_LINES_IN_CELL = 20
 _MAX_WARNINGS = 3
-_SUMMARY = re.compile(
+SUMMARY = re.compile(
     r"\b((sub)?totals?|sum|mean|average|avg|median|std|stdev|deviation|count|rmse?"
     r"|(?P<also_a_name>min|max)|minimum|maximum|summe|gesamt|mittelwert|somme|moyenne|итого|合计)\b",
     re.I,
@@ -223,13 +223,13 @@ class Table:
             return False
         elif not self._numeric or (len(cells) >= self._width and self._is_blank_row(cells)):
             return True
-        if not _SUMMARY.search(label):
+        if not SUMMARY.search(label):
             self._skip(number, line)
         return False
 
     def _is_summary(self, at: int, label: str, is_short: bool) -> bool:
         """For a row with numbers, by its first cell, which may also be a device called Max."""
-        word = _SUMMARY.search(label)
+        word = SUMMARY.search(label)
         if at in self._numeric or (at == 0 and at not in self._text and self._led_by_number):
             return bool(word) or (is_short and not is_numeric(label) and not is_missing(label))
         return word is not None and (is_short or (word[0] == label and not word["also_a_name"]))
