@@ -108,7 +108,7 @@ def test_a_lost_and_a_corrupted_frame_cost_one_exchange_each():
     mode = PhyMode(code=9, preamble=64, data_rate="6.8M")
     records, summary = run(mode, Taps(tamper=tamper), count=100)
     failures = {r["exchange"]: r["status"] for r in records if r["status"] != "ok"}
-    assert failures == {9: "no_response", 19: "no_report"}
+    assert failures == {9: "no_response", 19: "no_final"}
     assert records[9]["distance_m"] is records[19]["distance_m"] is None
     assert summary["ranges"] == 98
     assert summary["rmse_m"] < 0.01

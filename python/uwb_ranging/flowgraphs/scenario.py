@@ -120,7 +120,8 @@ class _Results:
 
     def add_range(self, record: Record) -> None:
         tag, anchor = (self._by_address[record[key]] for key in ("tag_id", "anchor_id"))
-        record = record | {"tag_id": tag.id, "anchor_id": anchor.id}
+        height_m = self._scenario.height_m  # for a locator at the other end of a pipe
+        record = record | {"tag_id": tag.id, "anchor_id": anchor.id, "tag_height_m": height_m}
         record |= zip(("anchor_x", "anchor_y", "anchor_z"), anchor.position_m(), strict=True)
         if self._calibration is not None:
             record = self._calibration.apply(record)
