@@ -78,5 +78,6 @@ def test_a_simulations_recording_decodes_with_no_option(cli, tmp_path):
     ranges = cli("simulate", "--count", 3, "--record", path, *options).records("range")
     frames = cli("decode", path, "--json").records("frame")
     heard_s = [frame["rmarker_s"] for frame in frames if frame["ranging"] and frame["fcs_ok"]]
-    assert np.diff(heard_s) == pytest.approx(np.diff([r["time_s"] for r in ranges]), abs=1e-7)
-    assert len(heard_s) == 3
+    assert len(heard_s) == 9
+    polls_s = [record["time_s"] for record in ranges]
+    assert np.diff(heard_s[::3]) == pytest.approx(np.diff(polls_s), abs=1e-9)

@@ -78,6 +78,12 @@ def test_an_unknown_device_is_identified(decode, air, mode, heard):
     assert [frame[key] for key in ("psdu", "code", "prf", "sfd", "data_rate")] == [PSDU, *heard]
 
 
+def test_the_energy_receiver_identifies_a_code_too(decode, air):
+    samples = air(1e-6, code=4, prf=15.6, rate=0.85, preamble_symbols=1024, noise=0.1)
+    (frame,) = decode(samples, "--code=auto", "--receiver=noncoherent").records("frame")
+    assert (frame["psdu"], frame["code"], frame["cfo_hz"]) == (PSDU, 4, None)
+
+
 def test_with_the_wrong_code_it_says_what_to_try(cli):
     result = cli("decode", outside("data/iq/dw1000_frame.sigmf-data"))
     assert result.status == 1

@@ -77,7 +77,6 @@ class _Listing:
 
     def __init__(self, args: argparse.Namespace, files: contextlib.ExitStack) -> None:
         self.counts = Counter(frames=0, fcs_ok=0)
-        self.failures: Counter[str] = Counter()
         self.first_frames: list[Frame] = []
         is_quiet = "-" in (args.pcap, args.plot, args.save_cir)
         self.printer = None if is_quiet else Printer(args.json, FRAME_COLUMNS)
@@ -87,9 +86,6 @@ class _Listing:
     def take(self, frame: Frame) -> None:
         if len(self.first_frames) < MAX_PANELS:
             self.first_frames.append(frame)
-        if frame.get("status", "ok") != "ok":
-            self.failures[frame["status"]] += 1
-            return
         self.counts["frames"] += 1
         self.counts["fcs_ok"] += frame["fcs_ok"]
         if self._responses is not None:
@@ -105,7 +101,7 @@ def _list_frames(
 ) -> None:
     for frame in frames:
         check_method(chosen)
-        if verifier is not None and frame.get("status", "ok") == "ok":
+        if verifier is not None:
             frame["sts_ok"] = verifier.check(frame)
         listing.take(frame)
     check_method(chosen)
@@ -126,7 +122,7 @@ def _hint(args: argparse.Namespace, mode: PhyMode, rate_hz: float, lost: Counter
 def _summary(listing: _Listing, decoder: Decoder, rate_hz: float, is_cut: bool) -> dict[str, Any]:
     return {
         **listing.counts,
-        "rejected": dict(sorted((decoder.rejections() + listing.failures).items())),
+        "rejected": dict(sorted(decoder.rejections().items())),
         "samples": decoder.samples,
         "sample_rate_hz": rate_hz,
         "truncated": is_cut,
@@ -168,7 +164,7 @@ def run(args: argparse.Namespace) -> int:
     if not summary["frames"]:
         warn(_hint(args, modes[0], rate_hz, Counter(summary["rejected"])))
     if listing.printer is not None:
-        sentence = "{frames} frames, {fcs_ok} with a good FCS, in {samples} samples."
+        sentence = "Frames: {frames}. With a good FCS: {fcs_ok}. Samples: {samples}."
         listing.printer.summary(summary, sentence.format(**summary))
     if interrupted:
         raise interrupted

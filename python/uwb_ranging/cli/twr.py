@@ -116,5 +116,5 @@ def run(args: argparse.Namespace) -> int:
     if not rows:
         warn(f"{display_name(args.file)} has no rows of timestamps")
     counts = {"exchanges": rows, "ranges": ranges, "failed": rows - ranges}
-    printer.summary(counts, f"{ranges} ranges from {rows} exchanges.")
+    printer.summary(counts, f"Exchanges: {rows}. Ranges: {ranges}.")
     return 0 if ranges else 1

@@ -41,8 +41,8 @@ def usable_cores() -> int:
 
 
 def _seconds(frame: Frame) -> float:
-    """Coarsely, to sort by. A frame with no first path has only its origin."""
-    return sum(frame.get("rmarker_time") or frame["origin_time"])
+    """The arrival as one double, which is fine enough to sort by."""
+    return sum(frame["rmarker_time"])
 
 
 def _merit(frame: Frame) -> tuple[bool, float]:
@@ -174,7 +174,6 @@ class Decoder:
             # Whole seconds apart, since a double of an hour is too coarse for picoseconds.
             seconds, samples = divmod(stretch.start, self._rate_hz)
             for key in _TIME_KEYS:
-                if (time := frame.get(key)) is not None:
-                    whole = time[0] + int(seconds), time[1]
-                    frame[key] = add_seconds(whole, samples / self._rate_hz)
+                whole = frame[key][0] + int(seconds), frame[key][1]
+                frame[key] = add_seconds(whole, samples / self._rate_hz)
         return frame
