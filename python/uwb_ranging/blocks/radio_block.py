@@ -31,6 +31,7 @@ _FAULTS = pmt.intern("faults")
 # A radio sends in the order written, so a burst for much later would hold up an earlier one.
 _HAND_OVER_TICKS = TICKS_PER_SECOND // 4
 _MAX_WAITING_BURSTS = 256
+_MAX_SECONDS = 2**63 // 10**9  # SoapySDR counts nanoseconds in 63 bits
 _WATCH_S = 0.1
 _SILENCE_S = 3.0
 _FIRST_SAMPLE_S = 10.0
@@ -130,14 +131,15 @@ class radio_block(gr.basic_block):
             burst = to_dict(message)
             if burst.get("kind", "frame") != "frame" or burst.get("status", "ok") != "ok":
                 return
-            due_ticks = to_ticks(burst["tx_time"]) if "tx_time" in burst else 0
-            is_usable = burst["data"].dtype == np.complex64 and burst["data"].size > 0
-        except (ValueError, TypeError, LookupError, AttributeError, OverflowError):
+            time, samples = burst.get("tx_time", (0, 0.0)), burst["data"]
+            is_time = isinstance(time, tuple) and time[0] < _MAX_SECONDS and 0 <= time[1] <= 1
+            is_usable = is_time and samples.dtype == np.complex64 and samples.size > 0
+        except (ValueError, TypeError, LookupError, AttributeError):
             is_usable = False
         if not is_usable or len(self._waiting) >= _MAX_WAITING_BURSTS:
             self._dropped += 1
             return
-        heapq.heappush(self._waiting, (due_ticks, next(self._order), burst))
+        heapq.heappush(self._waiting, (to_ticks(time), next(self._order), burst))
         self._send_due_bursts()
 
     def _send_due_bursts(self) -> None:

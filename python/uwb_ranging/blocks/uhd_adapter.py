@@ -22,6 +22,9 @@ _COMMAND = pmt.intern("command")
 _TAG_REQUEST = pmt.dict_add(pmt.make_dict(), pmt.intern("tag"), pmt.PMT_T)
 _CHECK_INTERVAL_S = CHUNK_S / 2
 _MAX_UNCHECKED_S = 1.0
+_QUEUED_BURSTS = 64
+# In a default buffer a burst crosses to the sink in dozens of pieces, and underflows on a busy host.
+_BURST_BUFFER_SAMPLES = 1 << 20
 _UNDATED = (0, 0.0)  # what gr-uhd tags when the device gives no time
 _SINK_EVENTS = {
     "time_error": ("late_burst", "a frame reached the radio after its send time"),
@@ -169,7 +172,8 @@ class uhd_adapter(gr.hier_block2):
             self.message_port_register_hier_out(port)
             self.msg_connect(self.guard, port, self, port)
         if transmit:
-            self._to_stream = pdu.pdu_to_stream_c(pdu.EARLY_BURST_APPEND, 64)
+            self._to_stream = pdu.pdu_to_stream_c(pdu.EARLY_BURST_APPEND, _QUEUED_BURSTS)
+            self._to_stream.set_min_output_buffer(0, _BURST_BUFFER_SAMPLES)
             self.msg_connect(self.guard, "bursts", self._to_stream, "pdus")
             self.connect(self._to_stream, (self, 1))
 

@@ -72,13 +72,7 @@ def _save_the_air(
         graph.add_sink(sink)
     if args.pcap:
         pcap = files.enter_context(open_pcap(args.pcap, force=args.force))
-
-        def write(frame: Record) -> None:
-            pcap.write(bytes(frame["data"]), frame["rmarker_time"])
-
-        graph.on_heard(write)
-        if args.timestamps == "timed":
-            graph.on_sent(write)
+        graph.on_traffic(pcap.write)
     if responses := files.enter_context(method_options.saving_responses(args)):
         graph.on_heard(responses.add)
 

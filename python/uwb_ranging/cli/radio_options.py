@@ -18,6 +18,7 @@ _HOST_REPLY_S = 0.1
 _QORVO_REPLY_S = 0.06  # its counters wrap after 67 ms
 _LONGEST_TIMED_OCTETS = 27
 _LISTENING_PREAMBLE = 64
+_SETTLING_S = 0.2  # to work off the samples that queued while the flowgraph started
 # Until it is calibrated out, the latency of the radios' filters counts as distance: up to 300 us.
 _LATENCY_M = 90e3
 
@@ -98,6 +99,7 @@ def node_settings(args: argparse.Namespace, mode: PhyMode) -> dict[str, Any]:
         "role": args.role,
         "timestamps": args.timestamps,
         "count": args.count or 0,
+        "start_s": _SETTLING_S,
         "period_s": args.period,
         "max_distance_m": args.max_distance + _LATENCY_M,
     }

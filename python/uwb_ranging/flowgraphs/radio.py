@@ -2,6 +2,7 @@
 
 import dataclasses
 import threading
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -13,12 +14,15 @@ from ..blocks.radio_settings import RadioSettings
 from ..blocks.receiver import receiver
 from ..blocks.soapy_radio import soapy_radio
 from ..blocks.uhd_adapter import uhd_adapter
+from ..ranging.timing import HOST_LATENCY_S
+from ..timebase import Time, seconds_between
 from .radio_native import surviving_termination
 from .radio_uhd import open_usrp
 from .runner import Runner
 from .station import Station, add_station
 
 _POLL_S = 0.02
+_REMEMBERED_FRAMES = 8
 
 Callback = Callable[[dict[str, Any]], None]
 
@@ -73,9 +77,25 @@ class RadioFlowgraph:
 
         self._runner.subscribe(self._receiver, "out", deliver)
 
-    def on_sent(self, callback: Callback) -> None:
+    def on_traffic(self, callback: Callable[[bytes, Time], None]) -> None:
+        """Once for each PSDU that is sent or heard, although a radio may hear what it sends."""
+        unheard: deque[tuple[bytes, Time]] = deque(maxlen=_REMEMBERED_FRAMES)
+
+        def sent(frame: dict[str, Any]) -> None:
+            unheard.append((bytes(frame["data"]), frame["rmarker_time"]))
+            callback(*unheard[-1])
+
+        def heard(frame: dict[str, Any]) -> None:
+            psdu, time = bytes(frame["data"]), frame["rmarker_time"]
+            for own in unheard:
+                if own[0] == psdu and abs(seconds_between(own[1], time)) < HOST_LATENCY_S:
+                    unheard.remove(own)
+                    return
+            callback(psdu, time)
+
+        self.on_heard(heard)
         if self._station:
-            self._runner.subscribe(self._station.node, "tx", callback)
+            self._runner.subscribe(self._station.node, "tx", sent)
 
     def on_fault(self, callback: Callback) -> None:
         self._runner.subscribe(self._front, "faults", callback)

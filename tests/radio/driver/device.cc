@@ -8,7 +8,7 @@
 //   level_db echo_db      the gain from another radio, and from its own transmitter
 //   echo_m                the length of the path from its own transmitter
 //   noise_db              noise power in one sample
-//   slack_s               see Air
+//   slack_s               see Air; a large one gives plain real time
 //   send_times=ignore     bursts leave 1 to 20 ms after they are written
 //   timestamps=none       received samples are not dated
 //   minimal=1             no ranges, lists or status reports
@@ -56,7 +56,7 @@ const Range rates_hz(0.5e6, 61.44e6);
 class Radio : public SoapySDR::Device {
 public:
     explicit Radio(const Kwargs& args)
-        : args_(args), air_(args.at("air"), number("slack_s", 0.01)),
+        : args_(args), air_(args.at("air"), number("slack_s", 0)),
           crystal_(1 + number("ppm", 0) * 1e-6), minimal_(number("minimal", 0) != 0),
           noise_(noise_samples + packet_samples)
     {
