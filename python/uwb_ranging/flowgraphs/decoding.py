@@ -59,20 +59,18 @@ def _is_repeat(frame: Frame, better: Frame) -> bool:
     return apart_s < (mode.symbol_s if is_same_code else mode.shr_s)
 
 
-def _distinct(frames: list[Frame]) -> list[Frame]:
+def _distinct(frames: list[Frame], reach_s: float) -> list[Frame]:
+    """In the order of time, and without repeats, which lie within `reach_s` of a better one."""
     kept: list[Frame] = []
     for frame in sorted(frames, key=_seconds):
-        for at in reversed(range(max(0, len(kept) - _RIVALS), len(kept))):
-            if abs(_seconds(frame) - _seconds(kept[at])) > max(
-                frame["mode"].shr_s, kept[at]["mode"].shr_s
-            ):
-                continue
-            if _merit(frame) > _merit(kept[at]):
-                if _is_repeat(kept[at], frame):
-                    del kept[at]
-            elif _is_repeat(frame, kept[at]):
-                break
-        else:
+        first = bisect.bisect_left(
+            kept, _seconds(frame) - reach_s, max(0, len(kept) - _RIVALS), key=_seconds
+        )
+        rivals = kept[first:]
+        if not any(_is_repeat(frame, r) and _merit(frame) <= _merit(r) for r in rivals):
+            kept[first:] = [
+                r for r in rivals if not (_is_repeat(r, frame) and _merit(r) < _merit(frame))
+            ]
             kept.append(frame)
     return kept
 
@@ -111,6 +109,7 @@ class Decoder:
         self._teams = [self._new_team()]  # a team has a receiver for each mode, and one thread
         self._idle = deque(self._teams)
         self._sync_s = max(PREAMBLE_LENGTHS) * max(mode.symbol_s for mode in modes)
+        self._reach_s = self._sync_s if len(modes) > 1 else modes[0].symbol_s
 
     def frames(self, recording: Recording) -> Generator[Frame, None, None]:
         """The receiver's frames in order, dated from the recording's first sample."""
@@ -118,7 +117,7 @@ class Decoder:
             search = self._search_mapped if can_map else self._search_fed
             held: list[Frame] = []
             for stretch, frames, settled_s in search(recording, stretches):
-                held = _distinct(held + frames)
+                held = _distinct(held + frames, self._reach_s)
                 count = bisect.bisect_left(held, settled_s, key=_seconds)
                 yield from (self._dated(frame, stretch) for frame in held[:count])
                 del held[:count]
