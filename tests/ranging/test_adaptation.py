@@ -19,7 +19,7 @@ def preambles(sigma_at_1024_s, fate=as_sent, count=12, **options):
 
 @pytest.mark.parametrize("protocol", ["tw", "ds", "private"])
 @pytest.mark.parametrize(
-    ("sigma_s", "settled"), [(0.5e-12, 16), (5e-12, 64), (25e-12, 1024), (2e-10, 4096)]
+    ("sigma_s", "settled"), [(0.5e-12, 64), (5e-12, 64), (25e-12, 1024), (2e-10, 4096)]
 )
 def test_length_follows_the_figure_of_merit(protocol, sigma_s, settled):
     lengths = preambles(sigma_s, protocol=protocol)
@@ -28,9 +28,9 @@ def test_length_follows_the_figure_of_merit(protocol, sigma_s, settled):
 
 
 def test_length_that_is_not_heard_is_tried_ever_more_rarely():
-    lengths = preambles(1e-12, lambda m: as_sent(m) if m["mode"].preamble > 16 else [], count=300)
-    assert lengths.count(16) <= 10
-    assert max(lengths[1:]) == 64
+    lengths = preambles(1e-12, lambda m: as_sent(m) if m["mode"].preamble > 64 else [], count=300)
+    assert 2 <= lengths.count(64) <= 10
+    assert max(lengths) == 1024
 
 
 def test_length_stays_within_what_the_reply_allows():

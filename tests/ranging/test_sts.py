@@ -39,7 +39,9 @@ def hear(refphy):
             samples[: len(wave)] += gain * wave
         pulse_energy = np.sum(np.abs(refphy.waveform([1], RATE_HZ, 50e-9)) ** 2)
         noise_rms = np.sqrt(pulse_energy / 10 ** (snr_db / 10) / 2)
-        samples += (noise_rms * rng.standard_normal(2 * len(samples), np.float32)).view(np.complex64)
+        samples += (noise_rms * rng.standard_normal(2 * len(samples), np.float32)).view(
+            np.complex64
+        )
         mode = PhyMode(code=9, preamble=64, data_rate="6.8M", sp=sp)
         (heard,) = _core.Receiver(mode, RATE_HZ).decode(samples)
         assert heard["fcs_ok"]

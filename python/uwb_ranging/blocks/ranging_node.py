@@ -1,5 +1,6 @@
 """The ranging protocols as a block. docs/ranging.md describes the ports and the settings."""
 
+import logging
 import os
 from collections.abc import Callable
 from typing import Any
@@ -89,6 +90,7 @@ class ranging_node(gr.basic_block):
         except Exception as error:
             # An exception would end this thread alone, and the medium would wait for ever.
             self._error = error
+            logging.getLogger(__name__).error("the ranging node has stopped: %s", error)
         if isinstance(fields.get("round"), int):
             self._send_status(fields["round"])
 

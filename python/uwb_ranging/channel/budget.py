@@ -72,6 +72,7 @@ def sensitivity_db(mode: PhyMode) -> float:
     """Roughly the least Ep/N0 at which the coherent receiver decodes nine frames in ten: enough
     energy in each data bit, and enough in the preamble to find the frame."""
     octets = 100
+    mode = mode.replace(sp=0)  # SP3 has no data bits to count
     pulses_per_bit = (mode.pulse_count(octets) - mode.pulse_count(0)) / (8 * octets)
     return max(
         _BIT_SNR_DB - 10 * math.log10(pulses_per_bit),

@@ -22,7 +22,7 @@ from .simulation import Extra, Settings, simulate
 from .station import Station, wire
 
 _PUBLIC_SETTINGS = ("protocol", "initiator_reply_s", "responder_reply_s")
-_SHORTENED_SHARE = 0.25  # of the advance that the adversary tries for
+_SHORTENED_M = 0.1
 _MAX_LEVEL_DB = 60.0
 _KEPT_SAMPLES = 1 << 15
 
@@ -38,7 +38,7 @@ def simulate_attack(
     """As `simulate`, with an `adversary` entry in the summary.
 
     The adversary stands halfway, is heard `level_db` above the responder, and has tuned its crystal
-    to the responder's. A range counts as shortened if it moved a quarter of the way towards it.
+    to the responder's. A range counts as shortened if it is over 10 cm too short.
     """
     _check(settings, name, level_db)
     (distance_m,) = settings.distances_m
@@ -51,8 +51,7 @@ def simulate_attack(
     def count(record: Record) -> None:
         nonlocal shortened
         if record["status"] == "ok":
-            advance_m = distance_m - record["distance_m"]
-            shortened += advance_m > _SHORTENED_SHARE * (distance_m - post.distance_m)
+            shortened += record["distance_m"] < distance_m - _SHORTENED_M
         on_record(record)
 
     summary = simulate(dataclasses.replace(settings, extras=[*settings.extras, extra]), count, taps)

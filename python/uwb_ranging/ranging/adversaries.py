@@ -2,7 +2,7 @@
 
 Each is a role for an ordinary node on the simulated medium. It knows all that is public (the
 mode, the protocol, the addresses and the reply times) and no key. The active ones go for the
-response, whose time they foresee from the poll or, where the poll's code is secret, from the
+response, whose time they foresee from the poll or, where they cannot read that, from the
 acknowledgement of the setup. docs/security.md has the results.
 """
 
@@ -52,12 +52,11 @@ class Adversary:
         self._link, self._post = link, post
         self._mode = link.settings.mode
         self._is_private = link.settings.protocol == "private"
-        self._last_timed = -(1 << 62)
 
     def run(self) -> Task[None]:
+        can_read_polls = not self._is_private and self._mode.sp != 3
         while True:
-            self._link.listen(None if self._is_private else Air(self._mode))
-            target = yield from self._after_setup() if self._is_private else self._after_poll()
+            target = yield from self._after_poll() if can_read_polls else self._after_setup()
             if target is not None:
                 yield from self.strike(target)
 
@@ -68,23 +67,13 @@ class Adversary:
         raise NotImplementedError
 
     def _after_poll(self) -> Task[_Target | None]:
-        poll = yield Wait(None, lambda heard: heard.is_ranging)
-        assert poll is not None
-        if poll.frame is None:
-            # In SP3 nothing tells a poll from the other frames, but that it is the first.
-            target = _Target(poll.rmarker + self._link.timing.reply, b"")
-            return target if self._is_first_of_exchange(poll) else None
-        if step_of(poll) not in POLLS.values():
-            return None
+        self._link.listen(Air(self._mode))
+        poll = yield Wait(None, lambda heard: step_of(heard) in POLLS.values())
+        assert poll is not None and poll.frame is not None
         return _Target(poll.rmarker + self._link.timing.reply, self._response_to(poll.frame))
 
-    def _is_first_of_exchange(self, heard: Heard) -> bool:
-        timing = self._link.timing
-        is_first = heard.rmarker - self._last_timed > timing.reply + timing.peer_reply
-        self._last_timed = heard.rmarker
-        return is_first
-
     def _after_setup(self) -> Task[_Target | None]:
+        self._link.listen()
         timing = self._link.timing
         setup = yield Wait(None, lambda heard: step_of(heard) == Step.SETUP)
         assert setup is not None and setup.frame is not None
@@ -118,7 +107,6 @@ class Adversary:
         self._link.emit("tx", frame | {"rmarker_time": from_ticks(rmarker)})
 
     def _sit_out(self, target: _Target) -> Task[None]:
-        self._last_timed = target.rmarker
         yield Wait(target.rmarker + ticks(self._mode.tail_s(len(target.psdu))))
 
 
@@ -186,7 +174,6 @@ class Replayer(Adversary):
             self._link.listen(Air(self._guess()))
             deadline = target.rmarker + self._link.timing.own_turn // 2
             self._recorded = yield Wait(deadline, lambda heard: _is_response(heard, target))
-            self._last_timed = target.rmarker
             return
         old, self._recorded = self._recorded, None
         mode = variant(self._mode, code=old.fields["mode"].code)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ..mac.frames import MalformedFrame
 from ..timebase import TICKS_PER_SECOND
-from .adaptation import LADDER, Adaptation
+from .adaptation import LADDER, SHORT, Adaptation
 from .estimate import Intervals, blank_record, measure, quality_of
 from .exchange import Exchange
 from .inviter import Inviter
@@ -33,6 +33,8 @@ class Initiator:
         for first, time, peers in turns(self._link):
             yield from self._data.rest_until(time)
             timing = self._link.timing_for(max(self._adaptation(peer).preamble for peer in peers))
+            if self._lengths:
+                self._link.expect_short_preambles(timing.mode.preamble <= SHORT)
             exchanges = yield from self._open(self._first_tag + first, peers, timing)
             for number, peer in enumerate(peers, first):
                 record = self._blank_record(number, peer, timing)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from .._core import PhyMode
 from ..mac.frames import Frame, FrameType
 from ..timebase import from_ticks
+from .adaptation import SHORT
 from .machine import Action, Heard, Message, Scheduler, Task, Wait
 from .messages import Step
 from .settings import Settings
@@ -51,6 +52,7 @@ class Link:
         self._listening = Air(settings.mode)
         self._faults: deque[tuple[int, str]] = deque(maxlen=_REMEMBERED_FAULTS)
         self.usual_air = Air(settings.mode.replace(sp=0) if settings.mode.sp else settings.mode)
+        self._usual_listen = self.usual_air
 
     @property
     def now(self) -> int:
@@ -88,11 +90,19 @@ class Link:
 
     def listen(self, air: Air | None = None) -> None:
         """Turn the receiver to other settings, or back to the usual ones."""
-        air = air or self.usual_air
+        air = air or self._usual_listen
         if air != self._listening:
             self._listening = air
             time = from_ticks(self.now + self.reaction)
             self.emit("listen", {"mode": air.mode, "sts_iv": air.sts_iv, "time": time})
+
+    def expect_short_preambles(self, is_short: bool) -> None:
+        """A receiver that waits for a long SYNC is more sensitive, but slow to hear a short one."""
+        was_usual = self._listening == self._usual_listen
+        mode = self.usual_air.mode
+        self._usual_listen = Air(mode.replace(preamble=SHORT) if is_short else mode)
+        if was_usual:
+            self.listen()
 
     def send_time(self, wanted: int, mode: PhyMode) -> int:
         """When a frame's RMARKER really leaves: on the radio's grid, and once the radio is free."""

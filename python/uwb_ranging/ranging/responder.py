@@ -3,6 +3,7 @@
 from collections import deque
 
 from ..mac.frames import BROADCAST
+from .adaptation import may_go_short
 from .estimate import quality_of
 from .exchange import Exchange, Overtaken
 from .link import Failed, Link, acknowledgement, acknowledges, step_of
@@ -14,6 +15,8 @@ from .user_data import UserData
 
 _MAX_SESSIONS = 64
 _REMEMBERED_POLLS = 256
+_GOOD_LINK_S = 1.0
+_GOOD_LINK_PAUSES = 4
 _POLL_STEPS = frozenset(POLLS.values())
 
 
@@ -25,6 +28,7 @@ class Responder:
         self._protection = Protection(link.settings) if link.settings.is_protected else None
         self._sessions: dict[int, None] = {}  # initiators, the most recent last
         self._polls: deque[bytes] = deque(maxlen=_REMEMBERED_POLLS)
+        self._last_good: int | None = None
         self.served = 0
 
     def run(self) -> Task[None]:
@@ -74,10 +78,20 @@ class Responder:
 
     def _timing(self, heard: Heard) -> Timing:
         """With adaptation, the initiator chooses the preamble for both."""
+        link, mode = self._link, heard.fields["mode"]
+        if not link.settings.auto_preamble:
+            return link.timing
+        if may_go_short(mode, quality_of([heard]).fom):
+            link.tasks.spawn("short_preambles", self._expect_short_preambles())
+        return link.timing_for(mode.preamble) if link.allows(mode.preamble) else link.timing
+
+    def _expect_short_preambles(self) -> Task[None]:
+        """Until no good link has been heard for a while: a link that fades needs the long ear."""
         link = self._link
-        if link.settings.auto_preamble and link.allows(heard.fields["mode"].preamble):
-            return link.timing_for(heard.fields["mode"].preamble)
-        return link.timing
+        pause, self._last_good = link.now - (self._last_good or link.now), link.now
+        link.expect_short_preambles(True)
+        yield Wait(link.now + max(ticks(_GOOD_LINK_S), _GOOD_LINK_PAUSES * pause))
+        link.expect_short_preambles(False)
 
     def _open(self, initiator: int, session: Task[None]) -> None:
         self._sessions.pop(initiator, None)
