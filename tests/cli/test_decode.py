@@ -239,6 +239,15 @@ def test_a_live_pipe_prints_at_once_and_ctrl_c_keeps_its_capture(air, tmp_path):
     assert (tmp_path / "f.pcap").read_bytes().endswith(bytes.fromhex(PSDU))
 
 
+def test_ctrl_c_in_a_file_leaves_no_output(decode, air, tmp_path, monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("gnuradio.uwb_ranging.cli.decode.frame_record", interrupted)
+    result = decode(air(1e-6), "--pcap", tmp_path / "p", "--save-cir", tmp_path / "c.npz")
+    assert (result.status, sorted(os.listdir(tmp_path))) == (130, ["air.raw", "air.sigmf-meta"])
+
+
 def test_a_closed_pipe_leaves_no_capture(air, tmp_path):
     (tmp_path / "air").write_bytes(bytes(air(1e-6)))
     reader, writer = os.pipe()

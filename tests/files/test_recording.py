@@ -170,6 +170,16 @@ def test_the_specifications_own_recording_is_refused_as_real():
         read(outside("data/sigmf/sigmf_logo.sigmf-meta"))
 
 
+def test_a_container_is_not_taken_for_raw_samples(tmp_path):
+    np.save(tmp_path / "r.npy", SAMPLES)
+    with pytest.raises(InputError, match="NumPy array"):
+        read(tmp_path / "r.npy")
+
+
+def test_one_half_of_a_pair_may_be_named_in_capitals(tmp_path):
+    assert read(write_pair(tmp_path).rename(tmp_path / "r.SIGMF-META")) == WHOLE
+
+
 def test_samples_without_their_metadata_need_a_format(tmp_path):
     write_pair(tmp_path).unlink()
     with pytest.raises(InputError, match="give --format"):

@@ -19,6 +19,7 @@ from ..ranging.sts import StsVerifier
 from ..studies.response_plot import MAX_PANELS, check_plot, plot_responses
 from .decode_modes import DEFAULT_PREAMBLE, modes_and_rate
 from .frame_record import FRAME_COLUMNS, frame_record
+from .main import EXIT_INTERRUPTED
 from .method_options import add_method_options, check_method, method, saving_responses
 from .output import Printer, warn
 from .phy_options import add_phy_options
@@ -150,7 +151,8 @@ def run(args: argparse.Namespace) -> int:
             _list_frames(frames, listing, verifier, chosen)
         except KeyboardInterrupt as interrupt:
             if not is_stream(args.file):
-                raise
+                # Unlike the interrupt itself, this keeps no file, which would pass for whole.
+                raise SystemExit(EXIT_INTERRUPTED) from None
             interrupted = interrupt  # the only end that a live stream has, so its files are kept
         if not listing.counts["frames"] and not interrupted:
             if recording.truncation or not decoder.samples:

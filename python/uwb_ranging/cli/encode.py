@@ -14,6 +14,7 @@ from ..files.text import quoted
 from ..ranging.sts import StsSequence
 from .output import Printer, print_json, warn
 from .phy_options import add_phy_options, phy_mode, sample_rate_hz
+from .ranging_options import sts_settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -68,9 +69,8 @@ def run(args: argparse.Namespace) -> int:
     if args.output == "-" and (args.chips or args.json):
         raise InputError("-o - takes stdout, so it cannot go with --chips or --json")
     mode = phy_mode(args)
-    if not mode.sp and (args.sts_key_file or args.sts_iv):
-        raise InputError("--sts-key-file and --sts-iv need --sp 1, 2 or 3")
-    sts = StsSequence(args.sts_key_file, args.sts_iv).next_signs() if mode.sp else None
+    secret = sts_settings(args)
+    sts = StsSequence(secret["sts_key"], secret["sts_iv"]).next_signs() if mode.sp else None
     chips, rmarker = frame_chips(mode, _psdu(args.psdu, mode), args.ranging, sts)
     if args.output is not None:
         _write(args, mode, chips, rmarker)

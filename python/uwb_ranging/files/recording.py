@@ -9,6 +9,7 @@ import functools
 import lzma
 import mmap
 import os
+import re
 import stat
 import tarfile
 import zipfile
@@ -37,6 +38,12 @@ from .text import Warn, display_name, ignore, open_input
 
 MAX_ARCHIVE_MEMBERS = 1000
 _PIECE_BYTES, _PIPE_BYTES = 1 << 21, 1 << 20
+_CONTAINERS = {
+    b"\x93NUMPY": "a NumPy array (write it with tofile)",
+    b"(RIFF|RF64)....WAVE": "a WAV file",
+    b"PK\x03\x04.\0": "a zip archive",
+    b"\x1f\x8b\x08[\0\x08]": "compressed (pipe it in with zcat)",
+}
 _ARCHIVE_ERRORS = (tarfile.TarError, zipfile.BadZipFile, EOFError, zlib.error, lzma.LZMAError)
 
 
@@ -229,16 +236,34 @@ def _open_tar(stack: contextlib.ExitStack, path: str, warn: Warn) -> Recording:
     return recording
 
 
+def _in_either_case(path: str) -> str:
+    stem, suffix = os.path.splitext(path)
+    other = stem + suffix.swapcase()
+    return other if not os.path.exists(path) and os.path.exists(other) else path
+
+
+def _refuse_containers(path: str) -> None:
+    """Read as raw samples, a container's header would shift every time without a sign."""
+    if path != "-" and os.path.isfile(path):
+        with open(path, "rb") as file:
+            head = file.read(16)
+        for magic, what in _CONTAINERS.items():
+            if re.match(magic, head, re.S):
+                raise InputError(f"{path} is {what}, not SigMF or raw samples")
+
+
 def _open(stack: contextlib.ExitStack, path: str, raw_format: str | None, warn: Warn) -> Recording:
     if not os.path.exists(path) and os.path.exists(path + META):
         path += META
     if path.lower().endswith((ARCHIVE, *COMPRESSED_ARCHIVES)):
-        return (_open_zip if zipfile.is_zipfile(path) else _open_tar)(stack, path, warn)
-    pair = pair_names(path)
-    if pair and (os.path.exists(pair[0]) or path == pair[0]):
-        return _open_pair(stack, *pair, warn)
-    if pair and raw_format is None and os.path.exists(path):
-        raise InputError(f"{pair[0]} does not exist; to read {path} as raw samples, give --format")
+        return (_open_zip if path.lower().endswith(".zip") else _open_tar)(stack, path, warn)
+    if pair := pair_names(path):
+        meta, data = map(_in_either_case, pair)
+        if os.path.exists(meta) or path == meta:
+            return _open_pair(stack, meta, data, warn)
+        if raw_format is None and os.path.exists(path):
+            raise InputError(f"{meta} does not exist; to read {path} as raw, give --format")
+    _refuse_containers(path)
     raw_format = raw_format or raw_format_of(path)
     metadata = Metadata(SampleType(RAW_FORMATS[raw_format]), [Stretch(0, [Extent(0, None)])])
     return _open_dataset(stack, path, metadata)
