@@ -18,35 +18,23 @@ constexpr size_t grid_size = 88;
 constexpr double latest_onset = 3;
 constexpr double tail_end = 12;
 
-constexpr double ray_power = 0.5;
-constexpr double tail_density = 1;
-// Gaps are short in dense multipath and long in sparse, and exponential in either.
-constexpr double dense_probability = 0.7;
-constexpr double dense_gap = 0.15;
-constexpr double sparse_gap = 2.5;
+constexpr double tail_density = 0.8;
+
+// A kind of multipath. Where it is dense, the first ray is one of many that make the first peak.
+struct Regime {
+    double probability;
+    double ray_power;
+    double mean_gap; // gaps are exponential
+    size_t longest_gap_steps;
+};
+
+constexpr Regime dense = {0.5, 0.25, 0.15, 16};
+constexpr Regime sparse = {0.5, 1, 2.5, 2 * grid_size};
 
 constexpr double negligible_log_weight = 10;
 constexpr double impossible = -std::numeric_limits<double>::infinity();
 
 double grid_time(size_t i) { return earliest_ray + grid_step * double(i); }
-
-double gap_survival(double gap)
-{
-    return dense_probability * std::exp(-gap / dense_gap) +
-           (1 - dense_probability) * std::exp(-gap / sparse_gap);
-}
-
-// The prior probability that a gap is longer than this many grid steps.
-double longer_gap(size_t steps)
-{
-    static const auto table = [] {
-        std::array<double, 2 * grid_size> values;
-        for (size_t i = 0; i < values.size(); ++i)
-            values[i] = gap_survival(grid_step * double(i));
-        return values;
-    }();
-    return steps < table.size() ? table[steps] : 0;
-}
 
 // The posterior under one pulse. The tail grows from late to early, so that each new onset costs
 // one rank-one update.
@@ -111,14 +99,24 @@ private:
     // Weighs each ray with a tail that begins within `width` grid steps after `onset`.
     void weigh_rays(size_t onset, size_t width)
     {
+        weigh_rays(sparse, onset, width);
+        weigh_rays(dense, onset, width);
+    }
+
+    void weigh_rays(const Regime& regime, size_t onset, size_t width)
+    {
+        const size_t first = onset - std::min(onset, regime.longest_gap_steps);
         const size_t count = std::min(onset + 1, grid_size);
+        const double decay = std::exp(-grid_step / regime.mean_gap);
+        double gap_prior =
+            regime.probability * std::pow(decay, onset - first) * (1 - std::pow(decay, width));
         std::array<double, grid_size> fit, prior;
-        for (size_t i = 0; i < count; ++i) {
-            const double occam = 1 / (1 + ray_power * d_gain[i]);
-            fit[i] = ray_power * occam * std::norm(d_match[i]);
-            prior[i] = occam * (longer_gap(onset - i) - longer_gap(onset - i + width));
+        for (size_t i = first; i < count; ++i, gap_prior /= decay) {
+            const double occam = 1 / (1 + regime.ray_power * d_gain[i]);
+            fit[i] = regime.ray_power * occam * std::norm(d_match[i]);
+            prior[i] = occam * gap_prior;
         }
-        for (size_t i = 1; i + 1 < count; ++i) {
+        for (size_t i = first + 1; i + 1 < count; ++i) {
             const double left = fit[i - 1], top = fit[i], right = fit[i + 1];
             if (top >= left && top > right && 2 * top - left - right > 2 &&
                 std::min(left, right) > 0) {
@@ -126,7 +124,7 @@ private:
                 fit[i - 1] = fit[i] = fit[i + 1] = impossible;
             }
         }
-        for (size_t i = 0; i < count; ++i)
+        for (size_t i = first; i < count; ++i)
             if (d_log_weight + fit[i] > d_best.weight - negligible_log_weight)
                 add_broad(i, d_log_weight + fit[i] + std::log(prior[i]));
     }
