@@ -6,7 +6,11 @@ because importing GNU Radio's runtime takes longer than `uwb-ranging --help` may
 
 from importlib import import_module
 
+from ._import_check import check_environment
+
 __version__ = "0.1.0"
+
+check_environment()
 
 _NATIVE_BLOCKS = (
     "demodulator",
