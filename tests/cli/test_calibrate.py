@@ -150,3 +150,11 @@ def test_a_bad_calibration_is_refused(tmp_path, content, cause):
     (tmp_path / "cal").write_text(content)
     with pytest.raises(InputError, match=cause):
         load_calibration(tmp_path / "cal")
+
+
+def test_a_simulation_is_calibrated_from_its_own_output(cli, calibrate, tmp_path):
+    args = ("simulate", "--preamble", 64, "--count", 5, "--distance", 6, "--json")
+    calibrate(cli(*args).stdout, "--distance", 5)
+    result = cli(*args, "--calibration", tmp_path / "cal", "--channel", 9)
+    assert [r["distance_m"] for r in result.records("range")] == pytest.approx([5] * 5, abs=0.02)
+    assert "frequency_hz 6.4896e+09, not 7.9872e+09" in result.stderr
