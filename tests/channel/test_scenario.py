@@ -58,7 +58,7 @@ def test_a_tag_walks_its_path_and_stays_at_the_end(read):
 def test_each_round_tries_the_nearest_anchors(read):
     site = read()
     turns = [site.turn(0, exchange) for exchange in range(5)]
-    assert [(time_s, anchor.id) for time_s, anchor in turns[:4]] == [
+    assert [(time_s, site.anchors[anchor].id) for time_s, anchor in turns[:4]] == [
         (0, "west"),
         (0.02, "corner"),
         (1, "corner"),

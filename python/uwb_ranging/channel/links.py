@@ -6,7 +6,7 @@ so one link never changes another, and a seed fixes a run.
 
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,9 +71,10 @@ class Links:
         ]
 
     def ways(
-        self, sender: int, time: Time, burst: Mapping[str, Any]
+        self, sender: int, time: Time, burst: Mapping[str, Any], among: Iterable[int] | None = None
     ) -> dict[int, tuple[float, Rays]]:
-        """For each node that hears the burst, the straight line's delay and the rays after it."""
+        """For each node (of those `among`) that hears the burst, the straight line's delay and
+        the rays after it."""
         nodes = self.nodes
         elapsed_s = seconds_between(self.start, time)
         exchange = self._exchange(sender, burst, elapsed_s)
@@ -83,7 +84,8 @@ class Links:
         source = nodes[sender]
         source_m = source.position_m(elapsed_s)
         ways = {}
-        for receiver, sink in enumerate(nodes):
+        for receiver in range(len(nodes)) if among is None else sorted(among):
+            sink = nodes[receiver]
             if receiver == sender or not sink.hears or lost[receiver]:
                 continue
             rays, loss_db = self._channel(nodes, sorted((sender, receiver)), exchange)

@@ -1,5 +1,6 @@
 """A site with anchors and tags, as scenario_file.py reads it. docs/scenarios.md has the format."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -63,14 +64,28 @@ class Scenario:
         nearest = {node.id for node in by_distance[: self.schedule.anchors_per_round]}
         return [node for node in self.anchors if node.id in nearest]
 
-    def turn(self, tag_index: int, exchange: int) -> tuple[float, Node] | None:
-        """When a tag's exchange of this number starts and with whom, or None past the end."""
+    def turn(self, tag_index: int, exchange: int) -> tuple[float, int] | None:
+        """When a tag's exchange of this number starts, and its anchor's index; None at the end."""
         round_number, slot = divmod(exchange, self.schedule.anchors_per_round)
         round_s = self.schedule.starts_s[tag_index] + round_number * self.schedule.interval_s
         if round_s >= self.duration_s:
             return None
         anchors = self.anchors_tried(self.tags[tag_index].position_m(round_s))
-        return round_s + slot * self.schedule.slot_s, anchors[slot]
+        return round_s + slot * self.schedule.slot_s, self.anchors.index(anchors[slot])
+
+    def due(self, elapsed_s: float, within_s: float) -> set[int]:
+        """The nodes, by index, of the exchanges that are to start within so long of a time."""
+        schedule, nodes = self.schedule, set()
+        for tag_index, tag in enumerate(self.tags):
+            clock_s = elapsed_s * (1 + tag.clock_ppm * 1e-6)
+            rounds = (clock_s - within_s - schedule.starts_s[tag_index]) // schedule.interval_s
+            for exchange in itertools.count(max(int(rounds), 0) * schedule.anchors_per_round):
+                turn = self.turn(tag_index, exchange)
+                if turn is None or turn[0] > clock_s + within_s:
+                    break
+                if turn[0] >= clock_s - within_s:
+                    nodes |= {len(self.anchors) + tag_index, turn[1]}
+        return nodes
 
     def link_budget(self, anchor: Node, tag: Node, place_m: Point) -> LinkBudget:
         """The link to `tag` if it stood at `place_m`; for a random channel, the median link."""

@@ -79,6 +79,7 @@ def add_bystander(
     is_over: Callable[[], bool] = lambda: True,
 ) -> Station:
     """A node that is on the air for the share `duty` of the time, until `is_over()`."""
+    mode = mode.replace(sp=0)  # it has no key
     talker: Any = _Talker(mode, duty, np.random.default_rng(seed), is_over)
     detector: Any = frame_detector(mode, sample_rate_hz)  # only for its marks
     station = Station(talker, transmitter(mode, sample_rate_hz), detector)

@@ -36,7 +36,10 @@ class Taps:
 
 
 class Network:
-    """Attach a station for each of `links.nodes`, then run. Taps watch the node `observed`."""
+    """Attach a station for each of `links.nodes`, then run. Taps watch the node `observed`.
+
+    `audience(time, burst)` may name the only nodes to which a burst can matter.
+    """
 
     def __init__(
         self,
@@ -46,10 +49,12 @@ class Network:
         impairments: Impairments,
         taps: Taps,
         observed: int,
+        audience: Callable[[Time, Record], set[int]] | None = None,
     ) -> None:
         self.top = gr.top_block("simulation")
         self._runner = Runner(self.top)
         self._links, self._taps, self._observed = links, taps, observed
+        self._audience = audience
         self._stations: dict[int, Station] = {}
         self._initiators: list[Station] = []
         self._is_over = False
@@ -130,7 +135,10 @@ class Network:
         self._runner.throttle()
 
     def _ways(self, sender: int, time: Time, burst: Record) -> Ways:
-        taps, ways = self._taps, self._links.ways(sender, time, burst)
+        among = None if self._audience is None else self._audience(time, burst)
+        if among is not None and self._twin is not None:
+            among.add(self._observed)
+        taps, ways = self._taps, self._links.ways(sender, time, burst, among)
         if taps.tamper is not None:
             ways = taps.tamper(sender, burst, ways)
         if taps.on_sent is not None and len(burst.get("psdu", ())):

@@ -17,6 +17,7 @@ from ..ranging.calibration import Calibration
 from ..ranging.settings import MAX_DISTANCE_M
 from ..ranging.site import corridor_of, settings_of
 from ..ranging.statistics import RangeStatistics
+from ..timebase import Time, seconds_between
 from .network import Network, Record, Taps
 from .station import add_station, exchange_s
 
@@ -39,7 +40,11 @@ def run_scenario(
     links = Links(
         mode, scenario.nodes, scenario.environment, loss=scenario.loss, seed=scenario.seed
     )
-    network = Network(mode, rate_hz, links, impairments or Impairments(), taps or Taps(), first_tag)
+    ranging = _ranging_settings(scenario)
+    audience = _Audience(scenario, _exchange_s(scenario, ranging))
+    network = Network(
+        mode, rate_hz, links, impairments or Impairments(), taps or Taps(), first_tag, audience
+    )
     results = _Results(scenario, on_record, calibration)
     station = functools.partial(
         add_station,
@@ -49,7 +54,7 @@ def run_scenario(
         receiver=scenario.receiver,
         method=method,
         seed=scenario.seed,
-        **_ranging_settings(scenario),
+        **ranging,
     )
     for index in range(first_tag):
         network.attach(index, station(role="responder", address=_address(index)))
@@ -71,7 +76,7 @@ def _address(index: int) -> int:
 
 def _turn(scenario: Scenario, tag_index: int, exchange: int) -> tuple[float, int] | None:
     turn = scenario.turn(tag_index, exchange)
-    return turn and (turn[0], _address(scenario.anchors.index(turn[1])))
+    return turn and (turn[0], _address(turn[1]))
 
 
 def _ranging_settings(scenario: Scenario) -> dict[str, Any]:
@@ -83,22 +88,42 @@ def _ranging_settings(scenario: Scenario) -> dict[str, Any]:
         for tag in scenario.tags
         for place_m in tag.path_m
     )
-    settings: dict[str, Any] = {
+    return {
         "protocol": schedule.protocol,
         "initiator_reply_s": tag_reply_s,
         "responder_reply_s": anchor_reply_s,
         "max_distance_m": max(MAX_DISTANCE_M, 2 * farthest_m),
     }
+
+
+def _exchange_s(scenario: Scenario, ranging: dict[str, Any]) -> float:
+    slot_s = scenario.schedule.slot_s
     try:
-        needed_s = exchange_s(scenario.mode, **settings)
+        needed_s = exchange_s(scenario.mode, **ranging)
     except InputError as error:
         raise InputError(f"{scenario.name}: schedule.reply_us is impossible: {error}") from None
-    if schedule.slot_s < needed_s:
+    if slot_s < needed_s:
         raise InputError(
-            f"{scenario.name}: schedule.slot_s is {schedule.slot_s:g}, but an exchange takes "
+            f"{scenario.name}: schedule.slot_s is {slot_s:g}, but an exchange takes "
             f"up to {math.ceil(needed_s * 1e4) / 1e4:g} s"
         )
-    return settings
+    return needed_s
+
+
+class _Audience:
+    """The nodes that are in an exchange, or about to be. Any other would receive a frame only to
+    drop it for its address, and rendering those would take most of a large scenario's time."""
+
+    def __init__(self, scenario: Scenario, exchange_s: float) -> None:
+        self._scenario, self._exchange_s = scenario, exchange_s
+        self._addressed_s = {_address(i): -math.inf for i in range(len(scenario.nodes))}
+
+    def __call__(self, time: Time, burst: Record) -> set[int]:
+        now_s = seconds_between((0, 0.0), time)
+        self._addressed_s[burst["destination"]] = now_s
+        recent = (now_s - then_s <= self._exchange_s for then_s in self._addressed_s.values())
+        busy = {index for index, is_recent in enumerate(recent) if is_recent}
+        return busy | self._scenario.due(now_s, self._exchange_s)
 
 
 class _Results:

@@ -195,7 +195,7 @@ def _add_others(network: Network, settings: Settings, rate_hz: float) -> None:
     first = 1 + len(settings.distances_m)
     for index, (code, _, duty) in enumerate(settings.interferers, first):
         try:
-            mode = settings.mode.replace(code=code, sp=0)
+            mode = settings.mode.replace(code=code)
         except ValueError as error:
             raise InputError(f"the interferer's mode is impossible: {error}") from None
         seed = settings.seed, index
