@@ -74,7 +74,7 @@ class Network:
         )
         self._failure: Exception | None = None
         if self._twin is not None:
-            self.attach(self._twin, add_bystander(self.top, mode, sample_rate_hz))
+            self.attach(self._twin, add_bystander(self.top, mode.replace(sp=0), sample_rate_hz))
             self.top.connect((self._air, self._twin), taps.samples)
 
     def attach(self, index: int, station: Station, *, is_initiator: bool = False) -> None:
