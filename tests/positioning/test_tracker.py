@@ -54,7 +54,7 @@ def test_later_ranges_never_change_a_position():
     assert track(records[:100]) == track(records)[:100]
 
 
-@pytest.mark.parametrize("gap_s", [1, 2.5, 10, 1e6, -15])
+@pytest.mark.parametrize("gap_s", [1, 2, 10, 1e6, -15])
 def test_recovery_after_a_gap_or_a_new_recording(gap_s):
     def moved(time_s):
         return circle(time_s + 7)
@@ -122,6 +122,23 @@ def test_tracking_along_a_tunnel(side_m, within_m):
     positions = after(track(records, path, corridor=corridor), 1)
     assert_follows(positions, within_m)
     assert summarise(positions, corridor)["along_p95_m"] < 0.2
+
+
+@pytest.mark.parametrize("interval_s", [0.5, 1, 1.4, 3])
+def test_a_vehicle_with_rounds_far_apart(interval_s):
+    def path(time_s):
+        return 10 + 5.5 * time_s, -0.6, 1
+
+    anchors, records = [(36 * i, 2 * (-1) ** i, 2.6) for i in range(12)], []
+    for start_s in np.arange(0, 65, interval_s):
+        nearest = sorted(range(12), key=lambda i: math.dist(anchors[i], path(start_s)))[:4]
+        for slot, index in enumerate(sorted(nearest)):
+            time_s = start_s + 0.004 * slot
+            records.append(epoch(anchors, path(time_s), 0, time_s, sigma_m=0.03)[index])
+    corridor = Corridor([Passage([(0, 0), (400, 0)], 4.5)])
+    positions = track(records, path, corridor=corridor)
+    assert summarise(positions)["inside_ellipse"] > 0.95
+    assert_follows(positions[3::4], 0.6)
 
 
 def test_memory_stays_constant_as_anchors_come_and_go():

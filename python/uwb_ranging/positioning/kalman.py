@@ -16,7 +16,7 @@ from .corridor import Leg
 from .ranges import Id, NoiseLevel, Range
 from .spaces import Estimate
 
-_START_SPEED_M_S = 2.0
+_START_SPEED_M_S = 3.0
 _ACCELERATION_M2_S3 = 0.25  # spectral density, for a tag at rest
 _AGILITY_PER_S = 0.1  # faster tags turn harder: this times the squared speed is added
 _CLIMB_SHARE = 0.3  # of that density, vertically

@@ -49,7 +49,7 @@ class ErrorModel(NamedTuple):
 
 UNSTATED_ERROR = ErrorModel(0.1, 0.07, 0.2)  # of commercial modules, as they come
 STATED_ERROR = ErrorModel(0.03, 0.01, 0.02)
-TUNNEL_ERROR = ErrorModel(0.05, 0.05)  # reflections merge with the first path, and shift it
+TUNNEL_ERROR = ErrorModel(0.03, 0.02)  # reflections merge with the first path, and shift it
 
 
 class NoiseLevel:

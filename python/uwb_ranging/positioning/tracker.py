@@ -14,9 +14,10 @@ from .kalman import RangeFilter
 from .ranges import ErrorModel, Id, NoiseLevel, Point, Range
 from .spaces import Estimate, Space, TunnelSpace
 
-WINDOW_S = 3.0  # older ranges start no track, and a longer silence ends one
-MAX_ANCHORS = 64
+WINDOW_S = 3.0  # older ranges start no track
+_SILENCE_S = 1.5  # after longer, a vehicle may be on the far side of an anchor
 _LATE_S = 0.5  # time that steps further back than this is a new recording
+_MAX_ANCHORS = 64
 _START_SIGMA_M = 0.15  # of ranges whose biases are not learnt yet
 _DECISIVE_COST = 8.0
 _COST_MEMORY = 0.995  # for each range: small faults of the model must not add up to a verdict
@@ -108,13 +109,14 @@ class Tracker:
         return Fix("ok" if len(estimates) == 1 else "ambiguous", estimates, used, rejected)
 
     def _advance(self, time_s: float) -> None:
+        newest = next(reversed(self._heard.values()), None)
+        if newest is None or not -_LATE_S <= time_s - newest.latest.time_s <= _SILENCE_S:
+            self._heard, self._filters = {}, []
         while self._heard:
             oldest = next(iter(self._heard.values())).latest
-            if -_LATE_S <= time_s - oldest.time_s <= WINDOW_S and len(self._heard) <= MAX_ANCHORS:
+            if abs(time_s - oldest.time_s) <= WINDOW_S and len(self._heard) <= _MAX_ANCHORS:
                 break
             del self._heard[oldest.anchor_id]
-        if not self._heard or (self._filters and time_s < self._filters[0].time_s - _LATE_S):
-            self._filters = []
         for each in self._filters:
             each.predict(time_s)
 

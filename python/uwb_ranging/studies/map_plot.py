@@ -24,6 +24,11 @@ from .map_drawing import (
 
 _MAX_ELLIPSES = 60  # for each tag
 _MAX_TAGS_IN_LEGEND = 10
+_CDF_STYLES: tuple[dict[str, Any], ...] = (
+    {"color": "0.7", "lw": 4},  # in a tunnel, the curve across lies on top of this one
+    {"color": "k", "ls": "--"},
+    {"color": "k", "ls": "-", "lw": 1},
+)
 _ANGLES = np.linspace(0, 2 * math.pi, 49)
 _CIRCLE = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 
@@ -131,12 +136,12 @@ def _draw_cdf(axes: Axes, positions: Positions, corridor: Corridor | None) -> No
     else:
         curves = {"sigma": np.array([p["sigma_m"] for p in positions if p["status"] == "ok"])}
         title = "Stated uncertainty (no truth given)"
-    for (name, values_m), style in zip(curves.items(), ("-", "--", ":"), strict=False):
+    for (name, values_m), style in zip(curves.items(), _CDF_STYLES, strict=False):
         if values_m.size:
             sorted_m = np.sort(np.abs(np.append(values_m, 0)))
             shares = np.linspace(0, 100, len(sorted_m))
             label = f"{name}: 95% within {np.percentile(np.abs(values_m), 95):.2f} m"
-            axes.step(sorted_m, shares, style, where="post", color="k", label=label)
+            axes.step(sorted_m, shares, where="post", label=label, **style)
             axes.legend(fontsize=8, loc="lower right")
     axes.set(title=title, xlabel="metres", ylabel="positions (%)", xlim=0, ylim=(0, 101))
     axes.grid(alpha=0.3)

@@ -18,7 +18,7 @@ from ..errors import InputError
 from ..positioning.bound import bound_m2, radius_95_m
 from ..positioning.corridor import Corridor, Leg
 from ..positioning.fix import find_fix
-from ..positioning.ranges import STATED_ERROR, TUNNEL_ERROR, ErrorModel, NoiseLevel, Point, Range
+from ..positioning.ranges import STATED_ERROR, TUNNEL_ERROR, NoiseLevel, Point, Range
 from ..positioning.spaces import space_for
 from ..ranging.site import corridor_of
 from ..timebase import SPEED_OF_LIGHT_M_S
@@ -28,6 +28,10 @@ _MIN_STATION_STEP_M = 1.0
 _LANES = (-0.3, 0.0, 0.3)  # where tags are tried across a tunnel, in widths from its centre line
 _ROOM_CELLS = 900
 _DEFAULT_HEIGHT_M = 1.0
+# Fitted to simulated ranges. Paths that overlap are far harder to time than a lone one, and in the
+# statistical channel models some error remains however strong the signal.
+_MULTIPATH_FACTOR = 20.0
+_DENSE_MULTIPATH_M = 0.05
 
 
 class Prospect(NamedTuple):
@@ -67,9 +71,7 @@ class Planner:
         self._scenario = scenario
         self._space = space_for(scenario.height_m, self.corridor)
         self._sensitivity_db = sensitivity_db(scenario.mode)
-        self._errors: ErrorModel = (
-            STATED_ERROR if scenario.environment.model == "awgn" else TUNNEL_ERROR
-        )
+        self._errors = TUNNEL_ERROR if self.corridor else STATED_ERROR
         # The plan holds for the tag with the weakest radio.
         self._tag = min(
             scenario.tags or [Node("tag", ((0, 0, _DEFAULT_HEIGHT_M),))],
@@ -111,7 +113,7 @@ class Planner:
         for anchor in scenario.anchors_tried(point_m):
             snr_db, is_clear, excess_m = scenario.link_budget(anchor, self._tag, point_m)
             if snr_db >= self._sensitivity_db:
-                sigma_m = _noise_sigma_m(scenario, snr_db)
+                sigma_m = _range_sigma_m(scenario, snr_db)
                 nlos = 0.0 if is_clear else 0.5
                 links.append(Range(0.0, anchor.id, anchor.position_m(), excess_m, sigma_m, nlos))
         return links
@@ -148,11 +150,15 @@ class Planner:
         return Grid(edges_m[0], edges_m[1], prospects)
 
 
-def _noise_sigma_m(scenario: Scenario, snr_db: float) -> float:
-    """The Cramér-Rao bound of a range that averages two arrivals."""
+def _range_sigma_m(scenario: Scenario, snr_db: float) -> float:
+    """From the Cramér-Rao bound of a range that averages two arrivals."""
     mode = scenario.mode
     snr = mode.preamble * mode.pulses_per_symbol * 10 ** (snr_db / 10)
-    return SPEED_OF_LIGHT_M_S / (4 * math.pi * mode.rms_bandwidth_hz * math.sqrt(snr))
+    bound_m = SPEED_OF_LIGHT_M_S / (4 * math.pi * mode.rms_bandwidth_hz * math.sqrt(snr))
+    if scenario.environment.model == "awgn":
+        return bound_m
+    dense_m = 0.0 if scenario.environment.tunnel else _DENSE_MULTIPATH_M
+    return math.hypot(_MULTIPATH_FACTOR * bound_m, dense_m)
 
 
 def _encloses(outline_m: Sequence[tuple[float, float]], x: float, y: float) -> bool:
