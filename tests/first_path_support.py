@@ -18,8 +18,8 @@ def reference(f):
 
 
 def butterworth(f):
-    """MATLAB's pulse, advanced by the 1.79 samples after which its filtered response peaks."""
-    return signal.freqz(*signal.butter(4, 0.5), np.pi * f)[1] * np.exp(1.79j * np.pi * f)
+    """MATLAB's pulse, advanced by the 1.74 samples after which its filtered response peaks."""
+    return signal.freqz(*signal.butter(4, 0.5), np.pi * f)[1] * np.exp(1.74j * np.pi * f)
 
 
 PULSES = {

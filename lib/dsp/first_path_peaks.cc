@@ -21,6 +21,8 @@ constexpr double search_back_pulses = 30;
 // Noise alone makes a peak this asymmetric, over the noise power, once in 100,000.
 constexpr double asymmetry_limit = 26;
 constexpr double clear_peak_snr = 500;
+constexpr double overlap_sigma_pulses = 0.15;
+constexpr double hidden_path_lead_pulses = 10;
 
 double square(double x) { return x * x; }
 
@@ -197,9 +199,13 @@ Estimate energy_edge(const Survey& survey)
     const long top = std::min(peak, rise + survey.taps(0.5));
     Estimate path = fit_energy(survey, top - survey.taps(1.5), top + std::max(survey.taps(0.5), 1L),
                                double(top));
-    // Energy has no phase with which to tell overlapping rays apart.
-    if (survey.has_echoes())
-        path.sigma = std::hypot(path.sigma, 0.15 * survey.taps_per_pulse());
+    // With no phase, overlapping rays cannot be told apart. And echoes beat with the next pulses,
+    // which raises the threshold until it can hide the first path.
+    if (survey.has_echoes()) {
+        const double hidden = square(survey.threshold(peak)) / survey.power(survey.strongest());
+        const double pulses = std::hypot(overlap_sigma_pulses, hidden_path_lead_pulses * hidden);
+        path.sigma = std::hypot(path.sigma, pulses * survey.taps_per_pulse());
+    }
     return path;
 }
 

@@ -205,7 +205,9 @@ Posterior::Result Posterior::estimate(const Window& window)
     const double radius = first_where(0, grid_step * grid_size, [&](double distance) {
         return probability_before(median + distance) - probability_before(median - distance) > 0.95;
     });
-    return {window.in_taps(median, radius / 2), best_pulse};
+    // Overlapping rays are lumpier than a Gaussian tail, which leaves broad posteriors too narrow.
+    const double widening = 1 + std::min(radius, 0.15);
+    return {window.in_taps(median, widening * radius / 2), best_pulse};
 }
 
 void Posterior::normalise(double best_log_weight)
