@@ -94,9 +94,9 @@ def test_each_fault_costs_one_exchange_and_gives_no_wrong_range(radio, driver):
 @pytest.mark.parametrize("protocol", ["ds", "tw"])
 def test_samples_lost_without_any_trace_give_no_wrong_range(radio, protocol):
     pluto = UNTIMED | {"echo_m": 0, "timestamps": "none"}
-    b = pluto | {"fault2": "slip", "fault_after_s": 0.17, "fault_samples": 100}
+    a = pluto | {"fault3": "slip", "fault_after_s": 0.07, "fault_samples": 40}  # after a poll
     options = ("--timestamps", "self", "--protocol", protocol)
-    initiator, _ = exchange(radio, "soapy", 40, 3, *options, a=pluto, b=b)
+    initiator, _ = exchange(radio, "soapy", 40, 3, *options, a=a, b=pluto)
     assert max(errors_in_sigmas(initiator, 40)) < 5
     assert len(good_ranges(initiator)) == 2
     assert "unreported overflow" in initiator.stderr
