@@ -1,5 +1,6 @@
 """The first-path stage with a user's own function in it."""
 
+import logging
 from collections.abc import Callable
 from typing import Any
 
@@ -30,7 +31,7 @@ class custom_first_path(frame_stage):
             )
         except InputError as error:
             if error is self._method.error:
-                self.logger.error(str(error))
+                logging.getLogger(__name__).error("%s", error)  # GNU Radio would log to stdout
             frame["status"] = "method_failed"
             return
         if path is None:
