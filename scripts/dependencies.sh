@@ -38,14 +38,17 @@ install_debian_packages() {
         -o DPkg::Lock::Timeout=600 "${missing[@]}"
 }
 
+conda_installer() {
+    type -P "${MAMBA_EXE:-mamba}" || type -P "${CONDA_EXE:-conda}" || type -P micromamba
+}
+
 install_conda_packages() {
     local package installer missing=()
     for package in $(listed_packages 3 "$@"); do
         compgen -G "$PREFIX/conda-meta/$package-[0-9]*.json" >/dev/null || missing+=("$package")
     done
     [ ${#missing[@]} -gt 0 ] || return 0
-    installer=${MAMBA_EXE:-${CONDA_EXE:-$(type -P mamba micromamba conda | head -n 1 || true)}}
-    [ -n "$installer" ] || die "install these into $PREFIX from conda-forge: ${missing[*]}"
+    installer=$(conda_installer) || die "install these into $PREFIX from conda-forge: ${missing[*]}"
     say "installing into $PREFIX from conda-forge: ${missing[*]}"
     "$installer" install --yes --prefix "$PREFIX" --override-channels --channel conda-forge \
         "${missing[@]}"
