@@ -17,40 +17,57 @@ Complex turned_sum(Span<const Sample> values, const CarrierRun& run, double turn
     return sum;
 }
 
-// The periodogram's peak, from four points per bin and a parabola through the best three.
-double best_turn_rad(Span<const Sample> values, const CarrierRun& run, double range_rad)
+// The likeliest pair of a stretch and a turn, on a coarse grid of each. They are searched together
+// because a window that reaches into the SFD looks, as a whole, like a carrier that is off.
+CarrierRun likeliest_run(Span<const Sample> values, double range_rad)
 {
-    const double step_rad = M_PI_2 / (run.end - run.first);
-    const auto height = [&](int i) { return std::abs(turned_sum(values, run, i * step_rad)); };
+    const int size = int(values.size()), grain = size / block_symbols;
+    const double step_rad = M_PI_2 / size;
     const int steps = int(std::ceil(range_rad / step_rad));
-    int best = 0;
+    CarrierRun best{0, size, 0};
     double top = 0;
     for (int i = -steps; i <= steps; ++i) {
-        if (const double value = height(i); value > top) {
-            top = value;
-            best = i;
+        const Complex turn = std::polar(1.0, -i * step_rad);
+        Complex phasor = 1, sum = 0, sums[block_symbols + 1] = {};
+        for (int k = 0; k < size; ++k, phasor *= turn)
+            sums[k / grain + 1] = sum += Complex(values[k]) * phasor;
+        // One symbol more in the divisor keeps noise from winning with a short stretch.
+        for (int length = 1; length <= block_symbols; ++length) {
+            for (int first = 0; first + length <= block_symbols; ++first) {
+                if (const double power = std::norm(sums[first + length] - sums[first]); power > top * (length + 1)) {
+                    top = power / (length + 1);
+                    best = {first * grain, (first + length) * grain, i * step_rad};
+                }
+            }
         }
     }
-    const double below = height(best - 1), above = height(best + 1), bend = 2 * top - below - above;
-    return step_rad * (best + (bend > 0 ? std::clamp((above - below) / (2 * bend), -1.0, 1.0) : 0));
+    return best;
 }
 
-// The stretch in which the values are, on the whole, nearer to the run's mean than to zero.
-CarrierRun likeliest_stretch(Span<const Sample> values, const CarrierRun& run)
+// The periodogram's peak near the run's turn, from a parabola through three points.
+double refined_turn_rad(Span<const Sample> values, const CarrierRun& run)
 {
-    const Complex mean = turned_sum(values, run, run.turn_rad) / double(run.end - run.first);
-    const Complex turn = std::polar(1.0, -run.turn_rad);
-    Complex reference = std::conj(mean);
-    CarrierRun best = run;
+    const double step_rad = M_PI_2 / run.length();
+    const auto height = [&](int i) { return std::abs(turned_sum(values, run, run.turn_rad + i * step_rad)); };
+    const double below = height(-1), above = height(1), bend = 2 * height(0) - below - above;
+    return run.turn_rad + (bend > 0 ? step_rad * std::clamp((above - below) / (2 * bend), -1.0, 1.0) : 0);
+}
+
+// The stretch in which the values are, on the whole, nearer to `level` than to zero.
+CarrierRun likeliest_stretch(Span<const Sample> values, Complex level, double turn_rad)
+{
+    const Complex turn = std::polar(1.0, -turn_rad);
+    Complex reference = std::conj(level);
+    CarrierRun best{0, 0, turn_rad};
     double sum = 0, top = 0;
     for (int k = 0, first = 0; k < int(values.size()); ++k, reference *= turn) {
-        sum += (Complex(values[k]) * reference).real() - std::norm(mean) / 2;
+        sum += (Complex(values[k]) * reference).real() - std::norm(level) / 2;
         if (sum <= 0) {
             sum = 0;
             first = k + 1;
         } else if (sum > top) {
             top = sum;
-            best = {first, k + 1, run.turn_rad};
+            best = {first, k + 1, turn_rad};
         }
     }
     return best;
@@ -60,15 +77,15 @@ CarrierRun likeliest_stretch(Span<const Sample> values, const CarrierRun& run)
 
 CarrierRun fit_carrier_run(Span<const Sample> values, double range_rad)
 {
-    CarrierRun run{0, int(values.size()), 0};
-    for (int round = 0; round < 3; ++round) {
-        if (range_rad > 0)
-            run.turn_rad = best_turn_rad(values, run, range_rad);
-        const CarrierRun next = likeliest_stretch(values, run);
-        if (round == 2 || (next.first == run.first && next.end == run.end))
-            break;
-        run = next;
-    }
+    CarrierRun run = likeliest_run(values, range_rad);
+    const Complex level = turned_sum(values, run, run.turn_rad) / double(run.length());
+    run = likeliest_stretch(values, level, run.turn_rad);
+    // Some SFDs open with a long run of inverted symbols. SYNC is the run that comes first.
+    const CarrierRun before = likeliest_stretch(values.subspan(0, run.first), -level, run.turn_rad);
+    if (before.end == run.first && before.length() >= std::max(3, run.length() / 3))
+        run = before;
+    if (range_rad > 0 && run.length() > 0)
+        run.turn_rad = refined_turn_rad(values, run);
     return run;
 }
 

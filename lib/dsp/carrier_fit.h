@@ -10,9 +10,11 @@ struct CarrierRun {
     int first;
     int end;
     double turn_rad;
+
+    int length() const { return end - first; }
 };
 
-// `values` has one correlation per symbol. The turn is searched within +-range_rad.
+// `values` has one correlation for each symbol of whole blocks. The turn is searched within +-range_rad.
 CarrierRun fit_carrier_run(Span<const Sample> values, double range_rad);
 
 } // namespace uwb

@@ -80,7 +80,7 @@ Detector::Detector(const PhyMode& mode, double sample_rate_hz, const DetectorSet
                    SamplePool& pool)
     : d_reader(checked(mode, sample_rate_hz, settings), sample_rate_hz, settings.energy),
       d_screen(mode, settings, d_reader),
-      d_tracker(variants_of(mode, settings), d_reader, d_screen.window_symbols()),
+      d_tracker(variants_of(mode, settings), d_reader, d_screen),
       d_tools{d_reader, MatchedFilter(mode, settings.energy), {}, pool}
 {
     restart(0, 0);
@@ -137,8 +137,7 @@ void Detector::search_step(const SampleView& view)
         const int64_t farthest =
             d_hit.first.whole - int64_t(lookback_symbols() * d_reader.symbol_step());
         const bool locked =
-            d_tracker.lock(view, d_screen.improve(view, d_hit), 1.5 * d_screen.guess_spacing_rad(),
-                           std::max(d_earliest, farthest));
+            d_tracker.lock(view, d_screen.improve(view, d_hit), std::max(d_earliest, farthest));
         d_state = locked ? State::tracking : State::searching;
     } else if (const auto outcome = d_tracker.step(view);
                outcome != SyncTracker::Outcome::tracking) {

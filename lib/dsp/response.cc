@@ -157,10 +157,12 @@ void PathWeights::select(const PhyMode& mode, bool energy, Span<const Sample> ta
         }
     }
 
-    // The noise of one matched-filter output before any averaging. Its energy's mean equals its
-    // standard deviation, and the bipolar code sums twice as many elements as there are pulses.
+    // The noise of one matched-filter output before any averaging. For energy that is the root m of
+    // averaged = 2 m (m + peak): the bipolar code has two elements for each pulse, and a pulse
+    // beats with the noise.
     const double averaged = noise_power * sync_symbols * mode.pulses_per_symbol();
-    const double pulse_noise = energy ? std::sqrt(averaged / 2) : averaged;
+    const double peak = std::sqrt(*std::max_element(d_power.begin(), d_power.end()));
+    const double pulse_noise = energy ? averaged / (peak + std::sqrt(peak * peak + 2 * averaged)) : averaged;
     const double raised_cosine_energy = 0.875 * taps_per_pulse(mode);
     d_pulse_snr = std::max(signal, 1e-3 * top) / raised_cosine_energy / pulse_noise;
 }

@@ -92,6 +92,8 @@ void Screen::plan_guesses(const PhyMode& mode, const DetectorSettings& settings)
         std::min(widest_guess_spacing_turns, 1 / (taps_per_turn * window_symbols()));
     d_spacing_rad = 2 * M_PI * spacing;
     d_whole_turns = int(turns + 0.45);
+    if (const auto elements = double(mode.code_sequence().size()); 2 * d_whole_turns + 1 >= elements)
+        d_alias_rad = 2 * M_PI * elements;
     d_probe_half_turns = int(2 * turns + 0.35);
     d_pairs = int(std::ceil(std::min(turns, 0.5) / spacing - 0.501));
 
@@ -151,7 +153,9 @@ Hit Screen::improve(const SampleView& view, const Hit& hit)
     const Position first =
         hit.first + std::round(improvement_shift_symbols(hit) * d_reader.symbol_step());
     const auto later = window(view, first, hit.symbols / block_symbols, hit.tones);
-    return later && later->power > hit.power ? *later : hit;
+    // A hit that SYNC fills by five eighths will do, and the later window may lie in the SFD.
+    constexpr float clearly_better = 2.6f;
+    return later && later->power > clearly_better * hit.power ? *later : hit;
 }
 
 Grid Screen::grid_for(Position first, double rate_rad) const

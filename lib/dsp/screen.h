@@ -48,6 +48,9 @@ public:
     int window_symbols() const { return d_blocks * block_symbols; }
     int stride_symbols() const { return d_stride_symbols; }
     double guess_spacing_rad() const { return d_spacing_rad; }
+    // SYNC's pulses are evenly spaced, so carriers that differ by a turn per code element look
+    // alike. This is that difference per symbol, or 0 if the search is too narrow to meet it.
+    double alias_rad() const { return d_alias_rad; }
 
 private:
     void plan_looks(const PhyMode& mode);
@@ -73,6 +76,7 @@ private:
     std::vector<int64_t> d_offsets; // of the window, then of each probe, within a stride
 
     double d_spacing_rad = 0;
+    double d_alias_rad = 0;
     int d_pairs = 0;
     int d_whole_turns = 0;
     int d_probe_half_turns = 0;

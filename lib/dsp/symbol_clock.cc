@@ -61,6 +61,13 @@ SymbolClock::Reading SymbolClock::measure(double phase_error_rad, double late_ta
     return reading;
 }
 
+bool SymbolClock::is_real(double drift) const
+{
+    // With few symbols their scatter can be small by chance.
+    const double doubt = drift_sigmas * (1 + 12.0 / accepted()) * d_lateness.slope_sigma();
+    return std::abs(drift) > std::max(doubt, least_drift_taps * d_reader->step() / accepted());
+}
+
 void SymbolClock::accept(const Reading& reading)
 {
     d_phases.add(reading.index, reading.phase_rad);
@@ -69,29 +76,30 @@ void SymbolClock::accept(const Reading& reading)
     if (accepted() < least_symbols_for_drift)
         return;
     const double slope = d_lateness.slope(), sigma = d_lateness.slope_sigma();
-    // With few symbols their scatter can be small by chance.
-    const double doubt = drift_sigmas * (1 + 12.0 / accepted()) * sigma;
-    d_drifts |= std::abs(slope) > std::max(doubt, least_drift_taps * d_reader->step() / accepted());
+    d_drifts |= is_real(slope);
     if (d_drifts)
         d_drift = slope / (1 + std::pow(sigma / (prior_clock_offset * d_reader->symbol_step()), 2));
 }
 
-SymbolClock::Rates SymbolClock::rates() const
+SymbolClock::Rates SymbolClock::rates(double alias_rad) const
 {
-    const double turn_rad = d_phases.slope(), turn_sigma_rad = d_phases.slope_sigma();
-    return {d_reader->symbol_step() - turn_rad * d_reader->samples_per_rad() + d_drift,
-            d_drifts ? d_lateness.slope_sigma() : turn_sigma_rad * d_reader->samples_per_rad(),
-            turn_rad, turn_sigma_rad};
+    const double per_rad = d_reader->samples_per_rad(), lateness = d_lateness.slope();
+    const double unaliased_rad = alias_rad ? -alias_rad * std::round(lateness / (alias_rad * per_rad)) : 0;
+    const double turn_rad = d_phases.slope() + unaliased_rad, turn_sigma_rad = d_phases.slope_sigma();
+    const double carrier_step = d_reader->symbol_step() - turn_rad * per_rad;
+    const double drift = unaliased_rad ? lateness + unaliased_rad * per_rad : d_drift;
+    if (unaliased_rad ? is_real(drift) : d_drifts)
+        return {carrier_step + drift, d_lateness.slope_sigma(), turn_rad, turn_sigma_rad, unaliased_rad};
+    return {carrier_step, turn_sigma_rad * per_rad, turn_rad, turn_sigma_rad, unaliased_rad};
 }
 
 // The folded symbol shows the paths at their mean distance from where the symbols were read,
 // however the loop steered. From that mean the true spacing leads to any other symbol.
-Grid SymbolClock::grid_from(int index, double phase_rad) const
+Grid SymbolClock::grid_from(int index, double phase_rad, const Rates& rates) const
 {
-    const Rates rate = rates();
     const double size = d_reader->symbol_size();
-    const double middle = d_middles.mean_y() + (index - d_middles.mean_x()) * rate.step;
-    return Grid{d_anchor + middle, rate.step / size, phase_rad, rate.turn_rad / size}.skip(-size /
+    const double middle = d_middles.mean_y() + (index - d_middles.mean_x()) * rates.step;
+    return Grid{d_anchor + middle, rates.step / size, phase_rad, rates.turn_rad / size}.skip(-size /
                                                                                            2);
 }
 

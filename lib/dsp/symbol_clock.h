@@ -23,6 +23,7 @@ public:
     struct Rates {
         double step, step_sigma;
         double turn_rad, turn_sigma_rad;
+        double unaliased_rad; // the part of the turn that reading did not remove
     };
 
     // The middle of symbol 0 lies at `anchor` if its phase is 0. `carrier` is that of symbol
@@ -43,11 +44,13 @@ public:
     void accept(const Reading& reading);
     int accepted() const { return d_phases.count(); }
 
-    Rates rates() const;
+    // Carriers `alias_rad` apart, if that is not 0, are told apart by the drift that they imply.
+    Rates rates(double alias_rad) const;
     // From the start of symbol `index`, aligned with the mean of the accepted symbols.
-    Grid grid_from(int index, double phase_rad) const;
+    Grid grid_from(int index, double phase_rad, const Rates& rates) const;
 
 private:
+    bool is_real(double drift) const;
     double timing_correction() const;
     double middle() const;
 

@@ -14,8 +14,7 @@ constexpr double certain = 14;
 
 } // namespace
 
-SyncTracker::SyncTracker(std::vector<PhyMode> variants, Reader& reader, int longest_window_symbols)
-    : d_variants(std::move(variants)), d_reader(reader), d_size(reader.symbol_size()),
+SyncTracker::SyncTracker(std::vector<PhyMode> variants, Reader& reader, const Screen& screen) : d_variants(std::move(variants)), d_reader(reader), d_size(reader.symbol_size()), d_uncertainty_rad(reader.energy() ? 0 : 1.5 * screen.guess_spacing_rad()), d_alias_rad(screen.alias_rad()),
       d_template(d_variants.front(), reader.energy()), d_sum(d_size), d_mean(d_size)
 {
     for (const PhyMode& variant : d_variants) {
@@ -26,11 +25,10 @@ SyncTracker::SyncTracker(std::vector<PhyMode> variants, Reader& reader, int long
     }
     const int slots = memory_symbols() + 1;
     d_symbols.assign(slots, Symbol{0, 0, {0, 0}, 0, {}});
-    d_ring.resize(size_t(std::max(slots, longest_window_symbols)) * d_size);
+    d_ring.resize(size_t(std::max(slots, screen.window_symbols())) * d_size);
 }
 
-bool SyncTracker::lock(const SampleView& view, const Hit& hit, double uncertainty_rad,
-                       int64_t earliest)
+bool SyncTracker::lock(const SampleView& view, const Hit& hit, int64_t earliest)
 {
     // Symbol 0 is the window's middle one, so that the guess's error drifts equally both ways.
     const int half = hit.symbols / 2;
@@ -49,8 +47,8 @@ bool SyncTracker::lock(const SampleView& view, const Hit& hit, double uncertaint
         values[k] = d_template.strongest_path_of(&d_ring[size_t(k) * d_size]);
     }
     const CarrierRun run =
-        fit_carrier_run({values, size_t(hit.symbols)}, d_reader.energy() ? 0 : uncertainty_rad);
-    const int count = run.end - run.first;
+        fit_carrier_run({values, size_t(hit.symbols)}, d_uncertainty_rad);
+    const int count = run.length();
     std::fill(d_mean.begin(), d_mean.end(), 0);
     for (int k = run.first; k < run.end; ++k)
         kernels().add_scaled(&d_ring[size_t(k) * d_size],
@@ -119,10 +117,8 @@ SyncTracker::Outcome SyncTracker::step(const SampleView& view)
         d_peak = index + 1;
     }
 
-    // A symbol is SYNC once the sum has risen further since than an SFD can take it.
-    const double margin = certain + 1.5 * d_sfd_rise * d_template.snr();
     int safe = std::max(d_unfolded, index + 1 - memory_symbols());
-    while (safe < d_peak - 1 && symbol(safe + 1).evidence < d_peak_evidence - margin)
+    while (safe < d_peak && precedes_sfd(safe))
         ++safe;
     const bool holds = fold_until(safe);
 
@@ -134,6 +130,14 @@ SyncTracker::Outcome SyncTracker::step(const SampleView& view)
         return Outcome::tracking;
     d_explained_end = d_clock->start_of(d_peak).whole;
     return holds ? finish() : Outcome::lost;
+}
+
+// Whether the sum has risen further since this symbol than it can from the start of an SFD, even
+// with noise, and with an error in the template's gain.
+bool SyncTracker::precedes_sfd(int index)
+{
+    const double symbols_worth = d_sfd_rise + 1.5 + 0.15 * (d_peak - index);
+    return d_peak_evidence - symbol(index).evidence > certain + symbols_worth * d_template.snr();
 }
 
 // False if the longer fold shows that the lock was on noise or on another code.
@@ -219,15 +223,16 @@ SyncTracker::Outcome SyncTracker::finish()
         return Outcome::no_sfd;
 
     const int rmarker = best.start + int(best.mode->sfd_sequence().size());
+    const SymbolClock::Rates rates = d_clock->rates(d_alias_rad);
+    if (rates.unaliased_rad != 0) {
+        const double step_rad = -rates.unaliased_rad / d_size;
+        for (int i = 0; i < d_size; ++i)
+            d_mean[i] *= Sample(std::polar(1.0, step_rad * (i - d_size / 2)));
+    }
     const int lead = strongest_path_tap(d_size) - SymbolTemplate::path_tap;
     std::rotate(d_mean.begin(), d_mean.end() - lead, d_mean.end());
-    d_preamble = {best.mode,
-                  &d_mean,
-                  d_clock->accepted(),
-                  best.start - d_first,
-                  d_clock->grid_from(rmarker, phase_rad).skip(-lead),
-                  d_clock->rates(),
-                  d_tones};
+    const Grid grid = d_clock->grid_from(rmarker, phase_rad, rates).skip(-lead);
+    d_preamble = {best.mode, &d_mean, d_clock->accepted(), best.start - d_first, grid, rates, d_tones};
     d_explained_end = d_preamble.grid.first.whole;
     return Outcome::found;
 }

@@ -27,10 +27,10 @@ public:
     enum class Outcome { tracking, lost, no_sfd, found };
 
     // `variants` differ in their SFD, and in whether the PHR is slow.
-    SyncTracker(std::vector<PhyMode> variants, Reader& reader, int longest_window_symbols);
+    SyncTracker(std::vector<PhyMode> variants, Reader& reader, const Screen& screen);
 
     // Looks back no further than the sample `earliest`. False if the hit was noise.
-    bool lock(const SampleView& view, const Hit& hit, double uncertainty_rad, int64_t earliest);
+    bool lock(const SampleView& view, const Hit& hit, int64_t earliest);
 
     int64_t end_of_next_step() const;
     Outcome step(const SampleView& view);
@@ -75,6 +75,7 @@ private:
         return d_reader.energy() ? std::abs(element) : element;
     }
     void rewind(const SampleView& view, int64_t earliest);
+    bool precedes_sfd(int index);
     bool fold_until(int end);
     bool learn_from_fold(float times_noise);
     Delimiter rate_delimiter(const PhyMode& mode, int start);
@@ -84,6 +85,8 @@ private:
     std::vector<PhyMode> d_variants;
     Reader& d_reader;
     int d_size;
+    double d_uncertainty_rad; // of a hit's carrier
+    double d_alias_rad;
     int d_longest_sfd = 0;
     int d_sfd_rise = 0; // the most that an SFD can add to the sum, in symbols' worth
     SymbolTemplate d_template;
