@@ -5,6 +5,7 @@ Only the chosen one is imported, which keeps `--help` quick.
 """
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -61,6 +62,11 @@ def _abandon_stdout() -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    # GNU Radio logs to stdout unless told otherwise, which would corrupt JSON and samples.
+    os.environ["GR_CONF_LOG_LOG_FILE"] = "stderr"
+    os.environ.setdefault("GR_CONF_LOG_LOG_LEVEL", "warn")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # names that the locale cannot show
     try:
         args = _parse(sys.argv[1:] if argv is None else argv)
         status = int(args.run(args))

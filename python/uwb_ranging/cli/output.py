@@ -1,10 +1,11 @@
 """Records on stdout: JSON Lines for programs, or a table that grows row by row for people."""
 
 import json
-import math
 import sys
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
+
+from ..files.range_log import plain
 
 
 class Column(NamedTuple):
@@ -14,19 +15,8 @@ class Column(NamedTuple):
     style: str = ""  # a format specification, such as ".3f"
 
 
-def _plain(value: Any) -> Any:
-    """JSON has no NaN, infinity or NumPy types."""
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return _plain(value.tolist()) if hasattr(value, "tolist") else value
-
-
 def print_json(record: Mapping[str, Any]) -> None:
-    print(json.dumps(_plain(record)), flush=True)
+    print(json.dumps(plain(record)), flush=True)
 
 
 def warn(message: str) -> None:
@@ -34,7 +24,7 @@ def warn(message: str) -> None:
 
 
 def _cell(value: Any, style: str) -> str:
-    value = _plain(value)
+    value = plain(value)
     if value is None:
         return "-"
     if isinstance(value, bool):
