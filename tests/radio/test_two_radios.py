@@ -42,7 +42,7 @@ def test_calibrated_at_one_distance_another_is_right(
 ):
     log, calibration = tmp_path / "log.jsonl", tmp_path / "calibration.json"
     common = {"a": properties, "b": properties}
-    exchange(radio, driver, 5, 8, "--timestamps", timestamps, own=("--log", log), **common)
+    exchange(radio, driver, 5, 6, "--timestamps", timestamps, own=("--log", log), **common)
     assert cli("calibrate", log, "--distance", 5, "-o", calibration).status == 0
 
     own = ("--calibration", calibration)

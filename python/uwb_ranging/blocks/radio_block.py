@@ -33,6 +33,7 @@ _HAND_OVER_TICKS = TICKS_PER_SECOND // 4
 _MAX_WAITING_BURSTS = 256
 _MAX_SECONDS = 2**63 // 10**9  # SoapySDR counts nanoseconds in 63 bits
 _WATCH_S = 0.1
+_LATELY_S = 0.5
 _SILENCE_S = 3.0
 _FIRST_SAMPLE_S = 10.0
 _LOG_INTERVAL_S = 1.0
@@ -92,6 +93,9 @@ class radio_block(gr.basic_block):
         self._silent_s = 0.0
         self.clock.advance(samples)
         self._send_due_bursts()
+
+    def was_heard_lately(self) -> bool:
+        return self._silent_s < _LATELY_S
 
     def tag_time(self, offset: int, time: Time) -> None:
         value = pmt.make_tuple(pmt.from_uint64(time[0]), pmt.from_double(time[1]))

@@ -19,6 +19,7 @@ from .radio_settings import RadioSettings
 from .soapy_device import CHANNEL, import_soapy, open_device
 
 _TIMEOUT_US = 500_000
+_RETRY_S = 0.001
 _WRITE_ATTEMPTS = 4
 _STATUS_INTERVAL_S = 0.01
 _MAX_REPORTS_AT_ONCE = 16
@@ -121,24 +122,33 @@ class soapy_radio(radio_block):
                 raise RuntimeError(soapy.errToStr(code))
 
     def _read(self, out: np.ndarray) -> int:
-        soapy = self._soapy
-        # Returning nothing makes the scheduler sleep, which would cause the next overflow.
-        for _ in range(_MAX_REPORTS_AT_ONCE):
-            result = self._device.readStream(self._rx_stream, [out], len(out), 0, _TIMEOUT_US)
-            if result.ret > 0:
-                is_dated = result.flags & soapy.SOAPY_SDR_HAS_TIME and result.timeNs >= 0
-                self._date(from_ns(result.timeNs) if is_dated else None)
-                self.received(result.ret)
-                self._has_overflowed = bool(result.flags & soapy.SOAPY_SDR_END_ABRUPT)
-                return int(result.ret)
-            if result.ret == soapy.SOAPY_SDR_TIMEOUT:
-                break
-            # Any other error may have cost samples. If it lasts, the watchdog ends the run.
-            self._has_overflowed |= result.ret < 0
-        return 0
+        """Fill `out`, from many packets if they are small: the scheduler's calls cost far more."""
+        soapy, filled, errors = self._soapy, 0, 0
+        while filled < len(out) and errors < _MAX_REPORTS_AT_ONCE:
+            rest = out[filled:]
+            result = self._device.readStream(self._rx_stream, [rest], len(rest), 0, _TIMEOUT_US)
+            count, flags, time_ns = result.ret, result.flags, result.timeNs
+            if count > 0:
+                is_dated = flags & soapy.SOAPY_SDR_HAS_TIME and time_ns >= 0
+                self._date(filled, from_ns(time_ns) if is_dated else None)
+                self.received(count)
+                self._has_overflowed = bool(flags & soapy.SOAPY_SDR_END_ABRUPT)
+                filled += count
+            elif count in (0, soapy.SOAPY_SDR_TIMEOUT):
+                if filled or not self._waits_again():
+                    break
+            else:
+                # Any error may have cost samples. If it lasts, the watchdog ends the run.
+                self._has_overflowed = True
+                errors += 1
+        return filled
 
-    def _date(self, stamp: Time | None) -> None:
-        """Tag the next sample if it starts the stream or follows a gap."""
+    def _waits_again(self) -> bool:
+        """After a call that gives nothing the scheduler sleeps for 250 ms, and samples overflow."""
+        return self.was_heard_lately() and not self.stopping.wait(_RETRY_S)
+
+    def _date(self, position: int, stamp: Time | None) -> None:
+        """Tag the output sample at `position` if it starts the stream or follows a gap."""
         if not self.clock.started:
             self.is_dated = stamp is not None
         else:
@@ -148,7 +158,8 @@ class soapy_radio(radio_block):
             self.lost_samples(missing)
             if stamp is None:
                 self.clock.advance(self._chunk_samples)  # a guess, so that the gap shows
-        self.tag_time(self.nitems_written(0), self.clock.restart(stamp or self.clock.time))
+        time = self.clock.restart(stamp or self.clock.time)
+        self.tag_time(self.nitems_written(0) + position, time)
 
     def _transmit(self) -> None:
         has_status = True

@@ -65,8 +65,9 @@ def _span(ranges: Any) -> list[tuple[float, float]]:
 
 
 def _tune(block: Any, settings: RadioSettings) -> None:
-    # UHD's list of rates holds for the present master clock only, so only the result can tell.
+    # UHD's list of rates holds for the present master clock only, which this call may change.
     block.set_samp_rate(settings.sample_rate_hz)
+    check_within("sample rate", settings.sample_rate_hz, _span(block.get_samp_rates()), "MS/s")
     check_within("frequency", settings.frequency_hz, _span(block.get_freq_range(0)), "MHz")
     block.set_center_freq(settings.frequency_hz, 0)
 

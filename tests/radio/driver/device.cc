@@ -11,7 +11,7 @@
 //   slack_s               see Air; a large one gives plain real time
 //   send_times=ignore     bursts leave 1 to 20 ms after they are written
 //   timestamps=none       received samples are not dated
-//   minimal=1             no ranges, lists or status reports
+//   minimal=1             no lists or status reports, and small packets
 //   faultN=KIND           strikes once, at the radio's Nth burst:
 //     overflow, jump, slip    `fault_samples` are lost `fault_after_s` after the burst starts:
 //                             reported; shown by the timestamps alone; or not shown at all
@@ -48,6 +48,7 @@ using std::chrono::microseconds;
 
 constexpr double light_m_s = 299702547.0;
 constexpr size_t packet_samples = 8192;
+constexpr size_t small_packet_samples = 1360;
 constexpr size_t noise_samples = 1 << 18;
 constexpr double notice_s = 200e-6; // covers the interpolator's reach and the receive delay
 const Range tuning_hz(70e6, 6e9);
@@ -94,7 +95,7 @@ public:
     Names listFrequencies(int, size_t) const override { return {"RF"}; }
     RangeList getFrequencyRange(int, size_t, const std::string&) const override
     {
-        return listed(RangeList{tuning_hz});
+        return {tuning_hz};
     }
     void setFrequency(int direction, size_t, const std::string&, double hz, const Kwargs&) override
     {
@@ -152,7 +153,7 @@ public:
             throw std::runtime_error("USB transfer failed");
         if (vanished_ && fault_ == "error")
             return SOAPY_SDR_STREAM_ERROR;
-        const size_t count = std::min(room, packet_samples);
+        const size_t count = std::min(room, minimal_ ? small_packet_samples : packet_samples);
         if (!wait_until_sampled(read_tick_ + count, timeout_us))
             return SOAPY_SDR_TIMEOUT;
 
