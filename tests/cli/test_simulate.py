@@ -9,7 +9,7 @@ import pytest
 from support import COMMAND, ROOT
 
 SHORT = ("simulate", "--preamble", 64)
-ROOM, MINE = (ROOT / "apps/scenarios" / name for name in ("room.toml", "mine_tunnel.toml"))
+ROOM = ROOT / "apps/scenarios/room.toml"
 
 
 def test_with_no_options_it_prints_a_table(cli):

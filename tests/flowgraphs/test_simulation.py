@@ -2,6 +2,7 @@
 
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -162,3 +163,12 @@ def test_the_air_waits_for_a_slow_consumer_whose_error_ends_the_run():
     with pytest.raises(KeyError, match="the consumer's fault"):
         simulate(Settings(SHORT, count=1000), stall, Taps(tamper=count))
     assert max(sent) < 100
+
+
+def test_a_run_leaves_no_buffers_behind():
+    def buffers_after_a_run():
+        run(count=1, interferers=[Interferer(4)], taps=Taps(on_heard=lambda frame: None))
+        # GNU Radio maps each stream buffer as shared memory.
+        return Path("/proc/self/maps").read_text().count(" rw-s ")
+
+    assert buffers_after_a_run() >= buffers_after_a_run()

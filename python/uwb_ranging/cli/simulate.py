@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
     summary = _run_scenario(args) if args.scenario is not None else _run_link(args)
     if summary["interrupted"]:
         raise KeyboardInterrupt
-    return 0 if summary.get("located", summary["ranges"]) else 1
+    return 0 if summary["ranges"] else 1
 
 
 def _run_link(args: argparse.Namespace) -> Record:

@@ -1,7 +1,10 @@
 """Stations on one simulated medium, and the ways to watch them."""
 
 import collections
+import contextlib
 import dataclasses
+import functools
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +13,7 @@ from gnuradio import gr
 
 from .._blocks import air
 from .._core import Link, PhyMode, add_seconds
+from ..blocks.chain import Chain
 from ..channel.impairments import Impairments
 from ..channel.links import Links
 from ..channel.rays import Rays, direct_ray
@@ -69,8 +73,10 @@ class Network:
             self._nodes.append(dataclasses.replace(self._nodes[observed], id="the recorder"))
         clocks_ppm = [node.clock_ppm for node in self._nodes]
         front_ends = [impairments.front_end(sample_rate_hz)] * len(self._nodes)
+        # Python's collector cannot see a reference that C++ holds, so this one must be weak.
+        carry = functools.partial(Network._carry, weakref.proxy(self))
         self._air = air(
-            mode, sample_rate_hz, clocks_ppm, front_ends, self._carry, links.seed, links.start
+            mode, sample_rate_hz, clocks_ppm, front_ends, carry, links.seed, links.start
         )
         self._failure: Exception | None = None
         if self._twin is not None:
@@ -103,10 +109,12 @@ class Network:
         try:
             is_whole = self._runner.run(Watchdog(self._air.rounds, self._silent_nodes))
         finally:
-            # The blocks hold callbacks into this object, where Python's collector cannot see them.
-            self.top.disconnect_all()
+            # Free the buffers now: a study makes many runs between two garbage collections.
             air_error, stations = self._air.error(), list(self._stations.values())
-            del self._air, self._runner, self._stations, self._initiators
+            del self.top, self._air, self._runner, self._stations, self._initiators
+            for station in stations:
+                _dismantle(station.transmitter, "in")
+                _dismantle(station.receiver, "control")
         for error in (self._failure, *(station.node.error() for station in stations)):
             if error is not None:
                 raise error
@@ -175,3 +183,15 @@ class Network:
     def _silent_nodes(self) -> str:
         names = ", ".join(self._nodes[index].id for index in self._air.waiting_for())
         return f"the simulation has stalled: no answer from {names or 'the medium'}"
+
+
+def _dismantle(block: object, input_port: str) -> None:
+    """A hierarchical block's edges to its own ports keep it alive, with its buffers, for ever."""
+    if not isinstance(block, Chain):
+        return
+    first, *_, last = block._stages
+    for edge in ((block, input_port, first, input_port), (last, "out", block, "out")):
+        # GNU Radio 3.10 removes the edge, and then looks for the port on the wrong side.
+        with contextlib.suppress(RuntimeError):
+            block.msg_disconnect(*edge)
+    block.disconnect_all()

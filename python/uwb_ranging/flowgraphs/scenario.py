@@ -36,6 +36,8 @@ def run_scenario(
     """Call `on_record` in this thread with each range and position, and return the summary."""
     if not scenario.tags:
         raise InputError(f"{scenario.name}: tag is missing: a simulation needs a [[tag]] table")
+    if scenario.environment.tunnel is not None and scenario.height_m is None:
+        raise InputError(f"{scenario.name}: locator.height_m is missing, and a tunnel needs it")
     mode, rate_hz, first_tag = scenario.mode, scenario.sample_rate_hz, len(scenario.anchors)
     links = Links(
         mode, scenario.nodes, scenario.environment, loss=scenario.loss, seed=scenario.seed
