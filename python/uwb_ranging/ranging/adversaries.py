@@ -119,11 +119,17 @@ class Impostor(Adversary):
 
 
 class AllCodesImpostor(Adversary):
-    """Sends the early response on all eight codes at once."""
+    """Sends the early response on all eight codes at once.
+
+    A code has a pulse on every fourth chip. Staggered over those four chips, the wrong codes
+    clutter the response much less than they would on top of each other.
+    """
 
     def strike(self, target: _Target) -> Task[None]:
-        for code in _core.DPS_CODES if self._is_private else (self._mode.code,):
-            self._send(target.psdu, target.rmarker, variant(self._mode, code=code))
+        codes = _core.DPS_CODES if self._is_private else (self._mode.code,)
+        for place, code in enumerate(codes):
+            stagger = ticks(place / 2 / self._mode.chip_rate_hz)
+            self._send(target.psdu, target.rmarker + stagger, variant(self._mode, code=code))
         yield from self._sit_out(target)
 
 

@@ -6,10 +6,11 @@ A first path is valid when the STS, despread at that very delay, passes two test
 1. It stands `_THRESHOLD` times above the root of the energy that went into the sum. Whatever a
    sender without the key transmits, at whatever power, the signs that multiply it are random,
    and Hoeffding's inequality bounds its chance by 4 exp(-_THRESHOLD^2 / 2).
-2. It is as strong, relative to the whole response, as SYNC says. This refuses a forged path that
-   only borrows the skirt of a genuine pulse close behind it.
+2. Its strength and phase, relative to the strongest path, are what SYNC says. This refuses a
+   forged path that only borrows the skirt of a genuine pulse close behind it.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -24,8 +25,10 @@ from ..mac.keys import STS_KEY_VARIABLE, KeySource, from_hex, load_key
 BLOCKS_PER_FRAME = _core.STS_PULSES // 128
 _IV_OCTETS = 16
 _THRESHOLD = 6.0
-_LEAST_SHARE = 0.6
-_PULSE_SPAN = 3  # pulse durations to each side that the matched filter covers
+_AGREEMENT = 3.5  # times the noise: a genuine path fails five times in a million
+_FILTER_ERROR = 0.01  # of the strongest path, for what the two correlators do differently
+_LEAST_SHARE = 0.6  # of what SYNC says, however much the noise would excuse
+_PULSE_SPAN = 4  # pulse durations to each side that the matched filter covers
 _LOOK_AHEAD_FRAMES = 16
 _REMEMBERED_FRAMES = 4096
 
@@ -52,6 +55,10 @@ def advance(iv: bytes, frames: int) -> bytes:
     """V so many frames later. Only its last 32 bits count."""
     counter = int.from_bytes(iv[-4:], "big") + frames * BLOCKS_PER_FRAME
     return iv[:-4] + (counter % (1 << 32)).to_bytes(4, "big")
+
+
+class _Uncovered(Exception):
+    """The frame's samples do not reach a path's STS, which therefore cannot be validated."""
 
 
 class StsSequence:
@@ -92,7 +99,10 @@ class StsVerifier:
     def check(self, frame: Mapping[str, Any]) -> bool:
         if frame.get("energy") or frame.get("sts_samples") is None:
             return False
-        path = _FirstPath(frame)
+        try:
+            path = _FirstPath(frame)
+        except _Uncovered:
+            return False
         if frame.get("sts_iv") is not None:
             return self._accept(path, parse_iv(frame["sts_iv"]))
         for ahead in self._candidates():
@@ -119,40 +129,51 @@ class StsVerifier:
 
 
 class _FirstPath:
-    """The STS pulses of one frame, as they arrived over its first path."""
+    """One frame's first path, beside its strongest, which serves as the measure."""
 
     def __init__(self, frame: Mapping[str, Any]) -> None:
-        mode, tap_s, cir = frame["mode"], float(frame["tap_s"]), frame["cir"]
-        self._stride = round(_core.STS_PULSE_SPACING_CHIPS / (mode.chip_rate_hz * tap_s))
-        pulse_taps = mode.pulse_s / tap_s
-        reach = int(_PULSE_SPAN * pulse_taps)
-        self._filter = _core.pulse(np.arange(-reach, reach + 1) / pulse_taps)
-        self._samples = np.asarray(frame["sts_samples"], np.complex64)
-        self._first = round(frame["first_path_index"])
-        self._strongest = int(np.argmax(np.abs(cir)))
-        self._sync_ratio = complex(cir[self._first]) / complex(cir[self._strongest])
-        self._spread = self._chance_spread()
+        self._first = _Path(frame, frame["first_path_index"])
+        self._strongest = _Path(frame, int(np.argmax(np.abs(frame["cir"]))))
+        self._sync_ratio = self._first.in_sync / self._strongest.in_sync
+        self._sync_noise = math.sqrt(frame.get("noise_power", 0.0)) / abs(self._strongest.in_sync)
 
     def carries(self, signs: NDArray[np.int8]) -> bool:
-        first = self._despread(signs, self._first)
-        if not abs(first) > _THRESHOLD * self._spread:
+        first = self._first.despread(signs)
+        if not abs(first) > _THRESHOLD * self._first.chance:
             return False
-        expected = self._despread(signs, self._strongest) * self._sync_ratio
-        return (first * expected.conjugate()).real >= _LEAST_SHARE * abs(expected) ** 2
+        peak = self._strongest.despread(signs)
+        expected = peak * self._sync_ratio
+        noise = math.hypot(
+            self._first.chance,
+            self._strongest.chance * abs(self._sync_ratio),
+            self._sync_noise * abs(peak),
+        )
+        return (
+            abs(first - expected) <= _AGREEMENT * noise + _FILTER_ERROR * abs(peak)
+            and (first * expected.conjugate()).real >= _LEAST_SHARE * abs(expected) ** 2
+        )
 
-    def _around(self, tap: int) -> NDArray[np.complex64]:
-        """The samples from the start of the first pulse at `tap` to the end of the last."""
-        start = tap - len(self._filter) // 2
-        stop = start + (_core.STS_PULSES - 1) * self._stride + len(self._filter)
-        if start < 0 or stop > len(self._samples):
-            raise ValueError("sts_samples does not cover the path")
-        return self._samples[start:stop]
 
-    def _despread(self, signs: NDArray[np.int8], tap: int) -> complex:
-        taps = _core.despread(self._around(tap), signs, self._stride, len(self._filter))
+class _Path:
+    """What SYNC and the STS's pulses show at one fractional tap."""
+
+    def __init__(self, frame: Mapping[str, Any], index: float) -> None:
+        mode, tap_s, cir = frame["mode"], frame["tap_s"], frame["cir"]
+        self._stride = round(_core.STS_PULSE_SPACING_CHIPS / (mode.chip_rate_hz * tap_s))
+        pulse_taps = mode.pulse_s / tap_s
+        reach = math.ceil(_PULSE_SPAN * pulse_taps)
+        taps = round(index) + np.arange(-reach, reach + 1)
+        self._filter = _core.pulse((taps - index) / pulse_taps).astype(np.complex64)
+        stop = taps[-1] + 1 + (_core.STS_PULSES - 1) * self._stride
+        if taps[0] < 0 or stop > len(frame["sts_samples"]):
+            raise _Uncovered
+        self._samples = np.asarray(frame["sts_samples"][taps[0] : stop], np.complex64)
+
+        window = np.cos(np.pi / 2 * (taps - index) / (reach + 1)) ** 2
+        self.in_sync = complex(cir.take(taps, mode="wrap") @ (np.sinc(taps - index) * window))
+        pulses = sliding_window_view(self._samples, len(taps))[:: self._stride] @ self._filter
+        self.chance = float(np.linalg.norm(pulses))  # the RMS of `despread` with random signs
+
+    def despread(self, signs: NDArray[np.int8]) -> complex:
+        taps = _core.despread(self._samples, signs, self._stride, len(self._filter))
         return complex(taps @ self._filter)
-
-    def _chance_spread(self) -> float:
-        """The RMS of what `_despread` gives at the first path, for signs drawn at random."""
-        windows = sliding_window_view(self._around(self._first), len(self._filter))
-        return float(np.linalg.norm(windows[:: self._stride] @ self._filter.astype(np.complex64)))
