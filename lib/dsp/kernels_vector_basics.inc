@@ -37,7 +37,8 @@ HWY_INLINE Sample reduce_dot(V straight, V crossed)
 template <int Ways>
 struct Oscillator {
     V value[Ways];
-    Factor leap;
+    // GCC would compile an implicit constructor without the target options that ARM needs.
+    Factor leap = {hn::Zero(d), hn::Zero(d)};
 
     HWY_INLINE explicit Oscillator(Rotation rotation)
     {
