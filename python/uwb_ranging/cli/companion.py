@@ -4,8 +4,10 @@ import os
 import shutil
 import sys
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
-from typing import NoReturn
+
+from .main import EXIT_BAD_INPUT
 
 PROGRAMS = {"grc": "gnuradio-companion", "grcc": "grcc"}
 _SITE = Path(__file__).parents[3]
@@ -23,14 +25,14 @@ def _installed_blocks() -> Path | None:
     return None
 
 
-def start(command: str, arguments: Sequence[str]) -> NoReturn:
-    beside_python = os.path.join(sys.base_prefix, "bin")
-    program = shutil.which(PROGRAMS[command], path=beside_python) or shutil.which(PROGRAMS[command])
-    if program is None:
-        raise ImportError(
-            f"{PROGRAMS[command]} is not installed. In conda it comes with gnuradio-grc.",
-            name="gnuradio.uwb_ranging",
-        )
+def start(command: str, arguments: Sequence[str]) -> int:
+    """Replaces this process. It returns, with an exit status, only if the tool is missing."""
+    name = PROGRAMS[command]
+    program = shutil.which(name, path=os.path.join(sys.base_prefix, "bin")) or shutil.which(name)
+    if program is None or find_spec("gnuradio.grc") is None:
+        cause = f"this GNU Radio has no {name}. In conda it comes with gnuradio-grc."
+        print(f"uwb-ranging: error: {cause}", file=sys.stderr)
+        return EXIT_BAD_INPUT
     if blocks := _installed_blocks():
         _prepend("GRC_BLOCKS_PATH", blocks)
     # Flowgraphs that GRC runs inherit this Python and these paths.
