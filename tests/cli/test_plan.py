@@ -1,4 +1,5 @@
 import math
+import statistics
 
 import pytest
 
@@ -18,6 +19,8 @@ width_m = 4
 height_m = 3
 [locator]
 height_m = 1.5
+[plan]
+accuracy_m = 0.6
 """
 TUNNEL_ANCHORS = [(1, 1.8), (30, -1.8), (61.8, -1.8), (58.2, 30), (61.8, 59)]
 
@@ -79,3 +82,29 @@ def test_bad_options(plan, options, cause):
     result = plan(TUNNEL, TUNNEL_ANCHORS, *options)
     assert result.status == 2
     assert cause in result.stderr
+
+
+def test_the_simulation_is_poor_where_the_plan_says(cli, plan, tmp_path):
+    site = """version = 1
+        duration_s = 30
+        phy = { channel = 2, code = 3, preamble = 128 }
+        tunnel = { centre_line_m = [[0, 0], [150, 0]], width_m = 4.5, height_m = 3.5 }
+        schedule = { interval_s = 1, slot_s = 0.01 }
+        locator = { height_m = 1.5 }
+        [[tag]]
+        id = "loader"
+        path_m = [[2, -1.3, 1.5], [148, -1.3, 1.5]]
+        speed_m_s = 5
+        """
+    (summary,) = plan(site, [(2, -2), (100, -2), (148, 2)], "--json").records("summary")
+    result = cli("simulate", "--scenario", tmp_path / "site.toml", "--json")
+    errors_m = {True: [], False: []}
+    for p in result.records("position"):
+        is_marked = any(s["from_m"] < p["true_x_m"] < s["to_m"] for s in summary["poor_stretches"])
+        errors_m[is_marked].append(
+            math.hypot(p["x_m"] - p["true_x_m"], p["y_m"] - p["true_y_m"]) if p["x_m"] else math.inf
+        )
+    assert min(map(len, errors_m.values())) >= 5
+    assert statistics.median(errors_m[True]) > 3 * statistics.median(errors_m[False])
+    assert statistics.quantiles(errors_m[False], n=10)[-1] < 1
+    print(errors_m)

@@ -173,13 +173,25 @@ def test_anchors_along_the_roof_give_the_centre_line_and_the_tunnels_width():
     [
         ([(100, -2, 3), (130, 2, 3), (160, -2, 3)], (125, -1.2, 1.5)),
         ([(170, -2, 3), (200, -2, 3), (230, 32, 3)], (209, 10, 1.5)),
-        ([(60, -2, 3), (59, 38, 3)], (60, 22, 1.5)),
+        ([(60, -2, 3), (61.3, 12, 3), (58.7, 38, 3)], (60, 22, 1.5)),
     ],
     ids=["straight", "past the bend", "in the drift"],
 )
 def test_a_fix_in_a_tunnel(anchors, point):
     (position,) = locate(epoch(anchors, point, sigma_m=0.02), height_m=1.5, corridor=TUNNEL)
-    assert point_of(position) == pytest.approx(point, abs=0.4)
+    assert point_of(position) == pytest.approx(point, abs=0.3)
+
+
+def test_a_vehicles_motion_within_a_round_is_allowed_for():
+    def path(time_s):
+        return 105 + 8 * time_s, 0.5, 1.5
+
+    anchors = [(100, -2, 3), (150, 2, 3), (198, -2, 3)]
+    slots = [(start_s + 0.02 * i, i) for start_s in range(5) for i in range(3)]
+    records = [epoch(anchors, path(t), 0, t, sigma_m=0.02)[i] for t, i in slots]
+    positions = locate(records, path, height_m=1.5, corridor=TUNNEL)
+    assert summarise(positions[:2])["error_median_m"] > 0.5
+    assert summarise(positions[2:])["error_p95_m"] < 0.2
 
 
 def test_a_facing_pair_cannot_tell_up_the_tunnel_from_down():

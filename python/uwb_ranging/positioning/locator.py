@@ -8,6 +8,7 @@ from ..errors import InputError
 from .corridor import Corridor
 from .epochs import DEFAULT_EPOCH_S, Epoch
 from .fix import Fix, find_fix
+from .motion import Motion
 from .ranges import (
     MAX_TIME_S,
     STATED_ERROR,
@@ -43,12 +44,13 @@ class _Tag:
     """The exchanges of one tag that have no position yet, and the estimator that they go to."""
 
     def __init__(self, tag_id: Id | None, space: Space, height_m: float | None) -> None:
-        self.height_m = height_m
+        self._height_m = height_m
         self.epoch: Epoch | None = None
         self.last_round: set[Id] = set()
         self._id, self._space = tag_id, space
         self._noise: NoiseLevel | None = None
         self._tracker: Tracker | None = None
+        self._motion = Motion()
 
     def close(self, track: bool) -> list[Record]:
         if self.epoch is None:
@@ -58,19 +60,22 @@ class _Tag:
         if ranges and self._noise is None:
             self._noise = NoiseLevel(_error_model(ranges[0], self._space))
             if track:
-                self._tracker = Tracker(self._space, self.height_m, self._noise)
+                self._tracker = Tracker(self._space, self._height_m, self._noise)
         if self._noise is None:
             fix = Fix("too_few_anchors")
         elif self._tracker is None:
-            fix = find_fix(ranges, time_s, self._space, self.height_m, self._noise)
+            ranges = self._motion.compensated(ranges, time_s)
+            fix = find_fix(ranges, time_s, self._space, self._height_m, self._noise)
+            if fix.status == "ok":
+                self._motion.observe(time_s, fix.estimates[0])
         else:
             for measured in ranges:
                 self._tracker.add(measured)
             fix = self._tracker.fix(time_s)
-        return [self._record(time_s, fix) | (self._motion(fix) if track else {})]
+        return [self._record(time_s, fix) | (self._track_keys(fix) if track else {})]
 
     def _record(self, time_s: float, fix: Fix) -> Record:
-        points_m = [[*each.point_m.tolist(), self.height_m][:3] for each in fix.estimates]
+        points_m = [[*each.point_m.tolist(), self._height_m][:3] for each in fix.estimates]
         x_m = y_m = z_m = sigma_m = covariance_m2 = None
         if fix.status == "ok":
             x_m, y_m, z_m = points_m.pop()
@@ -91,7 +96,7 @@ class _Tag:
             "candidates_m": points_m,
         }
 
-    def _motion(self, fix: Fix) -> Record:
+    def _track_keys(self, fix: Fix) -> Record:
         leader = self._tracker.leader if self._tracker and fix.status == "ok" else None
         return {
             "velocity_m_s": leader and leader.velocity_m_s,
