@@ -5,7 +5,6 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, uwb_ranging
 from gnuradio.uwb_ranging import _blocks
-
 from positioning_support import CEILING, epoch, point_of
 from support import ROOT
 

@@ -5,7 +5,6 @@ import subprocess
 
 import numpy as np
 import pytest
-
 from positioning_support import CEILING, HEADER, circle, epoch, point_of, table_of, walk
 from support import COMMAND, outside
 

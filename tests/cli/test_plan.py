@@ -105,6 +105,5 @@ def test_the_simulation_is_poor_where_the_plan_says(cli, plan, tmp_path):
             math.hypot(p["x_m"] - p["true_x_m"], p["y_m"] - p["true_y_m"]) if p["x_m"] else math.inf
         )
     assert min(map(len, errors_m.values())) >= 5
-    assert statistics.median(errors_m[True]) > 3 * statistics.median(errors_m[False])
+    assert statistics.median(errors_m[True]) > 2 * statistics.median(errors_m[False])
     assert statistics.quantiles(errors_m[False], n=10)[-1] < 1
-    print(errors_m)

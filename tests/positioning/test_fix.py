@@ -6,7 +6,6 @@ from gnuradio.uwb_ranging.positioning.accuracy import summarise
 from gnuradio.uwb_ranging.positioning.corridor import Corridor, Passage
 from hypothesis import given
 from hypothesis import strategies as st
-
 from positioning_support import BOX, CEILING, epoch, locate, point_of, range_record
 
 FIVE = [*CEILING, (5, -2, 2)]

@@ -7,7 +7,6 @@ from gnuradio.uwb_ranging.positioning.accuracy import summarise
 from gnuradio.uwb_ranging.positioning.bound import radius_95_m
 from gnuradio.uwb_ranging.positioning.corridor import Corridor, Passage
 from gnuradio.uwb_ranging.positioning.locator import Locator
-
 from positioning_support import CEILING, epoch, locate, point_of
 
 POINT = (3, 5, 1)

@@ -7,7 +7,6 @@ import pytest
 from gnuradio.uwb_ranging.positioning.accuracy import summarise
 from gnuradio.uwb_ranging.positioning.corridor import Corridor, Passage
 from gnuradio.uwb_ranging.positioning.locator import Locator
-
 from positioning_support import BOX, CEILING, circle, epoch, locate, point_of, walk
 
 track = functools.partial(locate, track=True, height_m=1)
