@@ -1,6 +1,9 @@
 # The build tree holds an importable package: put build/site on PYTHONPATH.
 set(package_build_dir "${PROJECT_BINARY_DIR}/site/gnuradio/uwb_ranging")
 configure_file(../cmake/build_info.in "${package_build_dir}/_build_info.py" @ONLY)
+# Without this, a copy installed beside GNU Radio's own modules would be imported instead.
+file(WRITE "${PROJECT_BINARY_DIR}/site/gnuradio/__init__.py"
+     "from pkgutil import extend_path\n\n__path__ = extend_path(__path__, __name__)\n")
 installed_path_between("${PACKAGE_DIR}" "${LIBRARY_DIR}" libraries_from_package)
 
 function(add_bindings name library)
