@@ -20,8 +20,9 @@ constexpr unsigned width_codes = 16;
 
 constexpr double wanted_half_width_sigmas = 3;
 
-// Two errors that a response does not show, each with its probability: an echo too close to be
-// resolved, and the delay that an obstacle adds.
+// The errors that a response does not show, each with its probability: a first path lost in the
+// noise, an echo too close to be resolved, and the delay that an obstacle adds.
+constexpr double missed = 0.01;
 constexpr double unresolved = 0.06, unresolved_error_s = 0.15e-9;
 constexpr double delayed_when_obstructed = 0.1, obstacle_delay_s = 1e-9;
 
@@ -55,7 +56,7 @@ uint8_t figure_of_merit(double sigma_s, double nlos_probability)
         return chance_within(width_s(code) / 2, std::hypot(sigma_s, extra_s));
     };
     const double delayed = delayed_when_obstructed * std::clamp(nlos_probability, 0.0, 1.0);
-    const double confidence = (1 - unresolved - delayed) * chance(0) +
+    const double confidence = (1 - missed - unresolved - delayed) * chance(0) +
                               unresolved * chance(unresolved_error_s) +
                               delayed * chance(obstacle_delay_s);
     const auto above =
