@@ -1,3 +1,5 @@
+import time
+
 import numpy as np
 import pytest
 from gnuradio import blocks, gr
@@ -44,6 +46,12 @@ def test_the_setters_act_while_it_runs():
     assert (first["distance_m"], last["distance_m"]) == pytest.approx((4, 21.5), abs=0.02)
     assert (first["snr_db"], last["snr_db"]) == pytest.approx((15, 3), abs=1)
     assert (first["clock_offset_ppm"], last["clock_offset_ppm"]) == pytest.approx((0, 12), abs=0.1)
+
+
+def test_real_time_does_not_outrun_the_wall_clock():
+    began_s = time.monotonic()
+    ranges(medium(MODE, RATE_HZ, real_time=True), 3, period_s=0.4)
+    assert time.monotonic() - began_s >= 0.8
 
 
 def test_a_scenario_places_the_nodes(tmp_path):

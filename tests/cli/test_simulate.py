@@ -92,11 +92,17 @@ def test_the_shortest_reply_that_a_refusal_states_works(cli):
 )
 def test_a_fault_of_the_air_reaches_the_receiver_which_survives_it(cli, fault):
     clean, faulty = (
-        [r["distance_m"] for r in cli(*SHORT, "--snr-db", 3, "--json", *more).records("range")]
-        for more in ([], fault.split())
+        cli(*SHORT, "--snr-db", 3, "--json", *more).records("range") for more in ([], fault.split())
     )
-    assert faulty != clean
-    assert sum(d is not None and abs(d - 10) < 0.15 for d in faulty) >= 8
+    assert [r["snr_db"] for r in faulty] != [r["snr_db"] for r in clean]
+    assert sum(r["status"] == "ok" and abs(r["distance_m"] - 10) < 0.15 for r in faulty) >= 8
+
+
+def test_a_tone_and_a_dc_offset_have_their_levels(cli, tmp_path):
+    faults = ("--tone", "20:124.8e6", "--dc-offset", 14, "--loss", 1, "--count", 1)
+    cli(*SHORT, *faults, "--record", tmp_path / "air.cf32")
+    spectrum = np.fft.fft(np.fromfile(tmp_path / "air.cf32", np.complex64)[:1600]) / 1600
+    assert np.abs(spectrum[[0, 200]]) == pytest.approx([5.01, 10], abs=0.1)
 
 
 def pcap_frames(path):
