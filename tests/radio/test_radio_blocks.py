@@ -25,6 +25,7 @@ def adapt(length, tags, until, messages=(), timed=True, max_items=10**6):
     top, adapter = gr.top_block(), uhd_adapter(RATE_HZ, timed)
     source = blocks.vector_source_c(np.arange(length), tags=tags)
     received, sent, faults = blocks.vector_sink_c(), blocks.vector_sink_c(), blocks.message_debug()
+    source.set_max_output_buffer(0, 8192)
     top.connect(source, adapter, received)
     top.connect((adapter, 1), sent)
     top.msg_connect(adapter, "faults", faults, "store")

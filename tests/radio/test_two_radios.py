@@ -77,7 +77,7 @@ def test_each_fault_costs_one_exchange_and_gives_no_wrong_range(radio, driver):
     # The initiator's odd bursts are polls, until a fault spares it a final frame.
     a = {"fault3": "overflow", "fault7": "jump", "fault11": "late", "fault14": "underflow"}
     a |= NO_LATENCY | {"fault_samples": 3}
-    b = NO_LATENCY | {"fault15": "late_sent", "fault_samples": 400}
+    b = NO_LATENCY | {"fault17": "late_sent", "fault_samples": 400}
     initiator, responder = exchange(radio, driver, 40, 12, a=a, b=b)
 
     (summary,) = initiator.records("summary")

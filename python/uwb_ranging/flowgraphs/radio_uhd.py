@@ -12,7 +12,7 @@ from ..blocks.radio_settings import (
 )
 from ..errors import InputError
 
-_RECEIVE_TIMEOUT_S = 0.5
+_RECEIVE_TIMEOUT_S = 2.0  # at a timeout gr-uhd discards the packets that it has collected
 
 
 def open_usrp(settings: RadioSettings) -> tuple[Any, Any, float]:

@@ -8,13 +8,17 @@
 #include <array>
 #include <chrono>
 #include <cmath>
+#include <filesystem>
+#include <fstream>
 #include <stdexcept>
+#include <thread>
 
 namespace virtual_radio {
 namespace {
 
 constexpr int seats = 8;
-constexpr double abandoned_after_s = 1.0; // a reader this silent has stopped or died
+constexpr double abandoned_after_s = 2.0; // a reader this silent has stopped or died
+constexpr double longest_host_wait_s = 0.2;
 constexpr int taps = 24;
 constexpr int phases = 8192;
 
@@ -73,6 +77,18 @@ Sample interpolate(const std::vector<Sample>& samples, double position)
     for (long tap = std::max(0L, -first); tap < end; ++tap)
         sum += row[tap] * samples[first + tap];
     return sum;
+}
+
+int runnable_threads()
+{
+    int count = 0;
+    std::error_code ignored;
+    for (const auto& thread : std::filesystem::directory_iterator("/proc/self/task", ignored)) {
+        std::string status;
+        std::getline(std::ifstream(thread.path() / "stat"), status);
+        count += status.find(") R ") != std::string::npos;
+    }
+    return count;
 }
 
 } // namespace
@@ -170,6 +186,13 @@ std::vector<Burst> Air::collect()
         bursts.push_back(std::move(burst));
     }
     return bursts;
+}
+
+void wait_for_other_threads()
+{
+    const double deadline_s = wall_clock_s() + longest_host_wait_s;
+    while (runnable_threads() > 1 && wall_clock_s() < deadline_s)
+        std::this_thread::sleep_for(std::chrono::milliseconds(3));
 }
 
 void add_arrival(const Burst& burst, double delay_s, float gain, double start_s, double rate_hz,

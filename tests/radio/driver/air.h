@@ -58,6 +58,10 @@ private:
     off_t collected_ = 0;
 };
 
+// Waits, within reason, until no other thread of this process wants the CPU. Meanwhile the radio
+// is not read, so the air's clock stands still.
+void wait_for_other_threads();
+
 // Adds a burst, as it arrives `delay_s` later, to samples taken from `start_s` on.
 void add_arrival(const Burst& burst, double delay_s, float gain, double start_s, double rate_hz,
                  double carrier_hz, Sample* out, size_t count);

@@ -8,7 +8,7 @@
 //   level_db echo_db      the gain from another radio, and from its own transmitter
 //   echo_m                the length of the path from its own transmitter
 //   noise_db              noise power in one sample
-//   slack_s               see Air; a large one gives plain real time
+//   real_time=1           the air's clock never waits for a busy host
 //   send_times=ignore     bursts leave 1 to 20 ms after they are written
 //   timestamps=none       received samples are not dated
 //   minimal=1             no lists or status reports, and small packets
@@ -51,13 +51,15 @@ constexpr size_t packet_samples = 8192;
 constexpr size_t small_packet_samples = 1360;
 constexpr size_t noise_samples = 1 << 18;
 constexpr double notice_s = 200e-6; // covers the interpolator's reach and the receive delay
+constexpr double slack_s = 5e-3;
+constexpr double host_check_interval_s = 15e-3;
 const Range tuning_hz(70e6, 6e9);
 const Range rates_hz(0.5e6, 61.44e6);
 
 class Radio : public SoapySDR::Device {
 public:
     explicit Radio(const Kwargs& args)
-        : args_(args), air_(args.at("air"), number("slack_s", 0)),
+        : args_(args), air_(args.at("air"), number("real_time", 0) ? HUGE_VAL : slack_s),
           crystal_(1 + number("ppm", 0) * 1e-6), minimal_(number("minimal", 0) != 0),
           noise_(noise_samples + packet_samples)
     {
@@ -132,14 +134,19 @@ public:
     }
     int activateStream(Stream* stream, int, long long, size_t) override
     {
-        if (is_receiver(stream))
-            read_tick_ = to_tick(air_.now_s());
+        if (is_receiver(stream)) {
+            const double now_s = air_.now_s();
+            read_tick_ = to_tick(now_s);
+            air_.now_s(now_s);
+        }
         active_[is_receiver(stream) ? SOAPY_SDR_RX : SOAPY_SDR_TX] = true;
         return 0;
     }
     int deactivateStream(Stream* stream, int, long long) override
     {
         active_[is_receiver(stream) ? SOAPY_SDR_RX : SOAPY_SDR_TX] = false;
+        if (is_receiver(stream))
+            air_.now_s(HUGE_VAL);
         return vanished_ ? SOAPY_SDR_STREAM_ERROR : 0;
     }
 
@@ -157,6 +164,7 @@ public:
         if (!wait_until_sampled(read_tick_ + count, timeout_us))
             return SOAPY_SDR_TIMEOUT;
 
+        let_host_catch_up();
         render(static_cast<Sample*>(buffers[0]), count);
         if (hasHardwareTime("")) {
             flags = SOAPY_SDR_HAS_TIME;
@@ -250,6 +258,14 @@ private:
         return false;
     }
 
+    void let_host_catch_up()
+    {
+        if (read_tick_ < next_host_check_tick_ || number("real_time", 0))
+            return;
+        next_host_check_tick_ = read_tick_ + host_check_interval_s * rate_hz_;
+        wait_for_other_threads();
+    }
+
     void render(Sample* out, size_t count)
     {
         const double start_s = to_true_s(read_tick_) - number("rx_delay_s", 0);
@@ -330,6 +346,7 @@ private:
     std::vector<Sample> noise_;
     std::vector<Burst> heard_;
     long long read_tick_ = 0;
+    long long next_host_check_tick_ = 0;
     long long slipped_ = 0;
 
     std::mt19937 tx_random_;
