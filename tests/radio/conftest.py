@@ -4,7 +4,6 @@ import tempfile
 import time
 
 import pytest
-
 from radio import virtual
 from support import COMMAND, Result
 

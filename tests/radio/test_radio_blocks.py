@@ -25,7 +25,6 @@ def adapt(length, tags, until, messages=(), timed=True, max_items=10**6):
     top, adapter = gr.top_block(), uhd_adapter(RATE_HZ, timed)
     source = blocks.vector_source_c(np.arange(length), tags=tags)
     received, sent, faults = blocks.vector_sink_c(), blocks.vector_sink_c(), blocks.message_debug()
-    source.set_max_output_buffer(0, 8192)
     top.connect(source, adapter, received)
     top.connect((adapter, 1), sent)
     top.msg_connect(adapter, "faults", faults, "store")
@@ -65,13 +64,14 @@ def test_bursts_leave_in_order_of_time_and_junk_is_counted(timed):
         return "tx", to_message({"data": np.full(9, value, np.complex64), "tx_time": (7, time_s)})
 
     junk = [pmt.PMT_T, to_message({"data": b"ab"}), to_message({"tx_time": "soon"})]
-    messages = [burst(2, 0.4), burst(1, 0.3), burst(3, 0.9), *(("tx", m) for m in junk)]
+    messages = [burst(2, 0.6), burst(1, 0.5), burst(3, 0.99), *(("tx", m) for m in junk)]
     messages.append(("async_msgs", pmt.from_long(1)))
+    length = 450_000 if timed else 650_000  # timed bursts are handed over ahead of their time
     adapter, _, sent, faults = adapt(
-        450_000, [rx_time(0, 0)], lambda _, tx, f: len(tx.data()) >= 18, messages, timed
+        length, [rx_time(0, 0)], lambda _, tx, f: len(tx.data()) >= 18, messages, timed
     )
     assert np.real(sent.data()).tolist() == [1] * 9 + [2] * 9
-    assert tags_of(sent, "tx_time") == ([(0, (7, 0.3)), (9, (7, 0.4))] if timed else [])
+    assert tags_of(sent, "tx_time") == ([(0, (7, 0.5)), (9, (7, 0.6))] if timed else [])
     assert (adapter.dropped(), faults) == (4, [])
 
 

@@ -23,7 +23,7 @@ _TAG_REQUEST = pmt.dict_add(pmt.make_dict(), pmt.intern("tag"), pmt.PMT_T)
 _CHECK_INTERVAL_S = CHUNK_S / 2
 _MAX_UNCHECKED_S = 1.0
 _QUEUED_BURSTS = 64
-# In a default buffer a burst crosses to the sink in dozens of pieces, and underflows on a busy host.
+# A default buffer cuts a burst into dozens of pieces, which underflow on a busy host.
 _BURST_BUFFER_SAMPLES = 1 << 20
 _UNDATED = (0, 0.0)  # what gr-uhd tags when the device gives no time
 _SINK_EVENTS = {

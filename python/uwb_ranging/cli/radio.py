@@ -96,10 +96,11 @@ def _operate(
         node = graph.add_station(mode, report.range, **chain)
     graph.on_fault(report.fault)
 
+    def served() -> int:
+        return int(node.served()) if node else 0
+
     def is_done() -> bool:
-        if node is None:
-            return bool(report.frames == args.count)
-        return bool(node.finished() or node.served() >= (args.count or math.inf))
+        return bool(args.count and max(report.frames, report.exchanges, served()) >= args.count)
 
     with contextlib.ExitStack() as files:
         _save_the_air(args, mode, graph, files)
@@ -110,7 +111,7 @@ def _operate(
         print(f"uwb-ranging: {args.role} at {megahertz:g} MHz. Ctrl-C stops it", file=sys.stderr)
         graph.run(is_done, _linger_s(args, chain), args.duration or math.inf)
         method_options.check_method(chain["method"])
-        return report.summary(node.served() if node else 0, graph.radio.counts, graph.radio.failure)
+        return report.summary(served(), graph.radio.counts, graph.radio.failure)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -25,7 +25,7 @@ class Report:
     """Prints, logs and counts the records of one run."""
 
     def __init__(self, args: argparse.Namespace, setup: Record) -> None:
-        self.frames = 0
+        self.frames = self.exchanges = 0
         self.log: RangeLog | None = None
         self._args, self._setup = args, setup
         self._printer = Printer(
@@ -38,6 +38,7 @@ class Report:
 
     def range(self, measured: Record) -> None:
         record = self._screen.check(measured) | self._setup
+        self.exchanges += 1
         self._statuses[record["status"]] += 1
         if record["status"] == "ok":
             self._recent_m.append(record["distance_m"])
@@ -75,7 +76,7 @@ class Report:
             return {"frames": self.frames}, f"Frames heard: {self.frames}."
         if self._args.role == "responder":
             return {"served": served}, f"Exchanges answered: {served}."
-        total, good = self._statuses.total(), self._statuses["ok"]
+        total, good = self.exchanges, self._statuses["ok"]
         causes = {status: count for status, count in self._statuses.items() if status != "ok"}
         counts = {"exchanges": total, "ok": good, "failed": total - good, "causes": causes}
         sentence = f"{good} of {total} exchanges gave a range."
