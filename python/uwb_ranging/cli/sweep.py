@@ -4,10 +4,13 @@ import argparse
 import contextlib
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
+from ..files.output import check_output
+from ..files.toml import Section, read_toml
 from .output import Column, Printer, warn
 
 if TYPE_CHECKING:
@@ -42,11 +45,39 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--workers must be from 1 to {MAX_WORKERS}, not {args.workers}")
     if args.output in ("", "-"):
         raise InputError("-o must name a folder")
-    from ..studies.sweep_file import read_study
+    if os.path.exists(args.output) and not os.path.isdir(args.output):
+        raise InputError(f"{args.output} is not a folder")
+    from ..studies.sweep_file import kind_of, parse_study
+
+    top = read_toml(args.file)
+    if (kind := kind_of(top)) == "ranging":
+        return _run_ranging(args, parse_study(top, Path(args.file).parent))
+    return _run_sequences(args, kind, top)
+
+
+def _run_sequences(args: argparse.Namespace, kind: str, top: Section) -> int:
+    from ..studies.map_drawing import save_figure
+    from ..studies.sequences import run_sequence_study
+    from ..studies.sweep_folder import write_table
+
+    records, figure = run_sequence_study(kind, top)
+    table, plot = (Path(args.output, kind + suffix) for suffix in (".csv", ".png"))
+    table.parent.mkdir(parents=True, exist_ok=True)
+    check_output(plot, force=args.force)
+    write_table(table, records, force=args.force)
+    save_figure(figure, plot, force=args.force)
+    columns = [_column(key, [record[key] for record in records], ".2f") for key in records[0]]
+    printer = Printer(args.json, columns)
+    for record in records:
+        printer.row({"type": "point", **record})
+    printer.summary({"points": len(records)}, f"The table is {table}, and the plot {plot}.")
+    return 0
+
+
+def _run_ranging(args: argparse.Namespace, study: "Study") -> int:
     from ..studies.sweep_folder import ResultsFolder
 
-    study = read_study(args.file)
-    folder = ResultsFolder(args.output, study, force=args.force)
+    folder = ResultsFolder(Path(args.output), study, force=args.force)
     try:
         records = _run_and_print(args, study, folder)
     except KeyboardInterrupt:
@@ -67,7 +98,8 @@ def _run_and_print(
 ) -> list[Record]:
     from ..studies.sweep import run_study
 
-    printer = Printer(args.json, (*_setting_columns(study), *_FIGURE_COLUMNS))
+    settings = [_column(name, study.settings[name], ".12g") for name in study.varied]
+    printer = Printer(args.json, (*settings, *_FIGURE_COLUMNS))
     records = []
     with _progress_bar(study.trials * len(study.points)) as advance:
         points = run_study(
@@ -87,8 +119,10 @@ def _run_and_print(
 
 def _write_results(study: "Study", folder: "ResultsFolder", records: list[Record]) -> None:
     """A finished study's table and plot stay as they are: the user may have worked on them."""
+    from ..studies.sweep_folder import write_table
+
     if not folder.table.exists():
-        folder.write_table(records)
+        write_table(folder.table, records, force=False)
     if not folder.plot.exists():
         from ..studies.sweep_plot import plot_study
 
@@ -123,11 +157,9 @@ def _progress_bar(total: int) -> Iterator[Callable[[int], None]]:
         yield advance
 
 
-def _setting_columns(study: "Study") -> Iterator[Column]:
-    for name in study.varied:
-        values = study.settings[name]
-        style = ".12g" if isinstance(values[0], float) else ""
-        yield Column(name, name, max(len(name), *(len(format(v, style)) for v in values)), style)
+def _column(key: str, values: Sequence[Any], float_style: str) -> Column:
+    style = float_style if isinstance(values[0], float) else ""
+    return Column(key, key, max(len(key), *(len(format(value, style)) for value in values)), style)
 
 
 def _figure_cells(record: Record) -> dict[str, str]:

@@ -15,7 +15,7 @@ from ..channel.links import MAX_SNR_DB
 from ..channel.nodes import MAX_CLOCK_PPM
 from ..errors import InputError
 from ..files.text import quoted
-from ..files.toml import Section, read_toml
+from ..files.toml import Section
 from ..ranging.custom_method import load_method
 from ..ranging.settings import MAX_DISTANCE_M, MAX_REPLY_S, PROTOCOLS
 from .sweep_point import Point
@@ -24,6 +24,7 @@ VERSION = 1
 MAX_POINTS = 5000
 MAX_TRIALS = 100_000
 MAX_METHOD_BYTES = 1 << 20
+KINDS = ("ranging", "autocorrelation", "sfd-sidelobes")
 PANELS = ("rmse", "std", "bias", "median", "p90", "success")
 
 
@@ -88,26 +89,30 @@ class Study:
         return ", ".join(f"{name} = {quoted(getattr(point, name))}" for name in self.varied)
 
 
-def read_study(path: str) -> Study:
-    top = read_toml(path)
+def kind_of(top: Section) -> str:
     top.check_version(VERSION)
+    return top.text("kind", KINDS[0], choices=KINDS)
+
+
+def parse_study(top: Section, folder: Path) -> Study:
+    """A study of the kind "ranging". The files that it names are relative to `folder`."""
     given = {name: _values(top, name, read) for name, read in _READERS.items()}
     settings = {name: values for name, values in given.items() if values}
     title = top.text("title", "")
     trials = top.integer("trials", 100, minimum=1, maximum=MAX_TRIALS)
     seed = top.integer("seed", 0)
     plot = top.section("plot")
-    plot_x = plot.text("x", _longest(settings), choices=list(settings))
+    plot_x = plot.text("x", _longest(settings), choices=list(_READERS))
     panels = _values(plot, "y", _choice(*PANELS)) or ["rmse", "success"]
     top.refuse_unknown_keys()
     if (count := math.prod(map(len, settings.values()))) > MAX_POINTS:
         raise InputError(f"{top.name} has {count} points, over the limit of {MAX_POINTS}")
-    if plot_x not in _READERS:
-        raise plot.error("x", "must name a setting that the file gives")
+    if "x" in plot and plot_x not in settings:
+        raise plot.error("x", f"is {plot_x}, which the file does not give")
     study = Study(title, trials, seed, settings, {}, plot_x, panels)
     _check_points(study, top.name)
     methods = [name for name in settings.get("method", ()) if name not in FIRST_PATH_METHODS]
-    files = {name: _method_file(name, Path(path).parent) for name in methods}
+    files = {name: _method_file(name, folder) for name in methods}
     return dataclasses.replace(study, method_files=files)
 
 

@@ -26,15 +26,13 @@ _MAX_FILE_BYTES = 1 << 24  # a point with the most trials takes a quarter of thi
 class ResultsFolder:
     """Refuses a folder that holds other results. `force` discards them instead."""
 
-    def __init__(self, path: str, study: Study, *, force: bool) -> None:
-        self.path = Path(path)
+    def __init__(self, path: Path, study: Study, *, force: bool) -> None:
+        self.path = path
         self.table, self.plot = self.path / "points.csv", self.path / "plot.png"
         self._manifest, self._points = self.path / "study.json", self.path / "points"
         self._study, self._force = study, force
         self._description = _description(study)
         self._study_id = digest(self._description)
-        if self.path.exists() and not self.path.is_dir():
-            raise InputError(f"{path} is not a folder")
         if not force and self._own_files():
             self._check_manifest()
 
@@ -65,13 +63,6 @@ class ResultsFolder:
         }
         _write_json(self._point_file(index), saved, force=True)
 
-    def write_table(self, records: Sequence[Record]) -> None:
-        keys = [key for key in records[0] if key != "type"]
-        with open_output(self.table, force=False) as file:
-            writer = csv.writer(file)
-            writer.writerow([*keys, "version"])
-            writer.writerows([*(_cell(record[key]) for key in keys), VERSION] for record in records)
-
     def _point_file(self, index: int) -> Path:
         return self._points / f"{index:04d}.json"
 
@@ -101,6 +92,14 @@ class ResultsFolder:
         raise InputError(
             f"{self.path} holds {what}; choose another folder, or give --force to start afresh"
         )
+
+
+def write_table(path: Path, records: Sequence[Record], *, force: bool) -> None:
+    keys = [key for key in records[0] if key != "type"]
+    with open_output(path, force=force) as file:
+        writer = csv.writer(file)
+        writer.writerow([*keys, "version"])
+        writer.writerows([*(_cell(record[key]) for key in keys), VERSION] for record in records)
 
 
 def _description(study: Study) -> dict[str, Any]:

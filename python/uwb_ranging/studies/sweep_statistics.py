@@ -49,16 +49,20 @@ def mean(values: _Values) -> Interval:
 
 
 def root_mean_square(values: _Values) -> Interval:
-    """Student's interval of the mean square, carried to a log scale. Chi-squared limits would
-    assume Gaussian errors, and multipath's are far from that."""
-    square, _, high = mean(values**2)
-    if square is None:
+    """Student's interval of the mean square, after Hall's cubic transformation for skewness.
+    Chi-squared limits would assume Gaussian errors, and multipath's are far from that."""
+    squares, count = values**2, len(values)
+    if not count:
         return Interval()
-    root = math.sqrt(square)
-    if high is None or not square:
-        return Interval(root)
-    factor = math.exp((high / square - 1) / 2)
-    return Interval(root, root / factor, root * factor)
+    centre = float(squares.mean())
+    if not np.ptp(squares):
+        return Interval(math.sqrt(centre))
+    skewness = np.mean(((squares - centre) / squares.std()) ** 3)
+    reach = special.stdtrit(count - 1, _UPPER_TAIL) / math.sqrt(count)
+    shifted = np.array([reach, -reach]) - skewness / (6 * count)
+    root = np.cbrt(1 + skewness * shifted)
+    limits = centre - squares.std(ddof=1) * 3 * shifted / (root**2 + root + 1)
+    return Interval(math.sqrt(centre), *np.sqrt(np.maximum(limits, 0)).tolist())
 
 
 def quantile(values: _Values, level: float) -> Interval:
