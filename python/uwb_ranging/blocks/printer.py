@@ -1,0 +1,56 @@
+"""A sink that prints ranges, positions and frames for a person."""
+
+import sys
+
+from .record_sink import Record, RecordSink, is_ok
+
+
+class printer(RecordSink):
+    """Prints a line for each range record, position record or received frame on `in`."""
+
+    def __init__(self) -> None:
+        super().__init__("in")
+
+    def take(self, record: Record) -> None:
+        line = _LINES[record.get("type", "frame")](record)
+        # Ids come from users' files, and must not steer the terminal. A single write keeps the
+        # lines of several printers whole.
+        sys.stdout.write(f"{line if line.isprintable() else repr(line)[1:-1]}\n")
+        sys.stdout.flush()
+
+
+def _range_line(record: Record) -> str:
+    ends = f"tag {record['tag_id']}  anchor {record['anchor_id']}"
+    if not is_ok(record):
+        return f"range failed: {record['status']}  {ends}"
+    parts = [f"range {record['distance_m']:.3f} m", f"sigma {record['sigma_m']:.3f} m", ends]
+    if "dps_codes" in record:
+        parts.append("codes {} and {}".format(*record["dps_codes"]))
+    parts += [f"warning: {warning}" for warning in record.get("warnings", ())]
+    return "  ".join(parts)
+
+
+def _position_line(record: Record) -> str:
+    tag = f"tag {record.get('tag_id', '-')}"
+    if not is_ok(record):
+        return f"position failed: {record['status']}  {tag}"
+    place = ", ".join(f"{record[key]:.3f}" for key in ("x_m", "y_m", "z_m") if key in record)
+    return f"position ({place}) m  sigma {record['sigma_m']:.3f} m  {tag}"
+
+
+def _frame_line(frame: Record) -> str:
+    if not is_ok(frame):
+        return f"frame failed: {frame['status']}"
+    parts = [
+        f"frame {bytes(frame['data']).hex() or '-'}",
+        "FCS good" if frame["fcs_ok"] else "FCS bad",
+        f"SNR {frame['snr_db']:.1f} dB",
+    ]
+    if not frame.get("sts_ok", True):  # nobody should range on its time
+        return "  ".join([*parts, "STS bad"])
+    seconds, fraction = frame["rmarker_time"]
+    carry, picoseconds = divmod(round(fraction * 1e12), 10**12)
+    return "  ".join([*parts, f"RMARKER {seconds + carry}.{picoseconds:012d} s"])
+
+
+_LINES = {"range": _range_line, "position": _position_line, "frame": _frame_line}

@@ -1,0 +1,101 @@
+"""A source that plays a recording, with its gaps."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+from numpy.typing import NDArray
+
+from .._core import PhyMode
+from ..errors import InputError
+from ..files.output import PathLike
+from ..files.recording import Recording, open_recording
+
+_ITEMS = {"cf32": np.complex64, "sc16": (np.int16, 2), "sc8": (np.int8, 2)}
+_BUFFER_ITEMS = 1 << 18
+_WORK_DONE = -1
+# A receiver finds the other settings from the signal, or can be told to.
+_DECISIVE_SETTINGS = ("code", "prf", "sp", "chip_rate_hz")
+
+
+class RecordingPlayer(gr.sync_block):
+    """Plays an open recording once, with an `rx_time` tag at its start and after each gap.
+
+    Integer samples stay as they are, unless `as_complex` is set.
+    """
+
+    def __init__(
+        self, recording: Recording, sample_rate_hz: float, as_complex: bool = False
+    ) -> None:
+        item = _ITEMS["cf32" if as_complex else recording.metadata.sample_type.raw_format]
+        super().__init__("recording_source", in_sig=None, out_sig=[item])
+        self.set_min_output_buffer(0, _BUFFER_ITEMS)
+        self.error: Exception | None = None
+        self._as_complex = as_complex
+        self._pieces = self._tagged_pieces(recording, sample_rate_hz)
+        self._rest: NDArray[Any] = np.empty(0)
+
+    def work(self, input_items: Any, output_items: Sequence[NDArray[Any]]) -> int:
+        try:
+            if not len(self._rest):
+                self._rest = next(self._pieces)
+        except StopIteration:
+            return _WORK_DONE
+        except Exception as error:  # raised here, it would leave the flowgraph hanging
+            self.error = error
+            self.logger.error(f"the recording ends here: {error}")
+            return _WORK_DONE
+        count = min(len(self._rest), len(output_items[0]))
+        output_items[0][:count], self._rest = self._rest[:count], self._rest[count:]
+        return count
+
+    def _tagged_pieces(self, recording: Recording, rate_hz: float) -> Iterator[NDArray[Any]]:
+        for stretch in recording.stretches:
+            seconds, samples = divmod(stretch.start, rate_hz)
+            time = pmt.make_tuple(pmt.from_uint64(int(seconds)), pmt.from_double(samples / rate_hz))
+            self.add_item_tag(0, self.nitems_written(0), pmt.intern("rx_time"), time)
+            yield from map(self._items, recording.pieces(stretch))
+
+    def _items(self, piece: NDArray[Any]) -> NDArray[Any]:
+        if piece.dtype.kind == "c":
+            return piece
+        if not self._as_complex:
+            return piece.reshape(-1, 2)
+        return (piece.astype(np.float32) / np.iinfo(piece.dtype).max).view(np.complex64)
+
+
+class recording_source(RecordingPlayer):
+    """Plays a SigMF recording, or a file of raw samples in `sample_format`, as complex floats.
+
+    `mode` and `sample_rate_hz` are the flowgraph's. Another rate in the recording's metadata is an
+    error, and a mode that the receiver would not hear gets a warning.
+    """
+
+    def __init__(
+        self, path: PathLike, mode: PhyMode, sample_rate_hz: float, sample_format: str | None = None
+    ) -> None:
+        mode.check_sample_rate(sample_rate_hz)
+        warn = gr.logger("recording_source").warn
+        with contextlib.ExitStack() as files:
+            recording = files.enter_context(open_recording(path, sample_format, warn=warn))
+            recorded_hz = recording.metadata.sample_rate_hz
+            if recorded_hz not in (None, sample_rate_hz):
+                raise InputError(
+                    f"{path} was recorded at {recorded_hz:.10g} samples a second, "
+                    f"but the sample rate is set to {sample_rate_hz:.10g}"
+                )
+            super().__init__(recording, sample_rate_hz, as_complex=True)
+            self._files = files.pop_all()
+        recorded = recording.metadata.mode_settings or {}
+        for name in _DECISIVE_SETTINGS:
+            if recorded.get(name) not in (None, own := getattr(mode, name)):
+                warn(f"{path} was recorded with {name} {recorded[name]}, but the mode has {own}")
+        if recording.truncation:
+            warn(recording.truncation)
+
+    def stop(self) -> bool:
+        self._files.close()
+        return True
