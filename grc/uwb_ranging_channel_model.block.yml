@@ -1,0 +1,145 @@
+id: uwb_ranging_channel_model
+label: UWB Channel Model
+category: '[UWB Ranging]/Simulation'
+flags: [python]
+
+parameters:
+-   id: mode
+    label: PHY Mode
+    dtype: raw
+    default: uwb_ranging_phy_mode_0
+    hide: part
+-   id: sample_rate_hz
+    label: Sample Rate (Hz)
+    dtype: real
+    default: samp_rate
+-   id: distance_m
+    label: Distance (m)
+    dtype: real
+    default: '10.0'
+-   id: snr_db
+    label: SNR (dB)
+    dtype: raw
+    default: '10.0'
+-   id: clock_ppm
+    label: Clock (ppm)
+    dtype: real
+    default: '0'
+-   id: model
+    label: Channel
+    dtype: enum
+    default: awgn
+    options: [awgn, cm1, cm2, cm3, cm4, cm5, cm6, cm7, cm8, cm9, tunnel]
+    option_labels:
+        [One path (AWGN), 'CM1 home, LOS', 'CM2 home, NLOS', 'CM3 office, LOS', 'CM4 office, NLOS',
+         'CM5 outdoor, LOS', 'CM6 outdoor, NLOS', 'CM7 factory, LOS', 'CM8 factory, NLOS', CM9 farm,
+         Tunnel]
+-   id: echoes
+    label: Echoes
+    dtype: raw
+    default: '[]'
+    hide: ${ 'none' if echoes else 'part' }
+-   id: seed
+    label: Seed
+    dtype: int
+    default: '0'
+    hide: part
+-   id: tone_db
+    label: Tone (dB)
+    category: Impairments
+    dtype: raw
+    default: None
+    hide: part
+-   id: tone_hz
+    label: Tone Offset (Hz)
+    category: Impairments
+    dtype: raw
+    default: None
+    hide: part
+-   id: dc_db
+    label: DC Offset (dB)
+    category: Impairments
+    dtype: raw
+    default: None
+    hide: part
+-   id: iq_gain_db
+    label: IQ Gain (dB)
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: part
+-   id: iq_phase_deg
+    label: IQ Phase (deg)
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: part
+-   id: clip_db
+    label: Clipping (dB)
+    category: Impairments
+    dtype: raw
+    default: None
+    hide: part
+
+inputs:
+-   domain: message
+    id: in
+
+outputs:
+-   domain: message
+    id: out
+
+asserts:
+- >-
+    ${ "The sample rate must suit the mode: try 998.4e6, or twice a scaled chip rate" and
+    (mode.check_sample_rate(sample_rate_hz) is None) }
+- ${ "The distance cannot be negative" and (distance_m >= 0) }
+
+templates:
+    imports: from gnuradio import uwb_ranging
+    make: |-
+        uwb_ranging.channel_model(
+            ${mode},
+            ${sample_rate_hz},
+            distance_m=${distance_m},
+            snr_db=${snr_db},
+            clock_ppm=${clock_ppm},
+            model='${model}',
+            echoes=${echoes},
+            seed=${seed},
+            % if tone_db != 'None':
+            tone_db=${tone_db},
+            % endif
+            % if tone_hz != 'None':
+            tone_hz=${tone_hz},
+            % endif
+            % if dc_db != 'None':
+            dc_db=${dc_db},
+            % endif
+            % if iq_gain_db != '0':
+            iq_gain_db=${iq_gain_db},
+            % endif
+            % if iq_phase_deg != '0':
+            iq_phase_deg=${iq_phase_deg},
+            % endif
+            % if clip_db != 'None':
+            clip_db=${clip_db},
+            % endif
+        )
+    callbacks:
+    - set_snr_db(${snr_db})
+
+documentation: >-
+    A channel for one-way experiments. Each burst from a UWB Transmitter gets a delay, a fresh draw
+    of the multipath, a clock error and noise. Connect 'out' through PDU to Tagged Stream (complex)
+    to a UWB Receiver. To range, use the UWB Medium instead.
+
+
+    SNR is Ep/N0: the received energy of one pulse over the noise density. None takes it from the
+    link budget. Echoes are pairs of nanoseconds and dB after the first path, such as [(8, 12)].
+
+
+    Impairments belong to the receiving end. Tone, DC Offset and Clipping are levels above the
+    noise, and None leaves them out.
+
+file_format: 1

@@ -1,0 +1,33 @@
+id: uwb_ranging_first_path
+label: UWB First Path
+category: '[UWB Ranging]/Receiver Stages'
+flags: [python]
+
+parameters:
+-   id: method
+    label: Method
+    dtype: enum
+    default: auto
+    options: [auto, peak, leading-edge, search-back, super-resolution]
+    option_labels: [Auto, Strongest peak, Leading edge, Search-back, Super-resolution]
+
+inputs:
+-   domain: message
+    id: in
+
+outputs:
+-   domain: message
+    id: out
+
+templates:
+    imports: from gnuradio import uwb_ranging
+    make: uwb_ranging.first_path('${method}')
+
+documentation: >-
+    Finds the earliest path in the impulse response, which is often not the strongest. Adds
+    'first_path_index', 'sigma_s' and 'nlos_probability'. The UWB Demodulator comes next.
+
+
+    Method: Auto is the best all-rounder. The others are there to compare with.
+
+file_format: 1

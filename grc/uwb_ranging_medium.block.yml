@@ -1,0 +1,196 @@
+id: uwb_ranging_medium
+label: UWB Medium
+category: '[UWB Ranging]/Simulation'
+flags: [throttle, python]
+
+parameters:
+-   id: mode
+    label: PHY Mode
+    dtype: raw
+    default: uwb_ranging_phy_mode_0
+    hide: part
+-   id: sample_rate_hz
+    label: Sample Rate (Hz)
+    dtype: real
+    default: samp_rate
+-   id: nodes
+    label: Nodes
+    dtype: int
+    default: '2'
+    hide: part
+-   id: distance_m
+    label: Distance (m)
+    dtype: raw
+    default: '10.0'
+    hide: ${ 'all' if scenario else 'none' }
+-   id: snr_db
+    label: SNR (dB)
+    dtype: raw
+    default: '10.0'
+    hide: ${ 'all' if scenario else 'none' }
+-   id: clocks_ppm
+    label: Clocks (ppm)
+    dtype: real_vector
+    default: '[10, -10]'
+    hide: ${ 'all' if scenario else 'none' }
+-   id: channel_model
+    label: Channel
+    dtype: enum
+    default: awgn
+    options: [awgn, cm1, cm2, cm3, cm4, cm5, cm6, cm7, cm8, cm9, tunnel]
+    option_labels:
+        [One path (AWGN), 'CM1 home, LOS', 'CM2 home, NLOS', 'CM3 office, LOS', 'CM4 office, NLOS',
+         'CM5 outdoor, LOS', 'CM6 outdoor, NLOS', 'CM7 factory, LOS', 'CM8 factory, NLOS', CM9 farm,
+         Tunnel]
+    hide: ${ 'all' if scenario else 'none' }
+-   id: echoes
+    label: Echoes
+    dtype: raw
+    default: '[]'
+    hide: ${ 'all' if scenario else 'none' if echoes else 'part' }
+-   id: loss
+    label: Frame Loss
+    dtype: real
+    default: '0'
+    hide: ${ 'all' if scenario else 'none' if loss else 'part' }
+-   id: scenario
+    label: Scenario File
+    dtype: file_open
+    hide: ${ 'none' if scenario else 'part' }
+-   id: real_time
+    label: Real Time
+    dtype: enum
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if real_time == 'True' else 'part' }
+-   id: seed
+    label: Seed
+    dtype: int
+    default: '0'
+    hide: part
+-   id: start_time_s
+    label: Start Time (s)
+    dtype: real
+    default: '0'
+    hide: part
+-   id: tone_db
+    label: Tone (dB)
+    category: Impairments
+    dtype: raw
+    default: None
+    hide: part
+-   id: tone_hz
+    label: Tone Offset (Hz)
+    category: Impairments
+    dtype: raw
+    default: None
+    hide: part
+-   id: dc_db
+    label: DC Offset (dB)
+    category: Impairments
+    dtype: raw
+    default: None
+    hide: part
+-   id: iq_gain_db
+    label: IQ Gain (dB)
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: part
+-   id: iq_phase_deg
+    label: IQ Phase (deg)
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: part
+-   id: clip_db
+    label: Clipping (dB)
+    category: Impairments
+    dtype: raw
+    default: None
+    hide: part
+
+inputs:
+-   domain: message
+    id: tx
+    multiplicity: ${ nodes }
+-   domain: message
+    id: status
+    multiplicity: ${ nodes }
+
+outputs:
+-   domain: stream
+    dtype: complex
+    multiplicity: ${ nodes }
+
+asserts:
+- >-
+    ${ "The sample rate must suit the mode: try 998.4e6, or twice a scaled chip rate" and
+    (mode.check_sample_rate(sample_rate_hz) is None) }
+- ${ "A medium joins two or more nodes" and (nodes >= 2) }
+- ${ "Clocks needs one entry for each node" and (scenario or len(clocks_ppm) == nodes) }
+- ${ "Frame Loss is a probability" and (0 <= loss <= 1) }
+
+templates:
+    imports: from gnuradio import uwb_ranging
+    make: |-
+        uwb_ranging.medium(
+            ${mode},
+            ${sample_rate_hz},
+            distance_m=${distance_m},
+            snr_db=${snr_db},
+            clocks_ppm=${clocks_ppm},
+            channel_model='${channel_model}',
+            echoes=${echoes},
+            loss=${loss},
+            scenario=${scenario},
+            real_time=${real_time},
+            seed=${seed},
+            start_time_s=${start_time_s},
+            % if tone_db != 'None':
+            tone_db=${tone_db},
+            % endif
+            % if tone_hz != 'None':
+            tone_hz=${tone_hz},
+            % endif
+            % if dc_db != 'None':
+            dc_db=${dc_db},
+            % endif
+            % if iq_gain_db != '0':
+            iq_gain_db=${iq_gain_db},
+            % endif
+            % if iq_phase_deg != '0':
+            iq_phase_deg=${iq_phase_deg},
+            % endif
+            % if clip_db != 'None':
+            clip_db=${clip_db},
+            % endif
+        )
+    callbacks:
+    - set_distance_m(${distance_m})
+    - set_snr_db(${snr_db})
+    - set_clocks_ppm(${clocks_ppm})
+
+documentation: >-
+    The simulated air between ranging nodes. For node i, connect its transmitter to 'tx' i, its
+    'status' to 'status' i, and output i to its receiver. The medium waits for every node and skips
+    idle air, so the flowgraph needs no Throttle, repeats exactly, and ends after the last exchange.
+
+
+    Distance is from node 0: one number, or a list with one for each other node. Clocks has each
+    node's crystal error. Distance, SNR and Clocks may follow sliders; set Real Time to watch them.
+
+
+    SNR is Ep/N0: the received energy of one pulse over the noise density. None takes it from the
+    link budget. Echoes are pairs of nanoseconds and dB after the first path, such as [(8, 12)].
+
+
+    Impairments belong to the receiving end. Tone, DC Offset and Clipping are levels above the
+    noise, and None leaves them out.
+
+
+    A Scenario File gives the places, clocks and channel instead. Nodes must then be its number of
+    anchors and tags, which take the ports in that order.
+
+file_format: 1

@@ -1,0 +1,159 @@
+id: uwb_ranging_phy_mode
+label: UWB PHY Mode
+category: '[UWB Ranging]'
+flags: [show_id, not_dsp, disable_bypass, python]
+
+parameters:
+-   id: channel
+    label: Channel
+    dtype: int
+    default: '5'
+    options: ['0', '1', '2', '3', '4', '5', '6', '7', '8', '9', '10', '11', '12', '13', '14', '15']
+    option_labels:
+        [0 (499.2 MHz), 1 (3494.4 MHz), 2 (3993.6 MHz), 3 (4492.8 MHz), '4 (3993.6 MHz, wide)',
+         5 (6489.6 MHz), 6 (6988.8 MHz), '7 (6489.6 MHz, wide)', 8 (7488 MHz), 9 (7987.2 MHz),
+         10 (8486.4 MHz), '11 (7987.2 MHz, wide)', 12 (8985.6 MHz), 13 (9484.8 MHz), 14 (9984 MHz),
+         '15 (9484.8 MHz, wide)']
+-   id: code
+    label: Code
+    dtype: int
+    default: '0'
+    options:
+        ['0', '1', '2', '3', '4', '5', '6', '7', '8', '9', '10', '11', '12', '13', '14', '15', '16',
+         '17', '18', '19', '20', '21', '22', '23', '24']
+    option_labels:
+        [Channel's first, '1', '2', '3', '4', '5', '6', '7', '8', '9', '10', '11', '12', '13', '14',
+         '15', '16', '17', '18', '19', '20', '21', '22', '23', '24']
+-   id: prf
+    label: PRF
+    dtype: int
+    default: '0'
+    options: ['0', '4', '16', '64']
+    option_labels: [Follows the code, 4 MHz, 16 MHz, 64 MHz]
+    hide: ${ 'none' if prf else 'part' }
+-   id: preamble
+    label: Preamble
+    dtype: int
+    default: '1024'
+    options: ['16', '32', '64', '128', '256', '512', '1024', '1536', '2048', '4096']
+-   id: data_rate
+    label: Data Rate
+    dtype: enum
+    default: 850k
+    options: [110k, 850k, 1.7M, 6.8M, 27M]
+    option_labels: [110 kb/s, 850 kb/s, 1.7 Mb/s, 6.8 Mb/s, 27 Mb/s]
+-   id: sfd
+    label: SFD
+    dtype: enum
+    default: ieee
+    options: [ieee, 4z1, 4z2, 4z3, 4z4, decawave]
+    option_labels:
+        [IEEE, 802.15.4z no. 1, 802.15.4z no. 2, 802.15.4z no. 3, 802.15.4z no. 4, Decawave]
+    hide: ${ 'none' if sfd != 'ieee' else 'part' }
+-   id: sp
+    label: STS
+    dtype: int
+    default: '0'
+    options: ['0', '1', '2', '3']
+    option_labels: [None (SP0), After the SFD (SP1), After the data (SP2), No data (SP3)]
+    hide: ${ 'none' if sp else 'part' }
+-   id: fast_phr
+    label: PHR Rate
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [Standard, 6.8 Mb/s]
+    hide: ${ 'none' if fast_phr else 'part' }
+-   id: chip_rate_hz
+    label: Chip Rate (Hz)
+    dtype: real
+    default: 499.2e6
+    hide: ${ 'none' if chip_rate_hz != 499.2e6 else 'part' }
+-   id: frequency_hz
+    label: Frequency (Hz)
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if frequency_hz else 'part' }
+
+value: |-
+    ${ uwb_ranging.PhyMode(
+        channel=channel, code=code or None, prf=prf or None, preamble=preamble,
+        data_rate=data_rate, sfd=sfd, sp=sp, fast_phr=fast_phr,
+        chip_rate_hz=chip_rate_hz, frequency_hz=frequency_hz or None) }
+
+asserts:
+- ${ "Channels run from 0 to 15, and codes to 24" and (0 <= channel <= 15 and 0 <= code <= 24) }
+- >-
+    ${ "This code is not assigned to this channel" and (not code or
+    uwb_ranging.PhyMode(channel=channel, code=code, any_code=True).code_is_assigned) }
+- >-
+    ${ "Codes 1 to 8 need PRF 4 or 16, and codes 9 to 24 need PRF 64" and (prf in ((0, 4, 16, 64) if
+    not code else (0, 64) if code > 8 else (0, 4, 16))) }
+- >-
+    ${ "The preamble must have a listed length" and (preamble in (16, 32, 64, 128, 256, 512, 1024,
+    1536, 2048, 4096)) }
+- >-
+    ${ "PRF 4 allows neither 4096 symbols nor 27 Mb/s" and (prf != 4 or preamble != 4096 and
+    data_rate != '27M') }
+- ${ "1.7 Mb/s needs PRF 4" and (data_rate != '1.7M' or prf == 4) }
+- >-
+    ${ "An STS or a fast PHR needs PRF 64 and a code from 9" and (not (sp or fast_phr) or prf in (0,
+    64) and not 1 <= code <= 8) }
+- ${ "The STS settings are SP0 to SP3" and (0 <= sp <= 3) }
+- ${ "A fast PHR needs the data rate 6.8 Mb/s" and (not fast_phr or data_rate == '6.8M') }
+- ${ "The chip rate must be 0.1e6 to 499.2e6" and (0.1e6 <= chip_rate_hz <= 499.2e6) }
+- >-
+    ${ "The frequency must lie between the chip rate and 100 GHz" and (not frequency_hz or
+    chip_rate_hz <= frequency_hz <= 100e9) }
+
+templates:
+    imports: from gnuradio import uwb_ranging
+    var_make: |-
+        self.${id} = ${id} = uwb_ranging.PhyMode(
+            channel=${channel},
+            % if code != '0':
+            code=${code}${'' if code.isdigit() else ' or None'},
+            % endif
+            % if prf != '0':
+            prf=${prf}${'' if prf.isdigit() else ' or None'},
+            % endif
+            preamble=${preamble},
+            data_rate='${data_rate}',
+            sfd='${sfd}',
+            sp=${sp},
+            fast_phr=${fast_phr},
+            chip_rate_hz=${chip_rate_hz},
+            % if frequency_hz != '0':
+            frequency_hz=${frequency_hz} or None,
+            % endif
+        )
+
+documentation: >-
+    The radio settings that both ends of a link must share. Add this block first: the other UWB
+    blocks look for it under the ID uwb_ranging_phy_mode_0. Then set the variable samp_rate to
+    uwb_ranging_phy_mode_0.default_sample_rate_hz, which is 998.4e6 on the usual channels.
+
+
+    Code: each channel has two of the codes 1 to 8, which go with a PRF of 4 or 16 MHz. Codes 9 to
+    24 go with 64 MHz.
+
+
+    Preamble: more symbols reach farther and time better, and take longer.
+
+
+    Data Rate: 1.7 Mb/s exists only at 4 MHz PRF, and 27 Mb/s only above it.
+
+
+    STS: where the scrambled timestamp sequence of 802.15.4z goes. It needs 64 MHz PRF and a key.
+
+
+    Chip Rate: lower it for a radio that cannot span 500 MHz, such as 10e6 at 20 MS/s for a B210.
+    Any rate but 499.2e6 is outside the standard, and no UWB chip hears it.
+
+
+    Frequency: the carrier, which the receiver needs to know; 0 is the channel's. It tunes no radio.
+
+
+    An impossible combination turns the block red. Open it to read why.
+
+file_format: 1

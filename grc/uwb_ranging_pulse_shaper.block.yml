@@ -1,0 +1,41 @@
+id: uwb_ranging_pulse_shaper
+label: UWB Pulse Shaper
+category: '[UWB Ranging]/Transmitter Stages'
+flags: [python]
+
+parameters:
+-   id: sample_rate_hz
+    label: Sample Rate (Hz)
+    dtype: real
+    default: samp_rate
+-   id: amplitude
+    label: Amplitude
+    dtype: real
+    default: '0.5'
+    hide: part
+
+inputs:
+-   domain: message
+    id: in
+
+outputs:
+-   domain: message
+    id: out
+
+asserts:
+- ${ "The sample rate must be positive" and (sample_rate_hz > 0) }
+- ${ "The amplitude must be positive" and (amplitude > 0) }
+
+templates:
+    imports: from gnuradio import uwb_ranging
+    make: uwb_ranging.pulse_shaper(${sample_rate_hz}, ${amplitude})
+
+documentation: >-
+    Turns chips into a burst of samples. If the frame has an 'rmarker_time', its RMARKER leaves at
+    that time, to a fraction of a sample, and 'tx_time' dates the first sample. Amplitude is the
+    peak of one pulse.
+
+
+    Connect 'out' to the 'tx' of a UWB Medium or of a radio block.
+
+file_format: 1

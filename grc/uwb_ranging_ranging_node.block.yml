@@ -1,0 +1,276 @@
+id: uwb_ranging_ranging_node
+label: UWB Ranging Node
+category: '[UWB Ranging]'
+flags: [python]
+
+parameters:
+-   id: mode
+    label: PHY Mode
+    dtype: raw
+    default: uwb_ranging_phy_mode_0
+    hide: part
+-   id: role
+    label: Role
+    dtype: string
+    default: initiator
+    options: [initiator, responder, loopback]
+    option_labels: [Initiator, Responder, Loopback]
+-   id: protocol
+    label: Protocol
+    dtype: enum
+    default: ds
+    options: [ds, sds, tw, private]
+    option_labels: [Double-sided, Symmetric, Single-sided, Private]
+-   id: address
+    label: Address
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if address else 'part' }
+-   id: peers
+    label: Peers
+    dtype: int_vector
+    default: '[2]'
+    hide: ${ 'none' if role == 'initiator' else 'all' }
+-   id: count
+    label: Exchanges
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if role != 'responder' else 'all' }
+-   id: calibration
+    label: Calibration File
+    dtype: file_open
+    hide: ${ 'none' if calibration else 'part' }
+-   id: max_distance_m
+    label: Max Distance (m)
+    dtype: real
+    default: 10e3
+    hide: part
+-   id: seed
+    label: Seed
+    dtype: raw
+    default: None
+    hide: part
+-   id: data_ports
+    label: Show Data Ports
+    dtype: enum
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
+-   id: period_s
+    label: Period (s)
+    category: Timing
+    dtype: real
+    default: '0'
+    hide: ${ 'all' if role == 'responder' else 'none' if period_s else 'part' }
+-   id: slot_s
+    label: Slot (s)
+    category: Timing
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if role != 'responder' else 'all' }
+-   id: start_s
+    label: Start (s)
+    category: Timing
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if role != 'responder' else 'all' }
+-   id: initiator_reply_s
+    label: Initiator Reply (s)
+    category: Timing
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if initiator_reply_s else 'part' }
+-   id: responder_reply_s
+    label: Responder Reply (s)
+    category: Timing
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if responder_reply_s else 'part' }
+-   id: timestamps
+    label: Timestamps
+    category: Timing
+    dtype: enum
+    default: timed
+    options: [timed, self]
+    option_labels: [Timed sends, Self]
+    hide: ${ 'none' if timestamps == 'self' else 'part' }
+-   id: drift_correction
+    label: Drift Correction
+    category: Timing
+    dtype: enum
+    default: 'True'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
+-   id: dialect
+    label: Dialect
+    category: Link
+    dtype: enum
+    default: native
+    options: [native, qorvo]
+    option_labels: [Native, Qorvo examples]
+    hide: ${ 'none' if dialect != 'native' else 'part' }
+-   id: pan_id
+    label: PAN ID
+    category: Link
+    dtype: int
+    default: '0xDECA'
+    hide: part
+-   id: retries
+    label: Retries
+    category: Link
+    dtype: int
+    default: '3'
+    hide: part
+-   id: auto_preamble
+    label: Adapt Preamble
+    category: Link
+    dtype: enum
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
+-   id: key
+    label: Key File
+    category: Security
+    dtype: file_open
+    hide: part
+-   id: group
+    label: Group Setup
+    category: Security
+    dtype: enum
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
+-   id: sts_key
+    label: STS Key File
+    category: Security
+    dtype: file_open
+    hide: ${ 'part' if getattr(mode, 'sp', 0) else 'all' }
+-   id: sts_iv
+    label: STS IV (hex)
+    category: Security
+    dtype: string
+    hide: ${ 'part' if getattr(mode, 'sp', 0) else 'all' }
+
+inputs:
+-   domain: message
+    id: in
+-   domain: message
+    id: payload_in
+    optional: true
+    hide: ${ data_ports == 'False' }
+
+outputs:
+-   domain: message
+    id: listen
+    optional: true
+-   domain: message
+    id: tx
+-   domain: message
+    id: status
+    optional: true
+-   domain: message
+    id: ranges
+    optional: true
+-   domain: message
+    id: payload_out
+    optional: true
+    hide: ${ data_ports == 'False' }
+
+asserts:
+- ${ "PHY Mode must name a UWB PHY Mode block" and (isinstance(mode, uwb_ranging.PhyMode)) }
+- >-
+    ${ "Role must be initiator, responder or loopback" and (role in ('initiator', 'responder',
+    'loopback')) }
+- >-
+    ${ "An initiator needs peers other than itself" and (role != 'initiator' or len(peers) > 0 and
+    (address or 1) not in peers) }
+- ${ "Counts and times cannot be negative" and (min(count, period_s, slot_s, start_s) >= 0) }
+- >-
+    ${ "A reply takes 0 to 10 s" and (0 <= initiator_reply_s <= 10 and 0 <= responder_reply_s <= 10)
+    }
+- ${ "The standard allows 0 to 7 retries" and (0 <= retries <= 7) }
+- >-
+    ${ "A group setup needs private ranging or an STS" and (group == 'False' or protocol ==
+    'private' or mode.sp) }
+- >-
+    ${ "The Qorvo dialect is single- or double-sided, timed, with a fixed preamble and no STS" and
+    (dialect == 'native' or protocol in ('tw', 'ds') and timestamps == 'timed' and auto_preamble ==
+    'False' and not mode.sp) }
+
+templates:
+    imports: from gnuradio import uwb_ranging
+    make: |-
+        uwb_ranging.ranging_node(
+            ${mode},
+            role=${role},
+            protocol='${protocol}',
+            % if address != '0':
+            address=${address}${'' if address.isdigit() else ' or None'},
+            % endif
+            % if role != repr('responder'):
+            peers=${peers},
+            count=${count},
+            period_s=${period_s},
+            slot_s=${slot_s},
+            start_s=${start_s},
+            % endif
+            initiator_reply_s=${initiator_reply_s},
+            responder_reply_s=${responder_reply_s},
+            timestamps='${timestamps}',
+            dialect='${dialect}',
+            drift_correction=${drift_correction},
+            pan_id=${pan_id},
+            retries=${retries},
+            auto_preamble=${auto_preamble},
+            group=${group},
+            key=${key},
+            calibration=${calibration},
+            max_distance_m=${max_distance_m},
+            seed=${seed},
+            % if getattr(mode(), 'sp', 0):
+            sts_key=${sts_key} or None,
+            sts_iv=${sts_iv} or None,
+            % endif
+        )
+
+documentation: >-
+    One end of two-way ranging. Connect 'in' to a UWB Receiver's 'out', 'listen' to its 'control',
+    and 'tx' to a UWB Transmitter. In a simulation, also connect 'status' to the UWB Medium. Each
+    exchange gives one record on 'ranges': a distance with its quality, or the cause of its failure.
+
+
+    Role: an initiator polls its Peers in turn, and a responder answers. Loopback times its own
+    frames through a cable, for calibration. Address 0 means 1 for an initiator and 2 for a
+    responder.
+
+
+    Protocol must be the same at both ends. Private ranging hops among secret codes, and needs a Key
+    File of 32 hex digits (blank: the environment variable UWB_RANGING_KEY).
+
+
+    Exchanges counts over all peers; 0 never ends. Period is the time from one round of the peers to
+    the next, and Slot the spacing within a round; 0 is back to back.
+
+
+    Replies are turn-around times. 0 fits the mode, which suits a simulation. A radio on a host
+    computer needs about 0.1 s. Timestamps: Self is for a full-duplex radio that cannot send at a
+    set time.
+
+
+    Seed makes a simulation repeatable, and lets it range privately without a key. Leave it at None
+    on a radio.
+
+
+    Show Data Ports adds 'payload_in' and 'payload_out', which carry your own data between the
+    exchanges.
+
+
+    With an STS in the mode, STS Key File names a file of 32 hex digits (blank: the environment
+    variable UWB_RANGING_STS_KEY), and STS IV is 32 hex digits. Both must be the same on every block
+    of a link.
+
+file_format: 1

@@ -1,0 +1,92 @@
+id: uwb_ranging_soapy_radio
+label: UWB Soapy Radio
+category: '[UWB Ranging]/Radios'
+flags: [throttle, python]
+
+parameters:
+-   id: args
+    label: Device
+    dtype: string
+-   id: sample_rate_hz
+    label: Sample Rate (Hz)
+    dtype: real
+    default: samp_rate
+-   id: frequency_hz
+    label: Frequency (Hz)
+    dtype: real
+    default: uwb_ranging_phy_mode_0.frequency_hz
+-   id: tx_gain_db
+    label: TX Gain (dB)
+    dtype: raw
+    default: None
+-   id: rx_gain_db
+    label: RX Gain (dB)
+    dtype: raw
+    default: None
+-   id: antenna
+    label: RX Antenna
+    dtype: string
+    hide: ${ 'none' if antenna else 'part' }
+-   id: tx_antenna
+    label: TX Antenna
+    dtype: string
+    hide: ${ 'none' if tx_antenna else 'part' }
+-   id: clock_source
+    label: Clock Source
+    dtype: string
+    hide: ${ 'none' if clock_source else 'part' }
+-   id: timed
+    label: Timed Sends
+    dtype: enum
+    default: 'True'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if timed == 'False' else 'part' }
+
+inputs:
+-   domain: message
+    id: tx
+    optional: true
+
+outputs:
+-   domain: message
+    id: faults
+    optional: true
+-   domain: stream
+    dtype: complex
+    label: rx
+
+asserts:
+- >-
+    ${ "The sample rate and the frequency must be positive" and (sample_rate_hz > 0 and frequency_hz
+    > 0) }
+
+templates:
+    imports: from gnuradio import uwb_ranging
+    make: |-
+        uwb_ranging.soapy_radio(
+            ${args},
+            ${sample_rate_hz},
+            ${frequency_hz},
+            tx_gain_db=${tx_gain_db},
+            rx_gain_db=${rx_gain_db},
+            antenna=${antenna},
+            tx_antenna=${tx_antenna},
+            clock_source=${clock_source},
+            timed=${timed},
+        )
+
+documentation: >-
+    A full-duplex SoapySDR radio that sends bursts at set times, which the stock Soapy sink cannot.
+    Connect a UWB Transmitter to 'tx', 'rx' to a UWB Receiver, and 'faults' to the ranging node's
+    'in'.
+
+
+    Device is such as driver=lime. The radio transmits only when TX Gain is a number; check the
+    spectrum rules first. RX Gain None and blank names leave the driver's defaults.
+
+
+    Without Timed Sends, a burst leaves as soon as it is due. Set the node's Timestamps to Self
+    then.
+
+file_format: 1

@@ -1,0 +1,34 @@
+id: uwb_ranging_sts_generator
+label: UWB STS Generator
+category: '[UWB Ranging]/Transmitter Stages'
+flags: [python]
+
+parameters:
+-   id: key
+    label: Key File
+    dtype: file_open
+-   id: iv
+    label: IV (hex)
+    dtype: string
+
+inputs:
+-   domain: message
+    id: in
+
+outputs:
+-   domain: message
+    id: out
+
+templates:
+    imports: from gnuradio import uwb_ranging
+    make: uwb_ranging.sts_generator(${key} or None, ${iv} or None)
+
+documentation: >-
+    Adds the scrambled timestamp sequence of 802.15.4z to each frame, under the key 'sts'. It goes
+    before the UWB Frame Encoder, and only a mode with an STS needs it.
+
+
+    Key File names a file of 32 hex digits (blank: the environment variable UWB_RANGING_STS_KEY). IV
+    is the counter's start, as 32 hex digits; a ranging node sets it for each frame.
+
+file_format: 1

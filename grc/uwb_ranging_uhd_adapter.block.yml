@@ -1,0 +1,77 @@
+id: uwb_ranging_uhd_adapter
+label: UWB UHD Adapter
+category: '[UWB Ranging]/Radios'
+flags: [python]
+
+parameters:
+-   id: sample_rate_hz
+    label: Sample Rate (Hz)
+    dtype: real
+    default: samp_rate
+-   id: transmit
+    label: Transmit
+    dtype: enum
+    default: 'True'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if transmit == 'False' else 'part' }
+-   id: timed
+    label: Timed Sends
+    dtype: enum
+    default: 'True'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if timed == 'False' else 'part' }
+
+inputs:
+-   domain: message
+    id: tx
+    optional: true
+    hide: ${ transmit == 'False' }
+-   domain: stream
+    dtype: complex
+    label: source
+-   domain: message
+    id: async_msgs
+    optional: true
+
+outputs:
+-   domain: message
+    id: faults
+    optional: true
+-   domain: stream
+    dtype: complex
+    label: rx
+-   domain: stream
+    dtype: complex
+    label: sink
+    hide: ${ transmit == 'False' }
+-   domain: message
+    id: command
+
+asserts:
+- ${ "The sample rate must be positive" and (sample_rate_hz > 0) }
+
+templates:
+    imports: from gnuradio import uwb_ranging
+    make: uwb_ranging.uhd_adapter(${sample_rate_hz}, timed=${timed}, transmit=${transmit})
+
+documentation: >-
+    Joins the stock UHD: USRP Source and Sink to the UWB blocks, and makes sure that lost samples
+    never shift a timestamp. Set both USRP blocks to complex floats and No Sync, and leave the
+    sink's tag name blank.
+
+
+    Connect the source to 'source', and 'command' back to the source. Connect 'rx' to a UWB
+    Receiver, a UWB Transmitter to 'tx', and 'sink' to the USRP sink. Connect the 'async_msgs' of
+    both USRP blocks to 'async_msgs', and 'faults' to the ranging node's 'in': an overflow or a late
+    burst then costs one exchange.
+
+
+    Without Timed Sends, a burst leaves as soon as it is due. Set the node's Timestamps to Self
+    then.
+
+
+    Check the spectrum rules before you transmit.
+
+file_format: 1
