@@ -48,9 +48,7 @@ class positioning(gr.top_block):
         self.height = height = 1.0
         self.anchors = anchors = {2: (0, 0, 2.5), 3: (12, 0, 2.5), 4: (6, 8, 2.5)}
         self.samp_rate = samp_rate = uwb_ranging_phy_mode_0.default_sample_rate_hz
-        self.distances = distances = list(
-            map(math.dist, anchors.values(), [(x, y, height)] * len(anchors))
-        )
+        self.distances = distances = [math.dist((x, y, height), anchors[i]) for i in anchors]
 
         ##################################################
         # Blocks
@@ -261,11 +259,7 @@ class positioning(gr.top_block):
     def set_x(self, x):
         self.x = x
         self.set_distances(
-            list(
-                map(
-                    math.dist, anchors.values(), [(self.x, self.y, self.height)] * len(self.anchors)
-                )
-            )
+            [math.dist((self.x, self.y, self.height), self.anchors[i]) for i in self.anchors]
         )
 
     def get_y(self):
@@ -274,11 +268,7 @@ class positioning(gr.top_block):
     def set_y(self, y):
         self.y = y
         self.set_distances(
-            list(
-                map(
-                    math.dist, anchors.values(), [(self.x, self.y, self.height)] * len(self.anchors)
-                )
-            )
+            [math.dist((self.x, self.y, self.height), self.anchors[i]) for i in self.anchors]
         )
 
     def get_uwb_ranging_phy_mode_0(self):
@@ -293,11 +283,7 @@ class positioning(gr.top_block):
     def set_height(self, height):
         self.height = height
         self.set_distances(
-            list(
-                map(
-                    math.dist, anchors.values(), [(self.x, self.y, self.height)] * len(self.anchors)
-                )
-            )
+            [math.dist((self.x, self.y, self.height), self.anchors[i]) for i in self.anchors]
         )
 
     def get_anchors(self):
@@ -306,11 +292,7 @@ class positioning(gr.top_block):
     def set_anchors(self, anchors):
         self.anchors = anchors
         self.set_distances(
-            list(
-                map(
-                    math.dist, anchors.values(), [(self.x, self.y, self.height)] * len(self.anchors)
-                )
-            )
+            [math.dist((self.x, self.y, self.height), self.anchors[i]) for i in self.anchors]
         )
 
     def get_samp_rate(self):

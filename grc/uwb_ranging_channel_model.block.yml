@@ -131,8 +131,8 @@ templates:
 
 documentation: >-
     A channel for one-way experiments. Each burst from a UWB Transmitter gets a delay, a fresh draw
-    of the multipath, a clock error and noise. Connect 'out' through PDU to Tagged Stream (complex)
-    to a UWB Receiver. To range, use the UWB Medium instead.
+    of the multipath, a clock error and noise. Connect 'out' through PDU To Stream (complex) to a
+    UWB Receiver. To range, use the UWB Medium instead.
 
 
     SNR is Ep/N0: the received energy of one pulse over the noise density. None takes it from the

@@ -6,7 +6,6 @@ import sys
 
 from gnuradio import gr
 from gnuradio.grc.core.platform import Platform
-
 from support import ROOT
 
 APPS, DESCRIPTIONS = ROOT / "apps", ROOT / "grc"

@@ -103,7 +103,7 @@ good = {"time_s": 1.7e9, "anchor_id": 2, "distance_m": 3.0, "sigma_m": 0.1}
 frame = {"cir": np.ones(64, np.complex64), "first_path_index": 0.5, "tap_s": 1e-9, "snr_db": 1.0,
          "noise_power": 1.0, "sigma_s": 1e-9, "mode": uwb_ranging.PhyMode()}
 for display, records in (
-    (uwb_ranging.range_display(), [{"time_s": 1.7e9, "status": "<b>"}, good, good | {"anchor_id": 3},
+    (uwb_ranging.range_display(), [good | {"status": "<b>"}, good, good | {"anchor_id": 3},
                                    good | {"time_s": 0.0}, good | {"sigma_m": math.inf}, {}]),
     (uwb_ranging.response_display(), [frame, frame | {"energy": True}, {"status": "bad_phr"},
                                       frame | {"noise_power": 0.0}, frame | {"tap_s": -1.0}]),

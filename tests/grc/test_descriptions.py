@@ -11,7 +11,6 @@ from gnuradio import uwb_ranging
 from gnuradio.uwb_ranging import PhyMode, _core
 from gnuradio.uwb_ranging.channel.models import MODELS
 from gnuradio.uwb_ranging.ranging import settings
-
 from grc_support import (
     DESCRIPTIONS,
     MODE_ID,

@@ -11,7 +11,6 @@ from pathlib import Path
 import pytest
 import yaml
 from gnuradio import gr
-
 from grc_support import APPS, environment, platform, script
 from support import ROOT, outside
 

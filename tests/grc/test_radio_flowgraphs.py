@@ -6,7 +6,6 @@ import signal
 import subprocess
 
 import pytest
-
 from grc_support import script
 from radio import virtual
 
