@@ -34,7 +34,8 @@ CarrierRun likeliest_run(Span<const Sample> values, double range_rad)
         // One symbol more in the divisor keeps noise from winning with a short stretch.
         for (int length = 1; length <= block_symbols; ++length) {
             for (int first = 0; first + length <= block_symbols; ++first) {
-                if (const double power = std::norm(sums[first + length] - sums[first]); power > top * (length + 1)) {
+                if (const double power = std::norm(sums[first + length] - sums[first]);
+                    power > top * (length + 1)) {
                     top = power / (length + 1);
                     best = {first * grain, (first + length) * grain, i * step_rad};
                 }
@@ -48,9 +49,12 @@ CarrierRun likeliest_run(Span<const Sample> values, double range_rad)
 double refined_turn_rad(Span<const Sample> values, const CarrierRun& run)
 {
     const double step_rad = M_PI_2 / run.length();
-    const auto height = [&](int i) { return std::abs(turned_sum(values, run, run.turn_rad + i * step_rad)); };
+    const auto height = [&](int i) {
+        return std::abs(turned_sum(values, run, run.turn_rad + i * step_rad));
+    };
     const double below = height(-1), above = height(1), bend = 2 * height(0) - below - above;
-    return run.turn_rad + (bend > 0 ? step_rad * std::clamp((above - below) / (2 * bend), -1.0, 1.0) : 0);
+    return run.turn_rad +
+           (bend > 0 ? step_rad * std::clamp((above - below) / (2 * bend), -1.0, 1.0) : 0);
 }
 
 // The stretch in which the values are, on the whole, nearer to `level` than to zero.

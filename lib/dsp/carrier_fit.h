@@ -14,7 +14,8 @@ struct CarrierRun {
     int length() const { return end - first; }
 };
 
-// `values` has one correlation for each symbol of whole blocks. The turn is searched within +-range_rad.
+// `values` has one correlation for each symbol of whole blocks. The turn is searched within
+// +-range_rad.
 CarrierRun fit_carrier_run(Span<const Sample> values, double range_rad);
 
 } // namespace uwb

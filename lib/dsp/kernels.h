@@ -99,7 +99,7 @@ struct Kernels {
     void (*noise)(uint64_t key, uint32_t first, float rms, Sample* out, int n);
 };
 
-constexpr int resample_slack = 4 * row_samples;
+constexpr int resample_slack = 5 * row_samples;
 
 const Kernels& kernels();
 const Kernels& plain_kernels();

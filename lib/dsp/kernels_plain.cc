@@ -142,8 +142,9 @@ uint32_t mix(uint32_t x)
 void noise(uint64_t key, uint32_t first, float rms, Sample* out, int n)
 {
     for (int i = 0; i < n; ++i) {
-        const uint32_t angle = mix(first + i + uint32_t(key));
-        const uint32_t size = mix(angle ^ uint32_t(key >> 32));
+        // One round alone leaves a 1% correlation between samples at some lags.
+        const uint32_t once = mix(first + i + uint32_t(key));
+        const uint32_t size = mix(once ^ uint32_t(key >> 32)), angle = size ^ once;
         const double uniform = ((size >> 1) + 0.5) / 2147483648.0;
         out[i] = Sample(
             std::polar(rms * std::sqrt(-std::log(uniform)), M_PI * int32_t(angle) / 2147483648.0));

@@ -124,7 +124,8 @@ void combine(const Sample* in, const int* offsets, const float* weights, int cou
 {
     int done = combine_from<8>(0, in, offsets, weights, count, out, n);
     done = combine_from<1>(done, in, offsets, weights, count, out, n);
-    plain_kernels().combine(in + done, offsets, weights, count, out + done, n - done);
+    if (done < n)
+        plain_kernels().combine(in + done, offsets, weights, count, out + done, n - done);
 }
 
 Sample rake(const Sample* in, const float* signs, int count, int stride, const int* offsets,

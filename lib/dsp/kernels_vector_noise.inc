@@ -44,8 +44,8 @@ void noise(uint64_t key, uint32_t first, float rms, Sample* out, int n)
     Words counter = hn::Iota(words, 0) + hn::Set(words, first + uint32_t(key));
     Sample last[lanes];
     for (int i = 0; i < n; i += lanes, counter += hn::Set(words, lanes)) {
-        const Words angle = mix(counter);
-        const Words size = mix(angle ^ hn::Set(words, uint32_t(key >> 32)));
+        const Words once = mix(counter);
+        const Words size = mix(once ^ hn::Set(words, uint32_t(key >> 32))), angle = size ^ once;
         const V uniform = to_float(hn::ShiftRight<1>(size)) + hn::Set(d, 0.5f);
         const V radius = hn::Sqrt(minus_log(uniform)) * hn::Set(d, rms);
         // Half the angle needs no reduction to a quadrant.

@@ -20,6 +20,7 @@ HWY_INLINE void put(V sum, V phasor, Sample* out)
 }
 
 // Calls filter(i, sums) for each group of `Ways` vectors of outputs, then rotates and stores them.
+// It returns false, and leaves the sums alone, if the input is silent there and Add is set.
 template <int Ways, bool Add, typename Filter>
 HWY_INLINE void for_each_group(Rotation rotation, Sample* out, int n, const Filter& filter)
 {
@@ -28,13 +29,26 @@ HWY_INLINE void for_each_group(Rotation rotation, Sample* out, int n, const Filt
     Sample last[group] = {};
     for (int i = 0; i < n; i += group) {
         V sum[Ways];
-        filter(i, sum);
+        if (!filter(i, sum)) {
+            for (int way = 0; way < Ways; ++way)
+                oscillator.next(way);
+            continue;
+        }
         Sample* to = i + group <= n ? out + i : last;
         for (int way = 0; way < Ways; ++way)
             put<Add>(sum[way], oscillator.next(way), to + way * width);
     }
     for (int i = n - n % group; i < n; ++i)
         out[i] = Add ? out[i] + last[i % group] : last[i % group];
+}
+
+// Nine tenths of a transmitter's data field are exact zeros. It reads up to a vector past `end`.
+HWY_INLINE bool is_silent(const Sample* first, const Sample* end)
+{
+    V any = hn::Zero(d);
+    for (; first < end; first += width)
+        any = hn::Or(any, load(first));
+    return hn::AllTrue(d, any == hn::Zero(d));
 }
 
 // With a step close to 1, neighbouring outputs share a phase, and the filter is a plain FIR.
@@ -54,6 +68,8 @@ void resample_near_unity(const Sample* in, const Polyphase& bank, double positio
             row[r] = bank.rows + phase_of(at, bank) * bank.taps;
             from[r] = in + (at >> fraction_bits);
         }
+        if (Add && is_silent(from[0], from[Runs - 1] + run + bank.taps))
+            return false;
         for (int way = 0; way < Runs * Ways; ++way)
             sum[way] = hn::Zero(d);
         for (int t = 0; t < bank.taps; t += 2)
@@ -61,6 +77,7 @@ void resample_near_unity(const Sample* in, const Polyphase& bank, double positio
                 for (int way = 0; way < Runs * Ways; ++way)
                     sum[way] = hn::MulAdd(load(from[way / Ways] + way % Ways * width + u),
                                           hn::Set(d, row[way / Ways][u]), sum[way]);
+        return true;
     });
 }
 
@@ -103,6 +120,7 @@ void resample_any_step(const Sample* in, const Polyphase& bank, double position,
         }
         sum[0] = load(filtered + i % run);
         sum[1] = load(filtered + i % run + width);
+        return true;
     });
 }
 

@@ -6,6 +6,8 @@
 #include "phy/require.h"
 
 #include <algorithm>
+#include <cstring>
+#include <deque>
 
 namespace uwb {
 namespace {
@@ -17,6 +19,18 @@ constexpr double band_limited_span = 20;
 // Shares of the sample rate between which a cut spectrum falls to zero.
 constexpr double cut_begins = 0.40, cut_ends = 0.46;
 constexpr int table_phases = 1024;
+constexpr int64_t block_samples = 64;
+
+// Most chips are silent, so they are passed over eight at a time.
+size_t next_pulse(Span<const int8_t> chips, size_t from)
+{
+    for (uint64_t word; from + sizeof word <= chips.size(); from += sizeof word)
+        if (std::memcpy(&word, &chips[from], sizeof word), word != 0)
+            break;
+    while (from < chips.size() && chips[from] == 0)
+        ++from;
+    return from;
+}
 
 double raised_edge(double x, double begins, double ends)
 {
@@ -57,6 +71,7 @@ private:
 } // namespace
 
 // Row p holds the pulse with its peak p / table_phases of a sample after sample `lead`.
+// A block of zeros lies on either side of each row.
 struct PulseShaper::Pulse {
     int lead;
     int length;
@@ -71,6 +86,7 @@ struct PulseShaper::Pulse {
         lead = int(reach * samples_per_pulse) + 1;
         length = (2 * lead + row_samples) / row_samples * row_samples;
         for (int phase = 0; phase <= table_phases; ++phase) {
+            rows.resize(rows.size() + block_samples);
             for (int i = 0; i < length; ++i) {
                 const double u = (i - lead - double(phase) / table_phases) / samples_per_pulse;
                 const double value = std::abs(u) > reach ? 0
@@ -80,11 +96,12 @@ struct PulseShaper::Pulse {
                 energy += value * value / (table_phases + 1);
             }
         }
+        rows.resize(rows.size() + block_samples);
     }
 
-    const Sample* row(double fraction) const
+    int row(double fraction) const
     {
-        return &rows[std::lround(fraction * table_phases) * length];
+        return int(block_samples + (length + block_samples) * int(fraction * table_phases + 0.5));
     }
 };
 
@@ -112,18 +129,40 @@ size_t PulseShaper::output_size(size_t chips) const
            2 * row_samples;
 }
 
+// Each block of the output is the sum of the pulses that reach into it, so it is written once.
 void PulseShaper::shape(Span<const int8_t> chips, double fraction, Sample* out)
 {
     require(fraction >= 0 && fraction < 1, "the fraction of a sample must lie in [0, 1)");
-    std::fill_n(out, output_size(chips.size()), 0);
-    const auto add_scaled = kernels().add_scaled;
-    for (size_t k = 0; k < chips.size(); ++k) {
-        if (chips[k]) {
-            const double at = fraction + double(k) * d_samples_per_chip;
-            const size_t whole = size_t(at);
-            add_scaled(d_pulse->row(at - double(whole)), d_amplitude * chips[k], out + whole,
-                       d_pulse->length);
+    struct Placed {
+        int64_t start;
+        int row;
+        float weight;
+    };
+    std::deque<Placed> reaching;
+    std::vector<int> offsets;
+    std::vector<float> weights;
+    const auto size = int64_t(output_size(chips.size()));
+    const auto combine = kernels().combine;
+    size_t chip = next_pulse(chips, 0);
+    for (int64_t first = 0; first < size; first += block_samples) {
+        for (; chip < chips.size(); chip = next_pulse(chips, chip + 1)) {
+            const double at = fraction + double(chip) * d_samples_per_chip;
+            const auto start = int64_t(at);
+            if (start >= first + block_samples)
+                break;
+            reaching.push_back(
+                {start, d_pulse->row(at - double(start)), d_amplitude * chips[chip]});
         }
+        while (!reaching.empty() && reaching.front().start + d_pulse->length <= first)
+            reaching.pop_front();
+        offsets.clear();
+        weights.clear();
+        for (const Placed& pulse : reaching) {
+            offsets.push_back(pulse.row + int(first - pulse.start));
+            weights.push_back(pulse.weight);
+        }
+        combine(d_pulse->rows.data(), offsets.data(), weights.data(), int(weights.size()),
+                out + first, int(std::min(block_samples, size - first)));
     }
 }
 

@@ -37,7 +37,7 @@ int64_t Reader::end_of(Position first, double n) const
 Tones Reader::find_tones(const SampleView& view, int64_t first)
 {
     const int lag = int(std::ceil(tone_lag * d_step));
-    const Sample* input = d_interpolator.borrow(view, first, ToneCanceller::length + 2 * lag);
+    const Sample* input = d_interpolator.borrow(view, first, ToneCanceller::quick_length + 2 * lag);
     if (!ToneCanceller::suspects(input, lag))
         return {};
     d_scratch.resize(std::max<size_t>(d_scratch.size(), ToneCanceller::length));

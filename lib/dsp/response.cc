@@ -162,7 +162,8 @@ void PathWeights::select(const PhyMode& mode, bool energy, Span<const Sample> ta
     // beats with the noise.
     const double averaged = noise_power * sync_symbols * mode.pulses_per_symbol();
     const double peak = std::sqrt(*std::max_element(d_power.begin(), d_power.end()));
-    const double pulse_noise = energy ? averaged / (peak + std::sqrt(peak * peak + 2 * averaged)) : averaged;
+    const double pulse_noise =
+        energy ? averaged / (peak + std::sqrt(peak * peak + 2 * averaged)) : averaged;
     const double raised_cosine_energy = 0.875 * taps_per_pulse(mode);
     d_pulse_snr = std::max(signal, 1e-3 * top) / raised_cosine_energy / pulse_noise;
 }

@@ -92,7 +92,8 @@ void Screen::plan_guesses(const PhyMode& mode, const DetectorSettings& settings)
         std::min(widest_guess_spacing_turns, 1 / (taps_per_turn * window_symbols()));
     d_spacing_rad = 2 * M_PI * spacing;
     d_whole_turns = int(turns + 0.45);
-    if (const auto elements = double(mode.code_sequence().size()); 2 * d_whole_turns + 1 >= elements)
+    if (const auto elements = double(mode.code_sequence().size());
+        2 * d_whole_turns + 1 >= elements)
         d_alias_rad = 2 * M_PI * elements;
     d_probe_half_turns = int(2 * turns + 0.35);
     d_pairs = int(std::ceil(std::min(turns, 0.5) / spacing - 0.501));

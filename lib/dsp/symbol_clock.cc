@@ -84,12 +84,15 @@ void SymbolClock::accept(const Reading& reading)
 SymbolClock::Rates SymbolClock::rates(double alias_rad) const
 {
     const double per_rad = d_reader->samples_per_rad(), lateness = d_lateness.slope();
-    const double unaliased_rad = alias_rad ? -alias_rad * std::round(lateness / (alias_rad * per_rad)) : 0;
-    const double turn_rad = d_phases.slope() + unaliased_rad, turn_sigma_rad = d_phases.slope_sigma();
+    const double unaliased_rad =
+        alias_rad ? -alias_rad * std::round(lateness / (alias_rad * per_rad)) : 0;
+    const double turn_rad = d_phases.slope() + unaliased_rad,
+                 turn_sigma_rad = d_phases.slope_sigma();
     const double carrier_step = d_reader->symbol_step() - turn_rad * per_rad;
     const double drift = unaliased_rad ? lateness + unaliased_rad * per_rad : d_drift;
     if (unaliased_rad ? is_real(drift) : d_drifts)
-        return {carrier_step + drift, d_lateness.slope_sigma(), turn_rad, turn_sigma_rad, unaliased_rad};
+        return {carrier_step + drift, d_lateness.slope_sigma(), turn_rad, turn_sigma_rad,
+                unaliased_rad};
     return {carrier_step, turn_sigma_rad * per_rad, turn_rad, turn_sigma_rad, unaliased_rad};
 }
 
@@ -100,7 +103,7 @@ Grid SymbolClock::grid_from(int index, double phase_rad, const Rates& rates) con
     const double size = d_reader->symbol_size();
     const double middle = d_middles.mean_y() + (index - d_middles.mean_x()) * rates.step;
     return Grid{d_anchor + middle, rates.step / size, phase_rad, rates.turn_rad / size}.skip(-size /
-                                                                                           2);
+                                                                                             2);
 }
 
 } // namespace uwb

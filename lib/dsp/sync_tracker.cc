@@ -14,8 +14,11 @@ constexpr double certain = 14;
 
 } // namespace
 
-SyncTracker::SyncTracker(std::vector<PhyMode> variants, Reader& reader, const Screen& screen) : d_variants(std::move(variants)), d_reader(reader), d_size(reader.symbol_size()), d_uncertainty_rad(reader.energy() ? 0 : 1.5 * screen.guess_spacing_rad()), d_alias_rad(screen.alias_rad()),
-      d_template(d_variants.front(), reader.energy()), d_sum(d_size), d_mean(d_size)
+SyncTracker::SyncTracker(std::vector<PhyMode> variants, Reader& reader, const Screen& screen)
+    : d_variants(std::move(variants)), d_reader(reader), d_size(reader.symbol_size()),
+      d_uncertainty_rad(reader.energy() ? 0 : 1.5 * screen.guess_spacing_rad()),
+      d_alias_rad(screen.alias_rad()), d_template(d_variants.front(), reader.energy()),
+      d_sum(d_size), d_mean(d_size)
 {
     for (const PhyMode& variant : d_variants) {
         d_longest_sfd = std::max(d_longest_sfd, int(variant.sfd_sequence().size()));
@@ -46,8 +49,7 @@ bool SyncTracker::lock(const SampleView& view, const Hit& hit, int64_t earliest)
         d_reader.read_symbols(view, clock.grid(), d_tones, &d_ring[size_t(k) * d_size], 1);
         values[k] = d_template.strongest_path_of(&d_ring[size_t(k) * d_size]);
     }
-    const CarrierRun run =
-        fit_carrier_run({values, size_t(hit.symbols)}, d_uncertainty_rad);
+    const CarrierRun run = fit_carrier_run({values, size_t(hit.symbols)}, d_uncertainty_rad);
     const int count = run.length();
     std::fill(d_mean.begin(), d_mean.end(), 0);
     for (int k = run.first; k < run.end; ++k)
@@ -232,7 +234,8 @@ SyncTracker::Outcome SyncTracker::finish()
     const int lead = strongest_path_tap(d_size) - SymbolTemplate::path_tap;
     std::rotate(d_mean.begin(), d_mean.end() - lead, d_mean.end());
     const Grid grid = d_clock->grid_from(rmarker, phase_rad, rates).skip(-lead);
-    d_preamble = {best.mode, &d_mean, d_clock->accepted(), best.start - d_first, grid, rates, d_tones};
+    d_preamble = {best.mode, &d_mean, d_clock->accepted(), best.start - d_first, grid,
+                  rates,     d_tones};
     d_explained_end = d_preamble.grid.first.whole;
     return Outcome::found;
 }

@@ -14,10 +14,10 @@ constexpr float tone_over_mean = 40;
 bool ToneCanceller::suspects(const Sample* samples, int lag)
 {
     const auto dot = kernels().dot;
-    const float limit = suspicious_correlation * dot(samples, samples, length).real();
+    const float limit = suspicious_correlation * dot(samples, samples, quick_length).real();
     // Two tones can cancel at one lag. Damaged samples fail both comparisons, and are suspect.
-    return !(std::abs(dot(samples + lag, samples, length)) <= limit &&
-             std::abs(dot(samples + 2 * lag - 3, samples, length)) <= limit);
+    return !(std::abs(dot(samples + lag, samples, quick_length)) <= limit &&
+             std::abs(dot(samples + 2 * lag - 3, samples, quick_length)) <= limit);
 }
 
 Tones ToneCanceller::find(Sample* samples)

@@ -16,10 +16,10 @@ struct Tones {
 
 class ToneCanceller {
 public:
-    static constexpr int length = 1024;
+    static constexpr int length = 1024, quick_length = 384;
 
-    // A quick test of `length` samples plus twice the lag: noise and pulses forget their phase
-    // over a few chips, and a tone does not.
+    // A quick test of `quick_length` samples plus twice the lag: noise and pulses forget their
+    // phase over a few chips, and a tone does not.
     static bool suspects(const Sample* samples, int lag);
 
     // The tones within about 12 dB of the total power of `length` samples, which it alters.

@@ -38,8 +38,9 @@ float elapsed_after(Span<const SoftSymbol> symbols, size_t k)
     return k + 1 < symbols.size() ? symbols[k + 1].elapsed : 0;
 }
 
-void slice_uncoded(Span<const SoftSymbol> symbols, size_t first, Path path, Bits& bits)
+void slice_uncoded(Span<const SoftSymbol> symbols, size_t first, const Path& start, Bits& bits)
 {
+    Path path = start;
     for (size_t k = first; k < symbols.size(); ++k) {
         const Sample early = symbols[k].at[0] * path.undo, late = symbols[k].at[1] * path.undo;
         const bool position = std::abs(late.real()) > std::abs(early.real());
