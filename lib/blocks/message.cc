@@ -1,6 +1,7 @@
 #include "blocks/message.h"
 
 #include <map>
+#include <unordered_map>
 
 namespace gr::uwb_ranging {
 namespace {
@@ -19,10 +20,35 @@ uwb::Span<const T> span_of(const pmt::pmt_t& value, bool is_right_type, std::str
     return {static_cast<const T*>(data), bytes / sizeof(T)};
 }
 
-bool is_symbol(const pmt::pmt_t* value, const char* text)
+// PMT's own table of symbols takes a lock, and its casts are slow, so each thread keeps the keys
+// that it has met. Symbols live for ever, which makes their addresses safe to keep.
+constexpr size_t most_cached = 256;
+
+pmt::pmt_t symbol_of(std::string_view name)
 {
-    return pmt::is_symbol(*value) && pmt::symbol_to_string(*value) == text;
+    thread_local std::map<std::string, pmt::pmt_t, std::less<>> symbols;
+    if (const auto found = symbols.find(name); found != symbols.end())
+        return found->second;
+    const pmt::pmt_t symbol = pmt::intern(std::string(name));
+    if (symbols.size() < most_cached)
+        symbols.emplace(name, symbol);
+    return symbol;
 }
+
+std::string name_of(const pmt::pmt_t& key)
+{
+    thread_local std::unordered_map<const void*, std::string> names;
+    if (const auto found = names.find(key.get()); found != names.end())
+        return found->second;
+    if (!pmt::is_symbol(key))
+        return "";
+    const std::string name = pmt::symbol_to_string(key);
+    if (names.size() < most_cached)
+        names.emplace(key.get(), name);
+    return name;
+}
+
+bool is_symbol(const pmt::pmt_t* value, const char* text) { return *value == symbol_of(text); }
 
 } // namespace
 
@@ -44,7 +70,6 @@ pmt::pmt_t pmt_of(const uwb::PhyMode& mode) { return pmt::intern(mode.text()); }
 
 uwb::PhyMode mode_of(const pmt::pmt_t& value)
 {
-    constexpr size_t most_cached = 64;
     thread_local std::map<pmt::pmt_t, uwb::PhyMode> parsed;
     require(pmt::is_symbol(value), "'mode' is not text");
     if (const auto found = parsed.find(value); found != parsed.end())
@@ -72,26 +97,32 @@ Message::Message(const pmt::pmt_t& message)
             "the message is not a PDU");
     const bool is_pdu = pmt::is_pair(message) && pmt::is_uniform_vector(pmt::cdr(message));
     d_fields.reserve(40);
-    for (pmt::pmt_t rest = is_pdu ? pmt::car(message) : message; !pmt::is_null(rest);
-         rest = pmt::cdr(rest)) {
-        require(pmt::is_pair(rest) && pmt::is_pair(pmt::car(rest)) && d_fields.size() < most_keys,
-                "the message is not a PDU");
-        const pmt::pmt_t entry = pmt::car(rest), key = pmt::car(entry);
-        d_fields.push_back(
-            {key, pmt::is_symbol(key) ? pmt::symbol_to_string(key) : "", pmt::cdr(entry)});
+    d_came = is_pdu ? pmt::car(message) : message;
+    try {
+        for (pmt::pmt_t rest = d_came; !pmt::is_null(rest); rest = pmt::cdr(rest)) {
+            require(d_fields.size() < most_keys, "the message has too many keys");
+            const pmt::pmt_t entry = pmt::car(rest);
+            pmt::pmt_t key = pmt::car(entry);
+            std::string name = name_of(key);
+            d_fields.push_back({std::move(key), std::move(name), pmt::cdr(entry)});
+        }
+    } catch (const pmt::wrong_type&) {
+        uwb::refuse("the message is not a PDU");
     }
+    d_unchanged = d_fields.size();
     if (is_pdu)
         set("data", pmt::cdr(message));
 }
 
 pmt::pmt_t Message::pdu() const
 {
-    pmt::pmt_t keys = pmt::make_dict(), data;
-    for (auto field = d_fields.rbegin(); field != d_fields.rend(); ++field) {
-        if (field->name == "data" && pmt::is_uniform_vector(field->value))
-            data = field->value;
+    pmt::pmt_t keys = d_unchanged ? d_came : pmt::make_dict(), data;
+    for (size_t i = d_unchanged; i < d_fields.size(); ++i) {
+        const Field& field = d_fields[i];
+        if (field.name == "data" && pmt::is_uniform_vector(field.value))
+            data = field.value;
         else
-            keys = pmt::acons(field->key, field->value, keys);
+            keys = pmt::acons(field.key, field.value, keys);
     }
     return pmt::cons(keys, data ? data : pmt::make_u8vector(0, 0));
 }
@@ -162,11 +193,13 @@ void Message::set(std::string_view key, pmt::pmt_t value)
 {
     for (Field& field : d_fields) {
         if (field.name == key) {
+            if (&field < d_fields.data() + d_unchanged)
+                d_unchanged = 0;
             field.value = std::move(value);
             return;
         }
     }
-    d_fields.push_back({pmt::intern(std::string(key)), std::string(key), std::move(value)});
+    d_fields.push_back({symbol_of(key), std::string(key), std::move(value)});
 }
 
 void Message::set(std::string_view key, uwb::Span<const uint8_t> values)
@@ -189,6 +222,7 @@ void Message::set(std::string_view key, uwb::Span<const uwb::Sample> values)
 
 void Message::erase(std::string_view key)
 {
+    d_unchanged = 0;
     const auto is_named = [key](const Field& field) { return field.name == key; };
     d_fields.erase(std::remove_if(d_fields.begin(), d_fields.end(), is_named), d_fields.end());
 }

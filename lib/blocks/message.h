@@ -69,6 +69,9 @@ public:
 
 private:
     std::vector<Field> d_fields;
+    // While the first `d_unchanged` fields are as they came, their dictionary is used again.
+    pmt::pmt_t d_came = pmt::make_dict();
+    size_t d_unchanged = 0;
 };
 
 } // namespace gr::uwb_ranging
