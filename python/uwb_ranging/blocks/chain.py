@@ -1,5 +1,6 @@
 """What the hierarchical blocks share."""
 
+import contextlib
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
@@ -8,16 +9,31 @@ from gnuradio import gr
 
 
 class Chain(gr.hier_block2):
-    """Stages in a row, the last of which sends to the port `out`."""
+    """Stages in a row. The first has the message input `port`, and the last sends to `out`."""
 
-    def __init__(self, name: str, stream_input: Any, stages: Sequence[Any]) -> None:
+    def __init__(self, name: str, stream_input: Any, port: str, stages: Sequence[Any]) -> None:
         super().__init__(name, stream_input, gr.io_signature(0, 0, 0))
         # A Python block that only C++ still refers to would be collected.
         self._stages = stages
+        self._port = port
+        self.message_port_register_hier_in(port)
         self.message_port_register_hier_out("out")
         for upstream, downstream in pairwise(stages):
             self.msg_connect(upstream, "out", downstream, "in")
-        self.msg_connect(stages[-1], "out", self, "out")
+        for edge in self._own_edges():
+            self.msg_connect(*edge)
+
+    def _own_edges(self) -> list[tuple[Any, str, Any, str]]:
+        first, *_, last = self._stages
+        return [(self, self._port, first, self._port), (last, "out", self, "out")]
+
+    def release(self) -> None:
+        """Let a block that has run be freed: its edges to its own ports keep it alive for ever."""
+        for edge in self._own_edges():
+            # GNU Radio 3.10 removes the edge, and then looks for the port on the wrong side.
+            with contextlib.suppress(RuntimeError):
+                self.msg_disconnect(*edge)
+        self.disconnect_all()
 
     def dropped(self) -> int:
         """The number of malformed messages so far, over all stages."""

@@ -37,7 +37,7 @@ class channel_model(frame_stage):
         mode.check_sample_rate(sample_rate_hz)
         ends = [Node("0", on_line(0), clock_ppm=clock_ppm), Node("1", on_line(distance_m))]
         environment = plain_environment(model, echoes, distance_m)
-        super().__init__("channel_model")
+        super().__init__()
         self._links = Links(mode, ends, environment, snr_db=snr_db, seed=seed)
         self._mode, self._sample_rate_hz = mode, sample_rate_hz
         self._front_end = Impairments(**impairments).front_end(sample_rate_hz)

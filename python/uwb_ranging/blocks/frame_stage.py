@@ -15,8 +15,8 @@ class frame_stage(gr.basic_block):
     status `malformed`, so that nothing waits for it.
     """
 
-    def __init__(self, name: str | None = None) -> None:
-        super().__init__(name=name or type(self).__name__, in_sig=None, out_sig=None)
+    def __init__(self) -> None:
+        super().__init__(name=type(self).__name__, in_sig=None, out_sig=None)
         self._dropped = 0
         self._out = pmt.intern("out")
         self.message_port_register_in(pmt.intern("in"))

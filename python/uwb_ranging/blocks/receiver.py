@@ -38,7 +38,5 @@ class receiver(Chain):
             from .sts_verifier import sts_verifier  # needs `cryptography`
 
             stages.append(sts_verifier(sts_key, sts_iv))
-        super().__init__("uwb_receiver", detector.input_signature(), stages)
+        super().__init__("uwb_receiver", detector.input_signature(), "control", stages)
         self.connect(self, detector)
-        self.message_port_register_hier_in("control")
-        self.msg_connect(self, "control", detector, "control")

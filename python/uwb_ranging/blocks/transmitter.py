@@ -31,6 +31,4 @@ class transmitter(Chain):
             from .sts_generator import sts_generator  # needs `cryptography`
 
             stages.insert(0, sts_generator(sts_key, sts_iv))
-        super().__init__("uwb_transmitter", gr.io_signature(0, 0, 0), stages)
-        self.message_port_register_hier_in("in")
-        self.msg_connect(self, "in", stages[0], "in")
+        super().__init__("uwb_transmitter", gr.io_signature(0, 0, 0), "in", stages)

@@ -33,7 +33,9 @@ EXIT_PIPE_CLOSED = 141
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
-        prog="uwb-ranging", description="IEEE 802.15.4a/4z UWB ranging and positioning."
+        prog="uwb-ranging",
+        description="IEEE 802.15.4a/4z UWB ranging and positioning.",
+        epilog="grc [FILE] and grcc ARGS start GNU Radio's own tools with these blocks present.",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")

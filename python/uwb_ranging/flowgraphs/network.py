@@ -1,7 +1,6 @@
 """Stations on one simulated medium, and the ways to watch them."""
 
 import collections
-import contextlib
 import dataclasses
 import functools
 import weakref
@@ -113,8 +112,9 @@ class Network:
             air_error, stations = self._air.error(), list(self._stations.values())
             del self.top, self._air, self._runner, self._stations, self._initiators
             for station in stations:
-                _dismantle(station.transmitter, "in")
-                _dismantle(station.receiver, "control")
+                for block in (station.transmitter, station.receiver):
+                    if isinstance(block, Chain):
+                        block.release()
         for error in (self._failure, *(station.node.error() for station in stations)):
             if error is not None:
                 raise error
@@ -183,15 +183,3 @@ class Network:
     def _silent_nodes(self) -> str:
         names = ", ".join(self._nodes[index].id for index in self._air.waiting_for())
         return f"the simulation has stalled: no answer from {names or 'the medium'}"
-
-
-def _dismantle(block: object, input_port: str) -> None:
-    """A hierarchical block's edges to its own ports keep it alive, with its buffers, for ever."""
-    if not isinstance(block, Chain):
-        return
-    first, *_, last = block._stages
-    for edge in ((block, input_port, first, input_port), (last, "out", block, "out")):
-        # GNU Radio 3.10 removes the edge, and then looks for the port on the wrong side.
-        with contextlib.suppress(RuntimeError):
-            block.msg_disconnect(*edge)
-    block.disconnect_all()

@@ -3,7 +3,7 @@
 import functools
 import statistics
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -72,21 +72,15 @@ class Benchmark:
         air = bench_air.stretch_with_frame(_MODE, _RATE_HZ, 0.99, seed=0)
         psdu = _blocks.to_message({"data": bench_air.psdu(np.random.default_rng(0))})
         sending = [
-            ("frame_encoder", _MODE),
-            ("shr_framer",),
-            ("preamble_spreader",),
-            ("pulse_shaper", _RATE_HZ),
+            functools.partial(_blocks.frame_encoder, _MODE),
+            _blocks.shr_framer,
+            _blocks.preamble_spreader,
+            functools.partial(_blocks.pulse_shaper, _RATE_HZ),
         ]
-        receiving = [("matched_filter",), ("first_path",), ("demodulator",)]
+        yield from self._chain(sending, psdu, count, len(air))
+        receiving = [_blocks.matched_filter, _blocks.first_path, _blocks.demodulator]
         detected = bench_flowgraphs.detected_frame(air, _MODE)
-        for message, chain in ((psdu, sending), (detected, receiving)):
-            for name, *arguments in chain:
-                make = functools.partial(getattr(_blocks, name), *arguments)
-                runs_s = [
-                    bench_flowgraphs.stage_s(make(), message, count) for _ in range(self._passes)
-                ]
-                yield self._stage(name, statistics.median(runs_s) / count, len(air))
-                message = bench_flowgraphs.stage_output(make(), message)
+        yield from self._chain(receiving, detected, count, len(air))
         receiver = _core.Receiver(_MODE, _RATE_HZ)
         whole_s = self._median(lambda: _cpu_s(lambda: [receiver.decode(air) for _ in range(count)]))
         yield self._stage("whole_receiver", whole_s / count, len(air))
@@ -155,6 +149,14 @@ class Benchmark:
         settings = Settings(_core.PhyMode(preamble=preamble), count=count, clocks_ppm=(20, -20))
         simulate(settings, lambda record: times_s.append(time.process_time()))
         return (times_s[-1] - times_s[0]) / (count - 1)
+
+    def _chain(
+        self, stages: Iterable[Any], message: Any, count: int, frame_samples: int
+    ) -> Iterator[Record]:
+        for make in stages:
+            runs_s = [bench_flowgraphs.stage_s(make(), message, count) for _ in range(self._passes)]
+            yield self._stage(make().name(), statistics.median(runs_s) / count, frame_samples)
+            message = bench_flowgraphs.stage_output(make(), message)
 
     def _stage(self, name: str, frame_s: float, frame_samples: int) -> Record:
         msps = frame_samples / frame_s / 1e6
