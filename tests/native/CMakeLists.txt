@@ -1,2 +1,17 @@
 add_executable(check_kernels check_kernels.cc)
 target_link_libraries(check_kernels PRIVATE uwb_ranging_core)
+
+# The kernels once more, under AddressSanitizer and UndefinedBehaviorSanitizer. Its test builds it.
+get_target_property(core_sources uwb_ranging_core SOURCES)
+get_target_property(core_libraries uwb_ranging_core LINK_LIBRARIES)
+list(FILTER core_sources EXCLUDE REGEX "/(ear|medium|listener)\\.cc$")
+set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
+add_executable(fuzz_receiver EXCLUDE_FROM_ALL fuzz_receiver.cc ${core_sources})
+target_include_directories(fuzz_receiver PRIVATE ${PROJECT_SOURCE_DIR}/lib)
+target_link_libraries(fuzz_receiver PRIVATE ${core_libraries})
+target_compile_options(fuzz_receiver PRIVATE ${sanitizers} -Og -g1 -D_GLIBCXX_ASSERTIONS)
+target_link_options(fuzz_receiver PRIVATE ${sanitizers})
+if(SHARE_HEADERS)
+    get_target_property(core_headers uwb_ranging_core PRECOMPILE_HEADERS)
+    target_precompile_headers(fuzz_receiver PRIVATE ${core_headers})
+endif()
