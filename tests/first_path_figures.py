@@ -45,7 +45,7 @@ def methods(count):
     print("DW1000, the chip:", np.round(flat.range_errors_m(flat.data["fp_index"]), 3))
     for method in FIRST_PATH_METHODS:
         for name, draw in CHANNELS.items():
-            show(f"{method}, {name}", lab.frame_errors(draw, 0, count, method=method))
+            show(f"{method}, {name}", lab.frame_errors(draw, 0, count // 4, method=method))
         found = np.array([find_first_path(cir, method=method) for cir in cirs])
         print(f"DW1000, {method}:", np.round(flat.range_errors_m(found[:, 0]), 3))
     print(f"DW1000, held-out AUC: {flat.held_out_auc(found[:, 2]):.3f}")

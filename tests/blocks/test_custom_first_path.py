@@ -2,10 +2,9 @@ import time
 
 import numpy as np
 import pmt
+from first_path_support import ONE_PATH, response
 from gnuradio import blocks, gr, uwb_ranging
 from gnuradio.uwb_ranging import _blocks
-
-from first_path_support import ONE_PATH, response
 
 MADE, TRUE_INDEX = response(np.random.default_rng(1), ONE_PATH, 50)
 FRAME = {**MADE, "cir": MADE["cir"].astype(np.complex64), "mode": uwb_ranging.PhyMode()}

@@ -31,7 +31,7 @@ class custom_first_path(frame_stage):
             )
         except InputError as error:
             if error is self._method.error:
-                logging.getLogger(__name__).error("%s", error)  # GNU Radio would log to stdout
+                logging.getLogger(__name__).error("%s", error)
             frame["status"] = "method_failed"
             return
         if path is None:
