@@ -53,6 +53,14 @@ def test_ranges_with_unrelated_clocks(kind):
     assert ranges[0]["clock_offset_ppm"] == pytest.approx(-40, abs=0.05)
 
 
+@pytest.mark.parametrize("protocol", ["tw", "sds", "ds"])
+def test_long_range_is_counted_on_the_mean_of_both_clocks(protocol):
+    assert distances(run(distance_m=3000, ppm=(20, -20), protocol=protocol)) == [near(3000)]
+    (record,) = run(distance_m=3000, ppm=(10, 10), protocol=protocol)
+    assert record["distance_m"] == near(3000.03)
+    assert 0.02 < record["sigma_m"] < 0.03
+
+
 @pytest.mark.parametrize(
     ("protocol", "steps"),
     [

@@ -44,7 +44,7 @@ def add_station(
             raise InputError("the STS is in the pulses' signs: it needs the coherent receiver")
         sts["sts_key"] = load_sts_key(node_settings.get("sts_key"))
         sts["sts_iv"] = parse_iv(node_settings.get("sts_iv"))
-    choices = {} if method is None else {"method": method}
+    choices: dict[str, Any] = {} if method is None else {"method": method}
     station = Station(
         ranging_node(mode, **node_settings | sts),
         transmitter_block(mode, sample_rate_hz, amplitude, **sts),

@@ -12,7 +12,7 @@ _SURE = 0.75
 # The widths of the figure's interval, for the standard's 2 ns pulse.
 _PULSE_S = 2e-9
 _SHORTEN_WIDTH_S = 55e-12
-_MAY_SHORTEN_WIDTH_S = 205e-12  # for one arrival, which is less exact than a range
+_MAY_SHORTEN_WIDTH_S = 105e-12  # for one arrival, which is less exact than a range
 _LENGTHEN_WIDTH_S = 650e-12
 _FAILURES_TO_LENGTHEN = 2
 _MAX_PATIENCE = 256

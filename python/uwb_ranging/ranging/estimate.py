@@ -15,7 +15,7 @@ from .settings import Settings
 _ROUNDING_S = 1 / (TICKS_PER_SECOND * math.sqrt(12))
 _SIGMAS = 6  # how far a value may stray before it counts as a fault
 _WORST_OFFSET_PPM = 100
-_CRYSTAL_SIGMA_PPM = 20 * math.sqrt(2 / 3)  # of two crystals, each anywhere within 20 ppm
+_CRYSTAL_SIGMA_PPM = 20 * math.sqrt(2 / 3)  # between two crystals, each anywhere within 20 ppm
 _TUNING_ERROR_PPM = 0.5  # a synthesiser's steps move the carrier, but not the sample clock
 _PATH_CHANGE_S = 60e-9  # two frames on one channel may be timed on different paths
 _LATENCY_CHIPS = 512  # what the filters of a radio without calibration may add
@@ -87,7 +87,8 @@ def measure(
         offset_sigma_ppm if corrects else abs(offset_ppm) if is_known else _CRYSTAL_SIGMA_PPM
     )
     drift_s = lever / TICKS_PER_SECOND * stray_ppm * 1e-6
-    sigma_s = math.hypot(_arrival_sigma_s(intervals, at_a, at_b, sample), drift_s)
+    scale_s = flight / TICKS_PER_SECOND * _CRYSTAL_SIGMA_PPM / 2 * 1e-6
+    sigma_s = math.hypot(_arrival_sigma_s(intervals, at_a, at_b, sample), drift_s, scale_s)
     warnings = []
     if lever and not corrects:
         warnings.append("the clock offset is not corrected")
@@ -128,17 +129,21 @@ def inverse_offset_ppm(offset_ppm: float) -> float:
 
 
 def _flight(settings: Settings, intervals: Intervals, offset_ppm: float) -> tuple[float, float]:
-    """The time of flight, and the interval by which an error in the offset is multiplied."""
+    """The time of flight, and the interval by which an error in the offset is multiplied.
+
+    Neither crystal is known to be the better, so the time is counted on the mean of the two.
+    """
+    to_mean_clock = 1 + offset_ppm * 1e-6 / 2
     round_a, reply_b, round_b, reply_a = intervals
     if round_a <= 0 or reply_b <= 0:
         raise Failed("inconsistent_timestamps")
     if round_b is None or reply_a is None:
-        return formulas.single_sided(round_a, reply_b, offset_ppm), reply_b / 2
+        return formulas.single_sided(round_a, reply_b, offset_ppm) * to_mean_clock, reply_b / 2
     if round_b <= 0 or reply_a <= 0:
         raise Failed("inconsistent_timestamps")
     if settings.protocol == "sds":
         flight = formulas.symmetric(round_a, reply_b, round_b, reply_a, offset_ppm)
-        return flight, abs(reply_b - reply_a) / 4
+        return flight * to_mean_clock, abs(reply_b - reply_a) / 4
     return formulas.double_sided(round_a, reply_b, round_b, reply_a), 0
 
 
