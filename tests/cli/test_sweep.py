@@ -1,5 +1,6 @@
 import contextlib
 import csv
+import functools
 import json
 import os
 import shutil
@@ -8,9 +9,11 @@ import socket
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import pytest
 from gnuradio.uwb_ranging.files.toml import read_toml
+from gnuradio.uwb_ranging.studies import sweep_cluster
 from gnuradio.uwb_ranging.studies.sweep_file import kind_of, parse_study
 from support import COMMAND, ROOT, run_process
 
@@ -98,31 +101,58 @@ def test_records_table_and_plot(reference):
     assert "104/104" in done.stderr
 
 
-def test_a_cluster_gives_the_same_numbers_also_when_a_worker_is_killed(reference, tmp_path, start):
-    study, dask = write_study(tmp_path), (sys.executable, "-m", "dask")
+@pytest.fixture
+def scheduler(tmp_path, start):
+    """Started as users start one, with nothing said about where this module is."""
+    file = tmp_path / "scheduler.json"
     local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
-    local += "--scheduler-file", tmp_path / "scheduler.json"
-    # As users start them: with nothing said about where this module is.
     bare = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-    start(*dask, "scheduler", "--port", 0, *local, env=bare, cwd=tmp_path)
-    worker = *dask, "worker", "--no-nanny", "--nthreads", 1, *local
-    victim = start(*worker, env=bare | {"HANG": str(tmp_path / "hung")}, cwd=tmp_path)
-    wait_for(tmp_path / "scheduler.json")
-    time.sleep(0.2)  # Dask writes that file in place
-    address = json.loads((tmp_path / "scheduler.json").read_text())["address"]
-    command = "sweep", study, "--scheduler", address, "--json", "-o"
 
+    def dask(*arguments, **variables):
+        command = sys.executable, "-m", "dask", *arguments, *local, "--scheduler-file", file
+        return start(*command, env=bare | variables, cwd=tmp_path)
+
+    process = dask("scheduler", "--port", 0)
+    wait_for(file)
+    time.sleep(0.2)  # Dask writes that file in place
+    return SimpleNamespace(
+        process=process,
+        address=json.loads(file.read_text())["address"],
+        add_worker=functools.partial(dask, "worker", "--no-nanny", "--nthreads", 1),
+    )
+
+
+def test_a_cluster_gives_the_same_numbers_also_when_a_worker_is_killed(
+    reference, tmp_path, start, scheduler
+):
+    command = "sweep", write_study(tmp_path), "--scheduler", scheduler.address, "--json", "-o"
+    victim = scheduler.add_worker(HANG=str(tmp_path / "hung"))
     sweep = start(*COMMAND, *command, tmp_path / "killed", **PIPES)
     wait_for(tmp_path / "hung")
     (tmp_path / "mine.py").unlink()  # the other worker has only what the client sends
-    start(*worker, env=bare, cwd=tmp_path)
+    scheduler.add_worker()
     victim.kill()
     assert sweep.communicate(timeout=200)[0] == reference[0].stdout
     assert contents(tmp_path / "killed") == contents(reference[1])
 
-    start(*worker, env=bare, cwd=tmp_path)
+    scheduler.add_worker()
     write_study(tmp_path)
     assert run_process(*command, tmp_path / "two").stdout == reference[0].stdout
+
+
+def test_a_scheduler_without_workers_and_its_loss_are_explained(tmp_path, start, scheduler):
+    command = "sweep", write_study(tmp_path), "-o", tmp_path / "out"
+    sweep = start(*COMMAND, *command, "--scheduler", scheduler.address, **PIPES)
+    assert "no workers" in sweep.stderr.readline()
+    scheduler.process.kill()
+    stderr = sweep.stderr.read()
+    assert sweep.wait() == 2 and "the scheduler has gone" in stderr and "Traceback" not in stderr
+
+
+def test_a_worker_of_another_release_refuses(monkeypatch):
+    monkeypatch.setattr(sweep_cluster, "__version__", "99.0")
+    with pytest.raises(ImportError, match="not 99"):
+        sweep_cluster._portable_task()()
 
 
 def test_an_interrupted_study_resumes_to_the_same_numbers(reference, tmp_path, start):

@@ -38,7 +38,7 @@ _LOCAL_CONFIG = {
 def connect(scheduler: str | None, workers: int) -> Iterator[distributed.Client]:
     """A client of the scheduler at this address or, with None, of so many local processes."""
     with contextlib.ExitStack() as stack:
-        stack.enter_context(_silence("distributed"))
+        stack.enter_context(_logs_silenced())
         if scheduler is None:
             stack.enter_context(dask.config.set(_LOCAL_CONFIG))
             scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="uwb-sweep-"))
@@ -51,15 +51,13 @@ def connect(scheduler: str | None, workers: int) -> Iterator[distributed.Client]
 
 
 @contextlib.contextmanager
-def _silence(name: str) -> Iterator[None]:
+def _logs_silenced() -> Iterator[None]:
     """Dask logs tracebacks for what it recovers from. The rest reaches us as exceptions."""
-    logger = logging.getLogger(name)
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
+    logging.disable(logging.CRITICAL)
     try:
         yield
     finally:
-        logger.setLevel(level)
+        logging.disable(logging.NOTSET)
 
 
 @contextlib.contextmanager
