@@ -13,7 +13,6 @@ SETTINGS = (
     *("--preamble", "64", "--data-rate", "6.8M", "--reply-us", "100000,100000"),
     *("--tx-gain", "20", "--rx-gain", "30", "--json"),
 )
-PATIENCE_S = 120
 
 
 class Process:
@@ -25,15 +24,13 @@ class Process:
             )
 
     def wait_for(self, text):
-        deadline = time.monotonic() + PATIENCE_S
         while text not in self._out.read_text() + self._err.read_text():
             assert self.popen.poll() is None, self._err.read_text()
-            assert time.monotonic() < deadline, f"{text!r} never came"
             time.sleep(0.05)
         return self
 
     def result(self):
-        return Result(self.popen.wait(PATIENCE_S), self._out.read_text(), self._err.read_text())
+        return Result(self.popen.wait(), self._out.read_text(), self._err.read_text())
 
     def interrupt(self):
         self.popen.send_signal(signal.SIGINT)

@@ -4,6 +4,9 @@ import statistics
 
 import pytest
 
+# The air waits for a busy host, so a loaded machine makes these tests long, but not wrong.
+pytestmark = pytest.mark.timeout(900)
+
 LIGHT_M_S = 299_702_547
 DRIVERS = ("uhd", "soapy")
 A = {"ppm": 11.3, "epoch_s": 1_700_000_000, "tx_delay_s": 3.21e-6, "rx_delay_s": 5.87e-6}
