@@ -279,6 +279,18 @@ def test_schedule_function_chooses_times_and_peers():
     assert a.node.is_finished
 
 
+def test_initiator_is_not_finished_while_it_is_at_work():
+    seen = []
+
+    def schedule(number):
+        seen.append(a.node.is_finished)
+        return (0, 2) if number < 2 else None
+
+    a, b = pair(count=0, schedule=schedule)
+    IdealAir(a, b).run()
+    assert (seen, a.node.is_finished, b.node.is_finished) == ([False] * 3, True, False)
+
+
 def test_gap_in_the_samples_costs_one_exchange():
     a, _ = pair(count=100)
     a.node.handle({"kind": "mark", "time": (5, 0.0)})

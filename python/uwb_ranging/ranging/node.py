@@ -54,6 +54,7 @@ class Node:
         self._data = UserData(self._link)
         self._role = (role or self._make_role)(self._link)
         self._has_started = False
+        self.is_finished = False  # whether a node that starts exchanges has done the last
 
     def handle(self, message: Mapping[str, Any]) -> list[Action]:
         """A frame, a mark, or a radio's report of a fault."""
@@ -75,7 +76,7 @@ class Node:
         if not self._has_started:
             self._has_started = True
             link.listen()
-            link.tasks.spawn("role", self._role.run())
+            link.tasks.spawn("role", self._run_role())
         if heard and not link.tasks.offer(heard) and not self._data.receive(heard):
             self._role.overhear(heard)
         self._data.wake()
@@ -102,18 +103,16 @@ class Node:
         return None if deadline is None else from_ticks(deadline)
 
     @property
-    def is_finished(self) -> bool:
-        """Whether a node that starts exchanges has done the last."""
-        is_active = self._link.settings.role != "responder"
-        return is_active and self._has_started and not self._link.tasks.is_running("role")
-
-    @property
     def served(self) -> int:
         return getattr(self._role, "served", 0)
 
     @property
     def undelivered(self) -> int:
         return self._data.undelivered
+
+    def _run_role(self) -> Task[None]:
+        yield from self._role.run()
+        self.is_finished = self._link.settings.role != "responder"
 
     def _make_role(self, link: Link) -> Role:
         role = link.settings.role
