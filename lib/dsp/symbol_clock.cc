@@ -76,9 +76,9 @@ void SymbolClock::accept(const Reading& reading)
     if (accepted() < least_symbols_for_drift)
         return;
     const double slope = d_lateness.slope(), sigma = d_lateness.slope_sigma();
-    d_drifts |= is_real(slope);
-    if (d_drifts)
-        d_drift = slope / (1 + std::pow(sigma / (prior_clock_offset * d_reader->symbol_step()), 2));
+    d_drifts = d_reader->energy() || is_real(slope);
+    const double prior = prior_clock_offset * d_reader->symbol_step();
+    d_drift = d_drifts ? slope / (1 + sigma * sigma / (prior * prior)) : 0;
 }
 
 SymbolClock::Rates SymbolClock::rates(double alias_rad) const
