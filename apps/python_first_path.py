@@ -61,7 +61,7 @@ class python_first_path(gr.top_block):
             samp_rate,
             amplitude=0.5,
         )
-        self.stage = stage.first_peak(name="first_peak")
+        self.stage = stage.first_peak()
         self.receiver_b = uwb_ranging.receiver(
             uwb_ranging_phy_mode_0,
             samp_rate,
