@@ -1,5 +1,7 @@
 """Our modes in the outside reference transmitter's terms."""
 
+import functools
+
 import numpy as np
 from gnuradio.uwb_ranging import PhyMode
 from support import load_refphy
@@ -69,10 +71,15 @@ def reference_frame(mode, psdu, delay_s, ppm=0.0, sample_rate_hz=None, **options
     return samples, delay_s + rmarker / (499.2e6 * (1 + ppm * 1e-6))
 
 
+@functools.cache
+def pulse_energy_s(channel):
+    pulse = load_refphy().waveform([1], 16e9, 20e-9, channel=channel)
+    return np.sum(np.abs(pulse) ** 2) / 16e9
+
+
 def add_noise(samples, snr_db, rng, sample_rate_hz=998.4e6, channel=5):
     """White noise at the given Ep/N0, for the reference's pulse."""
-    pulse = load_refphy().waveform([1], 64e9, 20e-9, channel=channel)
-    energy = np.sum(np.abs(pulse) ** 2) * sample_rate_hz / 64e9
+    energy = pulse_energy_s(channel) * sample_rate_hz
     sigma = np.sqrt(energy / 10 ** (snr_db / 10) / 2)
     noise = rng.standard_normal(2 * len(samples), np.float32).view(np.complex64)
     return (samples + np.float32(sigma) * noise).astype(np.complex64)

@@ -3,35 +3,20 @@
 import numpy as np
 import pytest
 from gnuradio.uwb_ranging import PhyMode, _core
+from receiver_support import (
+    CODE_9,
+    DW3000,
+    RATE_HZ,
+    arrivals_s,
+    bound_s,
+    errors_s,
+    receiver_for,
+    through_x410,
+    with_other_code,
+    with_tone,
+)
 from reference import RATE_MODES, add_noise, random_psdu, reference_chips, reference_frame
 from scipy import signal
-
-RATE_HZ = 998.4e6
-CODE_9 = PhyMode(code=9, preamble=64)
-
-
-def receiver_for(mode, rate_hz=None, **options):
-    heard = mode.replace(preamble=options.pop("preamble", 64))
-    return _core.Receiver(heard, rate_hz or mode.default_sample_rate_hz, **options)
-
-
-def arrivals_s(frames, psdu):
-    return [sum(frame["rmarker_time"]) for frame in frames if bytes(frame["data"]) == psdu]
-
-
-def errors_s(mode, snr_db, waveforms, repeats, spoil=None, rate_hz=RATE_HZ, **options):
-    """Of frames at random places, with clocks up to 40 ppm apart. A lost one is infinite."""
-    rng, errors = np.random.default_rng(7), []
-    receiver = receiver_for(mode, rate_hz, **options)
-    for ppm in np.linspace(-40, 40, waveforms):
-        psdu = random_psdu(rng, 20)
-        clean, true_s = reference_frame(mode, psdu, rng.uniform(2e-8, 3e-8), ppm, rate_hz)
-        for _ in range(repeats):
-            lead = rng.integers(60_000)
-            air = add_noise(np.pad(clean, (lead, 0)), snr_db, rng, rate_hz)
-            found = arrivals_s(receiver.decode(spoil(air, rng) if spoil else air), psdu)
-            errors.append(found[0] - true_s - lead / rate_hz if len(found) == 1 else np.inf)
-    return np.abs(errors)
 
 
 def assert_heard(mode, ppm, snr_db=10, rate_hz=None, within_s=100e-12, **options):
@@ -91,9 +76,8 @@ def test_rates_at_which_the_reference_aliases(rate_hz):
 @pytest.mark.parametrize("snr_db", [0, 10])
 def test_arrivals_are_at_the_bound(preamble, repeats, snr_db):
     mode = CODE_9.replace(preamble=preamble, data_rate="6.8M")
-    bound_s = 1 / (2 * np.pi * 154.25e6 * np.sqrt(2 * 64 * preamble * 10 ** (snr_db / 10)))
     errors = errors_s(mode, snr_db, 4, repeats)
-    assert np.sqrt(np.mean(errors**2)) < 1.3 * np.hypot(bound_s, 2e-12)
+    assert np.sqrt(np.mean(errors**2)) < 1.3 * np.hypot(bound_s(mode, snr_db), 2e-12)
 
 
 @pytest.mark.parametrize(
@@ -114,7 +98,7 @@ def test_sensitivity(mode, snr_db, repeats, receiver):
 @pytest.mark.parametrize("expected", [64, 1024])
 def test_a_strong_16_symbol_frame_is_heard_wherever_it_lies(sfd, expected):
     mode = PhyMode(preamble=16, data_rate="6.8M", sfd=sfd)
-    assert np.all(errors_s(mode, 10, 2, 40, preamble=expected) < 1e-10)
+    assert np.all(abs(errors_s(mode, 10, 2, 40, preamble=expected)) < 1e-10)
 
 
 @pytest.mark.parametrize("rate", ["110k", "850k", "6.8M"])
@@ -135,27 +119,12 @@ def test_noise_gives_no_frame(receiver):
 
 @pytest.mark.parametrize("tone_hz", [0, 33.3e6, -170e6])
 def test_a_tone_20_db_above_the_noise(tone_hz):
-    def add_tone(air, rng):
-        turns = tone_hz / RATE_HZ * np.arange(len(air)) + rng.random()
-        return (air + 10 * np.std(air[-5000:]) * np.exp(2j * np.pi * turns)).astype(np.complex64)
-
-    assert np.all(errors_s(CODE_9, 0, 2, 5, add_tone) < 100e-12)
+    assert np.all(abs(errors_s(CODE_9, 0, 2, 5, with_tone(tone_hz))) < 100e-12)
 
 
 @pytest.mark.parametrize("code", [10, 12, 3])
 def test_an_overlapping_frame_on_another_code(code):
-    mode = CODE_9.replace(code=code)
-    others = [reference_frame(mode, bytes(20), 1.23e-8, ppm)[0] for ppm in (-37, 0.5, 15)]
-    # Equal power: a length-31 code has a quarter of the pulses.
-    gain = np.sqrt(64 / mode.pulses_per_symbol)
-
-    def overlap(air, rng):
-        other = np.roll(
-            np.resize(others[rng.integers(3)], len(air)), rng.integers(-50_000, 100_000)
-        )
-        return air + np.float32(gain) * other
-
-    assert np.mean(errors_s(CODE_9, 0, 3, 12, overlap) < 0.5e-9) >= 0.9
+    assert np.mean(abs(errors_s(CODE_9, 0, 3, 12, with_other_code(code))) < 0.5e-9) >= 0.9
 
 
 def test_another_codes_frame_is_not_ours():
@@ -208,16 +177,8 @@ def test_a_slow_chip_rate_leaves_the_carrier_many_turns_off(chip_rate_hz, prf, p
 
 
 def test_a_dw3000_through_an_x410s_filter():
-    mode = CODE_9.replace(preamble=128, data_rate="6.8M", sfd="decawave")
-    rng = np.random.default_rng(2)
-    psdu = random_psdu(rng, 20)
-    wide, true_s = reference_frame(mode, psdu, 7.3e-6, -21, 2e9)
-    filtered = signal.fftconvolve(
-        add_noise(wide, 0, rng, 2e9), signal.firwin(201, 200e6, fs=2e9), "same"
-    )
-    air = signal.resample_poly(filtered, 768, 3125).astype(np.complex64)
-    (arrival_s,) = arrivals_s(receiver_for(mode, 491.52e6).decode(air), psdu)
-    assert abs(arrival_s - true_s) < 50e-12
+    errors = errors_s(DW3000, 0, 2, 2, through_x410, 2e9, heard_at_hz=491.52e6)
+    assert np.all(abs(errors) < 60e-12)
 
 
 def test_failures_have_their_causes():

@@ -1,0 +1,69 @@
+"""Prints the figures of docs/receiver.md."""
+
+import numpy as np
+from gnuradio.uwb_ranging import PhyMode
+from receiver_support import (
+    CODE_9,
+    DW3000,
+    bound_s,
+    errors_s,
+    receiver_for,
+    through_x410,
+    with_other_code,
+    with_tone,
+)
+from reference import add_noise
+
+
+def heard(errors):
+    return f"{np.mean(np.isfinite(errors)):.1%} of {len(errors)}"
+
+
+def sensitivity():
+    for mode, receiver, snrs_db, repeats in (
+        (CODE_9.replace(data_rate="6.8M"), "coherent", (-6, -7, -8), 50),
+        (CODE_9, "coherent", (-13, -14, -15), 50),
+        (CODE_9.replace(data_rate="110k", preamble=1024), "coherent", (-20, -22, -23), 12),
+        (PhyMode(code=3), "noncoherent", (3, 2, 1), 12),
+    ):
+        for snr_db in snrs_db:
+            errors = errors_s(mode, snr_db, 8, repeats, receiver=receiver, preamble=mode.preamble)
+            print(receiver, mode.data_rate, mode.preamble, snr_db, "dB:", heard(errors))
+
+
+def timing():
+    for preamble, repeats in ((64, 50), (1024, 20)):
+        mode = CODE_9.replace(preamble=preamble, data_rate="6.8M")
+        for snr_db in (0, 10):
+            rms_ps = 1e12 * np.sqrt(np.mean(errors_s(mode, snr_db, 8, repeats) ** 2))
+            print(
+                preamble, snr_db, f"dB: {rms_ps:.2f} ps, bound {1e12 * bound_s(mode, snr_db):.2f}"
+            )
+
+
+def interference():
+    cases = {"code 10": with_other_code(10), "code 3": with_other_code(3)}
+    for name, spoil in (cases | {"tone": with_tone(33.3e6), "DC": with_tone(0)}).items():
+        errors = errors_s(CODE_9, 0, 8, 25, spoil)
+        print(name, heard(errors), f"within 15 cm: {np.mean(abs(errors) < 0.5e-9):.1%}")
+
+
+def narrow_radio():
+    for snr_db in (-6, -6.5, -7, -7.5):
+        whole = errors_s(DW3000, snr_db, 8, 20, None, 2e9)
+        cut = errors_s(DW3000, snr_db, 8, 20, through_x410, 2e9, heard_at_hz=491.52e6)
+        print(snr_db, "dB: whole band", heard(whole), "X410", heard(cut))
+    errors_ps = 1e12 * errors_s(DW3000, 10, 8, 12, through_x410, 2e9, heard_at_hz=491.52e6)
+    print(f"X410 at 10 dB: bias {errors_ps.mean():.1f} ps, spread {errors_ps.std():.1f} ps")
+
+
+def noise():
+    rng, listener, frames = np.random.default_rng(0), receiver_for(CODE_9), 0
+    for _ in range(100):
+        frames += len(listener.feed(add_noise(np.zeros(10**7, np.complex64), 0, rng)))
+    print("1e9 samples of noise:", frames, "frames", listener.rejections())
+
+
+if __name__ == "__main__":
+    for figures in (sensitivity, timing, interference, narrow_radio, noise):
+        figures()
