@@ -9,7 +9,7 @@ POINT = Point(code=9, preamble=64)
 
 @pytest.mark.parametrize(
     ("protocol", "is_corrected", "bias_m"),
-    [("tw", False, -5.996), ("sds", False, -1.199), ("ds", False, 0), ("tw", True, -0.002)],
+    [("tw", False, -5.996), ("sds", False, -1.199), ("ds", False, 0), ("tw", True, 0)],
 )
 def test_clock_error_follows_its_formula(protocol, is_corrected, bias_m):
     point = dataclasses.replace(

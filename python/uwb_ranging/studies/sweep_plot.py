@@ -92,7 +92,7 @@ def _draw_panel(axes: Axes, panel: str, x: str, curves: Sequence[list[Record]]) 
         axes.plot(places, value, linestyle="-" if is_joined else "", linewidth=1.2, **style)
         axes.vlines(places, low, high, color=style["color"], linewidth=1)
         if (expected := _expected(panel, curve)) is not None:
-            mark = "_" if is_named or len(curve) == 1 else ""
+            mark = "_" if len(curve) == 1 else ""
             lines = theories.setdefault(expected.tobytes(), [])
             lines += axes.plot(places, expected, color=style["color"], marker=mark, **_THEORY)
     for lines in theories.values():

@@ -74,10 +74,8 @@ class Point:
         error_a, error_b = (ppm * 1e-6 for ppm in self._clocks_ppm())
         reply_a_m, reply_b_m = self._replies_m()
         in_common_m = self.distance_m * (error_a + error_b) / 2
-        if self.protocol == "ds":
+        if self.protocol == "ds" or self.drift_correction:
             return in_common_m
-        if self.drift_correction:
-            return self.distance_m * error_a
         if self.protocol == "sds":
             return in_common_m + (reply_b_m - reply_a_m) * (error_a - error_b) / 4
         return self.distance_m * error_a + reply_b_m * (error_a - error_b) / 2
