@@ -84,10 +84,6 @@ CarrierRun fit_carrier_run(Span<const Sample> values, double range_rad)
     CarrierRun run = likeliest_run(values, range_rad);
     const Complex level = turned_sum(values, run, run.turn_rad) / double(run.length());
     run = likeliest_stretch(values, level, run.turn_rad);
-    // Some SFDs open with a long run of inverted symbols. SYNC is the run that comes first.
-    const CarrierRun before = likeliest_stretch(values.subspan(0, run.first), -level, run.turn_rad);
-    if (before.end == run.first && before.length() >= std::max(3, run.length() / 3))
-        run = before;
     if (range_rad > 0 && run.length() > 0)
         run.turn_rad = refined_turn_rad(values, run);
     return run;

@@ -100,7 +100,8 @@ int Detector::lookback_symbols() const { return d_screen.stride_symbols() + bloc
 
 int64_t Detector::history() const
 {
-    const int locking = lookback_symbols() + 2 * d_screen.window_symbols();
+    const int locking =
+        lookback_symbols() + 2 * d_screen.window_symbols() + SyncTracker::alias_check_symbols;
     const int symbols = std::max(locking, d_tracker.memory_symbols()) + block_symbols + 8;
     return d_reader.end_of({}, double(symbols) * d_reader.symbol_size());
 }
@@ -126,27 +127,44 @@ std::optional<int64_t> Detector::next_need() const
     return std::min(search.value_or(INT64_MAX), most_urgent(d_open)->end_of_next_step());
 }
 
+void Detector::lock(const SampleView& view)
+{
+    d_state = d_tracker.lock(view, d_hit, d_lookback_limit) ? State::tracking : State::searching;
+}
+
+void Detector::track(const SampleView& view)
+{
+    using Outcome = SyncTracker::Outcome;
+    const Outcome outcome = d_tracker.step(view);
+    if (outcome == Outcome::tracking) {
+        if (const double error_rad = d_may_be_aliased ? d_tracker.alias_error_rad() : 0) {
+            d_may_be_aliased = false;
+            d_hit.rate_rad += error_rad;
+            lock(view);
+        }
+        return;
+    }
+    d_missing_sfds += outcome == Outcome::no_sfd;
+    if (outcome == Outcome::found && d_open.size() < most_open_frames)
+        d_open.emplace_back(d_tracker.preamble(), d_tools);
+    d_earliest = std::max(d_earliest, d_tracker.explained_end());
+    d_look = std::max(d_look, d_screen.first_look_from(d_earliest));
+    d_state = State::searching;
+}
+
 void Detector::search_step(const SampleView& view)
 {
-    if (d_state == State::searching) {
-        if (const auto hit = d_screen.look(view, d_look++)) {
-            d_hit = *hit;
-            d_state = State::improving;
-        }
+    if (d_state == State::tracking) {
+        track(view);
     } else if (d_state == State::improving) {
-        const int64_t farthest =
-            d_hit.first.whole - int64_t(lookback_symbols() * d_reader.symbol_step());
-        const bool locked =
-            d_tracker.lock(view, d_screen.improve(view, d_hit), std::max(d_earliest, farthest));
-        d_state = locked ? State::tracking : State::searching;
-    } else if (const auto outcome = d_tracker.step(view);
-               outcome != SyncTracker::Outcome::tracking) {
-        d_missing_sfds += outcome == SyncTracker::Outcome::no_sfd;
-        if (outcome == SyncTracker::Outcome::found && d_open.size() < most_open_frames)
-            d_open.emplace_back(d_tracker.preamble(), d_tools);
-        d_earliest = std::max(d_earliest, d_tracker.explained_end());
-        d_look = std::max(d_look, d_screen.first_look_from(d_earliest));
-        d_state = State::searching;
+        const auto lookback = int64_t(lookback_symbols() * d_reader.symbol_step());
+        d_lookback_limit = std::max(d_earliest, d_hit.first.whole - lookback);
+        d_hit = d_screen.improve(view, d_hit, d_lookback_limit);
+        d_may_be_aliased = d_screen.alias_rad() != 0;
+        lock(view);
+    } else if (const auto hit = d_screen.look(view, d_look++)) {
+        d_hit = *hit;
+        d_state = State::improving;
     }
 }
 

@@ -40,6 +40,8 @@ private:
     enum class State { searching, improving, tracking };
     std::optional<int64_t> search_need() const;
     void search_step(const SampleView& view);
+    void lock(const SampleView& view);
+    void track(const SampleView& view);
     int lookback_symbols() const;
 
     Reader d_reader;
@@ -50,6 +52,8 @@ private:
     State d_state = State::searching;
     Screen::Look d_look = 0;
     Hit d_hit{};
+    int64_t d_lookback_limit = 0;
+    bool d_may_be_aliased = false;
     std::list<OpenFrame> d_open;
     int64_t d_earliest = 0;
     int64_t d_search_end = 0;

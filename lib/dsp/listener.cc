@@ -8,7 +8,7 @@ namespace {
 // Enough for the codes of private ranging, or for every preamble length.
 constexpr size_t most_spare_detectors = 12;
 // Enough for any mode with 64 symbols. The longer symbols of the DPS codes take a little more.
-constexpr double least_history_symbols = 144, history_margin = 1.05;
+constexpr double least_history_symbols = 160, history_margin = 1.05;
 
 } // namespace
 

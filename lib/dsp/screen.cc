@@ -17,6 +17,9 @@ constexpr double widest_guess_spacing_turns = 1.0 / 23;
 // A probe's hit is checked by a block around it, so probes may be wrong more often.
 constexpr double probe_false_alarm_probability = 1e-3;
 constexpr int probe_lead_symbols = 5;
+constexpr int onset_pitch_symbols = 3;
+// The power of a window that SYNC fills, over that of one it fills by five eighths, which will do.
+constexpr float clearly_better = 2.6f;
 
 // The level, in means, that the sum of `terms` noise powers passes with this probability.
 float chi_squared_threshold(int terms, double probability)
@@ -146,16 +149,25 @@ std::optional<Hit> Screen::look(const SampleView& view, Look look)
 int64_t Screen::end_of_improvement(const Hit& hit) const
 {
     // The lock that follows starts its symbols at the strongest path, up to one symbol later.
-    return d_reader.end_of(hit.first, (improvement_shift_symbols(hit) + hit.symbols + 1) * d_size);
+    const int reach = hit.symbols + std::max(improvement_shift_symbols(hit), block_symbols) + 1;
+    return d_reader.end_of(hit.first, reach * d_size);
 }
 
-Hit Screen::improve(const SampleView& view, const Hit& hit)
+Hit Screen::improve(const SampleView& view, const Hit& hit, int64_t earliest)
 {
-    const Position first =
-        hit.first + std::round(improvement_shift_symbols(hit) * d_reader.symbol_step());
-    const auto later = window(view, first, hit.symbols / block_symbols, hit.tones);
-    // A hit that SYNC fills by five eighths will do, and the later window may lie in the SFD.
-    constexpr float clearly_better = 2.6f;
+    const auto at = [&](int symbols) {
+        return hit.first + std::round(symbols * d_reader.symbol_step());
+    };
+    const int blocks = hit.symbols / block_symbols;
+    for (int symbols = -block_symbols; symbols < hit.symbols; symbols += onset_pitch_symbols) {
+        if (at(symbols).whole < earliest || !probe(view, at(symbols), hit.tones))
+            continue;
+        const auto onset = window(view, at(symbols), 1, hit.tones);
+        if (onset && onset->power * float(blocks) > hit.power / clearly_better)
+            return *onset;
+        break;
+    }
+    const auto later = window(view, at(improvement_shift_symbols(hit)), blocks, hit.tones);
     return later && later->power > clearly_better * hit.power ? *later : hit;
 }
 

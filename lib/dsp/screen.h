@@ -40,9 +40,10 @@ public:
     int64_t end_of(Look look) const;
     std::optional<Hit> look(const SampleView& view, Look look);
 
-    // The first hit on a strong frame may have caught only the start of its SYNC. This tries a
-    // window a little later, and keeps the better.
-    Hit improve(const SampleView& view, const Hit& hit);
+    // A hit may have caught only the start of SYNC, or partly the SFD. If the frame is strong
+    // enough for probes to find its start, this moves the window there; otherwise it tries a later
+    // one.
+    Hit improve(const SampleView& view, const Hit& hit, int64_t earliest);
     int64_t end_of_improvement(const Hit& hit) const;
 
     int window_symbols() const { return d_blocks * block_symbols; }

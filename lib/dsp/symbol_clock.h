@@ -42,6 +42,7 @@ public:
     Reading measure(double phase_error_rad, double late_taps, double snr);
     // Adds a symbol that is now known to be one of SYNC to the final estimate.
     void accept(const Reading& reading);
+    bool drifts() const { return d_drifts; }
     int accepted() const { return d_phases.count(); }
 
     // Carriers `alias_rad` apart, if that is not 0, are told apart by the drift that they imply.

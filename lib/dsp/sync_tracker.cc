@@ -134,6 +134,12 @@ SyncTracker::Outcome SyncTracker::step(const SampleView& view)
     return holds ? finish() : Outcome::lost;
 }
 
+double SyncTracker::alias_error_rad() const
+{
+    const bool is_early = d_clock->index() - d_first < alias_check_symbols;
+    return is_early && d_clock->drifts() ? d_clock->rates(d_alias_rad).unaliased_rad : 0;
+}
+
 // Whether the sum has risen further since this symbol than it can from the start of an SFD, even
 // with noise, and with an error in the template's gain.
 bool SyncTracker::precedes_sfd(int index)

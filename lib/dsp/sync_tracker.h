@@ -35,6 +35,11 @@ public:
     int64_t end_of_next_step() const;
     Outcome step(const SampleView& view);
 
+    // Early in a SYNC, what the drift shows that the hit's carrier lacks; else 0. Locking again is
+    // better than the correction at the end, which cannot undo the smear of the first symbols.
+    static constexpr int alias_check_symbols = 24;
+    double alias_error_rad() const;
+
     // Valid after `found`, until the next lock.
     const Preamble& preamble() const { return d_preamble; }
     // The first sample after what the last outcome explains.
