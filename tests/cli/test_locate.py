@@ -86,8 +86,27 @@ def test_ranges_can_state_the_tags_height_and_the_option_overrides_it(cli, save)
         assert point_of(position) == pytest.approx((3, 5, z_m), abs=0.001)
 
 
-def test_anchors_from_a_file_without_z_make_a_flat_problem(cli, save):
-    anchors = save("Name;X (cm);Y (cm)\nA;0;0\nB;600;0\n3;0;800\n", "anchors.csv")
+@pytest.mark.parametrize(
+    ("keys", "is_used"),
+    [({"status": "Success"}, True), ({"type": "Range."}, True), ({"status": "E4"}, False)],
+)
+def test_a_range_is_never_set_aside_in_silence(cli, save, keys, is_used):
+    path = save("".join(json.dumps(r) + "\n" for r in epoch(CEILING, POINT, **keys)))
+    result = cli("locate", path, "--height", 1)
+    assert result.status == (not is_used)
+    assert result.stderr.count("line 1: a range with the status 'E4'") == (not is_used)
+
+
+def test_a_failed_exchange_needs_no_time(cli, save):
+    records = [*epoch(CEILING, POINT), {"status": "incomplete", "anchor_id": 0, "time_s": None}]
+    path = save("".join(json.dumps(record) + "\n" for record in records))
+    (summary,) = cli("locate", path, "--height", 1, "--json").records("summary")
+    assert (summary["located"], summary["failed_ranges"]) == (1, 1)
+
+
+@pytest.mark.parametrize("z", ["", ";Z"])
+def test_anchors_from_a_file_without_z_make_a_flat_problem(cli, save, z):
+    anchors = save(f"Name;X (cm);Y (cm){z}\nA;0;0\nB;600;0\n3;0;800\n", "anchors.csv")
     ranges = save("time_s,anchor_id,range_m\n0,A,5\n0,B,5\n0,3.0,5\n")
     (position,) = cli("locate", ranges, "--anchors", anchors, "--json").records("position")
     assert point_of(position) == pytest.approx((3, 4, 0), abs=0.001)
@@ -117,6 +136,7 @@ def test_joined_recordings_are_not_sorted_into_each_other(cli, save):
     [
         ("", [], "empty"),
         ("anchor_id,range_m\n1,2\n", [], "time_s"),
+        ("time_s,anchor_id\n1,2\n", [], "no column named range_m or distance_m"),
         ("time_s,anchor_id,range_m\n0,7,2\n", [], "line 2: anchor '7' has no position"),
         (f"{HEADER}\n0,1,0,0,0,far\n", [], "line 2"),
         (f"{HEADER}\n0,1,1e300,0,0,2\n", [], "x of anchor 1"),
@@ -133,11 +153,19 @@ def test_bad_input_names_its_cause(cli, save, text, options, cause):
     assert cause in result.stderr
 
 
-def test_an_anchor_in_two_places_is_refused(cli, save):
-    anchors = save("anchor_id,x,y,z\n1,0,0,0\n1,5,0,0\n", "anchors.csv")
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        ("1,0,0,0\n1,5,0,0", "anchor '1' is given two different places"),
+        ("1,0,0,0\n2,5,0,", "anchor_z is blank"),
+        ("1,0,0,\n2,5,0,0", "anchor_z is given here"),
+    ],
+)
+def test_anchors_that_contradict_each_other_are_refused(cli, save, rows, cause):
+    anchors = save(f"anchor_id,x,y,z\n{rows}\n", "anchors.csv")
     result = cli("locate", save(f"{HEADER}\n"), "--anchors", anchors)
     assert result.status == 2
-    assert "line 3: anchor '1' is given two different places" in result.stderr
+    assert f"line 3: {cause}" in result.stderr
 
 
 def test_a_map_replaces_a_file_only_by_force(cli, save):

@@ -10,12 +10,14 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from ..errors import InputError
+from ..files.range_log import is_ok
 from ..files.table import Row
-from ..files.text import display_name
+from ..files.text import display_name, quoted
 from ..positioning import accuracy, inputs
 from ..positioning.epochs import DEFAULT_EPOCH_S
 from ..positioning.locator import Locator, Record
 from ..positioning.ranges import Point, distance_of
+from ..positioning.tracker import SILENCE_S
 from .output import Column, Printer, warn
 
 COLUMNS = (
@@ -32,7 +34,8 @@ _PAUSE_S = 0.25
 _MAX_KEPT_POSITIONS = 500_000
 _HINTS = {
     "ambiguous": "Anchors in one plane or line leave a mirror image: give --height, or move one.",
-    "too_few_anchors": "A fix needs four anchors in one epoch, or three with --height.",
+    "too_few_anchors": "A fix needs four anchors, or three with --height, within one --epoch."
+    f" A track needs them anew after each pause of over {SILENCE_S:g} s.",
     "inconsistent": "No place fits the ranges: check the anchors' coordinates and the units.",
 }
 
@@ -61,6 +64,15 @@ def _remark(position: Record) -> str:
     return "; ".join(filter(None, [" or ".join(places), rejected and f"rejected {rejected}"]))
 
 
+def _doubt(failed: Row) -> str | None:
+    """Why a row counts as failed, unless its status and its lack of a range both say so."""
+    if failed["status"] is None or is_ok(failed):
+        return "blank, zero and impossible ranges count as failed"
+    if failed["distance_m"] is not None:
+        return f"a range with the status {quoted(failed['status'])}, and not ok, counts as failed"
+    return None
+
+
 class _Run:
     """Feeds the locator, and prints and counts its positions. `keep` holds them for the end."""
 
@@ -71,6 +83,7 @@ class _Run:
         self.positions: list[Record] = []
         self.anchors: dict[str, Point] = {}
         self._locator, self._as_json, self._keep = locator, as_json, keep
+        self._has_warned = False
         self._truths: dict[tuple[Any, float], Record] = {}
 
     def take(self, row: Row) -> None:
@@ -78,8 +91,9 @@ class _Run:
         positions = self._locator.push(row)
         self.ranges += 1
         self.failed += not is_range
-        if not is_range and row["status"] is None and self.failed == 1:
-            warn(f"line {row.line}: blank, zero and impossible ranges count as failed")
+        if not is_range and (doubt := _doubt(row)) and not self._has_warned:
+            self._has_warned = True
+            warn(f"line {row.line}: {doubt}")
         if self._keep and is_range:
             self.anchors[row["anchor_id"]] = self._locator.anchor_of(row)
         if self._keep and row["true_x_m"] is not None and row["true_y_m"] is not None:

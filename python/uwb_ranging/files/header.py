@@ -26,6 +26,11 @@ class Field(NamedTuple):
     aliases: tuple[str, ...] = ()
     required: bool = False
     unit: str = ""
+    title_in_errors: str = ""  # where users know it by more than its name
+
+    @property
+    def title(self) -> str:
+        return self.title_in_errors or self.name
 
     @property
     def base_unit(self) -> str:

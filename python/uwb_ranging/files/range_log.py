@@ -22,6 +22,7 @@ from .text import (
     MAX_LINE_CHARACTERS,
     Warn,
     display_name,
+    identifier,
     ignore,
     parse_json,
     quoted,
@@ -37,6 +38,7 @@ DISTANCE = Field(
     "distance_m",
     aliases=("range_m", "dist_m", "measured_m", "measured_range_m", "measured_distance_m"),
     required=True,
+    title_in_errors="range_m or distance_m",
 )
 SIGMA = Field("sigma_m", aliases=("std_m",))
 NLOS = Field("nlos_probability")
@@ -53,9 +55,14 @@ _LOG_VERSION = Field("log_version", "integer")
 Record = dict[str, Any]
 
 
+def _keyword(value: object) -> str:
+    return identifier(value).rstrip(".").lower()
+
+
 def is_ok(row: Mapping[str, Any]) -> bool:
     """Whether a row is a range, and not a failed exchange."""
-    return row.get("distance_m") is not None and (row.get("status") or "ok").lower() in _OK
+    status = row.get("status") or "ok"
+    return row.get("distance_m") is not None and (status == "ok" or _keyword(status) in _OK)
 
 
 def _documents(lines: Iterator[str], name: str, warn: Warn) -> Iterator[tuple[int, Any]]:
@@ -95,7 +102,7 @@ def _json_rows(
         for record in document if isinstance(document, list) else [document]:
             if not isinstance(record, dict):
                 raise InputError(f"{name}, line {number}: {quoted(record)} is not a record")
-            if str(record.get("type") or "range").strip().lower() != "range":
+            if _keyword(record.get("type") or "range") != "range":
                 _check_version(record.get(_LOG_VERSION.name), name)
                 if other is not None:
                     other(record)

@@ -163,7 +163,8 @@ class Table:
     def _no_header(self, found: set[str], titles: list[str]) -> InputError:
         if not any(titles):
             return InputError(f"{self.name} is empty")
-        missing = ", ".join(self._names.missing_from(found) or self._blank)
+        wanted = self._names.missing_from(found) or self._blank
+        missing = ", ".join(field.title for field in self._names.fields if field.name in wanted)
         seen = quoted(", ".join(titles))
         return InputError(f"{self.name} has no column named {missing}; the closest line is {seen}")
 

@@ -34,11 +34,15 @@ def read_anchors(path: PathLike, warn: Warn = ignore) -> dict[str, tuple[float, 
     """Each anchor's (x, y, z), or (x, y) if the table has no z."""
     anchors: dict[str, tuple[float, ...]] = {}
     table = read_table(path, _ANCHOR_FIELDS, warn=warn)
-    keys = [field.name for field in _ANCHOR_FIELDS if field.name in table.columns]
+    keys: list[str] = []
     for row in table:
         where = f"{table.name}, line {row.line}"
+        if not anchors:
+            keys = [f.name for f in _ANCHOR_FIELDS if f.required or row[f.name] is not None]
         if blank := [key for key in keys if row[key] is None]:
-            raise InputError(f"{where}: {blank[0]} is blank")
+            raise InputError(f"{where}: {blank[0]} is blank, or no finite number")
+        if row["anchor_z"] is not None and "anchor_z" not in keys:
+            raise InputError(f"{where}: anchor_z is given here, but blank for the first anchor")
         name, *point = (row[key] for key in keys)
         if anchors.setdefault(name, tuple(point)) != tuple(point):
             raise InputError(f"{where}: anchor {quoted(name)} is given two different places")

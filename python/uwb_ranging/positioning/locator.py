@@ -141,8 +141,9 @@ class Locator:
         A record that cannot be used raises InputError, and changes nothing.
         """
         distance_m, measured = distance_of(record), None
-        if distance_m is None and "status" in record and record.get("anchor_id") is None:
-            return []  # a failure with no anchor to its name belongs to no round
+        is_placed = record.get("anchor_id") is not None and record.get("time_s") is not None
+        if distance_m is None and "status" in record and not is_placed:
+            return []  # a failure with no anchor or no time belongs to no round
         time_s = checked_number("time_s", record.get("time_s"), -MAX_TIME_S, MAX_TIME_S)
         anchor_id = checked_id("anchor_id", record.get("anchor_id"))
         if distance_m is not None:

@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from ..errors import InputError
+from ..files.range_log import is_ok
 
 Id = int | str
 Point = tuple[float, float, float]
@@ -115,7 +116,7 @@ def distance_of(record: Mapping[str, Any]) -> float | None:
     Devices log a dropout as zero or as an absurd value. A slightly negative range is real.
     """
     distance = record.get("distance_m")
-    if str(record.get("status") or "ok").lower() != "ok" or not _is_given(distance):
+    if not (is_ok(record) and _is_given(distance)):
         return None
     distance_m = checked_number("distance_m", distance, -math.inf, math.inf)
     return distance_m if distance_m != 0 and -1 < distance_m <= MAX_RANGE_M else None

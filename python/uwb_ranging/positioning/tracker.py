@@ -15,7 +15,7 @@ from .ranges import ErrorModel, Id, NoiseLevel, Point, Range
 from .spaces import Estimate, Space, TunnelSpace
 
 WINDOW_S = 3.0  # older ranges start no track
-_SILENCE_S = 1.25  # after longer, a vehicle may be on the far side of an anchor
+SILENCE_S = 1.25  # after longer, a vehicle may be on the far side of an anchor
 _LATE_S = 0.5  # time that steps further back than this is a new recording
 _MAX_ANCHORS = 64
 _START_SIGMA_M = 0.15  # of ranges whose biases are not learnt yet
@@ -110,7 +110,7 @@ class Tracker:
 
     def _advance(self, time_s: float) -> None:
         newest = next(reversed(self._heard.values()), None)
-        if newest is None or not -_LATE_S <= time_s - newest.latest.time_s <= _SILENCE_S:
+        if newest is None or not -_LATE_S <= time_s - newest.latest.time_s <= SILENCE_S:
             self._heard, self._filters = {}, []
         while self._heard:
             oldest = next(iter(self._heard.values())).latest
