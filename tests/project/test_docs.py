@@ -1,4 +1,4 @@
-"""The manual's Python examples run.
+"""The manual's Python examples run, and its links lead somewhere.
 
 A page's blocks run in order in one process, in an empty folder that has the checkout's `apps`. A
 block that cannot run by itself opens with "```python fragment", and is only compiled.
@@ -13,11 +13,9 @@ import pytest
 from support import ROOT
 
 BLOCK = re.compile(r"^( *)```py(?:thon)?\b(.*)\n((?:.*\n)*?)\1```$", re.MULTILINE)
-PAGES = [
-    page
-    for page in (ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")))
-    if BLOCK.search(page.read_text())
-]
+FENCED = re.compile(r"```.*?```", re.DOTALL)
+MANUAL = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [page for page in MANUAL if BLOCK.search(page.read_text())]
 
 
 def program_of(text):
@@ -49,3 +47,41 @@ def test_a_broken_example_is_seen_at_its_line(tmp_path):
     page = "```python\na = 0\n```\n```python fragment\nunknown\n```\n  ```python\n  1 / a\n  ```\n"
     done = run_examples(page, tmp_path)
     assert "line 8" in done.stderr and "ZeroDivisionError" in done.stderr
+
+
+def anchors_of(page):
+    """The anchors that GitHub gives a page's headings."""
+    headings = re.findall(r"^#+ (.*)", FENCED.sub("", page.read_text()), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def links_of(page):
+    """(file, anchor) for each link and image that stays inside the project."""
+    for target in re.findall(r"\]\(([^):\s]+)\)", FENCED.sub("", page.read_text())):
+        name, _, anchor = target.partition("#")
+        yield (page.parent / name if name else page).resolve(), anchor
+
+
+def broken_links(page):
+    return [
+        (target.name, anchor)
+        for target, anchor in links_of(page)
+        if not target.exists() or (anchor and anchor not in anchors_of(target))
+    ]
+
+
+@pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    assert broken_links(page) == []
+
+
+def test_a_broken_link_is_seen(tmp_path):
+    page = tmp_path / "a.md"
+    page.write_text("# The `a`, b\n```\n# c\n```\n[1](#the-a-b) [2](a.md#c) ![3](d.png) [4](x://y)")
+    assert broken_links(page) == [("a.md", "c"), ("d.png", "")]
+
+
+def test_every_page_and_image_is_linked_to():
+    linked = {target for page in MANUAL for target, _ in links_of(page)}
+    files = {path.resolve() for path in (ROOT / "docs").rglob("*.*")}
+    assert files - linked == set()
