@@ -12,6 +12,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
 COMMAND = [sys.executable, str(ROOT / "apps" / "uwb-ranging")]
+CHATTY_METHOD = "def top(cir):\n    print('hello')\n    return abs(cir).argmax()\n"
 
 
 def outside(relative):

@@ -6,7 +6,7 @@ import subprocess
 import numpy as np
 import pytest
 from gnuradio.uwb_ranging.flowgraphs import decoding
-from support import COMMAND, outside, run_process
+from support import CHATTY_METHOD, COMMAND, outside, run_process
 
 RATE_HZ = 998.4e6
 PSDU = "618873f2f002000100004044"
@@ -226,6 +226,12 @@ def test_a_users_method_that_fails_leaves_no_file(decode, air, tmp_path):
     result = decode(air(1e-6), "--method", f"{tmp_path}/mine.py:bad", "--pcap", tmp_path / "p")
     assert (result.status, (tmp_path / "p").exists()) == (2, False)
     assert "division by zero" in result.stderr
+
+
+def test_what_a_users_method_prints_stays_out_of_the_records(decode, air, tmp_path):
+    (tmp_path / "mine.py").write_text(CHATTY_METHOD)
+    result = decode(air(1e-6), "--method", f"{tmp_path}/mine.py:top")
+    assert (len(result.records("frame")), result.stderr) == (1, "hello\n")
 
 
 def test_a_live_pipe_prints_at_once_and_ctrl_c_keeps_its_capture(air, tmp_path):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from first_path_support import Apartment, noise
-from support import outside, run_process
+from support import CHATTY_METHOD, outside, run_process
 
 TAPS = np.arange(256)
 
@@ -74,9 +74,7 @@ def test_another_tap_rate(cli, tmp_path):
 
 
 def test_a_users_method(cli, tmp_path, responses):
-    (tmp_path / "mine.py").write_text(
-        "def top(cir):\n    print('hi')\n    return abs(cir).argmax()"
-    )
+    (tmp_path / "mine.py").write_text(CHATTY_METHOD)
     result = cli("firstpath", responses, "--json", "--method", f"{tmp_path}/mine.py:top")
     assert column(result, "index").tolist() == [108] * 3
 

@@ -6,7 +6,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from support import COMMAND, ROOT
+from support import CHATTY_METHOD, COMMAND, ROOT
 
 SHORT = ("simulate", "--preamble", 64)
 ROOM = ROOT / "apps/scenarios/room.toml"
@@ -160,6 +160,14 @@ def test_a_fault_in_a_users_method_is_reported(cli, tmp_path):
     result = cli(*SHORT, "--method", f"{tmp_path / 'mine.py'}:find")
     assert result.status == 2
     assert "division by zero" in result.stderr
+
+
+def test_what_a_users_method_prints_stays_out_of_the_records(cli, tmp_path):
+    (tmp_path / "mine.py").write_text(CHATTY_METHOD)
+    result = cli(*SHORT, "--json", "--method", f"{tmp_path / 'mine.py'}:top")
+    assert len(result.records("range")) == 10
+    assert "hello" in result.stderr
+    assert "{" not in result.stderr
 
 
 @pytest.mark.parametrize("ending", ["interrupt", "closed pipe"])

@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import math
-import sys
 from typing import Any
 
 import numpy as np
@@ -79,8 +78,7 @@ def _find(response: Response, chosen: str | CustomMethod) -> dict[str, Any]:
     if isinstance(chosen, str):
         path = find_first_path(response["cir"], method=chosen, **settings)
     else:
-        with contextlib.redirect_stdout(sys.stderr):  # its prints must not mix with the records
-            path = chosen(response["cir"], **settings)
+        path = chosen(response["cir"], **settings)
     if path is None:
         return {"status": "no_first_path"}
     keys = ("first_path_index", "sigma_s", "nlos_probability")

@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 
 from .._core import FIRST_PATH_METHODS, find_first_path
 from ..errors import InputError
+from .user_prints import prints_to_stderr
 
 _EXTRAS = ("noise_power", "tap_s", "pulse_s", "energy")
 _UNKNOWN_NLOS_PROBABILITY = 0.5
@@ -124,7 +125,7 @@ def _describe(error: BaseException) -> str:
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)
-        if frame.filename != __file__ and not frame.filename.startswith("<frozen")
+        if frame.filename not in (__file__, contextlib.__file__) and not frame.filename.startswith("<frozen")
     ]
     place = f" ({Path(frames[0].filename).name}, line {frames[0].lineno})" if frames else ""
     return f"{type(error).__name__}: {error}{place}"
@@ -141,7 +142,7 @@ def _import_file(path: Path) -> Any:
     # As when it runs as a script, the file can import its neighbours.
     sys.path.append(str(path.resolve().parent))
     try:
-        with contextlib.redirect_stdout(sys.stderr):
+        with prints_to_stderr():
             exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
     except (Exception, SystemExit) as error:
         raise InputError(f"first-path method: {path} raised {_describe(error)}") from error
@@ -162,4 +163,5 @@ def load_method(text: str) -> str | CustomMethod:
     module = _import_file(Path(file).expanduser())
     if not hasattr(module, function):
         raise InputError(f"first-path method: {file} has no function {function!r}")
-    return CustomMethod(getattr(module, function), text)
+    found = getattr(module, function)
+    return CustomMethod(prints_to_stderr()(found) if callable(found) else found, text)
