@@ -173,6 +173,7 @@ def test_what_a_users_method_prints_stays_out_of_the_records(cli, tmp_path):
 @pytest.mark.parametrize("ending", ["interrupt", "closed pipe"])
 def test_an_endless_run_ends_cleanly(tmp_path, ending):
     options = ("--count", 10**9, "--json", "--pcap", tmp_path / "air.pcap")
+    options += ("--record", tmp_path / "air.sigmf-data")
     command = [*COMMAND, *map(str, (*SHORT, *options))]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.readline()
@@ -183,7 +184,7 @@ def test_an_endless_run_ends_cleanly(tmp_path, ending):
         process.stdout.close()
         assert process.wait(30) == (130 if ending == "interrupt" else 141)
         assert process.stderr.read() == b""
-    assert len(list(tmp_path.iterdir())) == (ending == "interrupt")
+    assert len(list(tmp_path.iterdir())) == (3 if ending == "interrupt" else 0)
 
 
 def test_the_room_locates_both_tags_and_a_seed_fixes_it(cli, tmp_path):

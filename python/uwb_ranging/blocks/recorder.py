@@ -29,7 +29,8 @@ class recorder(gr.sync_block):
 
     An `rx_time` tag that jumps starts a new capture. A lone sample between two gaps is left out,
     because the medium sends those only to carry the time. The files appear when the flowgraph
-    stops. A full disk ends the recording, not the flowgraph, and `close` then raises the error.
+    stops, or with `wait_for_close` at `close`, so that a run that failed can still `discard` them.
+    A full disk ends the recording, not the flowgraph, and `close` then raises the error.
     """
 
     def __init__(
@@ -39,10 +40,12 @@ class recorder(gr.sync_block):
         sample_rate_hz: float,
         sample_format: str = "cf32",
         force: bool = False,
+        *,
+        wait_for_close: bool = False,
     ) -> None:
         super().__init__("recorder", in_sig=[np.complex64], out_sig=None)
         mode.check_sample_rate(sample_rate_hz)
-        self._path, self._rate_hz = path, sample_rate_hz
+        self._path, self._rate_hz, self._waits = path, sample_rate_hz, wait_for_close
         self._lock = threading.Lock()
         self._files = contextlib.ExitStack()
         self._writer: RecordingWriter | None = self._files.enter_context(
@@ -74,12 +77,14 @@ class recorder(gr.sync_block):
 
     def stop(self) -> bool:
         with self._lock:
-            self._finish(None)
+            if not self._waits:
+                self._finish(None)
         return True
 
     def close(self) -> None:
         """Finish the files, from any thread, and raise what went wrong in writing them."""
-        self.stop()
+        with self._lock:
+            self._finish(None)
         if self._error is not None:
             raise self._error
 

@@ -171,7 +171,7 @@ def _taps(
         if args.record is not None:
             from ..blocks.recorder import recorder
 
-            samples = recorder(args.record, mode, rate_hz, force=args.force)
+            samples = recorder(args.record, mode, rate_hz, force=args.force, wait_for_close=True)
             files.callback(samples.discard)
 
         def hear(frame: Record) -> None:
