@@ -272,8 +272,10 @@ def test_a_closed_pipe_leaves_no_capture(air, tmp_path):
         (("empty",), "no samples"),
         (("zeros", "--threads", 0), "--threads"),
         (("zeros", "--sample-rate", 1e6), "sample rate"),
-        (("zeros", "--pcap", "-", "--json"), "only one"),
-        (("zeros", "--pcap", "zeros", "--force"), "the recording itself"),
+        (("zeros", "--pcap", "-", "--json"), "stdout is taken"),
+        (("zeros", "--pcap", "zeros", "--force"), "is an input"),
+        (("a.sigmf-meta", "--pcap", "a.sigmf-data", "--force"), "is an input"),
+        (("a", "--pcap", "a.sigmf-data", "--force"), "is an input"),
         (("zeros", "--pcap", "a.png", "--plot", "a.png"), "twice"),
     ],
 )

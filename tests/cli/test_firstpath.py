@@ -85,6 +85,12 @@ def test_saved_responses_give_the_same_answers(cli, tmp_path, responses):
     assert np.load(tmp_path / "b.npz")["first_path_index"].tolist() == list(column(first, "index"))
 
 
+def test_force_never_replaces_the_input(cli, responses):
+    before = responses.read_bytes()
+    result = cli("firstpath", responses, "--save-cir", responses, "--force")
+    assert (result.status, responses.read_bytes()) == (2, before)
+
+
 def test_the_plot_shows_threshold_and_path_and_spares_existing_files(cli, tmp_path, responses):
     command = ("firstpath", responses, "--plot", tmp_path / "a.svg", "--plot-from", 2)
     assert "3 of 3" in cli(*command).stdout
@@ -102,6 +108,8 @@ def test_the_plot_shows_threshold_and_path_and_spares_existing_files(cli, tmp_pa
         (["--sample-rate", "nan"], "positive"),
         (["--pulse-ns", "1e9"], "from 1 to 200 taps"),
         (["--plot", "a.doc"], "png"),
+        (["--save-cir", "-"], "stdout is taken"),
+        (["--plot", "a.png", "--save-cir", "a.png"], "named twice"),
         (["--plot", "a.png", "--plot-from", "3"], "0 to 2"),
     ],
 )

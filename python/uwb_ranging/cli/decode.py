@@ -2,17 +2,17 @@
 
 import argparse
 import contextlib
-import os
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
 from .._core import PhyMode
 from ..errors import InputError
-from ..files.output import check_output, is_stream
+from ..files.output import is_stream
 from ..files.pcap import open_pcap
 from ..files.recording import open_recording
 from ..files.samples import RAW_FORMATS
+from ..files.sigmf_meta import META
 from ..flowgraphs.decoding import MAX_THREADS, Decoder, Frame
 from ..mac.keys import STS_KEY_VARIABLE, load_key
 from ..ranging.sts import StsVerifier
@@ -22,6 +22,7 @@ from .frame_record import FRAME_COLUMNS, frame_record
 from .main import EXIT_INTERRUPTED
 from .method_options import add_method_options, check_method, method, saving_responses
 from .output import Printer, warn
+from .output_files import check_output_files
 from .phy_options import add_phy_options
 
 
@@ -47,16 +48,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _check_arguments(args: argparse.Namespace) -> None:
     if args.threads is not None and not 1 <= args.threads <= MAX_THREADS:
         raise InputError(f"--threads must be from 1 to {MAX_THREADS}, not {args.threads}")
-    outputs = [path for path in (args.pcap, args.plot, args.save_cir) if path is not None]
-    if outputs.count("-") + args.json > 1:
-        raise InputError("stdout can take only one of --json, --pcap, --plot and --save-cir")
-    places = [os.path.realpath(path) for path in outputs]
-    for path, place in zip(outputs, places, strict=True):
-        check_output(path, force=args.force)
-        if places.count(place) > 1:
-            raise InputError(f"{path} is named twice as an output")
-        if path != "-" and place == os.path.realpath(args.file):
-            raise InputError(f"{path} is the recording itself; name another output")
+    inputs = args.file, args.file + META, args.sts_key_file  # a pair may be named by its stem
+    check_output_files(args, ("pcap", "plot", "save_cir"), inputs, stdout_is_free=not args.json)
     if args.plot is not None:
         check_plot(args.plot, force=args.force)
 

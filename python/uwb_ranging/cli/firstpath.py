@@ -14,6 +14,7 @@ from ..ranging.custom_method import CustomMethod
 from ..studies.response_plot import MAX_PANELS, check_plot, plot_responses
 from .method_options import add_method_options, method, saving_responses
 from .output import Column, Printer, warn
+from .output_files import check_output_files
 
 _DEFAULTS = {"tap_s": 1 / 998.4e6, "pulse_s": 2e-9, "noise_power": None, "energy": False}
 _PASSED_ON = ("chip_index", "true_index", "reception_ok")
@@ -104,6 +105,7 @@ def _record(number: int, response: Response) -> dict[str, Any]:
 
 
 def run(args: argparse.Namespace) -> int:
+    check_output_files(args, ("plot", "save_cir"), (args.file,))
     chosen = method(args)
     if args.plot:
         check_plot(args.plot, force=args.force)

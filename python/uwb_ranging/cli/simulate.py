@@ -4,7 +4,6 @@ import argparse
 import contextlib
 import dataclasses
 import functools
-import os
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +13,7 @@ from ..files.pcap import open_pcap
 from . import simulate_options as options
 from .method_options import check_method, method, saving_responses
 from .output import Column, Printer, warn
+from .output_files import check_output_files
 from .ranging_options import RANGE_COLUMNS, describe_adversary
 
 if TYPE_CHECKING:
@@ -23,7 +23,6 @@ Record = dict[str, Any]
 
 _COLUMNS = (*RANGE_COLUMNS[:3], Column("error_m", "error m", 8, "+.4f"), *RANGE_COLUMNS[3:])
 _MAX_PLOTTED = 10_000
-_OUTPUTS = ("record", "pcap", "plot", "save_cir")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -132,11 +131,8 @@ def _run_scenario(args: argparse.Namespace) -> Record:
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
-    paths = [path for name in _OUTPUTS if (path := getattr(args, name)) is not None]
-    if "-" in paths:
-        raise InputError("a file cannot share standard output with the records: give it a name")
-    if len({os.path.realpath(path) for path in paths}) < len(paths):
-        raise InputError("--record, --pcap, --plot and --save-cir each need a file of their own")
+    inputs = args.scenario, args.calibration, args.sts_key_file
+    check_output_files(args, ("record", "pcap", "plot", "save_cir"), inputs)
     if args.plot is not None:
         from ..studies.map_drawing import check_map_output
 
