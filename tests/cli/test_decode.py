@@ -234,6 +234,17 @@ def test_what_a_users_method_prints_stays_out_of_the_records(decode, air, tmp_pa
     assert (len(result.records("frame")), result.stderr) == (1, "hello\n")
 
 
+def test_an_intermediate_frequency_is_not_taken_for_the_carrier(decode, air):
+    result = decode(air(1e-6, ppm=20), captures=[{"sample_start": 0, "frequency": 70e6}])
+    assert len(times_s(result)) == 1
+    assert "too low for a carrier" in result.stderr
+
+
+def test_a_frame_that_is_cut_short_is_named_as_the_cause(decode, air):
+    result = decode(air(1e-6)[:100_000])
+    assert (result.status, "end inside a frame" in result.stderr) == (1, True)
+
+
 def test_a_live_pipe_prints_at_once_and_ctrl_c_keeps_its_capture(air, tmp_path):
     command = [*COMMAND, "decode", "-", "--code=9", "--json", "--pcap", tmp_path / "f.pcap"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:

@@ -65,7 +65,7 @@ def test_no_range_is_exit_status_one(cli):
         ("--link-budget --snr-db 3", "exclude"),
         ("--code 4 --prf 64", "PRF"),
         ("--sample-rate 1e6", "sample rate"),
-        ("--pcap -", "standard output"),
+        ("--pcap -", "stdout is taken"),
         ("--pcap a --record a", "named twice"),
         ("--pcap a.sigmf-meta --record a.sigmf-data", "named twice"),
         ("--duration 3", "--scenario"),
@@ -154,6 +154,16 @@ def test_a_calibration_removes_the_antenna_delays(cli, tmp_path):
         for more in ([], ["--calibration", calibration])
     )
     assert (before, after) == pytest.approx((1.049, 0), abs=0.005)
+
+
+def test_a_value_may_begin_with_a_minus_sign(cli):
+    result = cli(*SHORT, "--ppm", "-20,20", "--snr-db", "-1e0", "--count", 1, "--json")
+    assert result.records("range")[0]["clock_offset_ppm"] == pytest.approx(40, abs=0.5)
+    assert result.stderr == ""
+
+
+def test_clocks_beyond_the_search_get_a_warning(cli):
+    assert "80 ppm apart" in cli(*SHORT, "--ppm=40,-40", "--count", 1).stderr
 
 
 def test_a_fault_in_a_users_method_is_reported(cli, tmp_path):

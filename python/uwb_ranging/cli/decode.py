@@ -107,7 +107,9 @@ def _hint(args: argparse.Namespace, mode: PhyMode, rate_hz: float, lost: Counter
     hint = f"no frame with {code} and {sfd} at {rate_hz / 1e6:g} MS/s"
     if lost:
         causes = ", ".join(f"{count} {cause}" for cause, count in lost.most_common())
-        return f"{hint}, but preambles were heard ({causes}); check --sfd, --data-rate and --sp"
+        is_cut = set(lost) == {"truncated"}
+        advice = "the samples end inside a frame" if is_cut else "check --sfd, --data-rate and --sp"
+        return f"{hint}, but preambles were heard ({causes}); {advice}"
     if args.code != "auto":
         return f"{hint}; try --code auto --sfd auto, and check --sample-rate and --format"
     return f"{hint}; check --sample-rate, --format and --chip-rate"

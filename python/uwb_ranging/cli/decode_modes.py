@@ -24,13 +24,14 @@ def _channel_at(frequency_hz: float) -> int | None:
 
 def _recorded_settings(args: argparse.Namespace, metadata: Metadata) -> dict[str, Any]:
     settings = {"preamble": DEFAULT_PREAMBLE, **(metadata.mode_settings or {})}
-    if metadata.frequency_hz is not None:
-        settings["frequency_hz"] = metadata.frequency_hz
-        if (
-            "channel" not in settings
-            and (channel := _channel_at(metadata.frequency_hz)) is not None
-        ):
-            settings["channel"] = channel
+    frequency_hz = metadata.frequency_hz
+    chip_rate_hz = args.chip_rate or settings.get("chip_rate_hz") or PhyMode().chip_rate_hz
+    if frequency_hz is not None and frequency_hz >= chip_rate_hz:
+        settings["frequency_hz"] = frequency_hz
+        if (channel := _channel_at(frequency_hz)) is not None:
+            settings.setdefault("channel", channel)
+    elif frequency_hz is not None and args.frequency is None:
+        warn(f"the recording's {frequency_hz:g} Hz is too low for a carrier; using the channel's")
     if settings.get("data_rate") != "110k" and not settings.get("fast_phr"):
         settings.pop("data_rate", None)  # the PHR tells it
     for option, followers in _FOLLOWERS.items():

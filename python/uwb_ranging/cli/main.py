@@ -7,6 +7,7 @@ Only the chosen one is imported, which keeps `--help` quick.
 import argparse
 import io
 import os
+import re
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -31,6 +32,17 @@ EXIT_INTERRUPTED = 130
 EXIT_PIPE_CLOSED = 141
 
 
+def _with_signed_values(argv: Sequence[str]) -> list[str]:
+    """`--ppm -20,20` as `--ppm=-20,20`. argparse knows only plain negative numbers from options."""
+    words: list[str] = []
+    for word in argv:
+        if words and re.fullmatch(r"--[\w-]+", words[-1]) and re.match(r"-\.?\d", word):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return words
+
+
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="uwb-ranging",
@@ -47,7 +59,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
             module.add_arguments(command)
             command.add_argument("--json", action="store_true", help="print JSON Lines")
             command.set_defaults(run=module.run)
-    return parser.parse_args(argv)
+    return parser.parse_args(_with_signed_values(argv))
 
 
 def _fail(cause: object) -> int:

@@ -23,6 +23,7 @@ Record = dict[str, Any]
 
 _COLUMNS = (*RANGE_COLUMNS[:3], Column("error_m", "error m", 8, "+.4f"), *RANGE_COLUMNS[3:])
 _MAX_PLOTTED = 10_000
+_SEARCHED_PPM = 40  # the most by which two of the standard's clocks differ
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,6 +49,9 @@ def _run_link(args: argparse.Namespace) -> Record:
     settings = options.settings(args, method(args))
     rate_hz = settings.sample_rate_hz or settings.mode.default_sample_rate_hz
     _calibration(args, settings.mode, rate_hz)
+    apart_ppm = max(abs(ppm - settings.clocks_ppm[0]) for ppm in settings.clocks_ppm)
+    if apart_ppm > _SEARCHED_PPM:
+        warn(f"the clocks are {apart_ppm:g} ppm apart, and receivers search {_SEARCHED_PPM} ppm")
     printer = Printer(args.json, _COLUMNS)
     plotted: list[Record] = []
     first_frame: list[Record] = []

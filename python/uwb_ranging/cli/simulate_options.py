@@ -48,7 +48,7 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
     add("--count", type=int, metavar="N", help="exchanges (default: 10)")
     add("--period", type=float, metavar="S", help="between rounds (default: back to back)")
     add("--snr-db", type=float, metavar="X", help=f"Ep/N0 (default: {DEFAULT_SNR_DB:g})")
-    _add_list(add, "--ppm", "A,B", 2, 32, help="clock errors; write --ppm=-20,20 (default: 0,0)")
+    _add_list(add, "--ppm", "A,B", 2, 32, help="clock errors (default: 0,0)")
     _add_list(add, "--antenna-delay-ns", "A,B", 2, 32, help="of each node, each way (default: 0,0)")
     add("--start-time", type=float, metavar="S", help="what the clocks read at first (default: 0)")
     add("--channel-model", metavar="NAME", help="awgn (default), cm1 to cm9, or tunnel")

@@ -125,7 +125,8 @@ def _describe(error: BaseException) -> str:
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)
-        if frame.filename not in (__file__, contextlib.__file__) and not frame.filename.startswith("<frozen")
+        if frame.filename not in (__file__, contextlib.__file__)
+        and not frame.filename.startswith("<frozen")
     ]
     place = f" ({Path(frames[0].filename).name}, line {frames[0].lineno})" if frames else ""
     return f"{type(error).__name__}: {error}{place}"
