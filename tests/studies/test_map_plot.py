@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pytest
 from gnuradio.uwb_ranging.positioning.corridor import Corridor, Passage
-from gnuradio.uwb_ranging.studies.map_drawing import Site
+from gnuradio.uwb_ranging.studies.map_drawing import Site, save_figure
 from gnuradio.uwb_ranging.studies.map_plot import draw_map
 
 CORRIDOR = Corridor([Passage([(0, 0), (50, 0), (50, 50)], 4)])
@@ -35,3 +35,8 @@ def test_any_run_can_be_drawn_and_names_stay_text(positions, site):
     figure = draw_map(positions, site, "$a^$")
     figure.savefig(io.BytesIO(), dpi=20)
     assert figure.axes[0].get_title().startswith(r"\$a^\$")
+
+
+def test_a_name_that_the_font_lacks_gives_no_python_warning(tmp_path, recwarn):
+    save_figure(draw_map([], Site({}), "矿井"), tmp_path / "map.png", force=False)
+    assert not [warning for warning in recwarn if "Glyph" in str(warning.message)]

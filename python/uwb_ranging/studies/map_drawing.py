@@ -1,6 +1,7 @@
 """What the position map and the planning map share: the site, its layout on the page, the file."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -33,20 +34,22 @@ def plain_text(text: object) -> str:
 def _format_of(path: PathLike) -> str:
     suffix = os.path.splitext(path)[1][1:].lower() or "png"
     if suffix not in _FORMATS:
-        raise InputError(f"{path}: a map's name must end in .png, .svg, .pdf or .jpg")
+        raise InputError(f"{path}: a plot's name must end in .png, .svg, .pdf or .jpg")
     return suffix
 
 
 def check_map_output(path: PathLike, *, force: bool) -> None:
     """Refuse before the work what `save_figure` would refuse after it."""
     if os.fspath(path) == "-":
-        raise InputError("a map cannot share standard output with the records; name a file")
+        raise InputError("a plot cannot share standard output with the records; name a file")
     _format_of(path)
     check_output(path, force=force)
 
 
 def save_figure(figure: Figure, path: PathLike, *, force: bool) -> None:
-    with open_output(path, force=force, binary=True) as file:
+    with open_output(path, force=force, binary=True) as file, warnings.catch_warnings():
+        # A name in a script that the font lacks is drawn as boxes, which says enough.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure.savefig(file, format=_format_of(path), dpi=110)
 
 
