@@ -97,6 +97,8 @@ def test_a_file_from_windows_reads_the_same(read):
         ("[99, -1, 2]", "[99, -1, 3.5]", r"anchor\[2\].position_m is not wholly inside"),
         ("[100, 0, 1], [100, 90", "[100, 90", r"tag\[1\].path_m is not wholly inside"),
         ('"corner"', '"west"', r"anchor\[2\].id 'west' is already"),
+        ('"corner"', '" "', r"anchor\[2\].id is empty"),
+        ("[radio]", "[locator]\nheight_m = 15\n[radio]", "locator.height_m must be at most 3"),
         ("speed_m_s = 100", "", r"tag\[1\].speed_m_s is missing"),
         ("anchors_per_round = 2", "interval_s = 0.01", "schedule.interval_s is shorter"),
         ("[radio]", '[channel]\nmodel = "cm1"\n[radio]', "channel.model"),

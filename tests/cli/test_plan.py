@@ -84,6 +84,12 @@ def test_bad_options(plan, options, cause):
     assert cause in result.stderr
 
 
+def test_a_tunnel_without_the_tags_height_names_the_key(plan):
+    result = plan(TUNNEL.replace("height_m = 1.5", ""), TUNNEL_ANCHORS)
+    assert result.status == 2
+    assert "locator.height_m is missing" in result.stderr
+
+
 def test_the_simulation_is_poor_where_the_plan_says(cli, plan, tmp_path):
     site = """version = 1
         duration_s = 30

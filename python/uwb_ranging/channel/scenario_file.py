@@ -56,7 +56,7 @@ def read_scenario(path: PathLike) -> Scenario:
         loss=channel.number("loss", 0.0, minimum=0, maximum=1),
         outline_m=_points(top, "outline_m", 2, 3) if "outline_m" in top else (),
         track=locator.boolean("track", False),
-        height_m=locator.number("height_m", None, minimum=-1e4, maximum=1e4),
+        height_m=_tag_height_m(locator, environment.tunnel),
         accuracy_m=top.section("plan").number("accuracy_m", 1.0, minimum=1e-3, maximum=1e4),
     )
     top.refuse_unknown_keys()
@@ -78,6 +78,11 @@ def _phy(top: Section, phy: Section) -> tuple[PhyMode, float]:
     except ValueError as error:
         raise top.error("phy", f"is impossible: {error}") from None
     return mode, sample_rate_hz
+
+
+def _tag_height_m(locator: Section, tunnel: Tunnel | None) -> float | None:
+    floor_m, roof_m = (-1e4, 1e4) if tunnel is None else (0, tunnel.height_m)
+    return locator.number("height_m", None, minimum=floor_m, maximum=roof_m)
 
 
 def _points(section: Section, key: str, size: int, least: int) -> tuple[Any, ...]:
@@ -165,6 +170,8 @@ def _nodes(
     for section in (*anchors, *tags):
         key = "path_m" if section in tags and "path_m" in section else "position_m"
         node = _node(section, key, defaults)
+        if not node.id:
+            raise section.error("id", "is empty")
         if any(node.id == other.id for other in nodes):
             raise section.error("id", f"{node.id!r} is already another node's")
         nodes.append(node)

@@ -25,6 +25,7 @@ from .text import display_name, identifier, quoted, read_text, retyped
 
 MAX_CHARACTERS = 1 << 20
 _MAX_KEY_DEPTH = 32  # the parser's memory grows with the square of a dotted key's depth
+_TYPO_LIKENESS = 0.8
 _REQUIRED: Any = object()
 _T = TypeVar("_T")
 
@@ -163,7 +164,10 @@ class Section:
         if folded in self._values:
             return convert(self._values[folded])
         if default is _REQUIRED:
-            raise self.error(key, "is missing")
+            unasked = [given for given in self._values if given not in self._asked]
+            close = difflib.get_close_matches(folded, unasked, 1, _TYPO_LIKENESS)
+            hint = f" (is {quoted(self._spellings[close[0]])} meant for it?)" if close else ""
+            raise self.error(key, f"is missing{hint}")
         return default
 
     def _child(self, key: str, value: Any) -> "Section":

@@ -15,7 +15,7 @@ from ..positioning import accuracy
 from ..positioning.locator import Locator
 from ..ranging.calibration import Calibration
 from ..ranging.settings import MAX_DISTANCE_M
-from ..ranging.site import corridor_of, settings_of
+from ..ranging.site import check_height, corridor_of, settings_of
 from ..ranging.statistics import RangeStatistics
 from ..timebase import Time, seconds_between
 from .network import Network, Record, Taps
@@ -36,8 +36,7 @@ def run_scenario(
     """Call `on_record` in this thread with each range and position, and return the summary."""
     if not scenario.tags:
         raise InputError(f"{scenario.name}: tag is missing: a simulation needs a [[tag]] table")
-    if scenario.environment.tunnel is not None and scenario.height_m is None:
-        raise InputError(f"{scenario.name}: locator.height_m is missing, and a tunnel needs it")
+    check_height(scenario)
     mode, rate_hz, first_tag = scenario.mode, scenario.sample_rate_hz, len(scenario.anchors)
     links = Links(
         mode, scenario.nodes, scenario.environment, loss=scenario.loss, seed=scenario.seed

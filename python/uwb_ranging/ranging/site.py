@@ -3,8 +3,15 @@
 from typing import Any
 
 from ..channel.scenario import Scenario
+from ..errors import InputError
 from ..positioning.corridor import Corridor, Passage
 from ..positioning.ranges import Point
+
+
+def check_height(scenario: Scenario) -> None:
+    """For where the scenario alone can tell the locator the tags' height."""
+    if scenario.environment.tunnel is not None and scenario.height_m is None:
+        raise InputError(f"{scenario.name}: locator.height_m is missing, and a tunnel needs it")
 
 
 def corridor_of(scenario: Scenario) -> Corridor | None:

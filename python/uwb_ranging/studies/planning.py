@@ -20,7 +20,7 @@ from ..positioning.corridor import Corridor, Leg
 from ..positioning.fix import find_fix
 from ..positioning.ranges import STATED_ERROR, TUNNEL_ERROR, NoiseLevel, Point, Range
 from ..positioning.spaces import space_for
-from ..ranging.site import corridor_of
+from ..ranging.site import check_height, corridor_of
 from ..timebase import SPEED_OF_LIGHT_M_S
 
 _TUNNEL_STATIONS = 250
@@ -67,6 +67,7 @@ class Grid(NamedTuple):
 
 class Planner:
     def __init__(self, scenario: Scenario) -> None:
+        check_height(scenario)
         self.corridor = corridor_of(scenario)
         self._scenario = scenario
         self._space = space_for(scenario.height_m, self.corridor)
