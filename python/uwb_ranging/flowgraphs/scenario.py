@@ -21,7 +21,7 @@ from ..timebase import Time, seconds_between
 from .network import Network, Record, Taps
 from .station import add_station, exchange_s
 
-MAX_KEPT_POSITIONS = 20_000  # the summary's percentiles and the map cover the last so many
+MAX_KEPT_POSITIONS = 20_000  # for the summary's percentiles, and for a map
 
 
 def run_scenario(
