@@ -80,6 +80,12 @@ def test_ranges_are_those_of_the_command(cli):
     assert ranges.distance_m == pytest.approx(7.5, abs=0.01)
 
 
+@pytest.mark.parametrize("psdu", [[1, 2, 255], np.array([1, 2, 255]), bytearray([1, 2, 255])])
+def test_a_psdu_is_taken_by_its_values(psdu):
+    (frame,) = api.receive(api.make_frame(psdu, MODE).samples, MODE)
+    assert frame.psdu == bytes([1, 2, 255])
+
+
 def test_a_failed_exchange_is_no_number():
     ranges = api.measure_ranges(MODE, 7.5, count=2, snr_db=-40)
     assert np.isnan(ranges.distance_m).all() and "ok" not in ranges.status
@@ -107,6 +113,9 @@ def test_locate_reports_a_mirror_image():
     ("call", "cause"),
     [
         (lambda sent: api.make_frame(bytes(128), MODE), "127"),
+        (lambda sent: api.make_frame("text", MODE), "PSDU"),
+        (lambda sent: api.make_frame(5, MODE), "PSDU"),
+        (lambda sent: api.make_frame(np.array([256]), MODE), "PSDU"),
         (lambda sent: api.make_frame(PSDU, MODE, sample_rate_hz=0), "sample rate"),
         (lambda sent: api.propagate(sent, -1), "distance"),
         (lambda sent: api.propagate(sent, 1, snr_db=np.nan), "SNR"),
@@ -118,6 +127,8 @@ def test_locate_reports_a_mirror_image():
         (lambda sent: api.receive(sent.samples, MODE, method=lambda cir: 1 / 0), "ZeroDivision"),
         (lambda sent: api.find_first_path(sent.samples[:99], method="best"), "best"),
         (lambda sent: api.measure_ranges(MODE, 1, method=lambda cir: 1 / 0), "ZeroDivision"),
+        (lambda sent: api.measure_ranges(MODE, 1, snr_db=None), "snr_db"),
+        (lambda sent: api.locate(SQUARE, [1, 2, 3, 4], sigma_m=[1, 2]), "sigma_m"),
         (lambda sent: api.locate(SQUARE, [1, 2, 3]), "do not fit"),
         (lambda sent: api.locate(SQUARE, [1, 2, 3, 4], sigma_m=-1), "sigma"),
     ],

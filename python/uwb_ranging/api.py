@@ -113,7 +113,7 @@ class Position:
 
 
 def make_frame(
-    psdu: bytes,
+    psdu: bytes | ArrayLike,
     mode: PhyMode,
     *,
     sample_rate_hz: float | None = None,
@@ -124,7 +124,7 @@ def make_frame(
     """The PSDU is sent as given: append `fcs(psdu)` yourself."""
     rate_hz = _rate_hz(mode, sample_rate_hz)
     sts = StsSequence(sts_key, sts_iv).next_signs() if mode.sp else None
-    chips, rmarker_chip = _core.frame_chips(mode, bytes(memoryview(psdu)), ranging, sts)
+    chips, rmarker_chip = _core.frame_chips(mode, _octets(psdu), ranging, sts)
     shaper = _core.PulseShaper(mode, rate_hz)
     rmarker_s = shaper.lead_samples / rate_hz + rmarker_chip / mode.chip_rate_hz
     return Waveform(shaper.shape(chips), mode, rate_hz, rmarker_s, shaper.pulse_energy)
@@ -233,6 +233,8 @@ def measure_ranges(
     """Two-way ranging between two simulated radios, as `uwb-ranging simulate` runs it."""
     from .flowgraphs.simulation import Settings, simulate  # loads GNU Radio's runtime
 
+    if snr_db is None:
+        raise InputError("snr_db must be a number: ranging always has noise")
     settings = Settings(
         mode,
         _rate_hz(mode, sample_rate_hz),
@@ -285,7 +287,10 @@ def locate(
     if size == 2 and height_m is None:
         anchors, height_m = np.pad(anchors, ((0, 0), (0, 1))), 0.0
     locator = Locator(height_m=height_m, anchors=dict(enumerate(anchors.tolist())))
-    sigmas = np.broadcast_to(np.asarray(sigma_m, float), ranges.shape)
+    sigmas = np.asarray(sigma_m, float)
+    if sigmas.shape not in ((), (1,), ranges.shape):
+        raise InputError(f"sigma_m must be one number or {len(ranges)}, not {sigmas.shape}")
+    sigmas = np.broadcast_to(sigmas, ranges.shape)
     for row, (range_m, sigma) in enumerate(zip(ranges.tolist(), sigmas.tolist(), strict=True)):
         measured = {"distance_m": range_m, "sigma_m": None if math.isnan(sigma) else sigma}
         outcome = {"status": "missing"} if math.isnan(range_m) else measured
@@ -303,6 +308,14 @@ def locate(
 
 def _rate_hz(mode: PhyMode, sample_rate_hz: float | None) -> float:
     return mode.default_sample_rate_hz if sample_rate_hz is None else sample_rate_hz
+
+
+def _octets(psdu: bytes | ArrayLike) -> bytes:
+    """By value, since the memory of an array of wider integers is not its octets."""
+    try:
+        return bytes(iter(psdu))  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        raise InputError("the PSDU must be bytes, or whole numbers from 0 to 255") from None
 
 
 def _complex(what: str, values: ArrayLike) -> _Complex:
