@@ -85,6 +85,14 @@ def test_saved_responses_give_the_same_answers(cli, tmp_path, responses):
     assert np.load(tmp_path / "b.npz")["first_path_index"].tolist() == list(column(first, "index"))
 
 
+def test_a_bad_first_cell_does_not_drop_its_column(cli, tmp_path):
+    rows = [f"{tap},{'about 1' if tap == 0 else 0.5},0.25" for tap in range(16)]
+    (tmp_path / "a.csv").write_text("\n".join(["tap,real,imag", *rows]))
+    result = cli("firstpath", tmp_path / "a.csv")
+    assert result.status == 2
+    assert "line 2" in result.stderr
+
+
 def test_force_never_replaces_the_input(cli, responses):
     before = responses.read_bytes()
     result = cli("firstpath", responses, "--save-cir", responses, "--force")

@@ -73,16 +73,29 @@ def _is_text(cell: str) -> bool:
     return not is_numeric(cell) and not is_missing(cell)
 
 
+def _number_columns(rows: list[list[str]], has_titles: bool) -> list[bool]:
+    """Whether each column holds numbers. Under titles, one bad first cell makes no column of text;
+    without them, the first row may itself be the titles, as in `id,label,0,1,2`."""
+    first, *rest = (row for row in rows if len(row) == len(rows[0]))
+    return [
+        not _is_text(cell)
+        or (has_titles and len(rest) > 1 and all(is_numeric(row[column]) for row in rest))
+        for column, cell in enumerate(first)
+    ]
+
+
 def read_matrix(path: PathLike, *, max_cells: int = 1 << 22, warn: Warn = ignore) -> Matrix:
     """Reads 1.5, 1,5 and 1+2j alike. Title rows, blank rows and summary lines are passed over, and
-    so are the columns that hold text in the first row."""
+    so are the columns that hold text."""
     name, lines = display_name(path), enumerate(read_lines(path), 1)
     separator, above, first = _head(lines, name)
-    is_kept = [not _is_text(cell) for cell in _cells(first[1], separator)]
-    width = len(is_kept)
+    width = len(_cells(first[1], separator))
+    titles = _cells(above.lstrip("#% "), separator)
     ahead = [first, *itertools.islice(lines, _STYLE_CELLS // width)]
+    rows = [_cells(line, separator) for _, line in ahead]
+    is_kept = _number_columns(rows, has_titles=len(titles) == width)
     style = NumberStyle(separator)
-    style.learn(cell for _, line in ahead for cell in _cells(line, separator))
+    style.learn(itertools.chain.from_iterable(rows))
     values: list[float | complex] = []
     for number, line in itertools.chain(ahead, lines):
         if is_remark(line):
@@ -101,6 +114,5 @@ def read_matrix(path: PathLike, *, max_cells: int = 1 << 22, warn: Warn = ignore
             raise InputError(f"{name}, line {number}: {error}") from None
         if len(values) > max_cells:
             raise InputError(f"{name} is over the limit of {max_cells} numbers")
-    titles = _cells(above.lstrip("#% "), separator)
     titles = list(itertools.compress(titles, is_kept)) if len(titles) == width else []
     return Matrix(titles if any(titles) else [], np.array(values).reshape(-1, sum(is_kept)))
