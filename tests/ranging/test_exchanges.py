@@ -1,5 +1,6 @@
 """The protocols' state machines, on an air without waveforms."""
 
+import itertools
 import random
 
 import pytest
@@ -11,6 +12,7 @@ from gnuradio.uwb_ranging.timebase import (
     METRES_PER_TICK,
     SPEED_OF_LIGHT_M_S,
     TICKS_PER_SECOND,
+    seconds_between,
     to_ticks,
 )
 from hypothesis import given, settings
@@ -242,6 +244,26 @@ def test_lost_repeated_and_reordered_frames_never_mix_exchanges(kind, fates):
     assert len(ranges) == 20
     for record in ranges:
         assert record["distance_m"] in (None, near(10 + record["exchange"]))
+
+
+@every_kind
+def test_timeouts_allow_for_the_slowest_data_rate(kind):
+    mode = kind.get("mode", MODE).replace(data_rate="110k")
+    assert distances(run(count=2, retries=0, **kind | {"mode": mode})) == [near(10)] * 2
+
+
+@every_kind
+def test_a_long_frame_leaves_the_host_as_long_to_answer_as_a_poll(kind):
+    mode = kind.get("mode", MODE).replace(data_rate="110k")
+    replies = {"initiator_reply_s": 5e-3, "responder_reply_s": 5e-3}
+    a, b = pair(distance_m=0, count=2, **kind | replies | {"mode": mode})
+    sent = IdealAir(a, b).run().sent
+    assert distances(a.ranges) == [near(0)] * 2
+    poll_tail_s = mode.tail_s(14)
+    for frame, answer in itertools.pairwise(sent):
+        if frame["destination"] != answer["destination"]:
+            apart_s = seconds_between(frame["rmarker_time"], answer["rmarker_time"])
+            assert apart_s - frame["mode"].tail_s(len(frame["data"])) > 0.999 * 5e-3 - poll_tail_s
 
 
 def test_frames_without_the_ranging_bit_are_not_timed():

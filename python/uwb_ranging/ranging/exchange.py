@@ -21,7 +21,7 @@ class Exchange:
     ) -> None:
         self.link, self.terms, self.timing = link, terms, timing
         self._security = security
-        self.accepted_at: int | None = None  # the RMARKER of the setup's acknowledgement
+        self.accepted_at: int | None = None  # when the setup was acknowledged
         is_initiator = link.settings.address == terms.initiator
         self._peer = terms.responder if is_initiator else terms.initiator
 

@@ -150,7 +150,8 @@ class Initiator:
         if answer:
             heard = answer[0]
             assert heard.frame is not None
-            yield from exchange.send("ack", acknowledgement(heard.frame.sequence), heard.rmarker)
+            after = exchange.timing.answer_from(heard)
+            yield from exchange.send("ack", acknowledgement(heard.frame.sequence), after)
         return answer
 
     def _let_responder_finish(self, exchange: Exchange, status: str) -> Task[None]:

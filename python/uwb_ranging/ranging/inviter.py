@@ -77,7 +77,7 @@ class Inviter:
         heard = yield Wait(deadline, lambda heard: acknowledges(heard, frame.sequence))
         if heard is None:
             return {}
-        first.accepted_at = heard.rmarker
+        first.accepted_at = timing.answer_from(heard)
         return exchanges
 
     def _check_group(self, peers: Sequence[int]) -> None:

@@ -112,7 +112,8 @@ class Responder:
         else:
             answer, name = exchange.command(Step.READY), "ready"
         # The members of a group answer one after another.
-        after = request.end + place * exchange.timing.own_turn if place else request.rmarker
+        timing = exchange.timing
+        after = request.end + place * timing.own_turn if place else timing.answer_from(request)
         sent = yield from exchange.send(name, answer, after)
         deadline = request.end + round(setup.invitations[place].hold_us * TICKS_PER_US)
         try:
@@ -168,7 +169,7 @@ class Responder:
                 name, frame = "report", exchange.command(Step.REPORT, report.encode())
             else:
                 name, frame = "no_final", exchange.command(Step.NO_FINAL)
-            yield from exchange.send(name, frame, request[0].rmarker)
+            yield from exchange.send(name, frame, exchange.timing.answer_from(request[0]))
 
     def _report_until_acknowledged(self, exchange: Exchange, report: Report) -> Task[None]:
         is_pending = self._data.has_payload()

@@ -8,6 +8,7 @@ from ..errors import InputError
 from ..mac.frames import BROADCAST, FCS_OCTETS
 from ..mac.security import OVERHEAD_OCTETS
 from ..timebase import METRES_PER_TICK, TICKS_PER_SECOND
+from .machine import Heard
 from .messages import EXCHANGE_OCTETS, MAX_REPORT_OCTETS
 from .settings import Settings
 
@@ -37,6 +38,11 @@ class Timing:
     peer_turn: int  # the same for the peer's answer: the timeout
     retry: int  # from an unacknowledged frame to the moment that its sender tries again
     report: int  # how long a report may take, with all its retries
+    timed_tail: int  # from a timed frame's RMARKER to its end
+
+    def answer_from(self, heard: Heard) -> int:
+        """What to count a reply time from, so that a long frame leaves a host as long to react."""
+        return max(heard.rmarker, heard.end - self.timed_tail)
 
 
 def plan(settings: Settings, reaction_s: float, mode: PhyMode | None = None) -> Timing:
@@ -54,8 +60,10 @@ def plan(settings: Settings, reaction_s: float, mode: PhyMode | None = None) -> 
         _reply(settings, mode, "responder", settings.responder_reply_s, shortest_us),
     ]
     reply, peer_reply = reversed(replies) if settings.role == "responder" else replies
+    # A report has no STS, and in SP3 it is the only one of these frames to have octets.
+    longest_tail_s = max(m.tail_s(_report_octets(settings)) for m in (*modes, mode.replace(sp=0)))
     slack = (
-        ticks(max(m.tail_s(_report_octets(settings)) for m in modes) + reaction_s)
+        ticks(longest_tail_s + reaction_s)
         + round(2 * settings.max_distance_m / METRES_PER_TICK)
         + (ticks(HOST_LATENCY_S) if settings.timestamps == "self" else 0)
     )
@@ -63,7 +71,8 @@ def plan(settings: Settings, reaction_s: float, mode: PhyMode | None = None) -> 
     # Longer than the answer and the frame after it, so that a retry does not run into them.
     retry = 2 * max(own_turn, peer_turn)
     report = peer_turn + settings.retries * (retry + peer_turn)
-    return Timing(mode, reply, peer_reply, own_turn, peer_turn, retry, report)
+    timed_tail = ticks(mode.tail_s(_timed_octets(settings)))
+    return Timing(mode, reply, peer_reply, own_turn, peer_turn, retry, report, timed_tail)
 
 
 def exchange_s(settings: Settings, reaction_s: float) -> float:

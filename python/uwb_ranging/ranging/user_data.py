@@ -54,7 +54,7 @@ class UserData:
         if frame is None or not self._is_data(heard):
             return False
         if frame.ack_request and frame.destination != BROADCAST:
-            link.tasks.spawn("data_ack", self._acknowledge(frame, heard.rmarker))
+            link.tasks.spawn("data_ack", self._acknowledge(frame, link.timing.answer_from(heard)))
         # Sequence numbers wrap, so only a recent twin is a retry.
         since = link.now - _RETRY_TURNS * max(link.timing.own_turn, link.timing.peer_turn)
         if not any(psdu == heard.psdu and time > since for psdu, time in self._delivered):
@@ -123,10 +123,10 @@ class UserData:
         while self._link.tasks.is_running(task):
             yield Wait(self._link.now + self._link.timing.own_turn)
 
-    def _acknowledge(self, frame: Frame, rmarker: int) -> Task[None]:
+    def _acknowledge(self, frame: Frame, after: int) -> Task[None]:
         link, labels = self._link, {"step": "ack", "destination": frame.source}
         psdu = acknowledgement(frame.sequence).encode()
-        yield from link.send(psdu, rmarker + link.timing.reply, link.usual_air, labels)
+        yield from link.send(psdu, after + link.timing.reply, link.usual_air, labels)
 
     def _drain(self, has_turn: bool = False) -> Task[None]:
         while self._queue and self._free_from is not None:
