@@ -31,6 +31,8 @@ _FAULTS = pmt.intern("faults")
 # A radio sends in the order written, so a burst for much later would hold up an earlier one.
 _HAND_OVER_TICKS = TICKS_PER_SECOND // 4
 _MAX_WAITING_BURSTS = 256
+_BACKLOG_S = 0.2
+_MAX_BACKLOG_SAMPLES = 1 << 22
 _MAX_SECONDS = 2**63 // 10**9  # SoapySDR counts nanoseconds in 63 bits
 _WATCH_S = 0.1
 _LATELY_S = 0.5
@@ -65,6 +67,8 @@ class radio_block(gr.basic_block):
         self._silent_s = 0.0
         self._logged_at_s: dict[str, float] = {}
         self._fault_lock = threading.Lock()
+        # A process's first conversion of an array takes 10 ms, which the first reply cannot spare.
+        to_dict(to_message({"data": np.zeros(1, np.complex64)}))
 
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.set_min_output_buffer(0, buffer_samples(sample_rate_hz))
@@ -175,5 +179,7 @@ def chunk_samples(sample_rate_hz: float) -> int:
 
 
 def buffer_samples(sample_rate_hz: float) -> int:
-    """GNU Radio's default buffer would wake every block thousands of times a second."""
-    return 8 * chunk_samples(sample_rate_hz)
+    """GNU Radio's default buffer would wake every block thousands of times a second, and let the
+    radio overflow whenever the receiver has to wait for a core."""
+    backlog = min(round(sample_rate_hz * _BACKLOG_S), _MAX_BACKLOG_SAMPLES)
+    return max(8 * chunk_samples(sample_rate_hz), backlog)

@@ -5,7 +5,7 @@ from typing import Any
 from gnuradio import gr
 
 from .._blocks import frame_encoder, preamble_spreader, pulse_shaper, shr_framer
-from .._core import PhyMode
+from .._core import PhyMode, PulseShaper
 from .chain import Chain
 
 
@@ -20,7 +20,8 @@ class transmitter(Chain):
         sts_key: str | bytes | None = None,
         sts_iv: str | bytes | None = None,
     ) -> None:
-        mode.check_sample_rate(sample_rate_hz)
+        # Checks the rate, and fills the shared table of pulses before a reply has to wait for it.
+        PulseShaper(mode, sample_rate_hz, amplitude)
         stages: list[Any] = [
             frame_encoder(mode),
             shr_framer(),

@@ -15,7 +15,7 @@ from gnuradio import gr, pdu
 
 from .._blocks import to_message
 from ..timebase import Time
-from .radio_block import CHUNK_S, RX_TIME, WORK_DONE, radio_block
+from .radio_block import CHUNK_S, RX_TIME, WORK_DONE, chunk_samples, radio_block
 
 _BURSTS = pmt.intern("bursts")
 _COMMAND = pmt.intern("command")
@@ -43,6 +43,10 @@ class _uhd_guard(radio_block):
         self._checked: deque[np.ndarray | Time] = deque()  # samples, and the tags between them
         self._next_tag: Time | None = None
         self._has_asked = False
+        # Before it waits for input, the scheduler halves its request down to the output multiple,
+        # with a call of `forecast` for each step. Twenty such calls cost more than the work.
+        self.set_output_multiple(chunk_samples(sample_rate_hz))
+        self.set_max_noutput_items(2 * chunk_samples(sample_rate_hz))
         self.message_port_register_out(_BURSTS)
         self.message_port_register_out(_COMMAND)
         self.message_port_register_in(pmt.intern("async_msgs"))
