@@ -8,7 +8,7 @@ import os
 import sys
 from typing import TYPE_CHECKING
 
-from .._core import PhyMode
+from .._core import PhyMode, Receiver
 from ..blocks.radio_settings import RadioSettings
 from ..files.pcap import open_pcap
 from ..files.range_log import RangeLog
@@ -59,6 +59,12 @@ def _chain_settings(args: argparse.Namespace, mode: PhyMode, setup: Record) -> R
         for mismatch in settings["calibration"].mismatches(setup):
             warn(mismatch)
     return settings
+
+
+def _receiver_settings(args: argparse.Namespace, mode: PhyMode, settings: RadioSettings) -> Record:
+    search = {"receiver": args.receiver, "max_clock_offset_ppm": args.max_clock_offset}
+    Receiver(mode, settings.sample_rate_hz, **search)  # refuses them before the radio is opened
+    return search | {"method": method_options.method(args)}
 
 
 def _save_the_air(
@@ -120,7 +126,7 @@ def run(args: argparse.Namespace) -> int:
     settings = radio_options.radio_settings(args, mode)
     setup = _setup_of(args, mode, settings)
     chain = _chain_settings(args, mode, setup)
-    chain |= {"receiver": args.receiver, "method": method_options.method(args)}
+    chain |= _receiver_settings(args, mode, settings)
 
     from ..flowgraphs.radio import RadioFlowgraph
 

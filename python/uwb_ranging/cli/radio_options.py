@@ -18,6 +18,7 @@ _HOST_REPLY_S = 0.1
 _QORVO_REPLY_S = 0.06  # its counters wrap after 67 ms
 _LONGEST_TIMED_OCTETS = 27
 _LISTENING_PREAMBLE = 64
+_CLOCK_OFFSET_PPM = 40.0  # the standard allows each crystal 20
 _SETTLING_S = 0.2  # to work off the samples that queued while the flowgraph started
 # Until it is calibrated out, the latency of the radios' filters counts as distance: up to 300 us.
 _LATENCY_M = 90e3
@@ -37,6 +38,13 @@ def add_radio_options(parser: argparse.ArgumentParser) -> None:
     add("--antenna", default="", metavar="NAME", help="the receive port, such as RX2")
     add("--tx-antenna", default="", metavar="NAME", help="the transmit port, such as TX/RX")
     add("--clock-source", default="", metavar="NAME", help="such as internal or external")
+    add(
+        "--max-clock-offset",
+        type=float,
+        default=_CLOCK_OFFSET_PPM,
+        metavar="PPM",
+        help="between the radios' crystals; less saves CPU time (default: %(default)g)",
+    )
     add(
         "--timestamps",
         choices=TIMESTAMPS,
@@ -106,7 +114,7 @@ def node_settings(args: argparse.Namespace, mode: PhyMode) -> dict[str, Any]:
 
 
 def check_run_options(args: argparse.Namespace) -> None:
-    for name in ("count", "duration", "max_distance"):
+    for name in ("count", "duration", "max_distance", "max_clock_offset"):
         value = getattr(args, name)
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"--{name.replace('_', '-')} must be a positive number, not {value}")

@@ -35,6 +35,7 @@ def add_station(
     method: str | Callable[..., Any] | None = None,
     amplitude: float = 0.5,
     sample_format: str = "cf32",
+    max_clock_offset_ppm: float | None = None,
     **node_settings: Any,
 ) -> Station:
     """Left to connect: the transmitter's `out`, the receiver's input and the node's `status`."""
@@ -44,7 +45,8 @@ def add_station(
             raise InputError("the STS is in the pulses' signs: it needs the coherent receiver")
         sts["sts_key"] = load_sts_key(node_settings.get("sts_key"))
         sts["sts_iv"] = parse_iv(node_settings.get("sts_iv"))
-    choices: dict[str, Any] = {} if method is None else {"method": method}
+    given: dict[str, Any] = {"method": method, "max_clock_offset_ppm": max_clock_offset_ppm}
+    choices = {name: value for name, value in given.items() if value is not None}
     station = Station(
         ranging_node(mode, **node_settings | sts),
         transmitter_block(mode, sample_rate_hz, amplitude, **sts),
