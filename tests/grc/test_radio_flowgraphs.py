@@ -9,7 +9,7 @@ import pytest
 from grc_support import script
 from radio import virtual
 
-SETTINGS = ("--chip-rate", "2e6", "--frequency", "2.45e9", "--tx-gain", 20)
+SETTINGS = ("--chip-rate", "2e6", "--frequency", "433e6", "--tx-gain", 20)
 SCRIPTS = {
     "uhd": (["uhd_initiator"], ["uhd_responder"]),
     "soapy": (["soapy_transceiver"], ["soapy_transceiver", "--role", "responder"]),

@@ -8,8 +8,9 @@ from radio import virtual
 from support import COMMAND, Result
 
 # Slow enough for two radios on a busy machine, and frames still fit in a 100 ms reply.
+# The cost of the receiver's carrier search grows with the frequency.
 SETTINGS = (
-    *("--chip-rate", "2e6", "--sample-rate", "4e6", "--frequency", "2.45e9"),
+    *("--chip-rate", "2e6", "--sample-rate", "4e6", "--frequency", "433e6"),
     *("--preamble", "64", "--data-rate", "6.8M", "--reply-us", "100000,100000"),
     *("--tx-gain", "20", "--rx-gain", "30", "--json"),
 )

@@ -6,7 +6,7 @@ import struct
 import pytest
 
 DRIVERS = ("uhd", "soapy")
-LISTENING = ("--chip-rate", "2e6", "--sample-rate", "4e6", "--frequency", "2.45e9", "--json")
+LISTENING = ("--chip-rate", "2e6", "--sample-rate", "4e6", "--frequency", "433e6", "--json")
 
 
 def packets_in(pcap):
@@ -51,6 +51,8 @@ def test_settings_that_the_radio_cannot_do(radio, driver, option, value, message
         (("--role", "loopback"), "spectrum rules"),
         (("--rx-gain", "nan"), "finite"),
         (("--count", 0), "--count"),
+        (("--max-clock-offset", "nan"), "--max-clock-offset"),
+        (("--max-clock-offset", 201), "200"),
         (("--duration", "inf"), "--duration"),
         (("--log", "x", "--pcap", "x"), "same file"),
         (("--pcap", __file__), "--force"),
@@ -84,7 +86,7 @@ def test_a_listener_records_what_a_sender_sent_until_ctrl_c(radio, cli, tmp_path
     psdus = [frame["psdu"] for frame in frames]
     assert listened.status == 0
     assert [frame["fcs_ok"] for frame in frames] == [True] * 3
-    assert frames[0]["cfo_hz"] == pytest.approx(15e-6 * 2.45e9, abs=5)
+    assert frames[0]["cfo_hz"] == pytest.approx(15e-6 * 433e6, abs=5)
     assert packets_in(heard)[:3] == psdus
     assert set(psdus) <= set(packets_in(sent))
     assert len(set(packets_in(sent))) == len(packets_in(sent))

@@ -45,7 +45,7 @@ def test_calibrated_at_one_distance_another_is_right(
 ):
     log, calibration = tmp_path / "log.jsonl", tmp_path / "calibration.json"
     common = {"a": properties, "b": properties}
-    exchange(radio, driver, 5, 6, "--timestamps", timestamps, own=("--log", log), **common)
+    exchange(radio, driver, 5, 5, "--timestamps", timestamps, own=("--log", log), **common)
     assert cli("calibrate", log, "--distance", 5, "-o", calibration).status == 0
 
     own = ("--calibration", calibration)
@@ -104,6 +104,14 @@ def test_samples_lost_without_any_trace_give_no_wrong_range(radio, protocol):
     assert max(errors_in_sigmas(initiator, 40)) < 5
     assert len(good_ranges(initiator)) == 2
     assert "unreported overflow" in initiator.stderr
+
+
+def test_crystals_beyond_the_standards_limits_on_a_high_carrier(radio):
+    options = ("--frequency", "2.45e9", "--max-clock-offset", 65)
+    a, b = NO_LATENCY | {"ppm": 30}, NO_LATENCY | {"ppm": -30}
+    initiator, _ = exchange(radio, "soapy", 40, 2, *options, a=a, b=b)
+    assert max(errors_in_sigmas(initiator, 40)) < 5
+    assert good_ranges(initiator)[0]["clock_offset_ppm"] == pytest.approx(-60, abs=0.05)
 
 
 def test_loopback_calibrates_a_pair(radio, cli, tmp_path):

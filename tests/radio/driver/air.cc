@@ -10,6 +10,7 @@
 #include <cmath>
 #include <filesystem>
 #include <fstream>
+#include <optional>
 #include <stdexcept>
 #include <thread>
 
@@ -56,19 +57,21 @@ std::vector<std::array<float, taps>> make_interpolator()
         const double x = double(i) / window_points;
         window[i] = std::cyl_bessel_i(0, beta * std::sqrt(1 - x * x)) / std::cyl_bessel_i(0, beta);
     }
-    std::vector<std::array<float, taps>> rows(phases + 1);
+    std::vector<std::array<float, taps>> table(phases + 1);
     for (int phase = 0; phase <= phases; ++phase)
         for (int tap = 0; tap < taps; ++tap) {
             const double x = std::abs(tap - (taps / 2 - 1) - double(phase) / phases);
             const double sinc = x == 0 ? 1 : std::sin(M_PI * x) / (M_PI * x);
-            rows[phase][tap] = sinc * window[std::lround(x / (taps / 2) * window_points)];
+            table[phase][tap] = sinc * window[std::lround(x / (taps / 2) * window_points)];
         }
-    return rows;
+    return table;
 }
+
+// Made on loading: in mid-stream it would hold up the first frame.
+const auto rows = make_interpolator();
 
 Sample interpolate(const std::vector<Sample>& samples, double position)
 {
-    static const auto rows = make_interpolator();
     const double whole = std::floor(position);
     const auto& row = rows[int((position - whole) * phases + 0.5)];
     const long first = long(whole) - (taps / 2 - 1);
@@ -79,16 +82,21 @@ Sample interpolate(const std::vector<Sample>& samples, double position)
     return sum;
 }
 
-int runnable_threads()
+bool is_runnable(const std::filesystem::path& thread)
 {
-    int count = 0;
+    std::string status;
+    std::getline(std::ifstream(thread / "stat"), status);
+    return status.find(") R ") != std::string::npos;
+}
+
+std::optional<std::filesystem::path> other_runnable_thread()
+{
+    const std::string own = std::to_string(gettid());
     std::error_code ignored;
-    for (const auto& thread : std::filesystem::directory_iterator("/proc/self/task", ignored)) {
-        std::string status;
-        std::getline(std::ifstream(thread.path() / "stat"), status);
-        count += status.find(") R ") != std::string::npos;
-    }
-    return count;
+    for (const auto& thread : std::filesystem::directory_iterator("/proc/self/task", ignored))
+        if (thread.path().filename() != own && is_runnable(thread))
+            return thread;
+    return std::nullopt;
 }
 
 } // namespace
@@ -191,8 +199,13 @@ std::vector<Burst> Air::collect()
 void wait_for_other_threads()
 {
     const double deadline_s = wall_clock_s() + longest_host_wait_s;
-    while (runnable_threads() > 1 && wall_clock_s() < deadline_s)
-        std::this_thread::sleep_for(std::chrono::milliseconds(3));
+    // Looking at all threads costs twenty times as much as watching one.
+    while (const auto busy = other_runnable_thread())
+        do {
+            if (wall_clock_s() > deadline_s)
+                return;
+            std::this_thread::sleep_for(std::chrono::milliseconds(1));
+        } while (is_runnable(*busy));
 }
 
 void add_arrival(const Burst& burst, double delay_s, float gain, double start_s, double rate_hz,
