@@ -22,6 +22,9 @@ def to_message(fields: dict[str, Any]) -> Any:
 def drain_before_finishing(block: Any) -> None:
     """Make a Python block handle every queued message before it finishes."""
 
+def hold_thread_state(hold: bool) -> None:
+    """Makes calls from this thread into Python cheap: true in `start`, and false in `stop`."""
+
 class _Stage(gr.block):
     def dropped(self) -> int:
         """The number of malformed messages so far."""

@@ -54,6 +54,32 @@ void bind_stages(py::module_& module)
         .def(py::init(&demodulator::make));
 }
 
+// Python makes a thread state, and maps memory for it, at every call from one of GNU Radio's
+// threads, unless the thread holds on to one.
+void hold_thread_state(bool hold)
+{
+    thread_local bool is_held = false;
+    py::gil_scoped_acquire gil;
+    if (std::exchange(is_held, hold) != hold)
+        hold ? gil.inc_ref() : gil.dec_ref();
+}
+
+class python_air : public air {
+public:
+    using air::air;
+
+    bool start() override
+    {
+        hold_thread_state(true);
+        return true;
+    }
+    bool stop() override
+    {
+        hold_thread_state(false);
+        return true;
+    }
+};
+
 air::Links links_of(py::function function)
 {
     // The block can be destroyed on any thread.
@@ -75,9 +101,9 @@ void bind_air(py::module_& module)
                          const std::vector<double>& clocks_ppm,
                          const std::vector<FrontEnd>& front_ends, py::function links, uint64_t seed,
                          Time start_time) {
-                 return gnuradio::make_block_sptr<air>(mode, sample_rate_hz, clocks_ppm, front_ends,
-                                                       links_of(std::move(links)), seed,
-                                                       to_instant(start_time));
+                 return std::shared_ptr<air>(gnuradio::make_block_sptr<python_air>(
+                     mode, sample_rate_hz, clocks_ppm, front_ends, links_of(std::move(links)), seed,
+                     to_instant(start_time)));
              }),
              "mode"_a, "sample_rate_hz"_a, "clocks_ppm"_a, "front_ends"_a, "links"_a, "seed"_a = 0,
              "start_time"_a = Time())
@@ -111,6 +137,7 @@ PYBIND11_MODULE(_blocks, module)
     py::module_::import("gnuradio.uwb_ranging._core");
     bind_stages(module);
     bind_air(module);
+    module.def("hold_thread_state", &hold_thread_state);
     module.def("to_dict", [](const pmt::pmt_t& message) {
         return or_value_error([&] { return dict_of(Message(message)); });
     });

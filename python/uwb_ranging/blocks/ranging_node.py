@@ -8,7 +8,7 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
-from .._blocks import drain_before_finishing, min_reaction_s, to_dict, to_message
+from .._blocks import drain_before_finishing, hold_thread_state, min_reaction_s, to_dict, to_message
 from .._core import PhyMode
 from ..ranging.machine import Action, Message
 from ..ranging.node import MalformedMessage, Node
@@ -70,7 +70,12 @@ class ranging_node(gr.basic_block):
         return self._error
 
     def start(self) -> bool:
+        hold_thread_state(True)
         self._send_status(0)
+        return True
+
+    def stop(self) -> bool:
+        hold_thread_state(False)
         return True
 
     def _make_node(self, settings: Settings) -> Node:
