@@ -21,6 +21,19 @@ double taps_per_pulse(const PhyMode& mode)
 
 float sum_of(Span<const float> values) { return std::reduce(values.begin(), values.end()); }
 
+// Of real Gaussian taps. Where a pulse beats with the noise they vary more, and the median skips
+// those.
+double median_variance(Span<const Sample> taps)
+{
+    constexpr double median_of_chi_squared = 0.455;
+    std::vector<float> squares(taps.size());
+    std::transform(taps.begin(), taps.end(), squares.begin(),
+                   [](Sample x) { return std::norm(x); });
+    const auto middle = squares.begin() + squares.size() / 2;
+    std::nth_element(squares.begin(), middle, squares.end());
+    return std::max<double>(*middle, 1e-60) / median_of_chi_squared;
+}
+
 // Calls visit(first tap of a row) over the stretch that is farthest from the peak: after its
 // echoes, and before any earlier path. Returns the number of rows.
 template <typename Visit>
@@ -59,13 +72,19 @@ Peak find_peak(Span<const float> power, int spacing)
     peak.tap = int(std::max_element(power.begin(), power.end()) - power.begin());
     peak.power = power[peak.tap];
 
-    float columns[widest_spacing];
+    // Each column loses its largest row, which may be a path: noise and crosstalk fill every row.
+    float columns[widest_spacing], largest[widest_spacing];
     std::fill_n(columns, spacing, 0.0f);
+    std::fill_n(largest, spacing, 0.0f);
     const int rows = for_quiet_rows(size, spacing, peak.tap, [&](int start) {
-        for (int i = 0; i < spacing; ++i)
-            columns[i] += power[start + i];
+        for (int i = 0; i < spacing; ++i) {
+            columns[i] += std::min(largest[i], power[start + i]);
+            largest[i] = std::max(largest[i], power[start + i]);
+        }
     });
-    const float quiet = sum_of({columns, size_t(spacing)}) / float(rows * spacing);
+    // What that leaves of so many noise powers, in means: their largest is a harmonic sum.
+    const float kept = float(rows) - std::log(float(rows)) - 0.5772f - 0.5f / float(rows);
+    const float quiet = sum_of({columns, size_t(spacing)}) / (kept * float(spacing));
 
     // All other taps give a steadier figure, unless echoes raise it.
     float others = sum_of(power);
@@ -76,8 +95,7 @@ Peak find_peak(Span<const float> power, int spacing)
     peak.noise = std::max(agree ? others : quiet, least_noise_under_peak * peak.power);
 
     const auto excess = [&](float column, float sigmas) {
-        return std::max(0.0f,
-                        column / float(rows) - (1 + sigmas / std::sqrt(float(rows))) * peak.noise);
+        return std::max(0.0f, column / kept - (1 + sigmas / std::sqrt(kept)) * peak.noise);
     };
     peak.crosstalk = excess(columns[peak.tap % spacing], 3);
     const float worst = *std::max_element(columns, columns + spacing);
@@ -157,13 +175,11 @@ void PathWeights::select(const PhyMode& mode, bool energy, Span<const Sample> ta
         }
     }
 
-    // The noise of one matched-filter output before any averaging. For energy that is the root m of
-    // averaged = 2 m (m + peak): the bipolar code has two elements for each pulse, and a pulse
-    // beats with the noise.
-    const double averaged = noise_power * sync_symbols * mode.pulses_per_symbol();
-    const double peak = std::sqrt(*std::max_element(d_power.begin(), d_power.end()));
+    // The noise of one matched-filter output before any averaging. In energy, its mean equals its
+    // standard deviation, and the bipolar code has two elements for each pulse.
+    const double pulses = double(sync_symbols) * mode.pulses_per_symbol();
     const double pulse_noise =
-        energy ? averaged / (peak + std::sqrt(peak * peak + 2 * averaged)) : averaged;
+        energy ? std::sqrt(median_variance(taps) * pulses / 2) : noise_power * pulses;
     const double raised_cosine_energy = 0.875 * taps_per_pulse(mode);
     d_pulse_snr = std::max(signal, 1e-3 * top) / raised_cosine_energy / pulse_noise;
 }

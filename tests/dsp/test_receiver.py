@@ -104,7 +104,9 @@ def test_a_strong_16_symbol_frame_is_heard_wherever_it_lies(sfd, expected):
 @pytest.mark.parametrize("rate", ["110k", "850k", "6.8M"])
 def test_the_energy_receiver_needs_no_carrier(rate):
     mode = PhyMode(preamble=256, data_rate=rate)
-    assert "cfo_hz" not in assert_heard(mode, 40, 15, receiver="noncoherent")
+    frame = assert_heard(mode, 40, 15, receiver="noncoherent")
+    assert "cfo_hz" not in frame
+    assert frame["snr_db"] == pytest.approx(15, abs=1.5)
 
 
 @pytest.mark.parametrize("receiver", ["coherent", "noncoherent"])
@@ -125,6 +127,17 @@ def test_a_tone_20_db_above_the_noise(tone_hz):
 @pytest.mark.parametrize("code", [10, 12, 3])
 def test_an_overlapping_frame_on_another_code(code):
     assert np.mean(abs(errors_s(CODE_9, 0, 3, 12, with_other_code(code))) < 0.5e-9) >= 0.9
+
+
+@pytest.mark.parametrize("code", [3, 9])
+@pytest.mark.parametrize("echo_ns", [160, 200, 256, 295])
+def test_a_much_later_stronger_echo_is_no_crosstalk(code, echo_ns):
+    mode = CODE_9.replace(code=code)
+    direct, true_s = reference_frame(mode, b"echo", 1e-6, 10)
+    air, _ = reference_frame(mode, b"echo", 1e-6 + echo_ns * 1e-9, 10)
+    air[: len(direct)] += direct / 2
+    frames = receiver_for(mode).decode(add_noise(air, 10, np.random.default_rng(0)))
+    assert arrivals_s(frames, b"echo") == [pytest.approx(true_s, abs=1e-10)]
 
 
 def test_another_codes_frame_is_not_ours():
