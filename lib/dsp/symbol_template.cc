@@ -30,6 +30,17 @@ bool SymbolTemplate::learn(const Sample* mean, int symbols, float times_noise)
     d_filter.correlator().spread(weights.data(), d_symbol.data());
     d_scale = 1 / kernels().dot(mean, d_symbol.data(), n).real();
 
+    // Energy's weight is real, which halves the evidence, and a pulse adds noise of its own.
+    const double snr = d_energy ? d_paths.energy() / response.peak.noise / symbols / 6
+                                : d_paths.pulse_snr() * d_mode.pulses_per_symbol();
+    d_snr = std::min(snr, most_trusted_snr);
+    return std::isfinite(d_scale) && d_scale > 0 && d_snr > 0;
+}
+
+void SymbolTemplate::learn_timing()
+{
+    const int n = d_filter.size();
+    const Samples& weights = d_paths.weights();
     // A central difference gives 0.8 of a pulse's true slope, at two taps per pulse.
     constexpr double slope_gain = 0.8;
     for (int i = 1; i < n - 1; ++i)
@@ -39,12 +50,8 @@ bool SymbolTemplate::learn(const Sample* mean, int symbols, float times_noise)
     d_filter.correlator().spread(d_taps.data(), d_slope.data());
     const double slope_energy = kernels().dot(d_taps.data(), d_taps.data(), n).real();
     d_slope_scale = float(d_scale * slope_gain * d_paths.energy() / slope_energy);
-
-    // Energy's weight is real, which halves the evidence, and a pulse adds noise of its own.
-    const double snr = d_energy ? d_paths.energy() / response.peak.noise / symbols / 6
-                                : d_paths.pulse_snr() * d_mode.pulses_per_symbol();
-    d_snr = std::min(snr, most_trusted_snr);
-    return std::isfinite(d_scale) && std::isfinite(d_slope_scale) && d_scale > 0 && d_snr > 0;
+    if (!std::isfinite(d_slope_scale))
+        d_slope_scale = 0;
 }
 
 Sample SymbolTemplate::weight_of(const Sample* symbol) const

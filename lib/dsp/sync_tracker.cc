@@ -59,6 +59,7 @@ bool SyncTracker::lock(const SampleView& view, const Hit& hit, int64_t earliest)
     if (count < 2 || !d_template.learn(d_mean.data(), count, lock_threshold))
         return false;
     d_learned = count;
+    d_template.learn_timing();
 
     // Twice a line fit's variances, because the filter is about to see these symbols again.
     const double variance = 1 / (d_template.snr() * count);
@@ -193,8 +194,11 @@ SyncTracker::Delimiter SyncTracker::rate_delimiter(const PhyMode& mode, int star
     // Noise and interference show in the imaginary parts as much as in the real ones.
     const double length = double(sfd.size());
     const double variance = std::max(0.5 / d_template.snr(), scatter / length);
+    // A SYNC is nearly always followed by an SFD, so silence must be clearly the likelier. Energy's
+    // weights are too rough for that.
+    const double least_match = d_reader.energy() ? 0 : -certain / 2 / d_template.snr();
     return {&mode, start, symbol(start).evidence + d_template.snr() * match,
-            match > 0 && misfit < variance * (2 * length + 2 * certain)};
+            match > least_match && misfit < variance * (2 * length + 2 * certain)};
 }
 
 // In the middle of the first symbol after the SFD.
