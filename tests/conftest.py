@@ -1,7 +1,6 @@
 import hypothesis
 import pytest
 from gnuradio.uwb_ranging.cli.main import main
-
 from support import Result, load_refphy
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

@@ -131,10 +131,10 @@ CodeCorrelator::CodeCorrelator(const PhyMode& mode, bool energy)
     }
 }
 
-void CodeCorrelator::correlate(const Sample* symbol, Sample* out)
+void CodeCorrelator::correlate(const Sample* symbol, Sample* out, Span<const char> upcoming)
 {
     if (d_transform)
-        return kernels().correlate_hadamard(symbol, d_spacing, d_transform->plan, out);
+        return kernels().correlate_hadamard(symbol, d_spacing, d_transform->plan, out, upcoming);
     std::copy_n(symbol, d_size, d_twice.data());
     std::copy_n(symbol, d_size, d_twice.data() + d_size);
     kernels().combine(d_twice.data(), d_offsets.data(), d_weights.data(), int(d_weights.size()),

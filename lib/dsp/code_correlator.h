@@ -17,7 +17,8 @@ public:
     int size() const { return d_size; }
 
     // A path at tap t gives pulses_per_symbol times its pulse around out[t].
-    void correlate(const Sample* symbol, Sample* out);
+    // `upcoming` is memory that the caller will soon read.
+    void correlate(const Sample* symbol, Sample* out, Span<const char> upcoming = {});
 
     // The symbol that a channel with these taps makes of the code.
     void spread(const Sample* taps, Sample* symbol);

@@ -12,9 +12,13 @@ namespace {
 
 // Rounding to 1024 phases moves a sample by 0.5 ps at most, at 1 GS/s.
 constexpr int phase_bits = 10;
-constexpr double kaiser_beta = 4.5; // 50 dB
-// Taps times the transition's width, as a share of the rate, for that attenuation.
-constexpr double taps_times_transition = 2.95;
+// Kaiser's design: the window's beta, and the taps times the transition's share of the rate.
+struct Design {
+    double beta;
+    double taps_times_transition;
+};
+constexpr Design exact_design{4.5, 2.95}; // 50 dB
+constexpr Design quick_design{2.8, 1.95}; // 35 dB
 // An undersampled signal leaves no band free, so the filter takes the edge of what there is.
 constexpr double least_transition = 0.125;
 // Long enough to hide a call's set-up, and short enough for a float oscillator to stay exact.
@@ -72,7 +76,7 @@ double kaiser(double x, double beta)
 struct Interpolator::Table {
     Floats rows, doubled_rows;
 
-    Table(int taps, double bandwidth)
+    Table(int taps, double bandwidth, double beta)
     {
         constexpr int phases = 1 << phase_bits;
         for (int phase = 0; phase <= phases; ++phase) {
@@ -82,19 +86,20 @@ struct Interpolator::Table {
                     x == 0 ? bandwidth : std::sin(M_PI * bandwidth * x) / (M_PI * x);
                 // Not exactly zero, these would be subnormal products, which are slow.
                 rows.push_back(
-                    std::abs(sinc) < 1e-12 ? 0 : float(sinc * kaiser(2 * x / taps, kaiser_beta)));
+                    std::abs(sinc) < 1e-12 ? 0 : float(sinc * kaiser(2 * x / taps, beta)));
                 doubled_rows.insert(doubled_rows.end(), 2, rows.back());
             }
         }
     }
 };
 
-Interpolator::Interpolator(double input_rate_hz, double output_rate_hz, double band_edge_hz)
+Interpolator::Interpolator(double input_rate_hz, double output_rate_hz, double band_edge_hz, Precision precision)
 {
+    const Design design = precision == Precision::exact ? exact_design : quick_design;
     const double lower_hz = std::min(input_rate_hz, output_rate_hz);
     const double transition_hz = std::max(lower_hz - 2 * band_edge_hz, least_transition * lower_hz);
-    const int taps = 4 * int(std::ceil(taps_times_transition * input_rate_hz / transition_hz / 4));
-    d_table = shared_cached<Table>(taps, lower_hz / input_rate_hz);
+    const int taps = 4 * int(std::ceil(design.taps_times_transition * input_rate_hz / transition_hz / 4));
+    d_table = shared_cached<Table>(taps, lower_hz / input_rate_hz, design.beta);
     d_bank = {d_table->rows.data(), d_table->doubled_rows.data(), taps, phase_bits};
 }
 

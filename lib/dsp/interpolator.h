@@ -23,11 +23,14 @@ struct SampleView {
 // A Kaiser window over -1..1.
 double kaiser(double x, double beta);
 
+// Timing needs `exact`. Detection and data lose under 0.05 dB to `quick`, which has fewer taps.
+enum class Precision { exact, quick };
+
 // Reads a signal between its samples, through a low-pass filter that suits the two rates.
 class Interpolator {
 public:
     // The signal lies within +-band_edge_hz.
-    Interpolator(double input_rate_hz, double output_rate_hz, double band_edge_hz);
+    Interpolator(double input_rate_hz, double output_rate_hz, double band_edge_hz, Precision precision = Precision::exact);
 
     // out[i] = the input at first + i * step, rotated; or that is added to out[i].
     void read(const SampleView& view, Position first, double step, Rotation rotation, Sample* out,

@@ -3,6 +3,8 @@
 // No pointer needs to be aligned.
 #pragma once
 
+#include "phy/span.h"
+
 #include <complex>
 #include <cstdint>
 #include <string>
@@ -80,8 +82,10 @@ struct Kernels {
     // out + (pairs + g) * n.
     void (*fold)(const Sample* in, int n, const FoldPlan& plan, Sample* out);
 
-    // Circular correlation over 127 rows of `width` samples (whole rows).
-    void (*correlate_hadamard)(const Sample* in, int width, const HadamardPlan& plan, Sample* out);
+    // Circular correlation over 127 rows of `width` samples (whole rows). It leaves the memory
+    // idle, and so meanwhile asks for up to 12 KiB of `upcoming` to be brought into the cache.
+    void (*correlate_hadamard)(const Sample* in, int width, const HadamardPlan& plan, Sample* out,
+                               Span<const char> upcoming);
 
     // out[i] = the sum over k of weights[k] * in[offsets[k] + i].
     void (*combine)(const Sample* in, const int* offsets, const float* weights, int count,

@@ -84,7 +84,8 @@ std::vector<Sample> hadamard(const std::vector<Sample>& in)
     return out;
 }
 
-void correlate_hadamard(const Sample* in, int width, const HadamardPlan& plan, Sample* out)
+void correlate_hadamard(const Sample* in, int width, const HadamardPlan& plan, Sample* out,
+                        Span<const char>)
 {
     std::vector<Sample> values(hadamard_size);
     for (int column = 0; column < width; ++column) {

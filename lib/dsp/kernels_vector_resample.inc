@@ -52,8 +52,9 @@ HWY_INLINE bool is_silent(const Sample* first, const Sample* end)
 }
 
 // With a step close to 1, neighbouring outputs share a phase, and the filter is a plain FIR.
-// `Runs` runs of `Ways` vectors each are filtered side by side.
-template <int Runs, int Ways, bool Add>
+// `Runs` runs of `Ways` vectors each are filtered side by side. With `Taps` known here, vectors
+// share the loads that they have in common, none of which is aligned.
+template <int Runs, int Ways, bool Add, int Taps = 0>
 void resample_near_unity(const Sample* in, const Polyphase& bank, double position, double step,
                          Rotation rotation, Sample* out, int n)
 {
@@ -72,11 +73,12 @@ void resample_near_unity(const Sample* in, const Polyphase& bank, double positio
             return false;
         for (int way = 0; way < Runs * Ways; ++way)
             sum[way] = hn::Zero(d);
-        for (int t = 0; t < bank.taps; t += 2)
-            for (int u = t; u < t + 2; ++u)
-                for (int way = 0; way < Runs * Ways; ++way)
-                    sum[way] = hn::MulAdd(load(from[way / Ways] + way % Ways * width + u),
-                                          hn::Set(d, row[way / Ways][u]), sum[way]);
+        const int taps = Taps ? Taps : bank.taps;
+        HWY_UNROLL(12)
+        for (int t = 0; t < taps; ++t)
+            for (int way = 0; way < Runs * Ways; ++way)
+                sum[way] = hn::MulAdd(load(from[way / Ways] + way % Ways * width + t),
+                                      hn::Set(d, row[way / Ways][t]), sum[way]);
         return true;
     });
 }
@@ -130,7 +132,9 @@ void resample_by_step(const Sample* in, const Polyphase& bank, double position, 
 {
     const double slip_per_row = std::abs(step - 1) * row_samples;
     constexpr double largest_slip = 0.02;
-    if (4 * slip_per_row <= largest_slip)
+    if (4 * slip_per_row <= largest_slip && bank.taps == 12)
+        resample_near_unity<1, 4, Add, 12>(in, bank, position, step, rotation, out, n);
+    else if (4 * slip_per_row <= largest_slip)
         resample_near_unity<1, 4, Add>(in, bank, position, step, rotation, out, n);
     else if (slip_per_row <= largest_slip)
         resample_near_unity<4, 1, Add>(in, bank, position, step, rotation, out, n);

@@ -47,9 +47,20 @@ HWY_INLINE void butterflies(V* v)
     }
 }
 
+// A few cache lines at a time: a burst of them would stall as loads do.
+HWY_INLINE void prefetch_some(Span<const char>& upcoming)
+{
+    constexpr size_t line_bytes = 64, bytes = 4 * line_bytes;
+    if (upcoming.size() < bytes)
+        return;
+    for (size_t at = 0; at < bytes; at += line_bytes)
+        __builtin_prefetch(&upcoming[at], 0, 2);
+    upcoming = upcoming.subspan(bytes, upcoming.size() - bytes);
+}
+
 // A 128-point transform in two passes, each of which stays in registers.
 template <typename Get, typename Put>
-HWY_INLINE void hadamard(const Get& get, V* work, const Put& put)
+HWY_INLINE void hadamard(Span<const char>& upcoming, const Get& get, V* work, const Put& put)
 {
     constexpr int inner = 16, outer = hadamard_size / inner;
     for (int start = 0; start < hadamard_size; start += inner) {
@@ -57,6 +68,7 @@ HWY_INLINE void hadamard(const Get& get, V* work, const Put& put)
         for (int i = 0; i < inner; ++i)
             v[i] = get(start + i);
         butterflies<inner>(v);
+        prefetch_some(upcoming);
         for (int i = 0; i < inner; ++i)
             work[start + i] = v[i];
     }
@@ -65,21 +77,21 @@ HWY_INLINE void hadamard(const Get& get, V* work, const Put& put)
         for (int i = 0; i < outer; ++i)
             v[i] = work[start + i * inner];
         butterflies<outer>(v);
+        prefetch_some(upcoming);
         for (int i = 0; i < outer; ++i)
             put(start + i * inner, v[i]);
     }
 }
 
-void correlate_hadamard(const Sample* in, int columns, const HadamardPlan& plan, Sample* out)
+void correlate_hadamard(const Sample* in, int columns, const HadamardPlan& plan, Sample* out, Span<const char> upcoming)
 {
     V first[hadamard_size], second[hadamard_size];
     const V scale = hn::Set(d, plan.scale);
     for (int column = 0; column < columns; column += width) {
-        hadamard(
-            [&](int v)
+        hadamard(upcoming, [&](int v)
                 HWY_ATTR { return v ? load(in + plan.source[v] * columns + column) : hn::Zero(d); },
             first, [&](int v, V value) HWY_ATTR { first[v] = value; });
-        hadamard([&](int v) HWY_ATTR { return first[plan.middle[v]]; }, second,
+        hadamard(upcoming, [&](int v) HWY_ATTR { return first[plan.middle[v]]; }, second,
                  [&](int v, V value) HWY_ATTR {
                      if (v)
                          store(value * scale, out + plan.destination[v] * columns + column);

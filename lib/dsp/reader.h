@@ -12,10 +12,11 @@ struct Grid {
     double step; // input samples
     double phase_rad = 0;
     double step_rad = 0;
+    Precision precision = Precision::quick;
 
     Grid skip(double n) const
     {
-        return {first + n * step, step, phase_rad + n * step_rad, step_rad};
+        return {first + n * step, step, phase_rad + n * step_rad, step_rad, precision};
     }
 };
 
@@ -53,7 +54,7 @@ private:
     int d_symbol_size;
     double d_step;
     double d_samples_per_rad;
-    Interpolator d_interpolator;
+    Interpolator d_interpolator, d_quick_interpolator;
     ToneCanceller d_canceller;
     std::vector<int> d_pulse_offsets;
     std::vector<float> d_pulse;

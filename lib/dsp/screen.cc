@@ -12,8 +12,8 @@ namespace {
 constexpr int longest_stride_symbols = 448;
 // A 16-symbol SYNC must hold a whole probe, or reach five symbols into a window.
 constexpr int probe_pitch_symbols = 14, probe_margin_symbols = 10;
-// Midway between two guesses, a block loses 1.8 dB.
-constexpr double widest_guess_spacing_turns = 1.0 / 23;
+// Midway between two guesses, a block loses 2.4 dB; on average, 0.8 dB.
+constexpr double widest_guess_spacing_turns = 1.0 / 20;
 // A probe's hit is checked by a block around it, so probes may be wrong more often.
 constexpr double probe_false_alarm_probability = 1e-3;
 constexpr int probe_lead_symbols = 5;
@@ -32,6 +32,21 @@ float chi_squared_threshold(int terms, double probability)
         level = std::log(series / probability);
     }
     return float(level / terms);
+}
+
+// The memory of n samples, ready to be prefetched; empty if the view lacks them.
+Span<const char> prefetchable(const SampleView& view, int64_t first, int64_t n)
+{
+    if (first < view.begin || first + n > view.end)
+        return {};
+    const size_t size = sample_bytes(view.format);
+    const Span<const char> bytes(static_cast<const char*>(view.data) + (first - view.begin) * size,
+                                 n * size);
+    // A prefetch from a file's page that is not mapped yet is slow, and fetches nothing.
+    constexpr size_t mapped_together_bytes = 1 << 16;
+    for (size_t at = 0; at < bytes.size() + mapped_together_bytes; at += mapped_together_bytes)
+        *static_cast<const volatile char*>(&bytes[std::min(at, bytes.size() - 1)]);
+    return bytes;
 }
 
 int improvement_shift_symbols(const Hit& hit) { return hit.symbols * 5 / 8; }
@@ -177,10 +192,10 @@ Grid Screen::grid_for(Position first, double rate_rad) const
             rate_rad / d_size};
 }
 
-PowerSummary Screen::lag_powers(const Sample* symbol, float* power)
+PowerSummary Screen::lag_powers(const Sample* symbol, float* power, Span<const char> upcoming)
 {
     Sample* lags = &d_lags[row_samples];
-    d_correlator.correlate(symbol, lags);
+    d_correlator.correlate(symbol, lags, upcoming);
     lags[-1] = lags[d_size - 1];
     lags[d_size] = lags[0];
     return kernels().pulse_power(lags, d_side_weight, power, d_size);
@@ -224,13 +239,19 @@ bool Screen::sum_blocks(const SampleView& view, const Grid& grid, int blocks, co
             d_reader.read_symbols(view, here, tones, d_block.data(), block_symbols);
             in = d_block.data();
         }
+        const int64_t next = block + 1 < blocks ? here.skip(block_symbols * d_size).first.whole
+                                                : grid.first.whole + d_stride;
         kernels().fold(in, d_size, {d_pairs, d_weights.data(), d_row_phasors.data()},
                        d_folds.data());
+        const auto upcoming =
+            prefetchable(view, next, int64_t(block_symbols * d_reader.symbol_step()));
+        const size_t share = upcoming.size() / guesses;
         for (int guess = 0; guess < guesses; ++guess) {
             float* sums = &d_sums[guess * d_size];
             const float* power = d_power.data();
             d_summaries[guess] =
-                lag_powers(&d_folds[guess * d_size], blocks > 1 ? d_power.data() : sums);
+                lag_powers(&d_folds[guess * d_size], blocks > 1 ? d_power.data() : sums,
+                           upcoming.subspan(guess * share, share));
             if (!std::isfinite(d_summaries[guess].sum))
                 return false;
             if (blocks == 1)

@@ -61,7 +61,7 @@ private:
     bool probe(const SampleView& view, Position first, const Tones& tones);
     bool sum_blocks(const SampleView& view, const Grid& grid, int blocks, const Tones& tones,
                     bool trust);
-    PowerSummary lag_powers(const Sample* symbol, float* power);
+    PowerSummary lag_powers(const Sample* symbol, float* power, Span<const char> upcoming = {});
     std::optional<Peak> test(const float* power, PowerSummary summary, float threshold) const;
     Grid grid_for(Position first, double rate_rad) const;
 

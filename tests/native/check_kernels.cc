@@ -91,7 +91,8 @@ void compare_search(const Samples& in)
         std::shuffle(order + 1, order + hadamard_size, generator);
     }
     compare("correlate_hadamard", 127 * 24, [&](const Kernels& set, Sample* out) {
-        set.correlate_hadamard(&in[1], 24, plan, out);
+        set.correlate_hadamard(&in[1], 24, plan, out,
+                               {reinterpret_cast<const char*>(in.data()), 1000});
     });
     compare("pulse_power", odd_length, [&](const Kernels& set, Sample* out) {
         const auto summary =
