@@ -11,7 +11,10 @@ Fft::Fft(size_t size) : d_size(size)
 {
     // GNU Radio's own FFT blocks share FFTW's planner with us, under a lock that we cannot see.
     static std::once_flag once;
-    std::call_once(once, fftwf_make_planner_thread_safe);
+    std::call_once(once, [] {
+        fftwf_init_threads(); // as they do: without it, their saved wisdom no longer loads
+        fftwf_make_planner_thread_safe();
+    });
 
     fftwf_complex* buffer = fftwf_alloc_complex(size);
     if (!buffer)
