@@ -10,8 +10,8 @@ namespace {
 
 // Beyond this a longer stride would only lengthen the history that must be kept.
 constexpr int longest_stride_symbols = 448;
-// A 16-symbol SYNC must hold a whole probe, or reach five symbols into a window.
-constexpr int probe_pitch_symbols = 14, probe_margin_symbols = 10;
+// A 16-symbol SYNC must hold a whole probe, or reach three symbols into a window.
+constexpr int probe_pitch_symbols = 15, probe_margin_symbols = 12;
 // Midway between two guesses, a block loses 2.4 dB; on average, 0.8 dB.
 constexpr double widest_guess_spacing_turns = 1.0 / 20;
 // A probe's hit is checked by a block around it, so probes may be wrong more often.
@@ -85,7 +85,7 @@ void Screen::plan_looks(const PhyMode& mode)
 {
     // Without a carrier the drift is unknown, and a longer window would smear.
     d_blocks = d_reader.energy() ? 1 : std::clamp(mode.preamble() / 64, 1, most_blocks);
-    d_stride_symbols = std::clamp(mode.preamble() - window_symbols(), block_symbols / 2,
+    d_stride_symbols = std::clamp(mode.preamble() - window_symbols() / 2, block_symbols / 2,
                                   std::min(longest_stride_symbols, 7 * window_symbols()));
     const auto samples = [this](double symbols) {
         return std::llround(symbols * d_reader.symbol_step());
@@ -177,6 +177,8 @@ Hit Screen::improve(const SampleView& view, const Hit& hit, int64_t earliest)
     for (int symbols = -block_symbols; symbols < hit.symbols; symbols += onset_pitch_symbols) {
         if (at(symbols).whole < earliest || !probe(view, at(symbols), hit.tones))
             continue;
+        if (blocks == 1 && symbols > -onset_pitch_symbols && symbols <= probe_lead_symbols)
+            return hit; // its window is there already
         const auto onset = window(view, at(symbols), 1, hit.tones);
         if (onset && onset->power * float(blocks) > hit.power / clearly_better)
             return *onset;

@@ -2,9 +2,9 @@
 //
 // SYNC repeats, so a block of 16 symbols is first added up under each guess of the carrier offset,
 // and only the sums are correlated with the code. A window is one such block, or for long
-// preambles up to eight whose powers are added. Windows lie as far apart as they can while every
-// preamble of the expected length still holds one whole. Between them, single symbols are probed,
-// so that a short but strong preamble is heard too.
+// preambles up to eight whose powers are added. Windows lie so far apart that a preamble of the
+// expected length nearly always holds a whole one, and always three quarters of one. Between them,
+// single symbols are probed, so that a short but strong preamble is heard too.
 //
 // A lag is a hit when its power passes a multiple of the noise that the other lags show. The
 // multiple follows from the false-alarm rate through the chi-squared distribution.
