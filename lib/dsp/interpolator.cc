@@ -85,20 +85,22 @@ struct Interpolator::Table {
                 const double sinc =
                     x == 0 ? bandwidth : std::sin(M_PI * bandwidth * x) / (M_PI * x);
                 // Not exactly zero, these would be subnormal products, which are slow.
-                rows.push_back(
-                    std::abs(sinc) < 1e-12 ? 0 : float(sinc * kaiser(2 * x / taps, beta)));
+                rows.push_back(std::abs(sinc) < 1e-12 ? 0
+                                                      : float(sinc * kaiser(2 * x / taps, beta)));
                 doubled_rows.insert(doubled_rows.end(), 2, rows.back());
             }
         }
     }
 };
 
-Interpolator::Interpolator(double input_rate_hz, double output_rate_hz, double band_edge_hz, Precision precision)
+Interpolator::Interpolator(double input_rate_hz, double output_rate_hz, double band_edge_hz,
+                           Precision precision)
 {
     const Design design = precision == Precision::exact ? exact_design : quick_design;
     const double lower_hz = std::min(input_rate_hz, output_rate_hz);
     const double transition_hz = std::max(lower_hz - 2 * band_edge_hz, least_transition * lower_hz);
-    const int taps = 4 * int(std::ceil(design.taps_times_transition * input_rate_hz / transition_hz / 4));
+    const int taps =
+        4 * int(std::ceil(design.taps_times_transition * input_rate_hz / transition_hz / 4));
     d_table = shared_cached<Table>(taps, lower_hz / input_rate_hz, design.beta);
     d_bank = {d_table->rows.data(), d_table->doubled_rows.data(), taps, phase_bits};
 }

@@ -30,7 +30,8 @@ enum class Precision { exact, quick };
 class Interpolator {
 public:
     // The signal lies within +-band_edge_hz.
-    Interpolator(double input_rate_hz, double output_rate_hz, double band_edge_hz, Precision precision = Precision::exact);
+    Interpolator(double input_rate_hz, double output_rate_hz, double band_edge_hz,
+                 Precision precision = Precision::exact);
 
     // out[i] = the input at first + i * step, rotated; or that is added to out[i].
     void read(const SampleView& view, Position first, double step, Rotation rotation, Sample* out,

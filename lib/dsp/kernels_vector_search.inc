@@ -83,19 +83,23 @@ HWY_INLINE void hadamard(Span<const char>& upcoming, const Get& get, V* work, co
     }
 }
 
-void correlate_hadamard(const Sample* in, int columns, const HadamardPlan& plan, Sample* out, Span<const char> upcoming)
+void correlate_hadamard(const Sample* in, int columns, const HadamardPlan& plan, Sample* out,
+                        Span<const char> upcoming)
 {
     V first[hadamard_size], second[hadamard_size];
     const V scale = hn::Set(d, plan.scale);
     for (int column = 0; column < columns; column += width) {
-        hadamard(upcoming, [&](int v)
+        hadamard(
+            upcoming,
+            [&](int v)
                 HWY_ATTR { return v ? load(in + plan.source[v] * columns + column) : hn::Zero(d); },
             first, [&](int v, V value) HWY_ATTR { first[v] = value; });
-        hadamard(upcoming, [&](int v) HWY_ATTR { return first[plan.middle[v]]; }, second,
-                 [&](int v, V value) HWY_ATTR {
-                     if (v)
-                         store(value * scale, out + plan.destination[v] * columns + column);
-                 });
+        hadamard(
+            upcoming, [&](int v) HWY_ATTR { return first[plan.middle[v]]; }, second,
+            [&](int v, V value) HWY_ATTR {
+                if (v)
+                    store(value * scale, out + plan.destination[v] * columns + column);
+            });
     }
 }
 

@@ -156,7 +156,8 @@ void PulseShaper::shape(Span<const int8_t> chips, double fraction, Sample* out)
         while (!reaching.empty() && reaching.front().start + d_pulse->length <= first)
             reaching.pop_front();
         if (reaching.empty()) {
-            const int64_t next = chip < chips.size() ? int64_t(double(chip) * d_samples_per_chip) : size;
+            const int64_t next =
+                chip < chips.size() ? int64_t(double(chip) * d_samples_per_chip) : size;
             const int64_t end = std::max(next - next % block_samples, first + block_samples);
             std::fill(out + first, out + std::min(end, size), Sample());
             first = end - block_samples;

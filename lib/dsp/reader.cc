@@ -21,7 +21,9 @@ Reader::Reader(const PhyMode& mode, double sample_rate_hz, bool energy)
       d_step(sample_rate_hz / mode.default_sample_rate_hz()),
       d_samples_per_rad(sample_rate_hz / mode.frequency_hz() / (2 * M_PI)),
       d_interpolator(sample_rate_hz, mode.default_sample_rate_hz(),
-                     pulse_band_edge / mode.pulse_s()), d_quick_interpolator(sample_rate_hz, mode.default_sample_rate_hz(), pulse_band_edge / mode.pulse_s(), Precision::quick),
+                     pulse_band_edge / mode.pulse_s()),
+      d_quick_interpolator(sample_rate_hz, mode.default_sample_rate_hz(),
+                           pulse_band_edge / mode.pulse_s(), Precision::quick),
       d_pulse(matched_filter_taps(mode, energy_filter_span))
 {
     d_pulse_offsets.resize(d_pulse.size());
@@ -52,7 +54,8 @@ void Reader::read_coherent(const SampleView& view, const Grid& grid, const Tones
                            Sample* out, int64_t n)
 {
     const Rotation undo{Sample(std::polar(1.0, -grid.phase_rad)), -grid.step_rad};
-    Interpolator& interpolator = grid.precision == Precision::exact ? d_interpolator : d_quick_interpolator;
+    Interpolator& interpolator =
+        grid.precision == Precision::exact ? d_interpolator : d_quick_interpolator;
     interpolator.read(view, grid.first, grid.step, undo, out, n);
     for (int i = 0; i < tones.count; ++i)
         d_canceller.cancel(tones.step_rad[i] * grid.step - grid.step_rad, out, n);

@@ -9,6 +9,7 @@ namespace uwb {
 namespace {
 
 constexpr double filter_span = 8;
+constexpr int closest_code_spacing_chips = 4;
 // A noise-free recording still has the rounding of floats.
 constexpr float least_noise_under_peak = 1e-12f;
 // No two codes but two pairs correlate to more than 17 times their mean power.
@@ -64,9 +65,9 @@ bool Peak::stands_out(float times_noise) const
     return power > times_noise * noise && power > peak_over_crosstalk * crosstalk;
 }
 
-Peak find_peak(Span<const float> power, int spacing)
+Peak find_peak(Span<const float> power, int spacing, int taps_per_chip)
 {
-    constexpr int widest_spacing = 64 * 6, pulse_half_width = 3;
+    constexpr int widest_spacing = 64 * 6, pulse_half_width = 12;
     const int size = int(power.size());
     Peak peak{};
     peak.tap = int(std::max_element(power.begin(), power.end()) - power.begin());
@@ -94,18 +95,24 @@ Peak find_peak(Span<const float> power, int spacing)
     const bool agree = others < 1.25f * quiet && others > 0.7f * quiet;
     peak.noise = std::max(agree ? others : quiet, least_noise_under_peak * peak.power);
 
-    const auto excess = [&](float column, float sigmas) {
-        return std::max(0.0f, column / kept - (1 + sigmas / std::sqrt(kept)) * peak.noise);
+    const auto excess = [&peak](float sum, float count, float sigmas) {
+        return std::max(0.0f, sum / count - (1 + sigmas / std::sqrt(count)) * peak.noise);
     };
-    peak.crosstalk = excess(columns[peak.tap % spacing], 3);
+    // A length-127 code's crosstalk fills every fourth chip, and shows more surely in all of those.
+    const int closest = closest_code_spacing_chips * taps_per_chip;
+    float pooled = 0;
+    for (int i = peak.tap % closest; i < spacing; i += closest)
+        pooled += columns[i];
+    peak.crosstalk = std::max(excess(columns[peak.tap % spacing], kept, 3),
+                              excess(pooled, kept * float(spacing / closest), 3));
     const float worst = *std::max_element(columns, columns + spacing);
-    peak.worst_crosstalk = excess(worst, 6) > 0 ? excess(worst, 0) : 0;
+    peak.worst_crosstalk = excess(worst, kept, 6) > 0 ? excess(worst, kept, 0) : 0;
     return peak;
 }
 
 MatchedFilter::MatchedFilter(const PhyMode& mode, bool energy)
-    : d_energy(energy), d_spacing(mode.code_spacing_chips() * mode.samples_per_chip()),
-      d_correlator(mode, energy),
+    : d_energy(energy), d_taps_per_chip(mode.samples_per_chip()),
+      d_spacing(mode.code_spacing_chips() * mode.samples_per_chip()), d_correlator(mode, energy),
       // Energy has been through the pulse's filter already, before it was squared.
       d_weights(energy ? std::vector<float>{1} : matched_filter_taps(mode, filter_span)),
       d_padded(size() + d_weights.size()), d_power(size()), d_response{Samples(size()), {}}
@@ -138,7 +145,7 @@ const Response& MatchedFilter::filter(const Sample* sync)
     }
     std::transform(taps.begin(), taps.end(), d_power.begin(),
                    [](Sample x) { return std::norm(x); });
-    d_response.peak = find_peak(d_power, d_spacing);
+    d_response.peak = find_peak(d_power, d_spacing, d_taps_per_chip);
     return d_response;
 }
 

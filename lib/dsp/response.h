@@ -28,7 +28,7 @@ struct Peak {
 };
 
 // `spacing` is the number of taps from one code element to the next.
-Peak find_peak(Span<const float> power, int spacing);
+Peak find_peak(Span<const float> power, int spacing, int taps_per_chip);
 
 struct Response {
     Samples taps;
@@ -50,6 +50,7 @@ public:
 
 private:
     bool d_energy;
+    int d_taps_per_chip;
     int d_spacing;
     CodeCorrelator d_correlator;
     std::vector<int> d_offsets;

@@ -55,6 +55,7 @@ int improvement_shift_symbols(const Hit& hit) { return hit.symbols * 5 / 8; }
 
 Screen::Screen(const PhyMode& mode, const DetectorSettings& settings, Reader& reader)
     : d_reader(reader), d_correlator(mode, settings.energy), d_size(reader.symbol_size()),
+      d_taps_per_chip(mode.samples_per_chip()),
       d_code_spacing(mode.code_spacing_chips() * mode.samples_per_chip()),
       // Three taps hold 97% of the pulse's energy.
       d_side_weight(float(reference_pulse(1 / (mode.pulse_s() * mode.default_sample_rate_hz()))))
@@ -208,7 +209,7 @@ std::optional<Peak> Screen::test(const float* power, PowerSummary summary, float
     // The mean includes the echoes, so this first test is looser than the one that decides.
     if (!(summary.largest * float(d_size) > 0.8f * threshold * summary.sum))
         return std::nullopt;
-    const Peak peak = find_peak({power, size_t(d_size)}, d_code_spacing);
+    const Peak peak = find_peak({power, size_t(d_size)}, d_code_spacing, d_taps_per_chip);
     return peak.stands_out(threshold) ? std::optional(peak) : std::nullopt;
 }
 

@@ -68,6 +68,7 @@ private:
     Reader& d_reader;
     CodeCorrelator d_correlator;
     int d_size;
+    int d_taps_per_chip;
     int d_code_spacing;
     float d_side_weight;
 

@@ -40,7 +40,8 @@ Grid SymbolClock::grid() const
     const double size = d_reader->symbol_size();
     const double step =
         d_reader->symbol_step() - d_carrier.rate_rad * d_reader->samples_per_rad() + d_drift;
-    return Grid{d_anchor + middle(), step / size, d_carrier.phase_rad, d_carrier.rate_rad / size, Precision::exact}
+    return Grid{d_anchor + middle(), step / size, d_carrier.phase_rad, d_carrier.rate_rad / size,
+                Precision::exact}
         .skip(-size / 2);
 }
 

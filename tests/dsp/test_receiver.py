@@ -17,6 +17,7 @@ from receiver_support import (
 )
 from reference import RATE_MODES, add_noise, random_psdu, reference_chips, reference_frame
 from scipy import signal
+from support import outside
 
 
 def assert_heard(mode, ppm, snr_db=10, rate_hz=None, within_s=100e-12, **options):
@@ -144,6 +145,13 @@ def test_another_codes_frame_is_not_ours():
     for code in (10, 13, 16, 21):
         air, _ = reference_frame(CODE_9.replace(code=code, data_rate="6.8M"), b"other", 1e-6, 5)
         assert receiver_for(CODE_9).decode(air) == []
+
+
+@pytest.mark.parametrize("code", [1, 3, 4, 8])
+def test_a_real_chips_frame_is_no_preamble_on_a_short_code(code):
+    air = np.fromfile(outside("data/iq/dw1000_frame.sigmf-data"), np.complex64)
+    listener = receiver_for(PhyMode(code=code, any_code=True))
+    assert (listener.decode(air), listener.rejections()) == ([], {})
 
 
 def test_a_frame_is_heard_inside_anothers_data():
