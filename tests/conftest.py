@@ -1,7 +1,12 @@
+import signal
+
 import hypothesis
 import pytest
 from gnuradio.uwb_ranging.cli.main import main
 from support import Result, load_refphy
+
+# A shell's background job ignores Ctrl-C, and so would the programs that tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")

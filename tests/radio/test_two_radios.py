@@ -77,8 +77,9 @@ def test_replies_far_past_a_32_bit_counters_wrap(radio, driver, timestamps, prop
 
 @pytest.mark.parametrize("driver", DRIVERS)
 def test_each_fault_costs_one_exchange_and_gives_no_wrong_range(radio, driver):
-    # The initiator's odd bursts are polls, until a fault spares it a final frame.
-    a = {"fault3": "overflow", "fault7": "jump", "fault11": "late", "fault14": "underflow"}
+    # The initiator's odd bursts are polls, until a fault spares it a final frame. The jump comes
+    # first, since its size is exact, and a second overflow within a second is not logged.
+    a = {"fault3": "jump", "fault7": "overflow", "fault11": "late", "fault14": "underflow"}
     a |= NO_LATENCY | {"fault_samples": 3}
     b = NO_LATENCY | {"fault17": "late_sent", "fault_samples": 400}
     initiator, responder = exchange(radio, driver, 40, 12, a=a, b=b)
