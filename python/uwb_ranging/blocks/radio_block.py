@@ -17,10 +17,8 @@ from ..timebase import TICKS_PER_SECOND, Time, to_ticks
 from .radio_clock import StreamClock
 from .radio_settings import check_positive
 
-WORK_DONE = -1
 # Long enough that a Python block's cost per call vanishes, and short beside a host's reply.
 CHUNK_S = 0.004
-RX_TIME = pmt.intern("rx_time")
 
 _ADVICE = {
     "overflow": "lower the sample rate, or free the host",
@@ -102,10 +100,6 @@ class radio_block(gr.basic_block):
 
     def was_heard_lately(self) -> bool:
         return self._silent_s < _LATELY_S
-
-    def tag_time(self, offset: int, time: Time) -> None:
-        value = pmt.make_tuple(pmt.from_uint64(time[0]), pmt.from_double(time[1]))
-        self.add_item_tag(0, offset, RX_TIME, value)
 
     def fault(self, status: str, detail: str, time: Time | None = None) -> None:
         """Count, publish and log a fault, from any thread. By default it happened now."""

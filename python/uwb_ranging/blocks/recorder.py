@@ -15,8 +15,8 @@ from .._core import PhyMode
 from ..files.output import PathLike
 from ..files.recording_writer import RecordingWriter, create_recording
 from ..timebase import Time, seconds_between
+from .streams import RX_TIME
 
-_RX_TIME = pmt.intern("rx_time")
 _MAX_INDEX = 2**62  # SigMF counts samples in 63 bits
 
 
@@ -63,7 +63,7 @@ class recorder(gr.sync_block):
 
     def work(self, input_items: Sequence[NDArray[np.complex64]], output_items: Any) -> int:
         samples, first = input_items[0], self.nitems_read(0)
-        tags = self.get_tags_in_window(0, 0, len(samples), _RX_TIME)
+        tags = self.get_tags_in_window(0, 0, len(samples), RX_TIME)
         times = {tag.offset - first: tag.value for tag in tags}
         with self._lock:
             try:

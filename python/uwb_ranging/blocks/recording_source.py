@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
@@ -13,10 +12,10 @@ from .._core import PhyMode
 from ..errors import InputError
 from ..files.output import PathLike
 from ..files.recording import Recording, open_recording
+from .streams import WORK_DONE, tag_rx_time
 
 _ITEMS = {"cf32": np.complex64, "sc16": (np.int16, 2), "sc8": (np.int8, 2)}
 _BUFFER_ITEMS = 1 << 18
-_WORK_DONE = -1
 # A receiver finds the other settings from the signal, or can be told to.
 _DECISIVE_SETTINGS = ("code", "prf", "sp", "chip_rate_hz")
 
@@ -43,11 +42,11 @@ class RecordingPlayer(gr.sync_block):
             if not len(self._rest):
                 self._rest = next(self._pieces)
         except StopIteration:
-            return _WORK_DONE
+            return WORK_DONE
         except Exception as error:  # raised here, it would leave the flowgraph hanging
             self.error = error
             self.logger.error(f"the recording ends here: {error}")
-            return _WORK_DONE
+            return WORK_DONE
         count = min(len(self._rest), len(output_items[0]))
         output_items[0][:count], self._rest = self._rest[:count], self._rest[count:]
         return count
@@ -55,8 +54,7 @@ class RecordingPlayer(gr.sync_block):
     def _tagged_pieces(self, recording: Recording, rate_hz: float) -> Iterator[NDArray[Any]]:
         for stretch in recording.stretches:
             seconds, samples = divmod(stretch.start, rate_hz)
-            time = pmt.make_tuple(pmt.from_uint64(int(seconds)), pmt.from_double(samples / rate_hz))
-            self.add_item_tag(0, self.nitems_written(0), pmt.intern("rx_time"), time)
+            tag_rx_time(self, self.nitems_written(0), (int(seconds), samples / rate_hz))
             yield from map(self._items, recording.pieces(stretch))
 
     def _items(self, piece: NDArray[Any]) -> NDArray[Any]:

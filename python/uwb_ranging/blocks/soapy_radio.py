@@ -13,10 +13,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..timebase import Time
-from .radio_block import WORK_DONE, chunk_samples, radio_block
+from .radio_block import chunk_samples, radio_block
 from .radio_clock import from_ns, to_ns
 from .radio_settings import RadioSettings
 from .soapy_device import CHANNEL, import_soapy, open_device
+from .streams import WORK_DONE, tag_rx_time
 
 _TIMEOUT_US = 500_000
 _RETRY_S = 0.001
@@ -159,7 +160,7 @@ class soapy_radio(radio_block):
             if stamp is None:
                 self.clock.advance(self._chunk_samples)  # a guess, so that the gap shows
         time = self.clock.restart(stamp or self.clock.time)
-        self.tag_time(self.nitems_written(0) + position, time)
+        tag_rx_time(self, self.nitems_written(0) + position, time)
 
     def _transmit(self) -> None:
         has_status = True

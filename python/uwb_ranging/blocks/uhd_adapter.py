@@ -15,7 +15,8 @@ from gnuradio import gr, pdu
 
 from .._blocks import to_message
 from ..timebase import Time
-from .radio_block import CHUNK_S, RX_TIME, WORK_DONE, chunk_samples, radio_block
+from .radio_block import CHUNK_S, chunk_samples, radio_block
+from .streams import RX_TIME, WORK_DONE, tag_rx_time
 
 _BURSTS = pmt.intern("bursts")
 _COMMAND = pmt.intern("command")
@@ -113,7 +114,7 @@ class _uhd_guard(radio_block):
                 self._next_tag = item
                 continue
             if self._next_tag:
-                self.tag_time(self.nitems_written(0) + given, self._next_tag)
+                tag_rx_time(self, self.nitems_written(0) + given, self._next_tag)
                 self._next_tag = None
             count = min(len(item), len(out) - given)
             out[given : given + count] = item[:count]
