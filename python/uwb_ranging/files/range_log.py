@@ -17,7 +17,7 @@ from ..errors import InputError
 from .cells import NumberStyle
 from .header import Column, Names
 from .output import PathLike, check_output, is_stream
-from .table import FORMULA_STARTS, MAX_LINES_BEFORE_HEADER, Field, Row, Table, is_remark, read_cell
+from .table import MAX_LINES_BEFORE_HEADER, Field, Row, Table, escape_formula, is_remark, read_cell
 from .text import (
     MAX_LINE_CHARACTERS,
     Warn,
@@ -166,9 +166,7 @@ def plain(value: Any) -> Any:
 
 def _csv_line(values: Sequence[Any]) -> str:
     def cell(value: Any) -> Any:
-        value = "; ".join(map(str, value)) if isinstance(value, list) else value
-        is_formula = isinstance(value, str) and value.startswith(FORMULA_STARTS)
-        return "'" + value if is_formula else value
+        return escape_formula("; ".join(map(str, value)) if isinstance(value, list) else value)
 
     line = io.StringIO()
     csv.writer(line).writerow(map(cell, values))

@@ -25,7 +25,7 @@ __all__ = ["Field", "Row", "Table", "read_table"]
 MAX_LINES_BEFORE_HEADER = 200
 MAX_COLUMNS = 4096
 # A spreadsheet runs text that begins so, unless an apostrophe comes first.
-FORMULA_STARTS = tuple("=+-@\t\r")
+_FORMULA_STARTS = tuple("=+-@\t\r")
 _MAX_HEAD_CHARACTERS = 1 << 18
 _STYLE_LINES = 500  # of a file, read ahead to learn its decimal mark
 _MAX_LINES_IN_CELL = 20
@@ -277,8 +277,13 @@ def read_cell(cell: str, column: Column, style: NumberStyle) -> float | int | st
             return style.integer(cell, column.unit)
     except InputError as error:
         raise InputError(f"{column.field.name}: {error}") from None
-    is_escaped = cell.startswith("'") and cell[1:].startswith(FORMULA_STARTS)
+    is_escaped = cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS)
     return identifier(cell[is_escaped:]) or None
+
+
+def escape_formula(value: Any) -> Any:
+    """A cell to write: an apostrophe keeps text from becoming a spreadsheet's formula."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 
 def read_table(

@@ -14,7 +14,7 @@ from typing import Any
 from .. import __version__
 from ..errors import InputError
 from ..files.output import check_output, open_output
-from ..files.table import FORMULA_STARTS
+from ..files.table import escape_formula
 from .sweep_file import Study
 from .sweep_point import Record, digest
 
@@ -136,5 +136,4 @@ def _write_json(path: Path, document: dict[str, Any], *, force: bool) -> None:
 def _cell(value: Any) -> Any:
     if isinstance(value, dict):
         return "; ".join(f"{count} {cause}" for cause, count in value.items())
-    is_formula = isinstance(value, str) and value.startswith(FORMULA_STARTS)
-    return f"'{value}" if is_formula else value
+    return escape_formula(value)
