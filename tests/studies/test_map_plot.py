@@ -4,8 +4,9 @@ import math
 import numpy as np
 import pytest
 from gnuradio.uwb_ranging.positioning.corridor import Corridor, Passage
-from gnuradio.uwb_ranging.studies.map_drawing import Site, save_figure
+from gnuradio.uwb_ranging.studies.map_drawing import Site
 from gnuradio.uwb_ranging.studies.map_plot import draw_map
+from gnuradio.uwb_ranging.studies.plot_file import save_figure
 
 CORRIDOR = Corridor([Passage([(0, 0), (50, 0), (50, 50)], 4)])
 POSITION = {

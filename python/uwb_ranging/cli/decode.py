@@ -16,7 +16,8 @@ from ..files.sigmf_meta import META
 from ..flowgraphs.decoding import MAX_THREADS, Decoder, Frame
 from ..mac.keys import STS_KEY_VARIABLE, load_key
 from ..ranging.sts import StsVerifier
-from ..studies.response_plot import MAX_PANELS, check_plot, plot_responses
+from ..studies.plot_file import check_plot
+from ..studies.response_plot import MAX_PANELS, plot_responses
 from .decode_modes import DEFAULT_PREAMBLE, modes_and_rate
 from .frame_record import FRAME_COLUMNS, frame_record
 from .main import EXIT_INTERRUPTED

@@ -11,7 +11,8 @@ from .._core import figure_of_merit, find_first_path
 from ..errors import InputError
 from ..files.responses import Response, read_responses
 from ..ranging.custom_method import CustomMethod
-from ..studies.response_plot import MAX_PANELS, check_plot, plot_responses
+from ..studies.plot_file import check_plot
+from ..studies.response_plot import MAX_PANELS, plot_responses
 from .method_options import add_method_options, method, saving_responses
 from .output import Column, Printer, warn
 from .output_files import check_output_files

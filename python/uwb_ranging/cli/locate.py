@@ -188,9 +188,9 @@ def _summarise(work: _Run, locator: Locator) -> None:
 
 def run(args: argparse.Namespace) -> int:
     if args.plot:
-        from ..studies import map_drawing, map_plot
+        from ..studies import map_plot, plot_file
 
-        map_drawing.check_map_output(args.plot, force=args.force)
+        plot_file.check_map_output(args.plot, force=args.force)
     settings, outline_m = _settings(args)
     keep = args.truth or bool(args.plot)
     rows = inputs.read_ranges(args.file, truth=keep, warn=warn)

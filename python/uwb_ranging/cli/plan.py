@@ -72,9 +72,9 @@ def _describe(summary: dict[str, Any]) -> str:
 
 def run(args: argparse.Namespace) -> int:
     if args.plot:
-        from ..studies import map_drawing, planning_plot
+        from ..studies import map_drawing, planning_plot, plot_file
 
-        map_drawing.check_map_output(args.plot, force=args.force)
+        plot_file.check_map_output(args.plot, force=args.force)
     scenario = _without(read_scenario(args.file), args.without)
     accuracy_m = scenario.accuracy_m
     if args.accuracy is not None:
@@ -86,6 +86,6 @@ def run(args: argparse.Namespace) -> int:
     if args.plot:
         site = map_drawing.Site(anchors_of(scenario), corridor, scenario.outline_m)
         figure = planning_plot.draw_plan(survey, site, accuracy_m, scenario.name)
-        map_drawing.save_figure(figure, args.plot, force=args.force)
+        plot_file.save_figure(figure, args.plot, force=args.force)
     Printer(args.json, ()).summary(summary, _describe(summary))
     return 0 if summary["covered"] else 1

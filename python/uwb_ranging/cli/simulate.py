@@ -138,7 +138,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
     inputs = args.scenario, args.calibration, args.sts_key_file
     check_output_files(args, ("record", "pcap", "plot", "save_cir"), inputs)
     if args.plot is not None:
-        from ..studies.map_drawing import check_map_output
+        from ..studies.plot_file import check_map_output
 
         check_map_output(args.plot, force=args.force)
 

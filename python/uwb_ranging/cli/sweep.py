@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _run_sequences(args: argparse.Namespace, kind: str, top: Section) -> int:
-    from ..studies.map_drawing import save_figure
+    from ..studies.plot_file import save_figure
     from ..studies.sequences import run_sequence_study
     from ..studies.sweep_folder import write_table
 

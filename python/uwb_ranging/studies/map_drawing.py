@@ -1,20 +1,14 @@
-"""What the position map and the planning map share: the site, its layout on the page, the file."""
+"""What the position map and the planning map share: the site, and its layout on the page."""
 
-import os
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Polygon
 
-from ..errors import InputError
-from ..files.output import PathLike, check_output, open_output
 from ..positioning.corridor import Corridor
 
-_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 _MAX_LABELS = 40
 WALL_COLOUR, FLOOR_COLOUR = "0.35", "0.94"
 
@@ -29,28 +23,6 @@ def plain_text(text: object) -> str:
     """A user's words as a label, which Matplotlib must not take for mathematics."""
     printable = "".join(letter if letter.isprintable() else " " for letter in str(text)[:80])
     return printable.replace("$", r"\$")
-
-
-def _format_of(path: PathLike) -> str:
-    suffix = os.path.splitext(path)[1][1:].lower() or "png"
-    if suffix not in _FORMATS:
-        raise InputError(f"{path}: a plot's name must end in .png, .svg, .pdf or .jpg")
-    return suffix
-
-
-def check_map_output(path: PathLike, *, force: bool) -> None:
-    """Refuse before the work what `save_figure` would refuse after it."""
-    if os.fspath(path) == "-":
-        raise InputError("a plot cannot share standard output with the records; name a file")
-    _format_of(path)
-    check_output(path, force=force)
-
-
-def save_figure(figure: Figure, path: PathLike, *, force: bool) -> None:
-    with open_output(path, force=force, binary=True) as file, warnings.catch_warnings():
-        # A name in a script that the font lacks is drawn as boxes, which says enough.
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(file, format=_format_of(path), dpi=110)
 
 
 def _draw_tunnel(axes: Axes, corridor: Corridor) -> None:

@@ -19,8 +19,8 @@ from .map_drawing import (
     draw_anchors,
     draw_site,
     plain_text,
-    save_figure,
 )
+from .plot_file import save_figure
 
 _MAX_ELLIPSES = 60  # for each tag
 _MAX_TAGS_IN_LEGEND = 10

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..files.output import PathLike
-from .map_drawing import save_figure
+from .plot_file import save_figure
 
 
 def plot_ranges(

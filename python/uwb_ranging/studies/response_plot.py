@@ -3,26 +3,17 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._core import FIRST_PATH_METHODS, find_first_path
-from ..errors import InputError
-from ..files.output import check_output, open_output
+from .plot_file import save_figure
 
 MAX_PANELS = 6
-_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 _PULSES_BEFORE, _PULSES_AFTER = 12, 25
 _OVERSAMPLING = 8
-
-
-def check_plot(path: str | os.PathLike[str], *, force: bool) -> None:
-    """Refuse a plot file before the long work."""
-    _format(path)
-    check_output(path, force=force)
 
 
 def plot_responses(
@@ -51,15 +42,7 @@ def plot_responses(
         figure.suptitle("No impulse response")
     for axes in panels[-1]:
         axes.set_xlabel("tap")
-    with open_output(path, force=force, binary=True) as file:
-        figure.savefig(file, format=_format(path), dpi=110)
-
-
-def _format(path: str | os.PathLike[str]) -> str:
-    suffix = Path(path).suffix.lower().lstrip(".") or "png"
-    if suffix not in _FORMATS:
-        raise InputError(f"{path}: a plot must be one of {', '.join(_FORMATS)}")
-    return suffix
+    save_figure(figure, path, force=force)
 
 
 def _amplitude(taps: NDArray[Any], energy: bool) -> NDArray[Any]:

@@ -11,7 +11,8 @@ from matplotlib.lines import Line2D
 from scipy import special
 
 from ..files.output import PathLike
-from .map_drawing import plain_text, save_figure
+from .map_drawing import plain_text
+from .plot_file import save_figure
 from .sweep_file import Study
 from .sweep_point import Record
 from .sweep_statistics import interval_keys
