@@ -1,5 +1,6 @@
 #include "dsp/ear.h"
 
+#include "dsp/noise.h"
 #include "phy/pulse.h"
 #include "phy/require.h"
 
@@ -149,8 +150,8 @@ void Ear::add_signal(const Ray& ray, int64_t first, int64_t end, int64_t out_fir
 void Ear::render(int64_t first, int count, Sample* out)
 {
     const int64_t end = first + count;
-    kernels().noise(scramble(d_key + (uint64_t(first) >> 32)), uint32_t(first),
-                    float(d_front_end.noise_rms), out, count);
+    make_noise(scramble(d_key + (uint64_t(first) >> 32)), uint32_t(first),
+               float(d_front_end.noise_rms), out, count);
     for (const Ray& ray : d_rays) {
         int64_t from = first;
         for (const auto& [deaf_first, deaf_end] : d_deaf) {

@@ -99,8 +99,8 @@ struct Kernels {
     // out[i] = |in[i] + side * (in[i - 1] + in[i + 1])|^2, so it reads in[-1] and in[n].
     PowerSummary (*pulse_power)(const Sample* in, float side, float* out, int n);
 
-    // Gaussian noise that depends on nothing but the key and on first + i, which must not wrap.
-    void (*noise)(uint64_t key, uint32_t first, float rms, Sample* out, int n);
+    // Whole tiles of the noise that noise.h describes. `rms` is not negative.
+    void (*noise)(uint64_t key, uint32_t first_tile, float rms, Sample* out, int tiles);
 };
 
 constexpr int resample_slack = 5 * row_samples;

@@ -1,5 +1,7 @@
 #include "dsp/kernels.h"
 
+#include "dsp/noise.h"
+
 #include <algorithm>
 #include <bitset>
 #include <cmath>
@@ -131,24 +133,23 @@ PowerSummary pulse_power(const Sample* in, float side, float* out, int n)
     return summary;
 }
 
-// A bijection on 32 bits in which every input bit flips every output bit half of the time.
-uint32_t mix(uint32_t x)
+void noise(uint64_t key, uint32_t first_tile, float rms, Sample* out, int tiles)
 {
-    x = (x ^ (x >> 16)) * 0x7feb352d;
-    x = (x ^ (x >> 15)) * 0x846ca68b;
-    return x ^ (x >> 16);
-}
-
-// Box and Muller's transform of two hashes of the sample's number.
-void noise(uint64_t key, uint32_t first, float rms, Sample* out, int n)
-{
-    for (int i = 0; i < n; ++i) {
-        // One round alone leaves a 1% correlation between samples at some lags.
-        const uint32_t once = mix(first + i + uint32_t(key));
-        const uint32_t size = mix(once ^ uint32_t(key >> 32)), angle = size ^ once;
-        const double uniform = ((size >> 1) + 0.5) / 2147483648.0;
-        out[i] = Sample(
-            std::polar(rms * std::sqrt(-std::log(uniform)), M_PI * int32_t(angle) / 2147483648.0));
+    const float* pool = noise_pool();
+    auto* to = reinterpret_cast<float*>(out);
+    for (uint32_t tile = first_tile; tile < first_tile + tiles; ++tile) {
+        // One round alone leaves a 1% correlation between hashes at some lags.
+        const auto hash = [key, tile](int i) {
+            return mix(mix(tile * 2 * row_parts + i + uint32_t(key)) ^ uint32_t(key >> 32));
+        };
+        for (int row = 0; row < noise_tile_rows; ++row) {
+            const float* one = pool + hash(row) % noise_pool_size;
+            const float* other = pool + hash(row) / (0x100000000 / noise_pool_size);
+            for (int part = 0; part < row_parts; ++part) {
+                const bool is_negative = hash(noise_tile_rows + part) << row >> 31;
+                *to++ = (one[part] + other[part]) * (is_negative ? -rms : rms);
+            }
+        }
     }
 }
 

@@ -1,5 +1,6 @@
 // Highway includes this file once for each instruction set. Vectors hold I and Q interleaved.
 #include "dsp/kernels.h"
+#include "dsp/noise.h"
 
 #include <cmath>
 #include <cstring>

@@ -81,6 +81,20 @@ def test_noise_is_white_and_gaussian_and_follows_its_seed():
     assert abs(np.vdot(hear(silence, count, seed=2), noise)) < 4 * np.sqrt(count)
 
 
+def test_the_power_of_noise_is_as_random_as_its_phase():
+    """The non-coherent receiver sees only power, in which a pool of draws would show first."""
+    count = 1 << 21
+    noise = hear(_core.Link(0, 0, [], []), count, seed=3)
+    parts = noise.view(np.float32) * np.sqrt(2)
+    assert stats.kurtosis(parts) == pytest.approx(0, abs=0.015)
+    assert np.sum(np.abs(parts) > 4) == pytest.approx(4 * count * stats.norm.sf(4), rel=0.25)
+    spectrum = np.abs(np.fft.rfft(np.abs(noise) ** 2 - 1)) ** 2 / count
+    correlation = np.fft.irfft(spectrum)[1:]
+    assert np.abs(correlation[:8]).max() < 0.015  # neighbours share their places in the pool
+    assert np.abs(correlation[8:-8]).max() < 6 / np.sqrt(count)
+    assert spectrum.max() < np.log(count) + 6
+
+
 def test_the_front_ends_faults():
     def spectrum(**faults):
         front_end = _core.FrontEnd(noise_rms=0, tone_amplitude=2, tone_hz=RATE_HZ / 8, **faults)

@@ -1,6 +1,7 @@
 // Compares every vector kernel, for every instruction set that this processor runs, with its plain
 // version. Prints one line each: the set, the kernel, and the largest error relative to the RMS.
 #include "dsp/aligned.h"
+#include "dsp/noise.h"
 
 #include <algorithm>
 #include <cstdio>
@@ -122,8 +123,8 @@ int main()
     compare("rake", 1, [&](const Kernels& set, Sample* out) {
         *out = set.rake(&in[1], floats(other), 67, 2, offsets, other.data(), 7);
     });
-    compare("noise", odd_length, [&](const Kernels& set, Sample* out) {
-        set.noise(0xfedcba9876543210, 0x90000001, 3, out, odd_length);
+    compare("noise", 11 * noise_tile_samples, [&](const Kernels& set, Sample* out) {
+        set.noise(0xfedcba9876543210, 0x1200001, 3, out, 11);
     });
     compare_resampling(in);
     compare_search(in);

@@ -1,5 +1,6 @@
 // Feeds the receiver damaged frames, and its later stages nonsense. Built with the sanitizers, any
 // fault ends the program. Usage: fuzz_receiver FIRST_SEED COUNT. Prints the frames that it heard.
+#include "dsp/noise.h"
 #include "dsp/pulse_shaper.h"
 #include "dsp/receiver.h"
 #include "phy/frame.h"
@@ -93,8 +94,7 @@ Samples any_air(const PhyMode& mode, double sample_rate_hz)
     const size_t lead = one_in(3) ? 0 : below(30000);
     Samples air(lead + shaper.output_size(chips.size())), noise(air.size());
     shaper.shape(chips, 0.25, &air[lead]);
-    kernels().noise(generator(), 0, any_of({0.f, 0.01f, 0.5f, 2.f}), noise.data(),
-                    int(noise.size()));
+    make_noise(generator(), 0, any_of({0.f, 0.01f, 0.5f, 2.f}), noise.data(), int(noise.size()));
     kernels().add_scaled(noise.data(), 1, air.data(), int(air.size()));
     for (size_t faults = below(3); faults; --faults)
         damage(air);
