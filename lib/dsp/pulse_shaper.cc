@@ -7,7 +7,6 @@
 
 #include <algorithm>
 #include <cstring>
-#include <deque>
 
 namespace uwb {
 namespace {
@@ -24,12 +23,24 @@ constexpr int64_t block_samples = 64;
 // Most chips are silent, so they are passed over eight at a time.
 size_t next_pulse(Span<const int8_t> chips, size_t from)
 {
+    if (from < chips.size() && chips[from] != 0)
+        return from;
     for (uint64_t word; from + sizeof word <= chips.size(); from += sizeof word)
         if (std::memcpy(&word, &chips[from], sizeof word), word != 0)
             break;
     while (from < chips.size() && chips[from] == 0)
         ++from;
     return from;
+}
+
+// How many whole periods at the start are all the same.
+size_t count_repeats(Span<const int8_t> chips, size_t period)
+{
+    size_t count = 0;
+    while ((count + 1) * period <= chips.size() &&
+           std::memcmp(chips.data(), &chips[count * period], period) == 0)
+        ++count;
+    return count;
 }
 
 double raised_edge(double x, double begins, double ends)
@@ -106,7 +117,8 @@ struct PulseShaper::Pulse {
 };
 
 PulseShaper::PulseShaper(const PhyMode& mode, double sample_rate_hz, double amplitude)
-    : d_samples_per_chip(sample_rate_hz / mode.chip_rate_hz()), d_amplitude(float(amplitude))
+    : d_symbol_chips(mode.symbol_chips()), d_samples_per_chip(sample_rate_hz / mode.chip_rate_hz()),
+      d_amplitude(float(amplitude))
 {
     mode.check_sample_rate(sample_rate_hz);
     check_amplitude(amplitude);
@@ -129,48 +141,66 @@ size_t PulseShaper::output_size(size_t chips) const
            2 * row_samples;
 }
 
-// Each block of the output is the sum of the pulses that reach into it, so it is written once.
 void PulseShaper::shape(Span<const int8_t> chips, double fraction, Sample* out)
 {
     require(fraction >= 0 && fraction < 1, "the fraction of a sample must lie in [0, 1)");
-    struct Placed {
-        int64_t start;
-        int row;
-        float weight;
-    };
-    std::deque<Placed> reaching;
-    std::vector<int> offsets;
-    std::vector<float> weights;
-    const auto size = int64_t(output_size(chips.size()));
+    // Where a symbol is a whole number of samples, SYNC is copies of its second one.
+    const double period = double(d_symbol_chips) * d_samples_per_chip;
+    const auto symbol = int64_t(period), repeats = int64_t(count_repeats(chips, d_symbol_chips));
+    int64_t done = 0;
+    if (period == double(symbol) && symbol >= d_pulse->length && repeats > 2) {
+        add_up(chips, fraction, 0, 2 * symbol, out);
+        for (done = 2 * symbol; done < repeats * symbol; done += symbol)
+            std::copy_n(out + symbol, symbol, out + done);
+    }
+    add_up(chips, fraction, done, int64_t(output_size(chips.size())), out);
+}
+
+// Each block of the output is the sum of the pulses that reach into it, so it is written once.
+void PulseShaper::add_up(Span<const int8_t> chips, double fraction, int64_t first, int64_t end,
+                         Sample* out)
+{
+    const Pulse& pulse = *d_pulse;
     const auto combine = kernels().combine;
-    size_t chip = next_pulse(chips, 0);
-    for (int64_t first = 0; first < size; first += block_samples) {
-        for (; chip < chips.size(); chip = next_pulse(chips, chip + 1)) {
+    // Of the pulses that have begun: where they stop, and where this block lies in their rows.
+    const size_t most = 4 * size_t(double(pulse.length + block_samples) / d_samples_per_chip + 2);
+    std::vector<int64_t> stops(most);
+    std::vector<int> offsets(most);
+    std::vector<float> weights(most);
+    size_t oldest = 0, count = 0;
+
+    size_t chip = next_pulse(
+        chips, size_t(double(std::max<int64_t>(first - pulse.length - 1, 0)) / d_samples_per_chip));
+    while (first < end) {
+        if (count > most / 2) {
+            std::copy(&stops[oldest], &stops[count], stops.begin());
+            std::copy(&offsets[oldest], &offsets[count], offsets.begin());
+            std::copy(&weights[oldest], &weights[count], weights.begin());
+            count -= std::exchange(oldest, 0);
+        }
+        int64_t start = end;
+        for (; chip < chips.size(); chip = next_pulse(chips, chip + 1), start = end) {
             const double at = fraction + double(chip) * d_samples_per_chip;
-            const auto start = int64_t(at);
+            start = int64_t(at);
             if (start >= first + block_samples)
                 break;
-            reaching.push_back(
-                {start, d_pulse->row(at - double(start)), d_amplitude * chips[chip]});
+            stops[count] = start + pulse.length;
+            offsets[count] = pulse.row(at - double(start)) + int(first - start);
+            weights[count++] = d_amplitude * chips[chip];
         }
-        while (!reaching.empty() && reaching.front().start + d_pulse->length <= first)
-            reaching.pop_front();
-        if (reaching.empty()) {
-            const int64_t next =
-                chip < chips.size() ? int64_t(double(chip) * d_samples_per_chip) : size;
-            const int64_t end = std::max(next - next % block_samples, first + block_samples);
-            std::fill(out + first, out + std::min(end, size), Sample());
-            first = end - block_samples;
+        while (oldest < count && stops[oldest] <= first)
+            ++oldest;
+        if (oldest == count) {
+            const int64_t sound = start < end ? start - (start - first) % row_samples : end;
+            std::fill(out + first, out + sound, Sample());
+            first = sound;
             continue;
         }
-        offsets.clear();
-        weights.clear();
-        for (const Placed& pulse : reaching) {
-            offsets.push_back(pulse.row + int(first - pulse.start));
-            weights.push_back(pulse.weight);
-        }
-        combine(d_pulse->rows.data(), offsets.data(), weights.data(), int(weights.size()),
-                out + first, int(std::min(block_samples, size - first)));
+        combine(pulse.rows.data(), &offsets[oldest], &weights[oldest], int(count - oldest),
+                out + first, int(std::min(block_samples, end - first)));
+        for (size_t k = oldest; k < count; ++k)
+            offsets[k] += block_samples;
+        first += block_samples;
     }
 }
 

@@ -29,8 +29,11 @@ public:
 
 private:
     struct Pulse;
+    // Samples first..end-1.
+    void add_up(Span<const int8_t> chips, double fraction, int64_t first, int64_t end, Sample* out);
 
     std::shared_ptr<const Pulse> d_pulse;
+    size_t d_symbol_chips;
     double d_samples_per_chip;
     float d_amplitude;
 };
