@@ -143,8 +143,8 @@ void Ear::add_signal(const Ray& ray, int64_t first, int64_t end, int64_t out_fir
     const Rotation rotation{arrival.rotation.start *
                                 Sample(std::polar(1.0, since * arrival.rotation.step_rad)),
                             arrival.rotation.step_rad};
-    d_interpolator.read(burst, Position{} + since * arrival.step, arrival.step, rotation,
-                        out + (first - out_first), end - first, true);
+    d_interpolator.add(burst, Position{} + since * arrival.step, arrival.step, rotation,
+                       out + (first - out_first), end - first);
 }
 
 void Ear::render(int64_t first, int count, Sample* out)

@@ -3,6 +3,7 @@
 #include "dsp/aligned.h"
 #include "dsp/instant.h"
 
+#include <algorithm>
 #include <memory>
 
 namespace uwb {
@@ -20,6 +21,15 @@ struct SampleView {
     int64_t end;
 };
 
+// Joins a run to the last of a list, if they meet. It must not begin before that one does.
+inline void append_run(std::vector<Run>& runs, Run run)
+{
+    if (!runs.empty() && run.first <= runs.back().end)
+        runs.back().end = std::max(runs.back().end, run.end);
+    else if (run.first < run.end)
+        runs.push_back(run);
+}
+
 // A Kaiser window over -1..1.
 double kaiser(double x, double beta);
 
@@ -33,9 +43,16 @@ public:
     Interpolator(double input_rate_hz, double output_rate_hz, double band_edge_hz,
                  Precision precision = Precision::exact);
 
-    // out[i] = the input at first + i * step, rotated; or that is added to out[i].
+    // out[i] = the input at first + i * step, rotated.
     void read(const SampleView& view, Position first, double step, Rotation rotation, Sample* out,
-              int64_t n, bool add = false);
+              int64_t n);
+    // The same, but outputs that are not wanted may be left alone. Runs count from `skipped`
+    // samples before `out`, and may reach past both of its ends.
+    void read(const SampleView& view, Position first, double step, Rotation rotation, Sample* out,
+              int64_t n, Span<const Run> wanted, int64_t skipped);
+    // Adds that to out[i] instead, and passes over the input's silences.
+    void add(const SampleView& view, Position first, double step, Rotation rotation, Sample* out,
+             int64_t n);
 
     // Samples first..first+n-1 as floats: in place if they can be, else valid until the next call.
     const Sample* borrow(const SampleView& view, int64_t first, int64_t n);
@@ -48,9 +65,15 @@ public:
 
 private:
     struct Table;
+    struct Piece;
+    template <typename Choose>
+    void in_pieces(const SampleView& view, Position first, double step, Rotation rotation, bool add,
+                   Sample* out, int64_t n, const Choose& choose_runs);
+
     std::shared_ptr<const Table> d_table;
     Polyphase d_bank;
     Samples d_scratch;
+    std::vector<Run> d_runs;
 };
 
 } // namespace uwb

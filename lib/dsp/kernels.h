@@ -29,6 +29,12 @@ struct Rotation {
     double step_rad = 0;
 };
 
+// Samples first..end-1. Lists of these ascend, and do not overlap.
+struct Run {
+    int first;
+    int end;
+};
+
 // A bank of fractional-delay filters: phases + 1 rows of `taps` coefficients. Row p interpolates
 // p / phases of a sample after input taps / 2 - 1.
 struct Polyphase {
@@ -65,9 +71,13 @@ struct Kernels {
     // out[i] = the input at position + i * step, rotated; or that is added to out[i]. Position 0 is
     // in[taps / 2 - 1]. Neighbouring outputs may share a filter phase, which moves none by more
     // than 0.01 sample and leaves their mean position right. The kernel may read up to
-    // resample_slack samples more than the outputs need. n is at most a few thousand.
+    // resample_slack samples more than the outputs need. n is at most longest_resampling.
+    // Outputs outside `wanted` may be left alone, which does not change the others.
     void (*resample)(const Sample* in, const Polyphase& bank, double position, double step,
-                     Rotation rotation, bool add, Sample* out, int n);
+                     Rotation rotation, bool add, Sample* out, int n, Span<const Run> wanted);
+
+    // is_sounding[k] = whether any of the k-th chunk_samples samples has a bit set.
+    void (*find_sound)(const Sample* in, int chunks, bool* is_sounding);
 
     // The sum of x[i] * conj(y[i]).
     Sample (*dot)(const Sample* x, const Sample* y, int n);
@@ -104,6 +114,9 @@ struct Kernels {
 };
 
 constexpr int resample_slack = 5 * row_samples;
+// Long enough to hide a call's set-up, and short enough for a float oscillator to stay exact.
+constexpr int longest_resampling = 2048;
+constexpr int chunk_samples = 4 * row_samples;
 
 const Kernels& kernels();
 const Kernels& plain_kernels();

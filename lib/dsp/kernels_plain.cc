@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <bitset>
 #include <cmath>
+#include <cstring>
 
 namespace uwb {
 namespace {
@@ -17,18 +18,27 @@ Sample phasor_at(Rotation rotation, int i)
 float or_zero(float x) { return std::abs(x) < largest_sample ? x : 0; }
 
 void resample(const Sample* in, const Polyphase& bank, double position, double step,
-              Rotation rotation, bool add, Sample* out, int n)
+              Rotation rotation, bool add, Sample* out, int, Span<const Run> wanted)
 {
     const int phases = 1 << bank.phase_bits;
-    for (int i = 0; i < n; ++i) {
-        const double at = position + i * step;
-        const float* row = bank.rows + std::lround((at - std::floor(at)) * phases) * bank.taps;
-        Sample sum = 0;
-        for (int t = 0; t < bank.taps; ++t)
-            sum += row[t] * in[int(at) + t];
-        sum = Sample(or_zero(sum.real()), or_zero(sum.imag())) * phasor_at(rotation, i);
-        out[i] = add ? out[i] + sum : sum;
+    for (const Run& run : wanted) {
+        for (int i = run.first; i < run.end; ++i) {
+            const double at = position + i * step;
+            const float* row = bank.rows + std::lround((at - std::floor(at)) * phases) * bank.taps;
+            Sample sum = 0;
+            for (int t = 0; t < bank.taps; ++t)
+                sum += row[t] * in[int(at) + t];
+            sum = Sample(or_zero(sum.real()), or_zero(sum.imag())) * phasor_at(rotation, i);
+            out[i] = add ? out[i] + sum : sum;
+        }
     }
+}
+
+void find_sound(const Sample* in, int chunks, bool* is_sounding)
+{
+    static const Sample silence[chunk_samples] = {};
+    for (int k = 0; k < chunks; ++k)
+        is_sounding[k] = std::memcmp(in + k * chunk_samples, silence, sizeof silence) != 0;
 }
 
 Sample dot(const Sample* x, const Sample* y, int n)
@@ -157,8 +167,8 @@ void noise(uint64_t key, uint32_t first_tile, float rms, Sample* out, int tiles)
 
 const Kernels& plain_kernels()
 {
-    static const Kernels set{resample,           dot,     add_scaled, oscillate,   fold,
-                             correlate_hadamard, combine, rake,       pulse_power, noise};
+    static const Kernels set{resample,           find_sound, dot,  add_scaled,  oscillate, fold,
+                             correlate_hadamard, combine,    rake, pulse_power, noise};
     return set;
 }
 

@@ -38,8 +38,8 @@ constexpr int width = lanes / 2; // in samples
 
 void get_kernels(Kernels* set)
 {
-    *set = {resample,           dot,     add_scaled, oscillate,   fold,
-            correlate_hadamard, combine, rake,       pulse_power, noise};
+    *set = {resample,           find_sound, dot,  add_scaled,  oscillate, fold,
+            correlate_hadamard, combine,    rake, pulse_power, noise};
 }
 #endif
 

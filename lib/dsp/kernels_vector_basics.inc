@@ -33,43 +33,49 @@ HWY_INLINE Sample reduce_dot(V straight, V crossed)
             hn::GetLane(hn::SumOfLanes(d, crossed * alternate(1, -1)))};
 }
 
-// Gives the values of a Rotation, `Ways` vectors at a time, so that their products overlap.
+using Turn = std::complex<double>;
+
+// Gives the powers of a turn times a start, `Ways` vectors at a time, so that their products
+// overlap.
 template <int Ways>
 struct Oscillator {
     V value[Ways];
-    // GCC would compile an implicit constructor without the target options that ARM needs.
-    Factor leap = {hn::Zero(d), hn::Zero(d)};
+    Turn leap; // from one set of vectors to the next
 
-    HWY_INLINE explicit Oscillator(Rotation rotation)
+    HWY_INLINE Oscillator(Sample start, Turn turn) : leap(turn)
     {
-        std::complex<double> turn = std::polar(1.0, rotation.step_rad);
-        Sample first[Ways * width] = {rotation.start};
-        for (int known = 1; known < Ways * width; known *= 2, turn *= turn)
-            for (int i = 0; i < known; ++i)
-                first[known + i] = first[i] * Sample(turn);
-        for (int way = 0; way < Ways; ++way)
-            value[way] = load(first + way * width);
-        leap = factor_of(Sample(turn));
+        constexpr hn::RebindToSigned<Tag> integers;
+        const auto sample = hn::ShiftRight<1>(hn::Iota(integers, 0));
+        value[0] = alternate(start.real(), start.imag());
+        for (int known = 1; known < width; known *= 2, leap *= leap)
+            value[0] =
+                hn::IfThenElse(hn::RebindMask(d, hn::TestBit(sample, hn::Set(integers, known))),
+                               times(value[0], factor_of(Sample(leap))), value[0]);
+        for (int known = 1; known < Ways; known *= 2, leap *= leap)
+            for (int way = 0; way < known; ++way)
+                value[known + way] = times(value[way], factor_of(Sample(leap)));
     }
 
-    HWY_INLINE V next(int way)
+    // n, rounded up to whole sets.
+    HWY_INLINE void write(Sample* out, int n)
     {
-        const V current = value[way];
-        value[way] = times(current, leap);
-        return current;
+        const Factor factor = factor_of(Sample(leap));
+        for (int i = 0; i < n; i += Ways * width) {
+            for (int way = 0; way < Ways; ++way) {
+                store(value[way], out + i + way * width);
+                value[way] = times(value[way], factor);
+            }
+        }
     }
 };
 
 void oscillate(Rotation rotation, Sample* out, int n)
 {
     constexpr int ways = 4, group = ways * width;
-    Oscillator<ways> oscillator(rotation);
+    Oscillator<ways> oscillator(rotation.start, std::polar(1.0, rotation.step_rad));
     Sample last[group];
-    for (int i = 0; i < n; i += group) {
-        Sample* to = i + group <= n ? out + i : last;
-        for (int way = 0; way < ways; ++way)
-            store(oscillator.next(way), to + way * width);
-    }
+    oscillator.write(out, n - n % group);
+    oscillator.write(last, group);
     std::memcpy(out + n - n % group, last, n % group * sizeof(Sample));
 }
 

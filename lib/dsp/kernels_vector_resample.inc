@@ -1,4 +1,9 @@
 // Part of kernels_vector.cc: fractional resampling.
+//
+// It filters into a buffer, and then rotates. In one loop, the two make a chain of steps too long
+// for the processor to overlap with the next.
+
+constexpr int group_ways = 4, group_samples = group_ways * width;
 
 // Positions are fixed-point numbers, so that finding a filter phase takes two shifts.
 constexpr int fraction_bits = 40;
@@ -11,75 +16,82 @@ HWY_INLINE int phase_of(int64_t position, const Polyphase& bank)
     return int(((fraction >> (fraction_bits - bank.phase_bits - 1)) + 1) >> 1);
 }
 
-template <bool Add>
-HWY_INLINE void put(V sum, V phasor, Sample* out)
+// Calls visit(first sample) once for each group that holds a wanted sample.
+template <typename Visit>
+HWY_INLINE void for_each_group(Span<const Run> wanted, const Visit& visit)
 {
-    const V clean = hn::IfThenElseZero(hn::Abs(sum) < hn::Set(d, largest_sample), sum);
-    const V rotated = times(clean, factor_of(phasor));
-    store(Add ? load(out) + rotated : rotated, out);
+    int i = 0;
+    for (const Run run : wanted)
+        for (i = HWY_MAX(i, run.first & -group_samples); i < run.end; i += group_samples)
+            visit(i);
 }
 
-// Calls filter(i, sums) for each group of `Ways` vectors of outputs, then rotates and stores them.
-// It returns false, and leaves the sums alone, if the input is silent there and Add is set.
-template <int Ways, bool Add, typename Filter>
-HWY_INLINE void for_each_group(Rotation rotation, Sample* out, int n, const Filter& filter)
+// GCC would rather load a vector again for each of its uses.
+HWY_INLINE V load_once(const Sample* from)
 {
-    constexpr int group = Ways * width;
-    Oscillator<Ways> oscillator(rotation);
-    Sample last[group] = {};
-    for (int i = 0; i < n; i += group) {
-        V sum[Ways];
-        if (!filter(i, sum)) {
-            for (int way = 0; way < Ways; ++way)
-                oscillator.next(way);
-            continue;
+    V v = load(from);
+#if HWY_ARCH_X86 && HWY_COMPILER_GCC_ACTUAL && HWY_TARGET != HWY_EMU128
+    asm("" : "+v"(v.raw));
+#endif
+    return v;
+}
+
+// Loads limit a filter, since each spans two cache lines. So only the even taps load their input,
+// the odd ones shift theirs together, and taps that are a vector apart share both.
+template <int Ways, int Taps>
+HWY_INLINE void add_taps(const Sample* from, const float* row, V* even_sum, V* odd_sum)
+{
+    constexpr int most = Ways + (Taps - 1) / width;
+    V even[most], next[most], odd[most];
+    HWY_UNROLL(16)
+    for (int k = 0; k < most; ++k)
+        next[k] = load_once(from + k * width);
+    HWY_UNROLL(4)
+    for (int first = 0; first < HWY_MIN(width, Taps); first += 2) {
+        HWY_UNROLL(16)
+        for (int k = 0; k < Ways + (Taps - 1 - first) / width; ++k) {
+            even[k] = next[k];
+            next[k] = load_once(from + first + 2 + k * width);
+            odd[k] = hn::CombineShiftRightBytes<sizeof(Sample)>(d, next[k], even[k]);
         }
-        Sample* to = i + group <= n ? out + i : last;
-        for (int way = 0; way < Ways; ++way)
-            put<Add>(sum[way], oscillator.next(way), to + way * width);
+        HWY_UNROLL(6)
+        for (int t = first; t < Taps; t += width) {
+            const V even_tap = hn::Set(d, row[t]), odd_tap = hn::Set(d, row[t + 1]);
+            for (int way = 0; way < Ways; ++way) {
+                even_sum[way] = hn::MulAdd(even[way + t / width], even_tap, even_sum[way]);
+                odd_sum[way] = hn::MulAdd(odd[way + t / width], odd_tap, odd_sum[way]);
+            }
+        }
     }
-    for (int i = n - n % group; i < n; ++i)
-        out[i] = Add ? out[i] + last[i % group] : last[i % group];
 }
 
-// Nine tenths of a transmitter's data field are exact zeros. It reads up to a vector past `end`.
-HWY_INLINE bool is_silent(const Sample* first, const Sample* end)
+// With a step close to 1, `Ways` vectors of outputs share a phase, and the filter is a plain FIR.
+// It takes `Taps` taps at a time: all of them, or four.
+template <int Ways, int Taps>
+void filter_near_unity(const Sample* in, const Polyphase bank, double position, double step,
+                       Span<const Run> wanted, Sample* out)
 {
-    V any = hn::Zero(d);
-    for (; first < end; first += width)
-        any = hn::Or(any, load(first));
-    return hn::AllTrue(d, any == hn::Zero(d));
-}
-
-// With a step close to 1, neighbouring outputs share a phase, and the filter is a plain FIR.
-// `Runs` runs of `Ways` vectors each are filtered side by side. With `Taps` known here, vectors
-// share the loads that they have in common, none of which is aligned.
-template <int Runs, int Ways, bool Add, int Taps = 0>
-void resample_near_unity(const Sample* in, const Polyphase& bank, double position, double step,
-                         Rotation rotation, Sample* out, int n)
-{
-    constexpr int run = Ways * width;
-    // Each run takes the phase of its middle, which can lie just before the input's start.
-    const int64_t first = to_fixed(position + (step - 1) * (run - 1) / 2), stride = to_fixed(step);
-    for_each_group<Runs * Ways, Add>(rotation, out, n, [&](int i, V* sum) HWY_ATTR {
-        const float* row[Runs];
-        const Sample* from[Runs];
-        for (int r = 0; r < Runs; ++r) {
-            const int64_t at = HWY_MAX(first + (i + r * run) * stride, int64_t(0));
-            row[r] = bank.rows + phase_of(at, bank) * bank.taps;
-            from[r] = in + (at >> fraction_bits);
+    constexpr int sets = group_ways / Ways, set_samples = Ways * width;
+    const int taps = Taps == 4 ? bank.taps : Taps;
+    // Each set takes the phase of its middle, which can lie just before the input's start.
+    const int64_t first = to_fixed(position + (step - 1) * (set_samples - 1) / 2),
+                  stride = to_fixed(step);
+    for_each_group(wanted, [&](int i) HWY_ATTR {
+        const float* row[sets];
+        const Sample* from[sets];
+        for (int s = 0; s < sets; ++s) {
+            const int64_t at = HWY_MAX(first + (i + s * set_samples) * stride, int64_t(0));
+            row[s] = bank.rows + phase_of(at, bank) * taps;
+            from[s] = in + (at >> fraction_bits);
         }
-        if (Add && is_silent(from[0], from[Runs - 1] + run + bank.taps))
-            return false;
-        for (int way = 0; way < Runs * Ways; ++way)
-            sum[way] = hn::Zero(d);
-        const int taps = Taps ? Taps : bank.taps;
-        HWY_UNROLL(12)
-        for (int t = 0; t < taps; ++t)
-            for (int way = 0; way < Runs * Ways; ++way)
-                sum[way] = hn::MulAdd(load(from[way / Ways] + way % Ways * width + t),
-                                      hn::Set(d, row[way / Ways][t]), sum[way]);
-        return true;
+        V even[group_ways], odd[group_ways];
+        for (int way = 0; way < group_ways; ++way)
+            even[way] = odd[way] = hn::Zero(d);
+        for (int t = 0; t < taps; t += Taps)
+            for (int s = 0; s < sets; ++s)
+                add_taps<Ways, Taps>(from[s] + t, row[s] + t, even + s * Ways, odd + s * Ways);
+        for (int way = 0; way < group_ways; ++way)
+            store(even[way] + odd[way], out + i + way * width);
     });
 }
 
@@ -95,9 +107,8 @@ HWY_INLINE hn::Vec128<float> add_halves(D, hn::Vec<D> v)
         return hn::LowerHalf(hn::Half<D>(), v) + hn::UpperHalf(hn::Half<D>(), v);
 }
 
-template <bool Add>
-void resample_any_step(const Sample* in, const Polyphase& bank, double position, double step,
-                       Rotation rotation, Sample* out, int n)
+void filter_any_step(const Sample* in, const Polyphase bank, double position, double step,
+                     Span<const Run> wanted, Sample* out, int n)
 {
     constexpr Narrow narrow;
     constexpr hn::Full128<float> pair;
@@ -111,40 +122,77 @@ void resample_any_step(const Sample* in, const Polyphase& bank, double position,
             sum = hn::MulAdd(hn::LoadU(narrow, from + t), hn::LoadU(narrow, row + t), sum);
         return add_halves(narrow, sum);
     };
-    // In long runs, because a wide load right behind narrow stores stalls.
-    constexpr int run = 256;
-    Sample filtered[run] = {};
-    for_each_group<2, Add>(rotation, out, n, [&](int i, V* sum) HWY_ATTR {
-        for (int j = 0; i % run == 0 && j < HWY_MIN(run, n - i); j += 2) {
-            const auto a = output(i + j), b = output(i + j + 1);
+    for_each_group(wanted, [&](int start) HWY_ATTR {
+        for (int i = start; i < start + group_samples; i += 2) {
+            const auto a = output(i), b = output(i + 1);
             hn::StoreU(hn::ConcatLowerLower(pair, b, a) + hn::ConcatUpperUpper(pair, b, a), pair,
-                       reinterpret_cast<float*>(filtered + j));
+                       reinterpret_cast<float*>(out + i));
         }
-        sum[0] = load(filtered + i % run);
-        sum[1] = load(filtered + i % run + width);
-        return true;
     });
 }
 
+// A ramp within a group, times the group's phasor from a table: groups left out cost nothing.
 template <bool Add>
-void resample_by_step(const Sample* in, const Polyphase& bank, double position, double step,
-                      Rotation rotation, Sample* out, int n)
+void rotate(const Sample* in, Rotation rotation, Span<const Run> wanted, Sample* out, int n)
 {
-    const double slip_per_row = std::abs(step - 1) * row_samples;
-    constexpr double largest_slip = 0.02;
-    if (4 * slip_per_row <= largest_slip && bank.taps == 12)
-        resample_near_unity<1, 4, Add, 12>(in, bank, position, step, rotation, out, n);
-    else if (4 * slip_per_row <= largest_slip)
-        resample_near_unity<1, 4, Add>(in, bank, position, step, rotation, out, n);
-    else if (slip_per_row <= largest_slip)
-        resample_near_unity<4, 1, Add>(in, bank, position, step, rotation, out, n);
-    else
-        resample_any_step<Add>(in, bank, position, step, rotation, out, n);
+    const Oscillator<group_ways> within(1, std::polar(1.0, rotation.step_rad));
+    HWY_ALIGN float phasors[2 * longest_resampling / group_samples];
+    Oscillator<2>(rotation.start, within.leap)
+        .write(reinterpret_cast<Sample*>(phasors), (n + group_samples - 1) / group_samples);
+    V ramp_real[group_ways], ramp_imag[group_ways];
+    for (int way = 0; way < group_ways; ++way) {
+        ramp_real[way] = factor_of(within.value[way]).real;
+        ramp_imag[way] = factor_of(within.value[way]).imag;
+    }
+
+    const int whole = n & -group_samples;
+    HWY_ALIGN Sample last[group_samples] = {};
+    const V signs = alternate(-1, 1);
+    for_each_group(wanted, [&](int i) HWY_ATTR {
+        const float* phasor = phasors + unsigned(i) / (group_samples / 2);
+        const V real = hn::Set(d, phasor[0]), imag = hn::Set(d, phasor[1]) * signs;
+        Sample* to = i < whole ? out + i : last;
+        for (int way = 0; way < group_ways; ++way, to += width) {
+            const V sum = load(in + i + way * width);
+            const V clean = hn::IfThenElseZero(hn::Abs(sum) < hn::Set(d, largest_sample), sum);
+            const V ramped = times(clean, {ramp_real[way], ramp_imag[way]});
+            const V straight = Add ? hn::MulAdd(ramped, real, load(to)) : ramped * real;
+            store(hn::MulAdd(swap_parts(ramped), imag, straight), to);
+        }
+    });
+    for (int i = whole; i < n && wanted[wanted.size() - 1].end > whole; ++i)
+        out[i] = Add ? out[i] + last[i - whole] : last[i - whole];
 }
 
 void resample(const Sample* in, const Polyphase& bank, double position, double step,
-              Rotation rotation, bool add, Sample* out, int n)
+              Rotation rotation, bool add, Sample* out, int n, Span<const Run> wanted)
 {
-    (add ? resample_by_step<true> : resample_by_step<false>)(in, bank, position, step, rotation,
-                                                             out, n);
+    if (wanted.empty())
+        return;
+    HWY_ALIGN float buffer[2 * longest_resampling];
+    auto* filtered = reinterpret_cast<Sample*>(buffer);
+    const double slip_per_row = std::abs(step - 1) * row_samples;
+    constexpr double largest_slip = 0.02;
+    if (slip_per_row > largest_slip)
+        filter_any_step(in, bank, position, step, wanted, filtered, n);
+    else if (group_ways * slip_per_row > largest_slip)
+        filter_near_unity<1, 4>(in, bank, position, step, wanted, filtered);
+    else if (bank.taps == 12)
+        filter_near_unity<group_ways, 12>(in, bank, position, step, wanted, filtered);
+    else if (bank.taps == 8)
+        filter_near_unity<group_ways, 8>(in, bank, position, step, wanted, filtered);
+    else
+        filter_near_unity<group_ways, 4>(in, bank, position, step, wanted, filtered);
+    (add ? rotate<true> : rotate<false>)(filtered, rotation, wanted, out, n);
+}
+
+void find_sound(const Sample* in, int chunks, bool* is_sounding)
+{
+    constexpr hn::RebindToUnsigned<Tag> bits;
+    for (int k = 0; k < chunks; ++k, in += chunk_samples) {
+        V any = load(in);
+        for (int i = width; i < chunk_samples; i += width)
+            any = hn::Or(any, load(in + i));
+        is_sounding[k] = !hn::AllTrue(bits, hn::BitCast(bits, any) == hn::Zero(bits));
+    }
 }

@@ -30,6 +30,35 @@ def test_shaped_pulses_equal_the_reference(refphy, channel, rate_hz, fraction):
     assert error_db(shaper.shape(CHIPS, fraction), theirs) < -55
 
 
+@pytest.mark.parametrize("samples_per_chip", [1, 2, 5])
+@pytest.mark.parametrize("repeats", [0, 2, 3, 7])
+@pytest.mark.parametrize("density", [0.002, 0.1, 1])
+def test_shaping_is_a_convolution_however_the_chips_repeat(samples_per_chip, repeats, density):
+    rng = np.random.default_rng([samples_per_chip, repeats])
+
+    def draw(count):
+        return (rng.choice([-1, 1], count) * (rng.random(count) < density)).astype(np.int8)
+
+    chips = np.concatenate([np.tile(draw(127 * 4), repeats), draw(rng.integers(900))])
+    shaper = _core.PulseShaper(MODE, samples_per_chip * MODE.chip_rate_hz)
+    impulses = np.kron(np.append(chips, np.zeros(99)), np.eye(1, samples_per_chip)[0])
+    expected = np.convolve(impulses, shaper.shape(np.ones(1, np.int8), 0.25))
+    shaped = shaper.shape(chips, 0.25)
+    assert np.allclose(shaped, expected[: len(shaped)], atol=1e-5)
+
+
+@pytest.mark.parametrize("ppm", [-1000, 30, 700])
+def test_passing_over_a_bursts_silences_loses_nothing(ppm):
+    rng = np.random.default_rng(0)
+    sparse = rng.standard_normal(200_000) * (rng.random(200_000) < 0.004)
+    link = _core.Link(0, 7.3e-9, [0.0], [1.0])
+    ours, unbroken = (
+        hear(link, 200_100, burst, clock_ppm=ppm, front_end=NO_NOISE)
+        for burst in (sparse, sparse + 1e-12)
+    )
+    assert np.allclose(ours, unbroken, rtol=1e-6, atol=1e-9)
+
+
 @pytest.mark.parametrize("rate_hz", [491.52e6, RATE_HZ, 4e9])
 def test_the_pulse_complies(refphy, rate_hz):
     shaper = _core.PulseShaper(MODE, rate_hz)

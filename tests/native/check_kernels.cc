@@ -54,9 +54,9 @@ void compare(const char* name, size_t size, const std::function<void(const Kerne
     }
 }
 
-void compare_resampling(Samples in)
+void compare_resampling(Samples in, int taps)
 {
-    constexpr int taps = 12, phase_bits = 10;
+    constexpr int phase_bits = 10;
     Floats rows, doubled;
     for (int phase = 0; phase <= 1 << phase_bits; ++phase) {
         for (int t = 0; t < taps; ++t) {
@@ -68,7 +68,9 @@ void compare_resampling(Samples in)
     const Polyphase bank{rows.data(), doubled.data(), taps, phase_bits};
     const auto with_step = [&](const char* name, double step, bool add) {
         compare(name, odd_length, [&](const Kernels& set, Sample* out) {
-            set.resample(&in[1], bank, 1.9, step, {{0.6f, 0.8f}, -0.03}, add, out, odd_length);
+            const Run runs[] = {{0, 320}, {384, 400}, {400, 448}, {640, odd_length}};
+            set.resample(&in[1], bank, 1.9, step, {{0.6f, 0.8f}, -0.03}, add, out, odd_length,
+                         {runs, std::size(runs)});
         });
     };
     with_step("resample_shared_phases", 1 + 40e-6, true);
@@ -126,6 +128,16 @@ int main()
     compare("noise", 11 * noise_tile_samples, [&](const Kernels& set, Sample* out) {
         set.noise(0xfedcba9876543210, 0x1200001, 3, out, 11);
     });
-    compare_resampling(in);
+    compare("find_sound", 200, [&](const Kernels& set, Sample* out) {
+        // Every third chunk has one part that is not zero, each time in another place.
+        Samples sparse(200 * chunk_samples + 1);
+        for (int k = 0; k < 200; k += 3)
+            sparse[1 + k * chunk_samples + k / 6 % chunk_samples] = k % 2 ? Sample(0, -1) : 1;
+        bool is_sounding[200];
+        set.find_sound(&sparse[1], 200, is_sounding);
+        std::copy_n(is_sounding, 200, out);
+    });
+    for (const int taps : {8, 12, 20})
+        compare_resampling(in, taps);
     compare_search(in);
 }
