@@ -3,7 +3,7 @@
 #include "phy/require.h"
 
 #include <algorithm>
-#include <iomanip>
+#include <charconv>
 #include <locale>
 #include <sstream>
 
@@ -110,14 +110,28 @@ PhyMode::PhyMode(const ModeSettings& settings)
 
 std::string PhyMode::text() const
 {
-    std::ostringstream out;
-    out.imbue(std::locale::classic());
-    out << std::setprecision(15) << "channel=" << channel() << " code=" << d_code
-        << " prf=" << prf() << " preamble=" << preamble() << " data_rate=" << d_settings.data_rate
-        << " sfd=" << d_settings.sfd << " sp=" << sp() << " fast_phr=" << d_settings.fast_phr
-        << " chip_rate_hz=" << chip_rate_hz() << " frequency_hz=" << frequency_hz()
-        << (is_code_assigned(d_code, channel()) ? "" : " any_code=1");
-    return out.str();
+    // A stream would take longer than some stages take for a frame.
+    std::string words;
+    words.reserve(160);
+    const auto add = [&words](const char* name, double value) {
+        char digits[32];
+        const auto end =
+            std::to_chars(digits, std::end(digits), value, std::chars_format::general, 15);
+        words.append(name).append(digits, end.ptr);
+    };
+    const auto add_whole = [&words](const char* name, int value) {
+        words.append(name).append(std::to_string(value));
+    };
+    add_whole("channel=", channel());
+    add_whole(" code=", d_code);
+    add_whole(" prf=", prf());
+    add_whole(" preamble=", preamble());
+    words.append(" data_rate=").append(d_settings.data_rate).append(" sfd=").append(d_settings.sfd);
+    add_whole(" sp=", sp());
+    add_whole(" fast_phr=", d_settings.fast_phr);
+    add(" chip_rate_hz=", chip_rate_hz());
+    add(" frequency_hz=", frequency_hz());
+    return is_code_assigned(d_code, channel()) ? words : words + " any_code=1";
 }
 
 PhyMode PhyMode::from_text(const std::string& text)
