@@ -1,5 +1,6 @@
 #include "blocks/air.h"
 
+#include <gnuradio/block_detail.h>
 #include <gnuradio/io_signature.h>
 
 namespace gr::uwb_ranging {
@@ -11,7 +12,7 @@ air::air(const uwb::PhyMode& mode, double sample_rate_hz, const std::vector<doub
           "air", io_signature::make(0, 0, 0),
           io_signature::make(int(clocks_ppm.size()), int(clocks_ppm.size()), sizeof(uwb::Sample))),
       d_medium(mode, sample_rate_hz, clocks_ppm, front_ends, seed, start),
-      d_links(std::move(links)), d_leftovers(clocks_ppm.size())
+      d_links(std::move(links)), d_leftovers(clocks_ppm.size()), d_expects_status(clocks_ppm.size())
 {
     for (int node = 0; node < int(clocks_ppm.size()); ++node) {
         const pmt::pmt_t tx = pmt::mp("tx" + std::to_string(node)),
@@ -26,24 +27,60 @@ air::air(const uwb::PhyMode& mode, double sample_rate_hz, const std::vector<doub
     report();
 }
 
+void air::check(int node) const
+{
+    uwb::require(node >= 0 && size_t(node) < d_leftovers.size(), "node ", node, " does not exist");
+}
+
+Inlet air::inlet(int node)
+{
+    check(node);
+    const auto take = [this, node](Message& frame) {
+        const std::lock_guard lock(d_mutex);
+        d_inbox.emplace_back(node, std::move(frame));
+        // A status that is still to come will wake this block, which can do nothing before it.
+        if (!d_expects_status[node])
+            detail()->d_tpb.notify_msg();
+    };
+    return {to_basic_block(), pmt::mp("tx" + std::to_string(node)), take, true};
+}
+
+void air::expect_status(int node, bool is_expected)
+{
+    const std::lock_guard lock(d_mutex);
+    d_expects_status[node] = is_expected;
+}
+
 void air::handle_burst(int node, const pmt::pmt_t& message)
 {
-    std::optional<Message> frame;
+    try {
+        Message frame(message);
+        add_burst(node, frame);
+    } catch (const std::exception& error) {
+        drop(error.what());
+    }
+}
+
+void air::add_burst(int node, Message& frame)
+{
     uwb::Medium::Burst burst{};
     try {
-        frame.emplace(message);
-        if (frame->is_live_frame()) {
-            const auto samples = frame->samples("data");
-            uwb::require(frame->number("pulse_energy") > 0, "'pulse_energy' is not positive");
-            // The medium only reads the samples.
-            burst = {
-                {frame->at("data"), {const_cast<uwb::Sample*>(samples.data()), samples.size()}},
-                frame->time("tx_time"),
-                frame->time("rmarker_time"),
-                frame->number("pulse_energy"),
-                {}};
-            frame->erase("data");
-            burst.links = [this, node, keys = *frame](uwb::Instant time) {
+        if (frame.is_live_frame()) {
+            uwb::BurstSamples samples = frame.waveform;
+            if (!frame.waveform) {
+                const auto stored = frame.samples("data");
+                // The medium only reads them.
+                samples = uwb::SampleBuffer{
+                    frame.at("data"), {const_cast<uwb::Sample*>(stored.data()), stored.size()}};
+            }
+            uwb::require(frame.number("pulse_energy") > 0, "'pulse_energy' is not positive");
+            burst = {samples,
+                     frame.time("tx_time"),
+                     frame.time("rmarker_time"),
+                     frame.number("pulse_energy"),
+                     {}};
+            frame.erase("data");
+            burst.links = [this, node, keys = std::move(frame)](uwb::Instant time) {
                 return d_links(node, time, keys);
             };
         }
@@ -51,13 +88,13 @@ void air::handle_burst(int node, const pmt::pmt_t& message)
         drop(error.what());
     }
     // A burst that failed on its way still counts as one that the node issued.
-    if (frame)
-        d_medium.add_burst(node, std::move(burst));
+    d_medium.add_burst(node, std::move(burst));
 }
 
 void air::handle_status(int node, const pmt::pmt_t& message)
 {
     try {
+        expect_status(node, false);
         const Message status(message);
         d_medium.set_status(node, status.integer("round"), status.integer("bursts"),
                             status.time("timer"));
@@ -68,7 +105,7 @@ void air::handle_status(int node, const pmt::pmt_t& message)
 
 void air::change(int node, std::function<void()> setting)
 {
-    uwb::require(node >= 0 && size_t(node) < d_leftovers.size(), "node ", node, " does not exist");
+    check(node);
     const std::lock_guard lock(d_mutex);
     d_changes.push_back(std::move(setting));
 }
@@ -138,9 +175,11 @@ int air::play(int node, uwb::Sample* out, int space)
         std::copy_n(left.samples.data() + left.first, copied, out + count);
         left.first += copied;
         count += copied;
-        if (left.round && left.first == left.end)
+        if (left.round && left.first == left.end) {
+            expect_status(node, true);
             add_item_tag(node, written + count - 1, round,
                          pmt::from_long(*std::exchange(left.round, {})));
+        }
     }
     return count;
 }
@@ -148,6 +187,12 @@ int air::play(int node, uwb::Sample* out, int space)
 int air::general_work(int space, gr_vector_int&, gr_vector_const_void_star&,
                       gr_vector_void_star& output)
 {
+    std::unique_lock lock(d_mutex);
+    auto inbox = std::exchange(d_inbox, {});
+    lock.unlock();
+    for (auto& [node, frame] : inbox)
+        add_burst(node, frame);
+
     if (!d_medium.waiting_for().empty())
         report();
     else if (!next_round())

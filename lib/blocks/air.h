@@ -1,6 +1,6 @@
 #pragma once
 
-#include "blocks/message.h"
+#include "blocks/ports.h"
 #include "dsp/medium.h"
 
 #include <gnuradio/uwb_ranging/stage.h>
@@ -28,6 +28,9 @@ public:
     int64_t late_bursts() const { return progress().late_bursts; }
     std::string error() const { return progress().error; }
 
+    // Of the port tx<node>.
+    Inlet inlet(int node);
+
     int general_work(int space, gr_vector_int&, gr_vector_const_void_star&,
                      gr_vector_void_star& output) override;
 
@@ -45,6 +48,9 @@ private:
     };
 
     void handle_burst(int node, const pmt::pmt_t& message);
+    void add_burst(int node, Message& frame);
+    void check(int node) const;
+    void expect_status(int node, bool is_expected);
     void handle_status(int node, const pmt::pmt_t& message);
     void change(int node, std::function<void()> setting);
     bool next_round();
@@ -56,9 +62,11 @@ private:
     Links d_links;
     std::vector<Leftover> d_leftovers;
 
-    mutable std::mutex d_mutex; // for the two below
+    mutable std::mutex d_mutex; // for those below
     std::vector<std::function<void()>> d_changes;
     Progress d_progress;
+    std::vector<std::pair<int, Message>> d_inbox; // what came through the inlets
+    std::vector<bool> d_expects_status;
 };
 
 } // namespace gr::uwb_ranging

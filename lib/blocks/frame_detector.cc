@@ -1,6 +1,6 @@
-#include <gnuradio/uwb_ranging/receiver_blocks.h>
+#include "blocks/frame_detector.h"
 
-#include "blocks/message.h"
+#include "blocks/ports.h"
 #include "dsp/frame_keys.h"
 #include "dsp/listener.h"
 
@@ -17,7 +17,7 @@ constexpr double mark_interval_s = 2e-3;
 constexpr size_t most_listens = 64;
 
 // The samples stay in GNU Radio's buffer, whose history is long enough for every look back.
-class frame_detector_impl : public frame_detector {
+class frame_detector_impl : public frame_detector, public HasOutlet {
 public:
     frame_detector_impl(const uwb::PhyMode& mode, double sample_rate_hz, uwb::SampleFormat format,
                         const uwb::DetectorSettings& settings)
@@ -32,6 +32,8 @@ public:
         message_port_register_in(d_control);
         set_msg_handler(d_control, [this](const pmt::pmt_t& message) { handle_control(message); });
     }
+
+    Outlet& outlet() override { return d_outlet; }
 
     // One item is always left unconsumed, so that there is a last call in which to close open
     // frames: GNU Radio calls no block whose input is empty, and loses what stop() sends.
@@ -62,11 +64,11 @@ public:
 
         if (is_last(available[0])) {
             d_listener.close(view(), d_sink);
-            publish(mark().pdu());
+            send_mark();
             return WORK_DONE;
         }
         if (d_end >= d_next_mark)
-            publish(mark().pdu());
+            send_mark();
         consume_each(int(end - 1 - read));
         return 0;
     }
@@ -123,9 +125,7 @@ private:
         const auto sample = int64_t(tag.offset);
         if (tag.key == d_round) {
             advance_to(sample + 1);
-            Message answer = mark();
-            answer.set("round", tag.value);
-            publish(answer.pdu());
+            send_mark(tag.value);
         } else if (tag.key == d_rx_time) {
             try {
                 handle_time(sample, instant_of(tag.value));
@@ -162,13 +162,15 @@ private:
         d_listener.advance(view(), d_sink);
     }
 
-    Message mark()
+    void send_mark(const pmt::pmt_t& round = nullptr)
     {
         d_next_mark = d_end + d_mark_interval;
         Message message;
         message.set("kind", "mark");
         message.set("time", time_at(d_end));
-        return message;
+        if (round)
+            message.set("round", round);
+        d_outlet.send(message);
     }
 
     void send(uwb::DetectedFrame& frame)
@@ -188,13 +190,14 @@ private:
         } else {
             message.set("status", frame.status);
         }
-        publish(message.pdu());
+        d_outlet.send(message);
     }
 
     const pmt::pmt_t d_control = pmt::mp("control"), d_rx_time = pmt::mp("rx_time"),
                      d_round = pmt::mp("uwb_round");
     const double d_sample_rate_hz;
     const uwb::SampleFormat d_format;
+    Outlet d_outlet{*this, pmt::mp("out"), true};
     uwb::Listener d_listener;
     const uwb::Detector::Sink d_sink = [this](uwb::DetectedFrame& frame) { send(frame); };
 
@@ -210,15 +213,22 @@ private:
 
 } // namespace
 
+frame_detector::sptr make_frame_detector(const std::string& mode, double sample_rate_hz,
+                                         const std::string& sample_format,
+                                         const uwb::DetectorSettings& settings)
+{
+    return gnuradio::make_block_sptr<frame_detector_impl>(
+        uwb::PhyMode::from_text(mode), sample_rate_hz, uwb::sample_format(sample_format), settings);
+}
+
 frame_detector::sptr frame_detector::make(const std::string& mode, double sample_rate_hz,
                                           const std::string& receiver,
                                           const std::string& sample_format, bool any_sfd,
                                           double max_clock_offset_ppm, double false_alarm_rate_hz)
 {
-    return gnuradio::make_block_sptr<frame_detector_impl>(
-        uwb::PhyMode::from_text(mode), sample_rate_hz, uwb::sample_format(sample_format),
-        uwb::DetectorSettings{uwb::is_energy_receiver(receiver), any_sfd, max_clock_offset_ppm,
-                              false_alarm_rate_hz});
+    return make_frame_detector(
+        mode, sample_rate_hz, sample_format,
+        {uwb::is_energy_receiver(receiver), any_sfd, max_clock_offset_ppm, false_alarm_rate_hz});
 }
 
 } // namespace gr::uwb_ranging

@@ -1,15 +1,18 @@
 #pragma once
 
-#include "blocks/message.h"
+#include "blocks/ports.h"
 
 #include <gnuradio/io_signature.h>
 #include <gnuradio/sptr_magic.h>
 
+#include <mutex>
+
 namespace gr::uwb_ranging {
 
 // A block that passes each message from "in" to "out", and lets `Process` edit the live frames.
+// It may take the outlet as a second argument.
 template <typename Block, typename Process>
-class frame_stage : public Block {
+class frame_stage : public Block, public HasInlet, public HasOutlet {
 public:
     frame_stage(const std::string& name, Process process)
         : Block(name, io_signature::make(0, 0, 0), io_signature::make(0, 0, 0)),
@@ -21,6 +24,12 @@ public:
                               [this](const pmt::pmt_t& message) { handle(message); });
     }
 
+    Inlet inlet() override
+    {
+        return {this->to_basic_block(), pmt::mp("in"), [this](Message& frame) { take(frame); }};
+    }
+    Outlet& outlet() override { return d_outlet; }
+
 private:
     void handle(const pmt::pmt_t& message)
     {
@@ -30,19 +39,34 @@ private:
         } catch (const std::exception& error) {
             return this->drop(error.what());
         }
-        if (!frame.is_live_frame())
-            return this->publish(message);
+        take(frame);
+    }
+
+    void take(Message& frame)
+    {
+        const std::lock_guard lock(d_mutex);
         try {
-            d_process(frame);
+            if (frame.is_live_frame())
+                process(frame);
         } catch (const std::exception& error) {
             this->drop(error.what());
             frame.erase("data");
             frame.set("status", "malformed");
         }
-        this->publish(frame.pdu());
+        d_outlet.send(frame);
+    }
+
+    void process(Message& frame)
+    {
+        if constexpr (std::is_invocable_v<Process, Message&>)
+            d_process(frame);
+        else
+            d_process(frame, d_outlet);
     }
 
     Process d_process;
+    Outlet d_outlet{*this, pmt::mp("out"), true};
+    std::mutex d_mutex;
 };
 
 template <typename Block, typename Process>

@@ -8,7 +8,7 @@ namespace {
 
 using uwb::require;
 
-constexpr size_t most_keys = 1000;
+constexpr size_t usual_keys = 40, most_keys = 1000;
 
 template <typename T>
 uwb::Span<const T> span_of(const pmt::pmt_t& value, bool is_right_type, std::string_view key,
@@ -96,7 +96,7 @@ Message::Message(const pmt::pmt_t& message)
     require(message && (pmt::is_pair(message) || pmt::is_null(message)),
             "the message is not a PDU");
     const bool is_pdu = pmt::is_pair(message) && pmt::is_uniform_vector(pmt::cdr(message));
-    d_fields.reserve(40);
+    d_fields.reserve(usual_keys);
     d_came = is_pdu ? pmt::car(message) : message;
     try {
         for (pmt::pmt_t rest = d_came; !pmt::is_null(rest); rest = pmt::cdr(rest)) {
@@ -112,10 +112,13 @@ Message::Message(const pmt::pmt_t& message)
     d_unchanged = d_fields.size();
     if (is_pdu)
         set("data", pmt::cdr(message));
+    d_whole = message;
 }
 
 pmt::pmt_t Message::pdu() const
 {
+    if (d_whole)
+        return d_whole;
     pmt::pmt_t keys = d_unchanged ? d_came : pmt::make_dict(), data;
     for (size_t i = d_unchanged; i < d_fields.size(); ++i) {
         const Field& field = d_fields[i];
@@ -191,6 +194,8 @@ uwb::Span<const uwb::Sample> Message::samples(std::string_view key) const
 
 void Message::set(std::string_view key, pmt::pmt_t value)
 {
+    d_whole = nullptr;
+    d_fields.reserve(usual_keys);
     for (Field& field : d_fields) {
         if (field.name == key) {
             if (&field < d_fields.data() + d_unchanged)
@@ -222,6 +227,7 @@ void Message::set(std::string_view key, uwb::Span<const uwb::Sample> values)
 
 void Message::erase(std::string_view key)
 {
+    d_whole = nullptr;
     d_unchanged = 0;
     const auto is_named = [key](const Field& field) { return field.name == key; };
     d_fields.erase(std::remove_if(d_fields.begin(), d_fields.end(), is_named), d_fields.end());

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "dsp/instant.h"
+#include "dsp/pulse_shaper.h"
 #include "dsp/sample_pool.h"
 #include "phy/mode.h"
 
@@ -67,8 +68,12 @@ public:
         return [this](const char* key, const auto& value) { set(key, value); };
     }
 
+    // Stands for "data" on the way to an inlet that `takes_waveforms`, and nowhere else.
+    std::shared_ptr<const uwb::Waveform> waveform;
+
 private:
     std::vector<Field> d_fields;
+    pmt::pmt_t d_whole; // the message as it came, until it is changed
     // While the first `d_unchanged` fields are as they came, their dictionary is used again.
     pmt::pmt_t d_came = pmt::make_dict();
     size_t d_unchanged = 0;

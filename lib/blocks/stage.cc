@@ -1,15 +1,9 @@
 #include <gnuradio/uwb_ranging/stage.h>
 
-#include <gnuradio/block_registry.h>
-
-#include <boost/thread/thread.hpp>
+#include "blocks/ports.h"
 
 namespace gr::uwb_ranging {
 namespace {
-
-constexpr size_t longest_queue = 16;
-// A receiver that has died never empties its queue, and must not hold the flowgraph for ever.
-constexpr int longest_wait_ms = 2000;
 
 // Opens a protected member, by the one way that the language allows.
 struct Dispatcher : basic_block {
@@ -36,13 +30,7 @@ void stage::drop(const std::string& cause)
 void stage::publish(const pmt::pmt_t& message)
 {
     static const pmt::pmt_t out = pmt::mp("out");
-    for (pmt::pmt_t rest = message_subscribers(out); pmt::is_pair(rest); rest = pmt::cdr(rest)) {
-        const basic_block_sptr target = global_block_registry.block_lookup(pmt::caar(rest));
-        const pmt::pmt_t port = pmt::cdar(rest);
-        for (int ms = 0; ms < longest_wait_ms && target->nmsgs(port) > longest_queue; ++ms)
-            boost::this_thread::sleep(boost::posix_time::milliseconds(1)); // stop() interrupts it
-        target->post(port, message);
-    }
+    Outlet(*this, out, true).post(message);
 }
 
 void drain_before_finishing(gr::block& block)

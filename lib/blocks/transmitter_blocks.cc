@@ -23,12 +23,12 @@ uwb::Instant grid_origin(uwb::Instant near, double sample_rate_hz)
     return {};
 }
 
-void shape(Message& frame, double sample_rate_hz, double amplitude, uwb::SamplePool& pool)
+uwb::Waveform shape(Message& frame, double sample_rate_hz, double amplitude)
 {
     uwb::PulseShaper shaper(frame.mode(), sample_rate_hz, amplitude);
     const ChipSpan chips = frame.chips("data");
-    const size_t size = shaper.output_size(chips.size());
-    require(size <= most_burst_samples, "a burst holds at most ", most_burst_samples, " samples");
+    require(shaper.output_size(chips.size()) <= most_burst_samples, "a burst holds at most ",
+            most_burst_samples, " samples");
     double fraction = 0;
     if (const auto rmarker_time = frame.time("rmarker_time")) {
         const int64_t rmarker_chip = frame.integer("rmarker_chip");
@@ -41,10 +41,8 @@ void shape(Message& frame, double sample_rate_hz, double amplitude, uwb::SampleP
         frame.set("tx_time",
                   time_of({first_chip.whole - shaper.lead_samples(), 0}, origin, sample_rate_hz));
     }
-    const uwb::SampleBuffer burst = pool.take(size);
-    shaper.shape(chips, fraction, burst.samples.data());
     frame.set("pulse_energy", shaper.pulse_energy());
-    frame.set("data", pmt_of(burst));
+    return {shaper, chips, fraction, frame.at("data")};
 }
 
 } // namespace
@@ -83,8 +81,17 @@ pulse_shaper::sptr pulse_shaper::make(double sample_rate_hz, double amplitude)
             "the sample rate must be positive");
     uwb::PulseShaper::check_amplitude(amplitude);
     return make_stage<pulse_shaper>(
-        "pulse_shaper", [=, pool = uwb::SamplePool(make_pmt_buffer)](Message& frame) mutable {
-            shape(frame, sample_rate_hz, amplitude, pool);
+        "pulse_shaper",
+        [=, pool = uwb::SamplePool(make_pmt_buffer)](Message& frame, const Outlet& outlet) mutable {
+            uwb::Waveform waveform = shape(frame, sample_rate_hz, amplitude);
+            if (outlet.takes_waveforms()) {
+                frame.erase("data");
+                frame.waveform = std::make_shared<uwb::Waveform>(std::move(waveform));
+                return;
+            }
+            const uwb::SampleBuffer burst = pool.take(size_t(waveform.size()));
+            waveform.write(0, waveform.size(), burst.samples.data());
+            frame.set("data", pmt_of(burst));
         });
 }
 

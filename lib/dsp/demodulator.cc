@@ -1,5 +1,6 @@
 #include "dsp/demodulator.h"
 
+#include "dsp/runs.h"
 #include "phy/layout.h"
 #include "phy/phr.h"
 #include "phy/reed_solomon.h"
@@ -81,6 +82,24 @@ void Demodulator::despread(const PhyMode& mode, int symbols, Span<const Sample> 
         d_soft.push_back(soft);
         last_chip = chip;
     }
+}
+
+std::vector<Run> Demodulator::samples_read(const PhyMode& mode, int symbols) const
+{
+    const int stride = mode.samples_per_chip(), first_chip = phr_start_chip(mode);
+    // Where the paths lie in a response. Those that are close make one run of each burst.
+    std::vector<Run> paths, runs;
+    for (const int offset : d_offsets)
+        add_run(paths, {offset, offset + chunk_samples + row_samples});
+    for (const BurstSlot& slot : burst_slots(mode, symbols)) {
+        for (const int start_chip : slot.start_chip) {
+            const int first = (first_chip + start_chip) * stride,
+                      last = first + (slot.chips - 1) * stride;
+            for (const Run& path : paths)
+                add_run(runs, {first + path.first, last + path.end - chunk_samples});
+        }
+    }
+    return runs;
 }
 
 Bits Demodulator::header(const PhyMode& mode, Span<const Sample> samples)

@@ -28,6 +28,9 @@ public:
 
     std::vector<uint8_t> psdu(const PhyMode& mode, const Bits& phr, Span<const Sample> samples);
 
+    // The samples that these read of the first `symbols` symbols. Some more may be among them.
+    std::vector<Run> samples_read(const PhyMode& mode, int symbols) const;
+
     double pulse_snr() const { return d_paths.pulse_snr(); }
 
 private:

@@ -81,7 +81,7 @@ Detector::Detector(const PhyMode& mode, double sample_rate_hz, const DetectorSet
     : d_reader(checked(mode, sample_rate_hz, settings), sample_rate_hz, settings.energy),
       d_screen(mode, settings, d_reader),
       d_tracker(variants_of(mode, settings), d_reader, d_screen),
-      d_tools{d_reader, MatchedFilter(mode, settings.energy), {}, pool}
+      d_tools{d_reader, MatchedFilter(mode, settings.energy), pool, settings.for_own_demodulator}
 {
     restart(0, 0);
 }

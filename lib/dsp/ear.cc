@@ -69,8 +69,7 @@ int64_t Ear::add_ray(Arrival arrival, double delay_samples, Sample gain)
     arrival.rotation.start *=
         gain * Sample(std::polar(1.0, delay_samples * arrival.rotation.step_rad));
     const int64_t first = arrival.start.whole - d_interpolator.reach();
-    const int64_t end = arrival.start.whole +
-                        int64_t(double(arrival.burst.samples.size()) / arrival.step) +
+    const int64_t end = arrival.start.whole + int64_t(double(arrival.burst.size()) / arrival.step) +
                         d_interpolator.reach();
     d_rays.push_back({std::move(arrival), first, end});
     return end;
@@ -92,12 +91,12 @@ int64_t Ear::hear(const Arrival& arrival, const Link& link)
         d_interpolator.place(lead + link.ray_delays_s[i] * d_sample_rate_hz,
                              Sample(link.ray_gains[i]), taps.data());
     Arrival filtered = arrival;
-    filtered.burst = convolve(arrival.burst.samples, taps);
+    filtered.burst = convolve(arrival.burst, taps);
     return add_ray(filtered, -lead / arrival.step, 1);
 }
 
 // By overlap and add.
-SampleBuffer Ear::convolve(Span<const Sample> burst, const Samples& taps)
+SampleBuffer Ear::convolve(const BurstSamples& burst, const Samples& taps)
 {
     size_t size = 1024;
     while (size < 4 * taps.size())
@@ -112,13 +111,15 @@ SampleBuffer Ear::convolve(Span<const Sample> burst, const Samples& taps)
     kernels().add_scaled(fft.data(), 1.0f / float(size), spectrum.data(), int(size));
 
     // Rounded up, so that the pool can serve the next channel with the same buffer.
-    const size_t length = burst.size() + taps.size() - 1, piece = size - taps.size() + 1;
+    const auto sent = size_t(burst.size());
+    const size_t length = sent + taps.size() - 1, piece = size - taps.size() + 1;
     SampleBuffer result = d_pool.take((length / block_samples + 1) * block_samples);
     result.samples = result.samples.subspan(0, length);
     size_t written = 0;
-    for (size_t start = 0; start < burst.size(); start += piece) {
-        const size_t count = std::min(piece, burst.size() - start), overlap = written - start;
-        transform(&burst[start], count);
+    for (size_t start = 0; start < sent; start += piece) {
+        const size_t count = std::min(piece, sent - start), overlap = written - start;
+        const SampleView view = burst.view(int64_t(start), int64_t(start + count), d_scratch);
+        transform(d_interpolator.borrow(view, int64_t(start), int64_t(count)), count);
         volk_32fc_x2_multiply_32fc(fft.data(), fft.data(), spectrum.data(), unsigned(size));
         fft.inverse();
         written = start + count + taps.size() - 1;
@@ -138,13 +139,16 @@ void Ear::add_signal(const Ray& ray, int64_t first, int64_t end, int64_t out_fir
         return;
     const Arrival& arrival = ray.arrival;
     const double since = Position{first, 0} - arrival.start;
-    const SampleView burst{arrival.burst.samples.data(), SampleFormat::cf32, 0,
-                           int64_t(arrival.burst.samples.size())};
+    const Position at = Position{} + since * arrival.step;
+    const int reach = d_interpolator.reach();
+    const SampleView burst = arrival.burst.view(
+        at.whole - reach,
+        at.whole + int64_t(double(end - first) * arrival.step) + reach + resample_slack + 2,
+        d_scratch);
     const Rotation rotation{arrival.rotation.start *
                                 Sample(std::polar(1.0, since * arrival.rotation.step_rad)),
                             arrival.rotation.step_rad};
-    d_interpolator.add(burst, Position{} + since * arrival.step, arrival.step, rotation,
-                       out + (first - out_first), end - first);
+    d_interpolator.add(burst, at, arrival.step, rotation, out + (first - out_first), end - first);
 }
 
 void Ear::render(int64_t first, int count, Sample* out)

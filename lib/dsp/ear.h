@@ -1,9 +1,8 @@
 // What one simulated radio hears: bursts through their rays, in its own noise and faults.
 #pragma once
 
+#include "dsp/burst.h"
 #include "dsp/fft.h"
-#include "dsp/interpolator.h"
-#include "dsp/sample_pool.h"
 #include "phy/mode.h"
 
 #include <map>
@@ -36,7 +35,7 @@ struct Link {
 };
 
 struct Arrival {
-    SampleBuffer burst;
+    BurstSamples burst;
     Position start;    // where the burst's sample 0 arrives by a ray of no delay
     double step;       // the sender's samples in one of ours
     Rotation rotation; // at `start`, per sample of ours
@@ -67,7 +66,7 @@ private:
         int64_t first, end;
     };
     int64_t add_ray(Arrival arrival, double delay_samples, Sample gain);
-    SampleBuffer convolve(Span<const Sample> burst, const Samples& taps);
+    SampleBuffer convolve(const BurstSamples& burst, const Samples& taps);
     void add_signal(const Ray& ray, int64_t first, int64_t end, int64_t out_first, Sample* out);
     void add_faults(int64_t first, int count, Sample* out);
 
@@ -79,7 +78,7 @@ private:
     std::vector<std::pair<int64_t, int64_t>> d_deaf; // in order
     std::map<size_t, Fft> d_ffts;
     SamplePool d_pool;
-    Samples d_tone;
+    Samples d_tone, d_scratch;
 };
 
 } // namespace uwb

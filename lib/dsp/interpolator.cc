@@ -1,5 +1,6 @@
 #include "dsp/interpolator.h"
 
+#include "dsp/runs.h"
 #include "dsp/shared_cache.h"
 #include "phy/require.h"
 
@@ -195,7 +196,7 @@ void Interpolator::add(const SampleView& view, Position first, double step, Rota
         const bool *const end = is_sounding + chunks, *silence = is_sounding, *sound;
         while ((sound = std::find(silence, end, true)) != end) {
             silence = std::find(sound, end, false);
-            append_run(d_runs, {output_at(sound, -d_bank.taps), output_at(silence, 2)});
+            add_run(d_runs, {output_at(sound, -d_bank.taps), output_at(silence, 2)});
         }
     });
 }

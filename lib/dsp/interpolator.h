@@ -3,7 +3,6 @@
 #include "dsp/aligned.h"
 #include "dsp/instant.h"
 
-#include <algorithm>
 #include <memory>
 
 namespace uwb {
@@ -20,15 +19,6 @@ struct SampleView {
     int64_t begin;
     int64_t end;
 };
-
-// Joins a run to the last of a list, if they meet. It must not begin before that one does.
-inline void append_run(std::vector<Run>& runs, Run run)
-{
-    if (!runs.empty() && run.first <= runs.back().end)
-        runs.back().end = std::max(runs.back().end, run.end);
-    else if (run.first < run.end)
-        runs.push_back(run);
-}
 
 // A Kaiser window over -1..1.
 double kaiser(double x, double beta);

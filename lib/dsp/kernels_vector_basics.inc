@@ -4,6 +4,14 @@ HWY_INLINE V load(const Sample* from) { return hn::LoadU(d, reinterpret_cast<con
 
 HWY_INLINE void store(V v, Sample* to) { hn::StoreU(v, d, reinterpret_cast<float*>(to)); }
 
+// A stream's buffer outgrows the cache, and the processor's own prefetching stops at each page.
+// The address need not exist.
+HWY_INLINE void prefetch_ahead(const void* at)
+{
+    constexpr uintptr_t distance_bytes = 8192;
+    __builtin_prefetch(reinterpret_cast<const void*>(uintptr_t(at) + distance_bytes), 0, 2);
+}
+
 HWY_INLINE V swap_parts(V v) { return hn::Reverse2(d, v); }
 
 HWY_INLINE V alternate(float real, float imag)

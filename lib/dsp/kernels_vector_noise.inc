@@ -29,6 +29,7 @@ void noise(uint64_t key, uint32_t first_tile, float rms, Sample* out, int tiles)
             for (int part = 0; part < row_parts; part += lanes)
                 signs[part / lanes] = hn::Load(words, tile + noise_tile_rows + part);
             for (int row = 0; row < noise_tile_rows; ++row, to += row_parts) {
+                prefetch_ahead(to);
                 const float* one = pool + tile[row] % noise_pool_size;
                 const float* other = pool + tile[row] / (0x100000000 / noise_pool_size);
                 for (int part = 0; part < row_parts; part += lanes) {

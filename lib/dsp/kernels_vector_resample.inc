@@ -84,6 +84,8 @@ void filter_near_unity(const Sample* in, const Polyphase bank, double position, 
             row[s] = bank.rows + phase_of(at, bank) * taps;
             from[s] = in + (at >> fraction_bits);
         }
+        for (int ahead = 0; ahead < group_samples; ahead += row_samples)
+            prefetch_ahead(from[0] + ahead);
         V even[group_ways], odd[group_ways];
         for (int way = 0; way < group_ways; ++way)
             even[way] = odd[way] = hn::Zero(d);

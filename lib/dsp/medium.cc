@@ -91,7 +91,7 @@ Position Medium::position_at(const Node& node, Instant true_time) const
 
 void Medium::send(int sender, const Burst& burst)
 {
-    if (burst.samples.samples.empty())
+    if (burst.samples.size() == 0)
         return;
     Node& node = d_nodes[sender];
     const Instant leaves =
@@ -111,7 +111,7 @@ void Medium::send(int sender, const Burst& burst)
     }
     if (!hears_itself) {
         const int64_t first = position_at(node, leaves).whole;
-        node.ear.deafen(first, first + int64_t(burst.samples.samples.size()));
+        node.ear.deafen(first, first + burst.samples.size());
     }
 }
 

@@ -40,7 +40,7 @@ private:
 class Medium {
 public:
     struct Burst {
-        SampleBuffer samples; // none if the transmitter failed
+        BurstSamples samples; // none if the transmitter failed
         std::optional<Instant> tx_time, rmarker_time;
         double pulse_energy;
         // Takes the true time of the RMARKER.

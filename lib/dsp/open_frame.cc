@@ -1,5 +1,6 @@
 #include "dsp/open_frame.h"
 
+#include "dsp/runs.h"
 #include "phy/layout.h"
 #include "phy/phr.h"
 
@@ -9,6 +10,8 @@ namespace uwb {
 namespace {
 
 constexpr size_t piece_samples = 8192;
+// Times the noise. Under this a frame may have no first path, and then travels on with its samples.
+constexpr double sure_peak = 40;
 
 const Rate* rate_named_by(const Phr& phr, const PhyMode& mode)
 {
@@ -49,18 +52,35 @@ OpenFrame::OpenFrame(const Preamble& preamble, Tools& tools)
       d_knows_length(!preamble.mode->has_payload())
 {
     const PhyMode& mode = d_frame.mode;
-    if (d_knows_length)
+    if (d_knows_length) {
         name_what_was_heard(mode.settings().data_rate, 0, INT_MAX);
-    expect(d_knows_length ? tail_chips(mode, 0)
-                          : phr_start_chip(mode) + payload_chips(mode, phr_symbols));
+        expect(tail_chips(mode, 0), 0);
+        return;
+    }
+    const Response& response = tools.filter.filter(d_frame.sync.data());
+    d_demodulator.set_channel(mode, {response.taps, response.noise_power(), d_frame.sync_symbols,
+                                     d_frame.cfo_sigma_hz, d_frame.energy});
+    d_is_sparse = tools.for_own_demodulator && !mode.sp() &&
+                  response.peak.power > sure_peak * response.noise_power();
+    expect(phr_start_chip(mode) + payload_chips(mode, phr_symbols), phr_symbols);
 }
 
-void OpenFrame::expect(int chips)
+// The frame is known to last this many chips, and to have this many symbols of PHR and data.
+void OpenFrame::expect(int chips, int symbols)
 {
-    const SampleBuffer longer = d_tools->pool.take(samples_for_chips(d_frame.mode, chips));
-    std::copy_n(d_frame.body.samples.data(), d_filled, longer.samples.data());
+    const PhyMode& mode = d_frame.mode;
+    const SampleBuffer longer = d_tools->pool.take(samples_for_chips(mode, chips));
+    for (const Run& run : d_wanted)
+        std::copy(d_frame.body.samples.begin() + run.first, d_frame.body.samples.begin() + run.end,
+                  longer.samples.begin() + run.first);
     d_frame.body = longer;
     d_chips = chips;
+    d_wanted.clear();
+    if (d_is_sparse)
+        d_wanted = d_demodulator.samples_read(mode, symbols);
+    // The PHR's last samples may be the data's first.
+    const int all_from = d_is_sparse ? chips * mode.samples_per_chip() : 0;
+    add_run(d_wanted, {all_from, int(longer.samples.size())});
 }
 
 // A last piece is never tiny, since a tone cannot be told from the signal in a few samples.
@@ -93,7 +113,8 @@ bool OpenFrame::step(const SampleView& view, bool last)
     const size_t count = next_piece();
     if (count)
         d_tools->reader.read(view, d_grid.skip(double(d_filled)), d_tones,
-                             d_frame.body.samples.data() + d_filled, int64_t(count));
+                             d_frame.body.samples.data() + d_filled, int64_t(count), d_wanted,
+                             int64_t(d_filled));
     d_filled += count;
     if (d_filled < d_frame.body.samples.size())
         return false;
@@ -106,12 +127,7 @@ bool OpenFrame::step(const SampleView& view, bool last)
 
 bool OpenFrame::read_header()
 {
-    const Response& response = d_tools->filter.filter(d_frame.sync.data());
-    d_tools->demodulator.set_channel(d_frame.mode,
-                                     {response.taps, response.noise_power(), d_frame.sync_symbols,
-                                      d_frame.cfo_sigma_hz, d_frame.energy});
-    const auto bits =
-        secded_decode(d_tools->demodulator.header(d_frame.mode, d_frame.body.samples));
+    const auto bits = secded_decode(d_demodulator.header(d_frame.mode, d_frame.body.samples));
     if (!bits)
         return false;
     const Phr phr = Phr::from_bits(*bits);
@@ -126,7 +142,8 @@ bool OpenFrame::read_header()
                         is_longest ? INT_MAX : phr_preamble_lengths[phr.preamble_field + 1] - 1);
     d_frame.phr = *bits;
     d_knows_length = true;
-    expect(tail_chips(d_frame.mode, phr.psdu_octets));
+    expect(tail_chips(d_frame.mode, phr.psdu_octets),
+           payload_symbols(d_frame.mode, phr.psdu_octets));
     return true;
 }
 

@@ -32,8 +32,8 @@ public:
     struct Tools {
         Reader& reader;
         MatchedFilter filter;
-        Demodulator demodulator;
         SamplePool& pool;
+        bool for_own_demodulator;
     };
 
     OpenFrame(const Preamble& preamble, Tools& tools);
@@ -47,7 +47,7 @@ private:
     size_t next_piece() const;
     bool read_header();
     void name_what_was_heard(const std::string& data_rate, int shortest, int longest);
-    void expect(int chips);
+    void expect(int chips, int symbols);
 
     Tools* d_tools;
     DetectedFrame d_frame;
@@ -57,6 +57,9 @@ private:
     bool d_knows_length;
     int d_chips = 0;
     size_t d_filled = 0;
+    Demodulator d_demodulator;
+    bool d_is_sparse = false;
+    std::vector<Run> d_wanted;
 };
 
 } // namespace uwb

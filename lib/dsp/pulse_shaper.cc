@@ -19,6 +19,8 @@ constexpr double band_limited_span = 20;
 constexpr double cut_begins = 0.40, cut_ends = 0.46;
 constexpr int table_phases = 1024;
 constexpr int64_t block_samples = 64;
+// That reach into one block. The lowest rate, with its long pulses, comes to about half of this.
+constexpr size_t most_pulses = 512;
 
 // Most chips are silent, so they are passed over eight at a time.
 size_t next_pulse(Span<const int8_t> chips, size_t from)
@@ -123,6 +125,8 @@ PulseShaper::PulseShaper(const PhyMode& mode, double sample_rate_hz, double ampl
     mode.check_sample_rate(sample_rate_hz);
     check_amplitude(amplitude);
     d_pulse = shared_cached<Pulse>(sample_rate_hz * mode.pulse_s());
+    require(double(d_pulse->length + block_samples + 1) / d_samples_per_chip + 2 < most_pulses,
+            "the sample rate is too low for the pulse shaper");
 }
 
 void PulseShaper::check_amplitude(double amplitude)
@@ -141,66 +145,82 @@ size_t PulseShaper::output_size(size_t chips) const
            2 * row_samples;
 }
 
-void PulseShaper::shape(Span<const int8_t> chips, double fraction, Sample* out)
+Waveform::Waveform(const PulseShaper& shaper, Span<const int8_t> chips, double fraction,
+                   std::shared_ptr<const void> owner)
+    : d_shaper(shaper), d_chips(chips), d_owner(std::move(owner)), d_fraction(fraction)
 {
     require(fraction >= 0 && fraction < 1, "the fraction of a sample must lie in [0, 1)");
-    // Where a symbol is a whole number of samples, SYNC is copies of its second one.
-    const double period = double(d_symbol_chips) * d_samples_per_chip;
-    const auto symbol = int64_t(period), repeats = int64_t(count_repeats(chips, d_symbol_chips));
-    int64_t done = 0;
-    if (period == double(symbol) && symbol >= d_pulse->length && repeats > 2) {
-        add_up(chips, fraction, 0, 2 * symbol, out);
-        for (done = 2 * symbol; done < repeats * symbol; done += symbol)
-            std::copy_n(out + symbol, symbol, out + done);
+    const double period = double(shaper.d_symbol_chips) * shaper.d_samples_per_chip;
+    const auto symbol = int64_t(period);
+    if (period != double(symbol) || symbol < shaper.d_pulse->length)
+        return;
+    if (const auto repeats = int64_t(count_repeats(chips, shaper.d_symbol_chips)); repeats > 2) {
+        d_symbol.resize(symbol);
+        add_up(symbol, 2 * symbol, d_symbol.data());
+        d_copies_end = repeats * symbol;
     }
-    add_up(chips, fraction, done, int64_t(output_size(chips.size())), out);
+}
+
+void Waveform::write(int64_t first, int64_t end, Sample* out) const
+{
+    const auto symbol = int64_t(d_symbol.size());
+    for (int64_t count; first < end; first += count, out += count) {
+        if (first < symbol || first >= d_copies_end) {
+            count = (first < symbol ? std::min(symbol, end) : end) - first;
+            add_up(first, first + count, out);
+        } else {
+            count = std::min(symbol - first % symbol, end - first);
+            std::copy_n(&d_symbol[first % symbol], count, out);
+        }
+    }
 }
 
 // Each block of the output is the sum of the pulses that reach into it, so it is written once.
-void PulseShaper::add_up(Span<const int8_t> chips, double fraction, int64_t first, int64_t end,
-                         Sample* out)
+void Waveform::add_up(int64_t first, int64_t end, Sample* out) const
 {
-    const Pulse& pulse = *d_pulse;
+    const PulseShaper::Pulse& pulse = *d_shaper.d_pulse;
+    const double samples_per_chip = d_shaper.d_samples_per_chip;
+    const Span<const int8_t> chips =
+        d_chips.subspan(0, std::min(d_chips.size(), size_t(double(end) / samples_per_chip) + 1));
     const auto combine = kernels().combine;
     // Of the pulses that have begun: where they stop, and where this block lies in their rows.
-    const size_t most = 4 * size_t(double(pulse.length + block_samples) / d_samples_per_chip + 2);
-    std::vector<int64_t> stops(most);
-    std::vector<int> offsets(most);
-    std::vector<float> weights(most);
+    int64_t stops[2 * most_pulses];
+    int offsets[2 * most_pulses];
+    float weights[2 * most_pulses];
     size_t oldest = 0, count = 0;
 
     size_t chip = next_pulse(
-        chips, size_t(double(std::max<int64_t>(first - pulse.length - 1, 0)) / d_samples_per_chip));
-    while (first < end) {
-        if (count > most / 2) {
-            std::copy(&stops[oldest], &stops[count], stops.begin());
-            std::copy(&offsets[oldest], &offsets[count], offsets.begin());
-            std::copy(&weights[oldest], &weights[count], weights.begin());
+        chips, size_t(double(std::max<int64_t>(first - pulse.length - 1, 0)) / samples_per_chip));
+    for (int64_t made; first < end; first += made, out += made) {
+        if (count > most_pulses) {
+            std::copy(stops + oldest, stops + count, stops);
+            std::copy(offsets + oldest, offsets + count, offsets);
+            std::copy(weights + oldest, weights + count, weights);
             count -= std::exchange(oldest, 0);
         }
         int64_t start = end;
         for (; chip < chips.size(); chip = next_pulse(chips, chip + 1), start = end) {
-            const double at = fraction + double(chip) * d_samples_per_chip;
+            const double at = d_fraction + double(chip) * samples_per_chip;
             start = int64_t(at);
             if (start >= first + block_samples)
                 break;
             stops[count] = start + pulse.length;
             offsets[count] = pulse.row(at - double(start)) + int(first - start);
-            weights[count++] = d_amplitude * chips[chip];
+            weights[count++] = d_shaper.d_amplitude * chips[chip];
         }
         while (oldest < count && stops[oldest] <= first)
             ++oldest;
         if (oldest == count) {
-            const int64_t sound = start < end ? start - (start - first) % row_samples : end;
-            std::fill(out + first, out + sound, Sample());
-            first = sound;
+            made = start < end ? (start - first) & -row_samples : end - first;
+            std::fill_n(out, made, Sample());
+            oldest = count = 0;
             continue;
         }
-        combine(pulse.rows.data(), &offsets[oldest], &weights[oldest], int(count - oldest),
-                out + first, int(std::min(block_samples, end - first)));
+        made = std::min(block_samples, end - first);
+        combine(pulse.rows.data(), offsets + oldest, weights + oldest, int(count - oldest), out,
+                int(made));
         for (size_t k = oldest; k < count; ++k)
             offsets[k] += block_samples;
-        first += block_samples;
     }
 }
 

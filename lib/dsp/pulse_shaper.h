@@ -24,18 +24,37 @@ public:
     double pulse_energy() const;
     size_t output_size(size_t chips) const;
 
-    // `fraction` is in [0, 1), and `out` holds output_size() samples.
-    void shape(Span<const int8_t> chips, double fraction, Sample* out);
-
 private:
+    friend class Waveform;
     struct Pulse;
-    // Samples first..end-1.
-    void add_up(Span<const int8_t> chips, double fraction, int64_t first, int64_t end, Sample* out);
 
     std::shared_ptr<const Pulse> d_pulse;
     size_t d_symbol_chips;
     double d_samples_per_chip;
     float d_amplitude;
+};
+
+// The shaper's output for one frame, of which any piece can be had.
+class Waveform {
+public:
+    // `fraction` is in [0, 1). The chips must last as long as `owner` does, or as this.
+    Waveform(const PulseShaper& shaper, Span<const int8_t> chips, double fraction,
+             std::shared_ptr<const void> owner = nullptr);
+
+    int64_t size() const { return int64_t(d_shaper.output_size(d_chips.size())); }
+    // Samples first..end-1, from out[0] on.
+    void write(int64_t first, int64_t end, Sample* out) const;
+
+private:
+    void add_up(int64_t first, int64_t end, Sample* out) const;
+
+    PulseShaper d_shaper;
+    Span<const int8_t> d_chips;
+    std::shared_ptr<const void> d_owner;
+    double d_fraction;
+    // Where a symbol is a whole number of samples, SYNC is copies of its second one.
+    Samples d_symbol;
+    int64_t d_copies_end = 0;
 };
 
 } // namespace uwb

@@ -50,13 +50,15 @@ Tones Reader::find_tones(const SampleView& view, int64_t first)
     return tones;
 }
 
+Interpolator& Reader::interpolator_for(const Grid& grid)
+{
+    return grid.precision == Precision::exact ? d_interpolator : d_quick_interpolator;
+}
+
 void Reader::read_coherent(const SampleView& view, const Grid& grid, const Tones& tones,
                            Sample* out, int64_t n)
 {
-    const Rotation undo{Sample(std::polar(1.0, -grid.phase_rad)), -grid.step_rad};
-    Interpolator& interpolator =
-        grid.precision == Precision::exact ? d_interpolator : d_quick_interpolator;
-    interpolator.read(view, grid.first, grid.step, undo, out, n);
+    interpolator_for(grid).read(view, grid.first, grid.step, grid.undoing(), out, n);
     for (int i = 0; i < tones.count; ++i)
         d_canceller.cancel(tones.step_rad[i] * grid.step - grid.step_rad, out, n);
 }
@@ -72,6 +74,16 @@ void Reader::read(const SampleView& view, const Grid& grid, const Tones& tones, 
     kernels().combine(d_scratch.data(), d_pulse_offsets.data(), d_pulse.data(), int(d_pulse.size()),
                       out, int(n));
     std::transform(out, out + n, out, [](Sample x) { return std::norm(x); });
+}
+
+void Reader::read(const SampleView& view, const Grid& grid, const Tones& tones, Sample* out,
+                  int64_t n, Span<const Run> wanted, int64_t skipped)
+{
+    // A tone is measured over all the samples, and energy is filtered once more.
+    if (d_energy || tones.count)
+        return read(view, grid, tones, out, n);
+    interpolator_for(grid).read(view, grid.first, grid.step, grid.undoing(), out, n, wanted,
+                                skipped);
 }
 
 void Reader::read_symbols(const SampleView& view, const Grid& grid, const Tones& tones, Sample* out,

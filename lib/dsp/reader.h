@@ -14,6 +14,7 @@ struct Grid {
     double step_rad = 0;
     Precision precision = Precision::quick;
 
+    Rotation undoing() const { return {Sample(std::polar(1.0, -phase_rad)), -step_rad}; }
     Grid skip(double n) const
     {
         return {first + n * step, step, phase_rad + n * step_rad, step_rad, precision};
@@ -40,6 +41,9 @@ public:
 
     Tones find_tones(const SampleView& view, int64_t first);
     void read(const SampleView& view, const Grid& grid, const Tones& tones, Sample* out, int64_t n);
+    // The same, but it may leave out samples that are not wanted, as `Interpolator::read` does.
+    void read(const SampleView& view, const Grid& grid, const Tones& tones, Sample* out, int64_t n,
+              Span<const Run> wanted, int64_t skipped);
     // The same for whole symbols, whose energy also loses its mean.
     void read_symbols(const SampleView& view, const Grid& grid, const Tones& tones, Sample* out,
                       int symbols);
@@ -47,6 +51,7 @@ public:
     const Sample* in_place(const SampleView& view, const Grid& grid, const Tones& tones, int64_t n);
 
 private:
+    Interpolator& interpolator_for(const Grid& grid);
     void read_coherent(const SampleView& view, const Grid& grid, const Tones& tones, Sample* out,
                        int64_t n);
 

@@ -22,8 +22,28 @@ def to_message(fields: dict[str, Any]) -> Any:
 def drain_before_finishing(block: Any) -> None:
     """Make a Python block handle every queued message before it finishes."""
 
-def hold_thread_state(hold: bool) -> None:
-    """Makes calls from this thread into Python cheap: true in `start`, and false in `stop`."""
+def keep_thread_state() -> None:
+    """Makes calls into Python cheap from this thread, one of GNU Radio's, until it ends."""
+
+class Inlet:
+    """A block's input, to be joined to an output. A Python block's `method` takes a dict, from
+    the sender's thread, and raises nothing."""
+
+    def __init__(self, block: Any, port: str, method: str) -> None: ...
+
+class Outlet:
+    """A block's output. It must not outlive the block."""
+
+    def __init__(self, block: Any, port: str) -> None: ...
+    def send(self, fields: dict[str, Any]) -> None: ...
+    def join(self, inlet: Inlet) -> None:
+        """While the two ports are connected, the receiver's work runs in the sender's thread.
+
+        Call it before the flowgraph starts. Joins must form no loop.
+        """
+
+def inlet_of(stage: _Stage) -> Inlet: ...
+def outlet_of(stage: _Stage) -> Outlet: ...
 
 class _Stage(gr.block):
     def dropped(self) -> int:
@@ -51,6 +71,8 @@ class frame_detector(_Stage):
         any_sfd: bool = False,
         max_clock_offset_ppm: float = ...,
         false_alarm_rate_hz: float = ...,
+        *,
+        _for_own_demodulator: bool = False,
     ) -> None: ...
 
 class matched_filter(_Stage):
@@ -82,6 +104,8 @@ class air(_Stage):
     ) -> None: ...
     def set_clock_ppm(self, node: int, clock_ppm: float) -> None: ...
     def set_front_end(self, node: int, front_end: FrontEnd) -> None: ...
+    def _inlet(self, node: int) -> Inlet:
+        """Of tx<node>. A `pulse_shaper` that is joined to it shapes each piece as it is heard."""
     def rounds(self) -> int:
         """Grows while the simulation advances: a watchdog's pulse."""
     def waiting_for(self) -> list[int]:

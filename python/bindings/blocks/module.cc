@@ -1,8 +1,9 @@
 #include "conversion.h"
+#include "joins.h"
 #include "times.h"
 
 #include "blocks/air.h"
-#include "dsp/detector_settings.h"
+#include "blocks/frame_detector.h"
 #include "dsp/first_path.h"
 
 #include <gnuradio/uwb_ranging/receiver_blocks.h>
@@ -36,15 +37,19 @@ void bind_stages(py::module_& module)
 
     const DetectorSettings defaults;
     StageClass<frame_detector>(module, "frame_detector", "Finds frames in a stream of samples.")
-        .def(py::init([](const PhyMode& mode, double sample_rate_hz, const std::string& receiver,
-                         const std::string& sample_format, bool any_sfd,
-                         double max_clock_offset_ppm, double false_alarm_rate_hz) {
-                 return frame_detector::make(mode.text(), sample_rate_hz, receiver, sample_format,
-                                             any_sfd, max_clock_offset_ppm, false_alarm_rate_hz);
-             }),
-             "mode"_a, "sample_rate_hz"_a, "receiver"_a = "coherent", "sample_format"_a = "cf32",
-             "any_sfd"_a = false, "max_clock_offset_ppm"_a = defaults.max_clock_offset_ppm,
-             "false_alarm_rate_hz"_a = defaults.false_alarm_rate_hz);
+        .def(
+            py::init([](const PhyMode& mode, double sample_rate_hz, const std::string& receiver,
+                        const std::string& sample_format, bool any_sfd, double max_clock_offset_ppm,
+                        double false_alarm_rate_hz, bool for_own_demodulator) {
+                return make_frame_detector(mode.text(), sample_rate_hz, sample_format,
+                                           {is_energy_receiver(receiver), any_sfd,
+                                            max_clock_offset_ppm, false_alarm_rate_hz,
+                                            for_own_demodulator});
+            }),
+            "mode"_a, "sample_rate_hz"_a, "receiver"_a = "coherent", "sample_format"_a = "cf32",
+            "any_sfd"_a = false, "max_clock_offset_ppm"_a = defaults.max_clock_offset_ppm,
+            "false_alarm_rate_hz"_a = defaults.false_alarm_rate_hz, py::kw_only(),
+            "_for_own_demodulator"_a = false);
     StageClass<matched_filter>(module, "matched_filter",
                                "Correlates SYNC into an impulse response.")
         .def(py::init(&matched_filter::make));
@@ -54,42 +59,12 @@ void bind_stages(py::module_& module)
         .def(py::init(&demodulator::make));
 }
 
-// Python makes a thread state, and maps memory for it, at every call from one of GNU Radio's
-// threads, unless the thread holds on to one.
-void hold_thread_state(bool hold)
-{
-    thread_local bool is_held = false;
-    py::gil_scoped_acquire gil;
-    if (std::exchange(is_held, hold) != hold)
-        hold ? gil.inc_ref() : gil.dec_ref();
-}
-
-class python_air : public air {
-public:
-    using air::air;
-
-    bool start() override
-    {
-        hold_thread_state(true);
-        return true;
-    }
-    bool stop() override
-    {
-        hold_thread_state(false);
-        return true;
-    }
-};
-
 air::Links links_of(py::function function)
 {
-    // The block can be destroyed on any thread.
-    const std::shared_ptr<py::function> held(new py::function(std::move(function)),
-                                             [](py::function* last) {
-                                                 const py::gil_scoped_acquire gil;
-                                                 delete last;
-                                             });
+    const auto held = shared_across_threads(std::move(function));
     return [held](int sender, Instant time, const Message& burst) {
         const py::gil_scoped_acquire gil;
+        keep_thread_state();
         return (*held)(sender, to_python(time), dict_of(burst)).cast<std::vector<Link>>();
     };
 }
@@ -101,30 +76,20 @@ void bind_air(py::module_& module)
                          const std::vector<double>& clocks_ppm,
                          const std::vector<FrontEnd>& front_ends, py::function links, uint64_t seed,
                          Time start_time) {
-                 return std::shared_ptr<air>(gnuradio::make_block_sptr<python_air>(
-                     mode, sample_rate_hz, clocks_ppm, front_ends, links_of(std::move(links)), seed,
-                     to_instant(start_time)));
+                 return gnuradio::make_block_sptr<air>(mode, sample_rate_hz, clocks_ppm, front_ends,
+                                                       links_of(std::move(links)), seed,
+                                                       to_instant(start_time));
              }),
              "mode"_a, "sample_rate_hz"_a, "clocks_ppm"_a, "front_ends"_a, "links"_a, "seed"_a = 0,
              "start_time"_a = Time())
         .def("set_clock_ppm", &air::set_clock_ppm, "node"_a, "clock_ppm"_a)
         .def("set_front_end", &air::set_front_end, "node"_a, "front_end"_a)
+        .def("_inlet", &air::inlet, "node"_a)
         .def("rounds", &air::rounds)
         .def("waiting_for", &air::waiting_for)
         .def("late_bursts", &air::late_bursts)
         .def("error", &air::error);
     module.def("min_reaction_s", &min_reaction_s, "mode"_a);
-}
-
-// PMT's own errors would reach Python as other types than ValueError.
-template <typename Convert>
-auto or_value_error(const Convert& convert)
-{
-    try {
-        return convert();
-    } catch (const std::exception& error) {
-        throw py::value_error(error.what());
-    }
 }
 
 } // namespace
@@ -137,15 +102,11 @@ PYBIND11_MODULE(_blocks, module)
     py::module_::import("gnuradio.uwb_ranging._core");
     bind_stages(module);
     bind_air(module);
-    module.def("hold_thread_state", &hold_thread_state);
+    bind_joins(module);
     module.def("to_dict", [](const pmt::pmt_t& message) {
         return or_value_error([&] { return dict_of(Message(message)); });
     });
     module.def("to_message", [](const py::dict& fields) {
         return or_value_error([&] { return message_of(fields).pdu(); });
-    });
-    module.def("drain_before_finishing", [](const py::object& block) {
-        drain_before_finishing(
-            dynamic_cast<gr::block&>(*block.attr("to_basic_block")().cast<gr::basic_block_sptr>()));
     });
 }

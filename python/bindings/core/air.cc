@@ -11,8 +11,9 @@ using namespace pybind11::literals;
 
 py::array shape(PulseShaper& shaper, const Array<int8_t>& chips, double fraction)
 {
-    Array<Sample> out(py::ssize_t(shaper.output_size(chips.size())));
-    shaper.shape(span_of(chips), fraction, out.mutable_data());
+    const Waveform waveform(shaper, span_of(chips), fraction);
+    Array<Sample> out(waveform.size());
+    waveform.write(0, waveform.size(), out.mutable_data());
     return out;
 }
 

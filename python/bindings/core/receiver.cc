@@ -110,7 +110,7 @@ void bind_receiver(py::module_& module)
                          const py::object& method, bool any_sfd, double max_clock_offset_ppm,
                          double false_alarm_rate_hz) {
                  const DetectorSettings settings{is_energy_receiver(receiver), any_sfd,
-                                                 max_clock_offset_ppm, false_alarm_rate_hz};
+                                                 max_clock_offset_ppm, false_alarm_rate_hz, true};
                  return std::make_unique<Receiver>(mode, sample_rate_hz, settings,
                                                    method_of(method));
              }),

@@ -7,6 +7,8 @@ from typing import Any
 
 from gnuradio import gr
 
+from .._blocks import Inlet, Outlet, _Stage, inlet_of, outlet_of
+
 
 class Chain(gr.hier_block2):
     """Stages in a row. The first has the message input `port`, and the last sends to `out`."""
@@ -22,6 +24,20 @@ class Chain(gr.hier_block2):
             self.msg_connect(upstream, "out", downstream, "in")
         for edge in self._own_edges():
             self.msg_connect(*edge)
+
+    def _join_stages(self) -> None:
+        """Let neighbours that are both C++ share one thread, which saves work but overlaps none."""
+        for upstream, downstream in pairwise(self._stages):
+            if isinstance(upstream, _Stage) and isinstance(downstream, _Stage):
+                outlet_of(upstream).join(inlet_of(downstream))
+
+    def _join_from(self, outlet: Outlet) -> None:
+        if isinstance(self._stages[0], _Stage):
+            outlet.join(inlet_of(self._stages[0]))
+
+    def _join_to(self, inlet: Inlet) -> None:
+        if isinstance(self._stages[-1], _Stage):
+            outlet_of(self._stages[-1]).join(inlet)
 
     def _own_edges(self) -> list[tuple[Any, str, Any, str]]:
         first, *_, last = self._stages

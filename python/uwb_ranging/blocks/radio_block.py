@@ -12,7 +12,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .._blocks import hold_thread_state, to_dict, to_message
+from .._blocks import keep_thread_state, to_dict, to_message
 from ..timebase import TICKS_PER_SECOND, Time, to_ticks
 from .radio_clock import StreamClock
 from .radio_settings import check_positive
@@ -79,7 +79,7 @@ class radio_block(gr.basic_block):
         return self._dropped
 
     def start(self) -> bool:
-        hold_thread_state(True)
+        keep_thread_state()
         self.stopping.clear()
         self._silent_s = 0.0
         threading.Thread(target=self._watch, name="radio watchdog", daemon=True).start()
@@ -87,7 +87,6 @@ class radio_block(gr.basic_block):
 
     def stop(self) -> bool:
         self.stopping.set()
-        hold_thread_state(False)
         return True
 
     def send(self, samples: np.ndarray, time: Time | None) -> None:

@@ -2,20 +2,29 @@
 
 import logging
 import os
+import threading
 from collections.abc import Callable
 from typing import Any
 
 import pmt
 from gnuradio import gr
 
-from .._blocks import drain_before_finishing, hold_thread_state, min_reaction_s, to_dict, to_message
+from .._blocks import (
+    Inlet,
+    Outlet,
+    drain_before_finishing,
+    keep_thread_state,
+    min_reaction_s,
+    to_dict,
+)
 from .._core import PhyMode
 from ..ranging.machine import Action, Message
 from ..ranging.node import MalformedMessage, Node
 from ..ranging.settings import Settings
+from .chain import Chain
 
 RangeCallback = Callable[[Message], None]
-_OUTPUTS = {name: pmt.intern(name) for name in ("tx", "listen", "status", "ranges", "payload_out")}
+_OUTPUTS = ("tx", "listen", "status", "ranges", "payload_out")
 
 
 class ranging_node(gr.basic_block):
@@ -45,8 +54,10 @@ class ranging_node(gr.basic_block):
         for name, handler in (("in", self._receive), ("payload_in", self._queue_payload)):
             self.message_port_register_in(pmt.intern(name))
             self.set_msg_handler(pmt.intern(name), handler)
-        for port in _OUTPUTS.values():
-            self.message_port_register_out(port)
+        for name in _OUTPUTS:
+            self.message_port_register_out(pmt.intern(name))
+        self._outlets = {name: Outlet(self, name) for name in _OUTPUTS}
+        self._lock = threading.Lock()  # after a join, messages come in two threads
         drain_before_finishing(self)
 
     def dropped(self) -> int:
@@ -70,13 +81,15 @@ class ranging_node(gr.basic_block):
         return self._error
 
     def start(self) -> bool:
-        hold_thread_state(True)
+        keep_thread_state()
         self._send_status(0)
         return True
 
-    def stop(self) -> bool:
-        hold_thread_state(False)
-        return True
+    def _join(self, receiver: Chain, transmitter: Chain) -> None:
+        """Do the work of all three in the detector's thread."""
+        receiver._join_stages()
+        receiver._join_to(Inlet(self, "in", "_take"))
+        transmitter._join_from(self._outlets["tx"])
 
     def _make_node(self, settings: Settings) -> Node:
         return Node(settings, min_reaction_s(settings.mode))
@@ -86,9 +99,14 @@ class ranging_node(gr.basic_block):
             fields = to_dict(message)
         except ValueError:
             self._dropped += 1
-            return
+        else:
+            self._take(fields)
+
+    def _take(self, fields: Message) -> None:
         try:
-            for action in () if self._error else self._node.handle(fields):
+            with self._lock:
+                actions = () if self._error else self._node.handle(fields)
+            for action in actions:
                 self._perform(action)
         except MalformedMessage:
             self._dropped += 1
@@ -101,7 +119,8 @@ class ranging_node(gr.basic_block):
 
     def _queue_payload(self, message: Any) -> None:
         try:
-            self._node.queue_payload(to_dict(message))
+            with self._lock:
+                self._node.queue_payload(to_dict(message))
         except ValueError:
             self._dropped += 1
 
@@ -109,7 +128,7 @@ class ranging_node(gr.basic_block):
         port, fields = action
         if port == "ranges" and self._calibration is not None:
             fields = self._calibration.apply(fields)
-        self.message_port_pub(_OUTPUTS[port], to_message(fields))
+        self._outlets[port].send(fields)
         if port == "tx":
             self._bursts += 1
         elif port == "ranges" and self._on_range is not None:
@@ -118,7 +137,7 @@ class ranging_node(gr.basic_block):
     def _send_status(self, round_number: int) -> None:
         timer = None if self._error else self._node.next_timer()
         status = {"round": round_number, "bursts": self._bursts, "timer": timer}
-        self.message_port_pub(_OUTPUTS["status"], to_message(status))
+        self._outlets["status"].send(status)
 
 
 def _loaded(calibration: Any) -> Any:

@@ -28,10 +28,12 @@ class receiver(Chain):
         sts_iv: str | bytes | None = None,
         **detector_settings: Any,
     ) -> None:
+        chosen = load_method(method) if isinstance(method, str) else method
+        # A frame on which a user's method fails travels on with its samples, so it needs them all.
+        detector_settings["_for_own_demodulator"] = isinstance(chosen, str)
         detector = frame_detector(
             mode, sample_rate_hz, receiver, sample_format, **detector_settings
         )
-        chosen = load_method(method) if isinstance(method, str) else method
         finder = first_path(chosen) if isinstance(chosen, str) else custom_first_path(chosen)
         stages: list[Any] = [detector, matched_filter(), finder, demodulator()]
         if mode.sp:

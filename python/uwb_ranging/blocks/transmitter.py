@@ -33,3 +33,4 @@ class transmitter(Chain):
 
             stages.insert(0, sts_generator(sts_key, sts_iv))
         super().__init__("uwb_transmitter", gr.io_signature(0, 0, 0), "in", stages)
+        self._join_stages()

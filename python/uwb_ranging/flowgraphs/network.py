@@ -13,6 +13,7 @@ from gnuradio import gr
 from .._blocks import air
 from .._core import Link, PhyMode, add_seconds
 from ..blocks.chain import Chain
+from ..blocks.ranging_node import ranging_node
 from ..channel.impairments import Impairments
 from ..channel.links import Links
 from ..channel.rays import Rays, direct_ray
@@ -86,6 +87,10 @@ class Network:
         self._stations[index] = station
         if is_initiator:
             self._initiators.append(station)
+        # In lock step, a station's blocks could never work at the same time.
+        if isinstance(station.node, ranging_node) and isinstance(station.receiver, Chain):
+            station.node._join(station.receiver, station.transmitter)
+        station.transmitter._join_to(self._air._inlet(index))
         self.top.connect((self._air, index), station.receiver)
         self.top.msg_connect(station.transmitter, "out", self._air, f"tx{index}")
         self.top.msg_connect(station.node, "status", self._air, f"status{index}")

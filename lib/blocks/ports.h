@@ -1,0 +1,59 @@
+// Message ports that can be joined, so that the receiving block's work runs in the sender's thread.
+//
+// Waking a thread and packing a PDU cost more than most stages do. Where two blocks never work at
+// the same time anyway, as in a transmitter or a lock-step simulation, a join saves both.
+#pragma once
+
+#include "blocks/message.h"
+
+#include <gnuradio/basic_block.h>
+
+namespace gr::uwb_ranging {
+
+struct Inlet {
+    std::weak_ptr<basic_block> block;
+    pmt::pmt_t port;
+    // Any thread may call it while the block exists. It may change the message.
+    std::function<void(Message&)> take;
+    bool takes_waveforms = false;
+};
+
+class Outlet {
+public:
+    // With `waits`, it sends no faster than its receivers empty their queues.
+    Outlet(basic_block& block, pmt::pmt_t port, bool waits)
+        : d_block(block), d_port(std::move(port)), d_waits(waits)
+    {
+    }
+
+    // Before the flowgraph starts. It has no effect unless the two ports are also connected, and
+    // joins must form no loop.
+    void join(Inlet inlet) { d_joined = std::move(inlet); }
+    void send(Message& message) const;
+    // Whether all that is sent goes to an inlet that `takes_waveforms`.
+    bool takes_waveforms() const;
+    // Through the queues alone.
+    void post(const pmt::pmt_t& message) const;
+
+private:
+    bool is_joined(const basic_block_sptr& target, const pmt::pmt_t& port) const;
+    void post(basic_block& target, const pmt::pmt_t& port, const pmt::pmt_t& message) const;
+
+    basic_block& d_block;
+    pmt::pmt_t d_port;
+    bool d_waits;
+    Inlet d_joined;
+};
+
+// What the C++ blocks with a port "in" or "out" are besides.
+struct HasInlet {
+    virtual ~HasInlet() = default;
+    virtual Inlet inlet() = 0;
+};
+
+struct HasOutlet {
+    virtual ~HasOutlet() = default;
+    virtual Outlet& outlet() = 0;
+};
+
+} // namespace gr::uwb_ranging
