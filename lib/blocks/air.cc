@@ -1,6 +1,8 @@
 #include "blocks/air.h"
 
 #include <gnuradio/block_detail.h>
+#include <gnuradio/buffer.h>
+#include <gnuradio/buffer_reader.h>
 #include <gnuradio/io_signature.h>
 
 namespace gr::uwb_ranging {
@@ -12,7 +14,8 @@ air::air(const uwb::PhyMode& mode, double sample_rate_hz, const std::vector<doub
           "air", io_signature::make(0, 0, 0),
           io_signature::make(int(clocks_ppm.size()), int(clocks_ppm.size()), sizeof(uwb::Sample))),
       d_medium(mode, sample_rate_hz, clocks_ppm, front_ends, seed, start),
-      d_links(std::move(links)), d_leftovers(clocks_ppm.size()), d_expects_status(clocks_ppm.size())
+      d_links(std::move(links)), d_leftovers(clocks_ppm.size()), d_joined(clocks_ppm.size()),
+      d_expects_status(clocks_ppm.size())
 {
     for (int node = 0; node < int(clocks_ppm.size()); ++node) {
         const pmt::pmt_t tx = pmt::mp("tx" + std::to_string(node)),
@@ -43,6 +46,23 @@ Inlet air::inlet(int node)
             detail()->d_tpb.notify_msg();
     };
     return {to_basic_block(), pmt::mp("tx" + std::to_string(node)), take, true};
+}
+
+void air::join(int node, const block_sptr& listener)
+{
+    check(node);
+    uwb::require(dynamic_cast<HasStreamInlet*>(listener.get()), "only a detector can be joined");
+    d_joined[node] = listener;
+}
+
+bool air::start()
+{
+    for (size_t node = 0; node < d_joined.size(); ++node) {
+        const buffer_sptr stream = detail()->output(unsigned(node));
+        if (stream->nreaders() != 1 || stream->reader(0)->link() != d_joined[node])
+            d_joined[node] = nullptr;
+    }
+    return true;
 }
 
 void air::expect_status(int node, bool is_expected)
@@ -162,8 +182,8 @@ int air::play(int node, uwb::Sample* out, int space)
             const bool fits = space - count >= uwb::Ear::block_samples;
             if (!fits && count)
                 break;
-            const uwb::Medium::Piece piece =
-                d_medium.play(node, fits ? out + count : left.samples.data());
+            const uwb::Medium::Piece piece = d_medium.next_piece(node);
+            d_medium.play(node, fits ? out + count : left.samples.data());
             if (piece.time)
                 add_item_tag(node, written + count, rx_time, pmt_of(*piece.time));
             left.round = piece.round;
@@ -184,6 +204,15 @@ int air::play(int node, uwb::Sample* out, int space)
     return count;
 }
 
+void air::hand_over(int node, HasStreamInlet& inlet)
+{
+    while (d_medium.has_samples(node)) {
+        const uwb::Medium::Piece piece = d_medium.next_piece(node);
+        d_medium.play(node, inlet.make_room(piece.count, piece.time));
+        inlet.take_samples(piece.round);
+    }
+}
+
 int air::general_work(int space, gr_vector_int&, gr_vector_const_void_star&,
                       gr_vector_void_star& output)
 {
@@ -199,6 +228,8 @@ int air::general_work(int space, gr_vector_int&, gr_vector_const_void_star&,
         return WORK_DONE;
     bool played = false;
     for (int node = 0; node < int(output.size()); ++node) {
+        if (d_joined[node])
+            hand_over(node, dynamic_cast<HasStreamInlet&>(*d_joined[node]));
         const int count = play(node, static_cast<uwb::Sample*>(output[node]), space);
         produce(node, count);
         played |= count > 0;

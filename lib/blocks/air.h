@@ -31,6 +31,11 @@ public:
     // Of the port tx<node>.
     Inlet inlet(int node);
 
+    // Before the flowgraph starts. If the block is all that is connected to the node's output, it
+    // then takes the samples in this block's thread, each piece while it is still in the cache.
+    void join(int node, const block_sptr& listener);
+
+    bool start() override;
     int general_work(int space, gr_vector_int&, gr_vector_const_void_star&,
                      gr_vector_void_star& output) override;
 
@@ -55,12 +60,14 @@ private:
     void change(int node, std::function<void()> setting);
     bool next_round();
     int play(int node, uwb::Sample* out, int space);
+    void hand_over(int node, HasStreamInlet& inlet);
     Progress progress() const;
     void report(const std::string& error = "");
 
     uwb::Medium d_medium;
     Links d_links;
     std::vector<Leftover> d_leftovers;
+    std::vector<block_sptr> d_joined; // by node; null where the samples go through the stream
 
     mutable std::mutex d_mutex; // for those below
     std::vector<std::function<void()>> d_changes;

@@ -3,12 +3,14 @@
 #include "blocks/ports.h"
 #include "dsp/frame_keys.h"
 #include "dsp/listener.h"
+#include "dsp/sample_history.h"
 
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer.h>
 #include <gnuradio/buffer_reader.h>
 
 #include <deque>
+#include <mutex>
 
 namespace gr::uwb_ranging {
 namespace {
@@ -17,7 +19,10 @@ constexpr double mark_interval_s = 2e-3;
 constexpr size_t most_listens = 64;
 
 // The samples stay in GNU Radio's buffer, whose history is long enough for every look back.
-class frame_detector_impl : public frame_detector, public HasOutlet {
+class frame_detector_impl : public frame_detector,
+                            public HasInlet,
+                            public HasOutlet,
+                            public HasStreamInlet {
 public:
     frame_detector_impl(const uwb::PhyMode& mode, double sample_rate_hz, uwb::SampleFormat format,
                         const uwb::DetectorSettings& settings)
@@ -35,6 +40,33 @@ public:
 
     Outlet& outlet() override { return d_outlet; }
 
+    // A listen can come while the frame that causes it is being sent, so it waits its turn.
+    Inlet inlet() override
+    {
+        return {to_basic_block(), d_control, [this](Message& keys) {
+                    const std::lock_guard lock(d_mutex);
+                    d_inbox.push_back(std::move(keys));
+                }};
+    }
+
+    uwb::Sample* make_room(int count, std::optional<uwb::Instant> time) override
+    {
+        empty_inbox();
+        // A source's pieces end on round numbers, so all after the first begin on a cache line.
+        if (time && handle_time(d_end, *time))
+            d_history.restart(d_end, d_format, -count & (uwb::row_samples - 1));
+        void* room = d_history.extend(count, d_listener.history());
+        d_buffer = d_history.view();
+        return static_cast<uwb::Sample*>(room);
+    }
+
+    void take_samples(std::optional<int64_t> round) override
+    {
+        advance_to(d_buffer.end);
+        if (round || d_end >= d_next_mark)
+            send_mark(round ? pmt::from_long(*round) : nullptr);
+    }
+
     // One item is always left unconsumed, so that there is a last call in which to close open
     // frames: GNU Radio calls no block whose input is empty, and loses what stop() sends.
     void forecast(int, gr_vector_int& required) override
@@ -49,6 +81,7 @@ public:
         // A listen that was sent before these samples were made must count for them.
         while (const pmt::pmt_t message = delete_head_nowait(d_control))
             handle_control(message);
+        empty_inbox();
 
         const auto read = int64_t(nitems_read(0));
         d_buffer = {input[0], d_format, read - int64_t(history()) + 1, 0};
@@ -101,10 +134,19 @@ private:
         return time_of({sample - d_stretch_begin, 0}, d_stretch_time, d_sample_rate_hz);
     }
 
-    void handle_control(const pmt::pmt_t& message)
+    void empty_inbox()
+    {
+        const std::lock_guard lock(d_mutex);
+        for (Message& keys : std::exchange(d_inbox, {}))
+            handle_control(std::move(keys));
+    }
+
+    // Takes a PMT or a Message.
+    template <typename Control>
+    void handle_control(Control message)
     {
         try {
-            Message keys(message);
+            Message keys(std::move(message));
             Listen listen{keys.time("time").value_or(time_at(d_end)), keys.mode(), {}};
             uwb::require(d_pending.size() < most_listens,
                          "too many listen messages lie in the future");
@@ -135,15 +177,17 @@ private:
         }
     }
 
-    void handle_time(int64_t sample, uwb::Instant time)
+    // Whether it shows a gap.
+    bool handle_time(int64_t sample, uwb::Instant time)
     {
         // Some sources date every buffer, and to the nanosecond only. That is no gap.
         if (sample > d_stretch_begin && std::abs(time - time_at(sample)) * d_sample_rate_hz < 0.5)
-            return;
+            return false;
         advance_to(sample);
         d_listener.close(view(), d_sink);
         d_stretch_begin = sample;
         d_stretch_time = time;
+        return true;
     }
 
     void advance_to(int64_t end)
@@ -187,6 +231,8 @@ private:
             frame.origin.whole -= d_stretch_begin;
             set_detector_keys(frame, d_stretch_time, d_sample_rate_hz, message.setter());
             message.set("data", pmt_of(frame.body));
+            if (frame.is_despread)
+                message.set(despread_key, true);
         } else {
             message.set("status", frame.status);
         }
@@ -200,6 +246,10 @@ private:
     Outlet d_outlet{*this, pmt::mp("out"), true};
     uwb::Listener d_listener;
     const uwb::Detector::Sink d_sink = [this](uwb::DetectedFrame& frame) { send(frame); };
+
+    std::mutex d_mutex; // for the inbox
+    std::vector<Message> d_inbox;
+    uwb::SampleHistory d_history; // of the stream's inlet
 
     uwb::SampleView d_buffer{};
     std::vector<tag_t> d_tags;

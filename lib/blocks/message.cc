@@ -227,10 +227,14 @@ void Message::set(std::string_view key, uwb::Span<const uwb::Sample> values)
 
 void Message::erase(std::string_view key)
 {
-    d_whole = nullptr;
-    d_unchanged = 0;
     const auto is_named = [key](const Field& field) { return field.name == key; };
-    d_fields.erase(std::remove_if(d_fields.begin(), d_fields.end(), is_named), d_fields.end());
+    const auto first = std::find_if(d_fields.begin(), d_fields.end(), is_named);
+    if (first == d_fields.end())
+        return;
+    d_whole = nullptr;
+    if (size_t(first - d_fields.begin()) < d_unchanged)
+        d_unchanged = 0;
+    d_fields.erase(std::remove_if(first, d_fields.end(), is_named), d_fields.end());
 }
 
 } // namespace gr::uwb_ranging

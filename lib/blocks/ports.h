@@ -45,7 +45,17 @@ private:
     Inlet d_joined;
 };
 
-// What the C++ blocks with a port "in" or "out" are besides.
+// A stream's input, for a source that gives it samples in the source's own thread. No samples may
+// then come through the connection, and no messages but through the block's inlet.
+struct HasStreamInlet {
+    virtual ~HasStreamInlet() = default;
+    // For the next samples. `time` dates the first, as an rx_time tag does.
+    virtual uwb::Sample* make_room(int count, std::optional<uwb::Instant> time) = 0;
+    // They have been written. `round` is that of a uwb_round tag on the last.
+    virtual void take_samples(std::optional<int64_t> round) = 0;
+};
+
+// What the C++ blocks with one message input, or with the output "out", are besides.
 struct HasInlet {
     virtual ~HasInlet() = default;
     virtual Inlet inlet() = 0;

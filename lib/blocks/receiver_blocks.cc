@@ -1,5 +1,6 @@
 #include <gnuradio/uwb_ranging/receiver_blocks.h>
 
+#include "blocks/frame_detector.h"
 #include "blocks/frame_stage.h"
 #include "dsp/frame_keys.h"
 
@@ -84,8 +85,10 @@ void demodulate(Message& frame, uwb::Demodulator& demodulator)
     const auto phr = frame.octets("phr");
     // Setting "data" lets go of the samples, which the STS is still to be copied from.
     const pmt::pmt_t samples = frame.at("data");
-    const uwb::Payload payload = read_payload(demodulator, frame.mode(), channel,
-                                              {phr.begin(), phr.end()}, frame.samples("data"));
+    const uwb::Payload payload =
+        read_payload(demodulator, frame.mode(), channel, {phr.begin(), phr.end()},
+                     frame.samples("data"), frame.flag(despread_key));
+    frame.erase(despread_key);
     set_payload_keys(payload, path, instant_of(frame.at("origin_time")), tap_s, frame.setter());
 }
 

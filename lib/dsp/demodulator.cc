@@ -1,11 +1,12 @@
 #include "dsp/demodulator.h"
 
 #include "dsp/runs.h"
-#include "phy/layout.h"
 #include "phy/phr.h"
 #include "phy/reed_solomon.h"
 #include "phy/require.h"
 #include "phy/scrambler.h"
+
+#include <climits>
 
 namespace uwb {
 namespace {
@@ -43,6 +44,7 @@ void Demodulator::set_channel(const PhyMode& mode, const ChannelState& channel)
 
     const Samples& weights = d_paths.weights();
     const float scale = float(1 / d_paths.energy());
+    d_bursts.clear();
     d_offsets.clear();
     d_taps.clear();
     for (int i = 0; i < size;) {
@@ -56,68 +58,87 @@ void Demodulator::set_channel(const PhyMode& mode, const ChannelState& channel)
     }
 }
 
-void Demodulator::despread(const PhyMode& mode, int symbols, Span<const Sample> samples)
+void Demodulator::expect(const PhyMode& mode, int symbols)
 {
-    static const std::vector<float> no_signs(longest_burst_chips, 1);
-    const int stride = mode.samples_per_chip(), first_chip = phr_start_chip(mode);
-    require(samples.size() >= samples_for_chips(mode, first_chip + payload_chips(mode, symbols)),
-            "the samples end before the frame does");
-    const auto rake = kernels().rake;
-    PhaseFilter carrier = d_carrier;
-    int last_chip = 0;
-    d_soft.clear();
-    for (const BurstSlot& slot : burst_slots(mode, symbols)) {
-        SoftSymbol soft{};
-        for (const int position : {0, 1})
-            soft.at[position] =
-                rake(&samples[size_t(first_chip + slot.start_chip[position]) * stride],
-                     d_energy ? no_signs.data() : slot.signs, slot.chips, stride, d_offsets.data(),
-                     d_taps.data(), int(d_offsets.size())) /
-                float(slot.chips);
-        const int chip = first_chip + slot.start_chip[0];
-        soft.weight = float(slot.chips);
-        soft.elapsed = float(chip - last_chip) / float(mode.symbol_chips());
-        carrier.advance(soft.elapsed);
-        soft.gains = carrier.correct(0, std::min(slot.chips * pulse_snr(), most_trusted_snr));
-        d_soft.push_back(soft);
-        last_chip = chip;
-    }
+    d_slots = burst_slots(mode, symbols);
+    d_stride = mode.samples_per_chip();
+    d_first_chip = phr_start_chip(mode);
+    d_end_chip = d_first_chip + payload_chips(mode, symbols);
+    d_bursts.reserve(2 * d_slots.size());
 }
 
-std::vector<Run> Demodulator::samples_read(const PhyMode& mode, int symbols) const
+std::vector<Run> Demodulator::wanted_samples() const
 {
-    const int stride = mode.samples_per_chip(), first_chip = phr_start_chip(mode);
     // Where the paths lie in a response. Those that are close make one run of each burst.
     std::vector<Run> paths, runs;
     for (const int offset : d_offsets)
         add_run(paths, {offset, offset + chunk_samples + row_samples});
-    for (const BurstSlot& slot : burst_slots(mode, symbols)) {
+    runs.reserve(2 * d_slots.size() * paths.size() + 1);
+    for (const BurstSlot& slot : d_slots) {
         for (const int start_chip : slot.start_chip) {
-            const int first = (first_chip + start_chip) * stride,
-                      last = first + (slot.chips - 1) * stride;
+            const int first = (d_first_chip + start_chip) * d_stride,
+                      last = first + (slot.chips - 1) * d_stride;
             for (const Run& path : paths)
                 add_run(runs, {first + path.first, last + path.end - chunk_samples});
         }
     }
+    // More symbols may follow.
+    add_run(runs, {d_end_chip * d_stride, INT_MAX});
     return runs;
 }
 
-Bits Demodulator::header(const PhyMode& mode, Span<const Sample> samples)
+int Demodulator::despread(Span<const Sample> samples, int first)
 {
-    despread(mode, phr_symbols, samples);
-    Bits bits = decode_symbols(d_soft, phr_symbols, {}, false, d_energy);
+    static const std::vector<float> no_signs(longest_burst_chips, 1);
+    const auto rake = kernels().rake;
+    const int reach = d_offsets.empty() ? 0 : d_offsets.back() + row_samples;
+    for (size_t i = d_bursts.size(); i < 2 * d_slots.size(); ++i) {
+        const BurstSlot& slot = d_slots[i / 2];
+        const int start = (d_first_chip + slot.start_chip[i % 2]) * d_stride;
+        if (size_t(start - first + (slot.chips - 1) * d_stride + reach) > samples.size() ||
+            size_t(start - first) >= samples.size())
+            return start;
+        d_bursts.push_back(rake(&samples[start - first], d_energy ? no_signs.data() : slot.signs,
+                                slot.chips, d_stride, d_offsets.data(), d_taps.data(),
+                                int(d_offsets.size())) /
+                           float(slot.chips));
+    }
+    return d_end_chip * d_stride;
+}
+
+std::vector<SoftSymbol> Demodulator::soft_symbols(const PhyMode& mode) const
+{
+    require(d_bursts.size() == 2 * d_slots.size(), "the samples end before the frame does");
+    std::vector<SoftSymbol> symbols(d_slots.size());
+    PhaseFilter carrier = d_carrier;
+    const auto symbol_chips = float(mode.symbol_chips());
+    int last_chip = 0;
+    for (size_t k = 0; k < symbols.size(); ++k) {
+        const BurstSlot& slot = d_slots[k];
+        SoftSymbol& soft = symbols[k];
+        std::copy_n(&d_bursts[2 * k], 2, soft.at);
+        const int chip = d_first_chip + slot.start_chip[0];
+        soft.weight = float(slot.chips);
+        soft.elapsed = float(chip - last_chip) / symbol_chips;
+        carrier.advance(soft.elapsed);
+        soft.gains = carrier.correct(0, std::min(slot.chips * pulse_snr(), most_trusted_snr));
+        last_chip = chip;
+    }
+    return symbols;
+}
+
+Bits Demodulator::header(const PhyMode& mode) const
+{
+    Bits bits = decode_symbols(soft_symbols(mode), phr_symbols, {}, false, d_energy);
     bits.resize(phr_bits);
     return bits;
 }
 
-std::vector<uint8_t> Demodulator::psdu(const PhyMode& mode, const Bits& phr,
-                                       Span<const Sample> samples)
+std::vector<uint8_t> Demodulator::psdu(const PhyMode& mode, const Bits& phr) const
 {
-    const int symbols = payload_symbols(mode, Phr::from_bits(phr).psdu_octets);
-    despread(mode, symbols, samples);
     const bool convolutional = mode.data_rate().convolutional;
-    const Bits bits =
-        decode_symbols(d_soft, convolutional ? symbols : phr_symbols, phr, true, d_energy);
+    const Bits bits = decode_symbols(
+        soft_symbols(mode), convolutional ? d_slots.size() : phr_symbols, phr, true, d_energy);
     // The tail's two zeros follow the data, or the PHR where the data is uncoded.
     const auto first = bits.begin() + (convolutional ? phr_bits : phr_symbols);
     return octets_of(reed_solomon_decode({first, bits.end() - (convolutional ? 2 : 0)}));

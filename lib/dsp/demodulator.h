@@ -2,6 +2,7 @@
 
 #include "dsp/response.h"
 #include "dsp/trellis.h"
+#include "phy/layout.h"
 
 namespace uwb {
 
@@ -19,29 +20,41 @@ struct ChannelState {
 size_t samples_for_chips(const PhyMode& mode, int chips);
 
 // A rake over every significant tap of the response, and the decoders behind it.
+//
+// After `set_channel` and `expect`, `despread` takes a frame's samples, at once or piece by piece.
+// Samples count from the detector's origin.
 class Demodulator {
 public:
     void set_channel(const PhyMode& mode, const ChannelState& channel);
+    // The frame has at least this many symbols of PHR and data.
+    void expect(const PhyMode& mode, int symbols);
+
+    // Holds those that `despread` reads.
+    std::vector<Run> wanted_samples() const;
+    // Takes the samples from `first` on. Returns the first one that the rest of the frame needs.
+    int despread(Span<const Sample> samples, int first = 0);
+    // Two for each symbol, one for each place that its burst can have.
+    Span<const Sample> bursts() const { return d_bursts; }
+    void set_bursts(Span<const Sample> bursts) { d_bursts.assign(bursts.begin(), bursts.end()); }
 
     // The PHR's 19 bits as they came, before SECDED.
-    Bits header(const PhyMode& mode, Span<const Sample> samples);
-
-    std::vector<uint8_t> psdu(const PhyMode& mode, const Bits& phr, Span<const Sample> samples);
-
-    // The samples that these read of the first `symbols` symbols. Some more may be among them.
-    std::vector<Run> samples_read(const PhyMode& mode, int symbols) const;
+    Bits header(const PhyMode& mode) const;
+    std::vector<uint8_t> psdu(const PhyMode& mode, const Bits& phr) const;
 
     double pulse_snr() const { return d_paths.pulse_snr(); }
 
 private:
-    void despread(const PhyMode& mode, int symbols, Span<const Sample> samples);
+    std::vector<SoftSymbol> soft_symbols(const PhyMode& mode) const;
 
     PathWeights d_paths;
     std::vector<int> d_offsets;
     Samples d_taps;
-    std::vector<SoftSymbol> d_soft;
     PhaseFilter d_carrier{0, 0};
     bool d_energy = false;
+
+    std::vector<BurstSlot> d_slots;
+    int d_stride = 0, d_first_chip = 0, d_end_chip = 0;
+    Samples d_bursts;
 };
 
 } // namespace uwb

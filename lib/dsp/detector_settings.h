@@ -11,8 +11,8 @@ struct DetectorSettings {
     // How often noise may start a lock on the full-rate air. Each costs some microseconds, and
     // later checks keep it from becoming a frame.
     double false_alarm_rate_hz = 20;
-    // Our own demodulator follows, so a frame needs only the samples that it reads: in a clear
-    // channel, a sixth of them. The others are left over from earlier frames.
+    // Our own demodulator follows, so a frame may carry its despread bursts in place of its
+    // samples. In a clear channel, only a sixth of the samples are then resampled.
     bool for_own_demodulator = false;
 };
 

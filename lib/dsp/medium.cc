@@ -186,21 +186,28 @@ void Medium::plan_round(Node& node)
     node.round_asked = d_round;
 }
 
-Medium::Piece Medium::play(int index, Sample* out)
+Medium::Piece Medium::next_piece(int index) const
 {
-    Node& node = d_nodes[index];
-    auto& [first, end] = node.to_play.front();
+    const Node& node = d_nodes[index];
+    const auto [first, end] = node.to_play.front();
     Piece piece{
         int(std::min(end - first, Ear::block_samples - first % Ear::block_samples)), {}, {}};
     if (first != node.played_end)
         piece.time = time_of({first, 0}, d_origin, d_sample_rate_hz);
-    node.ear.render(first, piece.count, out);
-    node.played_end = first += piece.count;
-    if (first == end)
-        node.to_play.pop_front();
-    if (node.to_play.empty())
+    if (first + piece.count == end && node.to_play.size() == 1)
         piece.round = d_round;
     return piece;
+}
+
+void Medium::play(int index, Sample* out)
+{
+    const int count = next_piece(index).count;
+    Node& node = d_nodes[index];
+    auto& [first, end] = node.to_play.front();
+    node.ear.render(first, count, out);
+    node.played_end = first += count;
+    if (first == end)
+        node.to_play.pop_front();
 }
 
 } // namespace uwb

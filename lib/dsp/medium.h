@@ -72,8 +72,9 @@ public:
     bool advance();
 
     bool has_samples(int node) const { return !d_nodes[node].to_play.empty(); }
-    // `out` holds Ear::block_samples.
-    Piece play(int node, Sample* out);
+    Piece next_piece(int node) const;
+    // Makes that piece. `out` holds Ear::block_samples.
+    void play(int node, Sample* out);
 
     int64_t rounds() const { return d_round; }
     int64_t late_bursts() const { return d_late_bursts; }

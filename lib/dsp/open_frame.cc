@@ -1,15 +1,15 @@
 #include "dsp/open_frame.h"
 
-#include "dsp/runs.h"
 #include "phy/layout.h"
 #include "phy/phr.h"
+#include "phy/scrambler.h"
 
 #include <climits>
 
 namespace uwb {
 namespace {
 
-constexpr size_t piece_samples = 8192;
+constexpr int piece_samples = 8192;
 // Times the noise. Under this a frame may have no first path, and then travels on with its samples.
 constexpr double sure_peak = 40;
 
@@ -60,8 +60,8 @@ OpenFrame::OpenFrame(const Preamble& preamble, Tools& tools)
     const Response& response = tools.filter.filter(d_frame.sync.data());
     d_demodulator.set_channel(mode, {response.taps, response.noise_power(), d_frame.sync_symbols,
                                      d_frame.cfo_sigma_hz, d_frame.energy});
-    d_is_sparse = tools.for_own_demodulator && !mode.sp() &&
-                  response.peak.power > sure_peak * response.noise_power();
+    d_frame.is_despread = tools.for_own_demodulator && !mode.sp() &&
+                          response.peak.power > sure_peak * response.noise_power();
     expect(phr_start_chip(mode) + payload_chips(mode, phr_symbols), phr_symbols);
 }
 
@@ -69,25 +69,51 @@ OpenFrame::OpenFrame(const Preamble& preamble, Tools& tools)
 void OpenFrame::expect(int chips, int symbols)
 {
     const PhyMode& mode = d_frame.mode;
-    const SampleBuffer longer = d_tools->pool.take(samples_for_chips(mode, chips));
-    for (const Run& run : d_wanted)
-        std::copy(d_frame.body.samples.begin() + run.first, d_frame.body.samples.begin() + run.end,
-                  longer.samples.begin() + run.first);
-    d_frame.body = longer;
     d_chips = chips;
-    d_wanted.clear();
-    if (d_is_sparse)
-        d_wanted = d_demodulator.samples_read(mode, symbols);
-    // The PHR's last samples may be the data's first.
-    const int all_from = d_is_sparse ? chips * mode.samples_per_chip() : 0;
-    add_run(d_wanted, {all_from, int(longer.samples.size())});
+    d_size = int(samples_for_chips(mode, chips));
+    d_demodulator.expect(mode, symbols);
+    if (d_frame.is_despread) {
+        d_wanted = d_demodulator.wanted_samples();
+        // The longest piece, behind the longest burst that the piece before it has cut.
+        if (!d_filled)
+            d_frame.body = d_tools->pool.take(
+                2 * piece_samples + samples_for_chips(mode, longest_burst_chips) + row_samples);
+        return;
+    }
+    const SampleBuffer longer = d_tools->pool.take(d_size);
+    std::copy_n(d_frame.body.samples.data(), d_filled, longer.samples.data());
+    d_frame.body = longer;
 }
 
 // A last piece is never tiny, since a tone cannot be told from the signal in a few samples.
-size_t OpenFrame::next_piece() const
+int OpenFrame::next_piece() const
 {
-    const size_t left = d_frame.body.samples.size() - d_filled;
+    const int left = d_size - d_filled;
     return left < 2 * piece_samples ? left : piece_samples;
+}
+
+void OpenFrame::read_piece(const SampleView& view)
+{
+    const int count = next_piece();
+    const Grid grid = d_grid.skip(d_filled);
+    Sample* body = d_frame.body.samples.data();
+    Sample* out = body + (d_filled - d_body_first);
+    if (!d_frame.is_despread) {
+        if (count)
+            d_tools->reader.read(view, grid, d_tones, out, count);
+        d_filled += count;
+        return;
+    }
+    if (count)
+        d_tools->reader.read(view, grid, d_tones, out, count, d_wanted, d_filled);
+    d_filled += count;
+    const int needed =
+        d_demodulator.despread({body, size_t(d_filled - d_body_first)}, d_body_first);
+    const int kept_from = std::min(needed, d_filled) & -row_samples;
+    if (kept_from > d_body_first) {
+        std::copy(body + (kept_from - d_body_first), out + count, body);
+        d_body_first = kept_from;
+    }
 }
 
 int64_t OpenFrame::end_of_next_step() const
@@ -110,16 +136,16 @@ bool OpenFrame::step(const SampleView& view, bool last)
         return true;
     }
 
-    const size_t count = next_piece();
-    if (count)
-        d_tools->reader.read(view, d_grid.skip(double(d_filled)), d_tones,
-                             d_frame.body.samples.data() + d_filled, int64_t(count), d_wanted,
-                             int64_t(d_filled));
-    d_filled += count;
-    if (d_filled < d_frame.body.samples.size())
+    read_piece(view);
+    if (d_filled < d_size)
         return false;
-    if (d_knows_length)
+    if (d_knows_length) {
+        if (const auto bursts = d_demodulator.bursts(); d_frame.is_despread) {
+            d_frame.body = d_tools->pool.take(bursts.size());
+            std::copy(bursts.begin(), bursts.end(), d_frame.body.samples.begin());
+        }
         return true;
+    }
     if (!read_header())
         d_frame.status = "bad_phr";
     return !d_frame.ok();
@@ -127,7 +153,9 @@ bool OpenFrame::step(const SampleView& view, bool last)
 
 bool OpenFrame::read_header()
 {
-    const auto bits = secded_decode(d_demodulator.header(d_frame.mode, d_frame.body.samples));
+    if (!d_frame.is_despread)
+        d_demodulator.despread(d_frame.body.samples);
+    const auto bits = secded_decode(d_demodulator.header(d_frame.mode));
     if (!bits)
         return false;
     const Phr phr = Phr::from_bits(*bits);

@@ -19,6 +19,7 @@ struct DetectedFrame {
     Bits phr; // empty in SP3
     double cfo_hz, cfo_sigma_hz;
     double clock_offset_ppm, clock_sigma_ppm;
+    bool is_despread = false; // the body holds `Demodulator::bursts`
     int64_t ready = 0;
 
     bool ok() const { return std::string_view(status) == "ok"; }
@@ -44,7 +45,8 @@ public:
     DetectedFrame& frame() { return d_frame; }
 
 private:
-    size_t next_piece() const;
+    int next_piece() const;
+    void read_piece(const SampleView& view);
     bool read_header();
     void name_what_was_heard(const std::string& data_rate, int shortest, int longest);
     void expect(int chips, int symbols);
@@ -56,9 +58,10 @@ private:
     int d_heard_symbols;
     bool d_knows_length;
     int d_chips = 0;
-    size_t d_filled = 0;
+    int d_filled = 0, d_size = 0; // samples so far, and in all
     Demodulator d_demodulator;
-    bool d_is_sparse = false;
+    // While it is despread, the body holds only the samples from this one on.
+    int d_body_first = 0;
     std::vector<Run> d_wanted;
 };
 

@@ -2,17 +2,23 @@
 
 #include "phy/fcs.h"
 #include "phy/layout.h"
+#include "phy/phr.h"
 #include "phy/require.h"
 
 namespace uwb {
 
 Payload read_payload(Demodulator& demodulator, const PhyMode& mode, const ChannelState& channel,
-                     const Bits& phr, Span<const Sample> samples)
+                     const Bits& phr, Span<const Sample> samples, bool is_despread)
 {
     Payload payload{{}, true, {}};
     if (mode.has_payload()) {
         demodulator.set_channel(mode, channel);
-        payload.psdu = demodulator.psdu(mode, phr, samples);
+        demodulator.expect(mode, payload_symbols(mode, Phr::from_bits(phr).psdu_octets));
+        if (is_despread)
+            demodulator.set_bursts(samples);
+        else
+            demodulator.despread(samples);
+        payload.psdu = demodulator.psdu(mode, phr);
         payload.fcs_ok = has_good_fcs(payload.psdu);
     }
     if (mode.sp()) {

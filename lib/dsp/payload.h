@@ -12,8 +12,9 @@ struct Payload {
     Span<const Sample> sts_samples;
 };
 
-// `phr` is ignored in SP3, which has none.
+// `phr` is ignored in SP3, which has none. With `is_despread`, the samples are
+// `Demodulator::bursts`.
 Payload read_payload(Demodulator& demodulator, const PhyMode& mode, const ChannelState& channel,
-                     const Bits& phr, Span<const Sample> samples);
+                     const Bits& phr, Span<const Sample> samples, bool is_despread);
 
 } // namespace uwb

@@ -19,36 +19,22 @@ Receiver::Frames Receiver::decode(const SampleView& view, int64_t search_from, i
     return advance(view, true);
 }
 
-SampleView Receiver::stream() const
-{
-    const auto count = int64_t(d_stream.size() / sample_bytes(d_stream_format));
-    return {d_stream.data(), d_stream_format, d_stream_begin, d_stream_begin + count};
-}
-
 Receiver::Frames Receiver::feed(const void* data, SampleFormat format, int64_t count)
 {
     if (d_stream.empty()) {
-        d_stream_format = format;
+        d_stream.restart(0, format);
         d_detector.restart(0, 0);
     }
-    require(format == d_stream_format, "the sample format cannot change within a stream");
-    const auto bytes = int64_t(sample_bytes(format));
-    // Only once it is worth the move.
-    if (const int64_t spent = stream().end - d_stream_begin - d_detector.history();
-        spent > 2 * d_detector.history()) {
-        d_stream.erase(d_stream.begin(), d_stream.begin() + spent * bytes);
-        d_stream_begin += spent;
-    }
-    const auto* first = static_cast<const char*>(data);
-    d_stream.insert(d_stream.end(), first, first + count * bytes);
-    return advance(stream(), false);
+    require(format == d_stream.view().format, "the sample format cannot change within a stream");
+    std::copy_n(static_cast<const char*>(data), size_t(count) * sample_bytes(format),
+                static_cast<char*>(d_stream.extend(count, d_detector.history())));
+    return advance(d_stream.view(), false);
 }
 
 Receiver::Frames Receiver::flush()
 {
-    Frames frames = d_stream.empty() ? Frames() : advance(stream(), true);
-    d_stream.clear();
-    d_stream_begin = 0;
+    Frames frames = d_stream.empty() ? Frames() : advance(d_stream.view(), true);
+    d_stream.restart(0, d_stream.view().format);
     return frames;
 }
 
@@ -79,8 +65,8 @@ void Receiver::receive(DetectedFrame& frame, Frames& frames)
         return;
     }
     d_paths.select(frame.mode, frame.energy, channel.cir, channel.noise_power, frame.sync_symbols);
-    Payload payload =
-        read_payload(d_demodulator, frame.mode, channel, frame.phr, frame.body.samples);
+    Payload payload = read_payload(d_demodulator, frame.mode, channel, frame.phr,
+                                   frame.body.samples, frame.is_despread);
     if (payload.sts_samples.empty())
         frame.body = {};
     frames.push_back({std::move(frame), response.taps, channel.noise_power, d_paths.pulse_snr(),

@@ -3,6 +3,7 @@
 #include "dsp/detector.h"
 #include "dsp/first_path.h"
 #include "dsp/payload.h"
+#include "dsp/sample_history.h"
 
 #include <map>
 
@@ -40,7 +41,6 @@ public:
 private:
     Frames advance(const SampleView& view, bool last);
     void receive(DetectedFrame& frame, Frames& frames);
-    SampleView stream() const;
 
     double d_sample_rate_hz;
     SamplePool d_pool;
@@ -51,9 +51,7 @@ private:
     Demodulator d_demodulator;
     std::map<std::string, int64_t> d_rejections;
 
-    std::vector<char> d_stream;
-    SampleFormat d_stream_format = SampleFormat::cf32;
-    int64_t d_stream_begin = 0;
+    SampleHistory d_stream;
 };
 
 } // namespace uwb

@@ -106,6 +106,8 @@ class air(_Stage):
     def set_front_end(self, node: int, front_end: FrontEnd) -> None: ...
     def _inlet(self, node: int) -> Inlet:
         """Of tx<node>. A `pulse_shaper` that is joined to it shapes each piece as it is heard."""
+    def _join(self, node: int, detector: frame_detector) -> None:
+        """The detector then runs in the medium's thread. Its `control` port must be joined too."""
     def rounds(self) -> int:
         """Grows while the simulation advances: a watchdog's pulse."""
     def waiting_for(self) -> list[int]:

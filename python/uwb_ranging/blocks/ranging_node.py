@@ -88,6 +88,7 @@ class ranging_node(gr.basic_block):
     def _join(self, receiver: Chain, transmitter: Chain) -> None:
         """Do the work of all three in the detector's thread."""
         receiver._join_stages()
+        receiver._join_from(self._outlets["listen"])
         receiver._join_to(Inlet(self, "in", "_take"))
         transmitter._join_from(self._outlets["tx"])
 

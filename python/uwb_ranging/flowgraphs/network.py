@@ -90,6 +90,7 @@ class Network:
         # In lock step, a station's blocks could never work at the same time.
         if isinstance(station.node, ranging_node) and isinstance(station.receiver, Chain):
             station.node._join(station.receiver, station.transmitter)
+            self._air._join(index, station.receiver._stages[0])
         station.transmitter._join_to(self._air._inlet(index))
         self.top.connect((self._air, index), station.receiver)
         self.top.msg_connect(station.transmitter, "out", self._air, f"tx{index}")
