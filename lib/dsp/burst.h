@@ -19,17 +19,11 @@ public:
         return d_waveform ? d_waveform->size() : int64_t(d_stored.samples.size());
     }
 
-    // Holds those of samples first..end-1 that exist. It may point into `scratch`.
-    SampleView view(int64_t first, int64_t end, Samples& scratch) const
-    {
-        if (!d_waveform)
-            return {d_stored.samples.data(), SampleFormat::cf32, 0, size()};
-        first = std::clamp<int64_t>(first, 0, size()) & -row_samples;
-        end = std::clamp<int64_t>((end + row_samples - 1) & -row_samples, first, size());
-        scratch.resize(std::max(scratch.size(), size_t(end - first)));
-        d_waveform->write(first, end, scratch.data());
-        return {scratch.data(), SampleFormat::cf32, first, end};
-    }
+    // Holds those of samples first..end-1 that exist, perhaps in `scratch`. `sounding` gets the
+    // runs that are not silent, counted from the view's begin. Only within `margin` of those is a
+    // silence sure to read as zeros.
+    SampleView view(int64_t first, int64_t end, int margin, Samples& scratch,
+                    std::vector<Run>& sounding) const;
 
 private:
     SampleBuffer d_stored;

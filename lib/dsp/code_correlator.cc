@@ -1,11 +1,11 @@
-// Each length-127 code is the cross-correlation of two m-sequences. With a primitive element a of
-// GF(128), a decimation q and a shift s,
+// Each preamble code is the cross-correlation of two m-sequences. With a primitive element a of
+// GF(128), a decimation q and a shift s, one of length 127 is
 //
-//     code[k] = +-1/16 * (the sum over all x of (-1)^(Tr(x^q) + Tr(a^(k+s) x))).
+//     code[k] = +-1/16 * (the sum over all x of (-1)^(Tr(x^q) + Tr(a^(k+s) x))),
 //
-// Correlating with it is therefore a Walsh-Hadamard transform, the permutation x -> x^q, and a
-// second transform: 14 additions for each output instead of 64. The length-31 codes have only
-// 16 pulses, and are summed directly.
+// and one of length 31 is an eighth of the same sum over GF(32). Correlating with it is therefore a
+// Walsh-Hadamard transform, the permutation x -> x^q, and a second transform: 14 additions for each
+// output instead of 64, or 10 instead of 16.
 #include "dsp/code_correlator.h"
 
 #include "dsp/shared_cache.h"
@@ -17,17 +17,19 @@
 namespace uwb {
 namespace {
 
-constexpr int period = hadamard_size - 1;
-constexpr int peak_sum = 16;
+using Sequence = std::vector<int>;
 
-using Sequence = std::array<int, period>;
+int degree_of(int period) { return period == 127 ? 7 : 5; }
 
-// The m-sequence of x^7 + x + 1, decimated. All decimations together give every m-sequence.
-Sequence m_sequence(int decimation)
+// The m-sequence of x^7 + x + 1, or of x^5 + x^2 + 1, decimated. All decimations together give
+// every m-sequence.
+Sequence m_sequence(int period, int decimation)
 {
-    Sequence base{1}, bits;
-    for (int n = 7; n < period; ++n)
-        base[n] = base[n - 7] ^ base[n - 6];
+    const int degree = degree_of(period), term = degree == 7 ? 1 : 2;
+    Sequence base(period), bits(period);
+    base[0] = 1;
+    for (int n = degree; n < period; ++n)
+        base[n] = base[n - degree] ^ base[n - degree + term];
     for (int n = 0; n < period; ++n)
         bits[n] = base[n * decimation % period];
     return bits;
@@ -36,12 +38,13 @@ Sequence m_sequence(int decimation)
 // Indices that turn a sequence into rows of a Hadamard matrix:
 // bits[i + j] is the parity of (state[i] & mask[j]).
 struct Labels {
-    Sequence state{}, mask{};
+    Sequence state, mask;
 
-    explicit Labels(const Sequence& bits)
+    explicit Labels(const Sequence& bits) : state(bits.size()), mask(bits.size())
     {
+        const int period = int(bits.size());
         for (int i = 0; i < period; ++i)
-            for (int b = 0; b < 7; ++b)
+            for (int b = 0; b < degree_of(period); ++b)
                 state[i] |= bits[(i + b) % period] << b;
         for (int i = 0; i < period; ++i)
             if (std::bitset<8>(state[i]).count() == 1)
@@ -50,25 +53,26 @@ struct Labels {
     }
 };
 
-int cross_correlation(const Sequence& first, const Sequence& second, int lag)
+int cross_correlation(const Sequence& first, const Sequence& second, size_t lag)
 {
     int sum = 1; // the field's zero
-    for (int j = 0; j < period; ++j)
-        sum += first[(j + lag) % period] == second[j] ? 1 : -1;
+    for (size_t j = 0, i = lag; j < first.size(); ++j, i = i + 1 < first.size() ? i + 1 : 0)
+        sum += first[i] == second[j] ? 1 : -1;
     return sum;
 }
 
-HadamardPlan make_plan(const Sequence& first, const Sequence& second, int shift, int sign)
+HadamardPlan make_plan(const Sequence& first, const Sequence& second, int shift, float scale,
+                       int width)
 {
     // out[m] = sum over j of second[j + m] * (sum over i of in[i] * first[i + j + shift]).
+    const int period = int(first.size());
     const Labels in(first), out(second);
-    HadamardPlan plan{};
+    HadamardPlan plan{period + 1, width, {}, {}, {}, scale};
     for (int i = 0; i < period; ++i) {
-        plan.source[in.state[(i + shift) % period]] = uint8_t(i);
-        plan.middle[out.state[i]] = uint8_t(in.mask[i]);
-        plan.destination[out.mask[i]] = uint8_t(i);
+        plan.source[in.state[(i + shift) % period]] = i * width;
+        plan.middle[out.state[i]] = in.mask[i];
+        plan.destination[out.mask[i]] = i * width;
     }
-    plan.scale = float(sign) / peak_sum;
     return plan;
 }
 
@@ -77,22 +81,25 @@ HadamardPlan make_plan(const Sequence& first, const Sequence& second, int shift,
 struct CodeCorrelator::Transform {
     HadamardPlan plan;
 
-    explicit Transform(int code)
+    Transform(int code, int spacing)
     {
         const Chips& elements = preamble_code(code);
-        // Doubling a decimation only shifts the sequence, so the odd ones below 64 cover all.
-        for (int p = 1; p < 64; p += 2) {
-            const Sequence first = m_sequence(p);
-            for (int q = 1; q < 64; q += 2)
-                if (factors_into(elements, first, m_sequence(q)))
+        const int period = int(elements.size());
+        // Doubling a decimation only shifts the sequence, so the odd ones up to half cover all.
+        for (int p = 1; p <= period / 2; p += 2) {
+            const Sequence first = m_sequence(period, p);
+            for (int q = 1; q <= period / 2; q += 2)
+                if (factors_into(elements, first, m_sequence(period, q), spacing))
                     return;
         }
         throw std::logic_error("a preamble code is not the product of two m-sequences");
     }
 
-    bool factors_into(const Chips& elements, const Sequence& first, const Sequence& second)
+    bool factors_into(const Chips& elements, const Sequence& first, const Sequence& second,
+                      int spacing)
     {
-        Sequence sums;
+        const int period = int(elements.size()), peak_sum = period == 127 ? 16 : 8;
+        Sequence sums(period);
         for (int lag = 0; lag < period; ++lag) {
             sums[lag] = cross_correlation(first, second, lag);
             if (sums[lag] != 0 && std::abs(sums[lag]) != peak_sum)
@@ -104,7 +111,7 @@ struct CodeCorrelator::Transform {
                 while (k < period && sums[(k + shift) % period] == sign * peak_sum * elements[k])
                     ++k;
                 if (k == period) {
-                    plan = make_plan(first, second, shift, sign);
+                    plan = make_plan(first, second, shift, float(sign) / float(peak_sum), spacing);
                     return true;
                 }
             }
@@ -114,27 +121,24 @@ struct CodeCorrelator::Transform {
 };
 
 CodeCorrelator::CodeCorrelator(const PhyMode& mode, bool energy)
-    : d_size(mode.symbol_chips() * mode.samples_per_chip()),
-      d_spacing(mode.code_spacing_chips() * mode.samples_per_chip()), d_reversed(d_size)
+    : d_size(mode.symbol_chips() * mode.samples_per_chip()), d_reversed(d_size)
 {
-    const Chips& code = mode.code_sequence();
-    if (code.size() == period && !energy) {
-        d_transform = shared_cached<Transform>(mode.code());
+    const int spacing = mode.code_spacing_chips() * mode.samples_per_chip();
+    if (!energy) {
+        d_transform = shared_cached<Transform>(mode.code(), spacing);
         return;
     }
     d_twice.resize(2 * d_size);
-    for (size_t k = 0; k < code.size(); ++k) {
-        if (code[k] || energy) {
-            d_offsets.push_back(int(k) * d_spacing);
-            d_weights.push_back(energy ? 2 * std::abs(code[k]) - 1 : code[k]);
-        }
+    for (const int8_t element : mode.code_sequence()) {
+        d_offsets.push_back(int(d_offsets.size()) * spacing);
+        d_weights.push_back(element ? 1 : -1);
     }
 }
 
 void CodeCorrelator::correlate(const Sample* symbol, Sample* out, Span<const char> upcoming)
 {
     if (d_transform)
-        return kernels().correlate_hadamard(symbol, d_spacing, d_transform->plan, out, upcoming);
+        return kernels().correlate_hadamard(symbol, d_transform->plan, out, upcoming);
     std::copy_n(symbol, d_size, d_twice.data());
     std::copy_n(symbol, d_size, d_twice.data() + d_size);
     kernels().combine(d_twice.data(), d_offsets.data(), d_weights.data(), int(d_weights.size()),

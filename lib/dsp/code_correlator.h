@@ -26,8 +26,7 @@ public:
 private:
     struct Transform;
     int d_size;
-    int d_spacing;
-    std::shared_ptr<const Transform> d_transform; // null where direct sums are used
+    std::shared_ptr<const Transform> d_transform; // null for energy, which is summed directly
     std::vector<int> d_offsets;
     std::vector<float> d_weights;
     Samples d_twice, d_reversed;

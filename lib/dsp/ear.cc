@@ -1,6 +1,7 @@
 #include "dsp/ear.h"
 
 #include "dsp/noise.h"
+#include "dsp/runs.h"
 #include "phy/pulse.h"
 #include "phy/require.h"
 
@@ -118,7 +119,8 @@ SampleBuffer Ear::convolve(const BurstSamples& burst, const Samples& taps)
     size_t written = 0;
     for (size_t start = 0; start < sent; start += piece) {
         const size_t count = std::min(piece, sent - start), overlap = written - start;
-        const SampleView view = burst.view(int64_t(start), int64_t(start + count), d_scratch);
+        const SampleView view =
+            burst.view(int64_t(start), int64_t(start + count), int(size), d_scratch, d_sounding);
         transform(d_interpolator.borrow(view, int64_t(start), int64_t(count)), count);
         volk_32fc_x2_multiply_32fc(fft.data(), fft.data(), spectrum.data(), unsigned(size));
         fft.inverse();
@@ -141,14 +143,25 @@ void Ear::add_signal(const Ray& ray, int64_t first, int64_t end, int64_t out_fir
     const double since = Position{first, 0} - arrival.start;
     const Position at = Position{} + since * arrival.step;
     const int reach = d_interpolator.reach();
+    const int count = int(end - first);
+    // The resampler makes whole chunks, and so reads that far into a silence.
+    const int margin = chunk_samples + 2 * reach + 4;
     const SampleView burst = arrival.burst.view(
-        at.whole - reach,
-        at.whole + int64_t(double(end - first) * arrival.step) + reach + resample_slack + 2,
-        d_scratch);
+        at.whole - reach, at.whole + int64_t(count * arrival.step) + reach + resample_slack + 2,
+        margin, d_scratch, d_sounding);
+    // Nine tenths of a data field are silent.
+    const auto output_at = [&, ahead = at - Position{burst.begin, 0},
+                            rate = 1 / arrival.step](int input) {
+        return std::clamp(int((input - ahead) * rate), 0, count);
+    };
+    d_wanted.clear();
+    for (const Run& run : d_sounding)
+        add_run(d_wanted, {output_at(run.first - reach + 1), output_at(run.end + reach - 1)});
     const Rotation rotation{arrival.rotation.start *
                                 Sample(std::polar(1.0, since * arrival.rotation.step_rad)),
                             arrival.rotation.step_rad};
-    d_interpolator.add(burst, at, arrival.step, rotation, out + (first - out_first), end - first);
+    d_interpolator.read(burst, at, arrival.step, rotation, out + (first - out_first), count,
+                        d_wanted, 0, true);
 }
 
 void Ear::render(int64_t first, int count, Sample* out)

@@ -79,6 +79,7 @@ private:
     std::map<size_t, Fft> d_ffts;
     SamplePool d_pool;
     Samples d_tone, d_scratch;
+    std::vector<Run> d_sounding, d_wanted;
 };
 
 } // namespace uwb

@@ -1,6 +1,5 @@
 #include "dsp/interpolator.h"
 
-#include "dsp/runs.h"
 #include "dsp/shared_cache.h"
 #include "phy/require.h"
 
@@ -128,77 +127,40 @@ void Interpolator::place(double delay, Sample gain, Sample* taps) const
         taps[int(whole) - (d_bank.taps / 2 - 1) + t] += gain * row[t];
 }
 
-struct Interpolator::Piece {
-    const Sample* in;
-    double position; // of the first output's first tap
-    int64_t done;    // outputs before it
-    int count;
-};
+void Interpolator::read(const SampleView& view, Position first, double step, Rotation rotation,
+                        Sample* out, int64_t n)
+{
+    const Run all{0, int(n)};
+    read(view, first, step, rotation, out, n, {&all, 1}, 0);
+}
 
-// choose_runs(piece) puts the outputs to make into d_runs.
-template <typename Choose>
-void Interpolator::in_pieces(const SampleView& view, Position first, double step, Rotation rotation,
-                             bool add, Sample* out, int64_t n, const Choose& choose_runs)
+void Interpolator::read(const SampleView& view, Position first, double step, Rotation rotation,
+                        Sample* out, int64_t n, Span<const Run> wanted, int skipped, bool add)
 {
     const Sample leap = n > longest_resampling
                             ? Sample(std::polar(1.0, longest_resampling * rotation.step_rad))
                             : 1;
-    for (int64_t done = 0; done < n; done += longest_resampling, rotation.start *= leap) {
-        const int count = int(std::min<int64_t>(longest_resampling, n - done));
+    const Run* next = std::partition_point(
+        wanted.begin(), wanted.end(), [skipped](const Run& run) { return run.end <= skipped; });
+    for (int done = 0; done < n; done += longest_resampling, rotation.start *= leap) {
+        const int count = int(std::min<int64_t>(longest_resampling, n - done)),
+                  begin = skipped + done;
+        d_runs.clear();
+        for (; next != wanted.end() && next->first < begin + count; ++next) {
+            d_runs.push_back(
+                {std::max(next->first - begin, 0), std::min(next->end - begin, count)});
+            if (next->end > begin + count)
+                break;
+        }
+        if (d_runs.empty())
+            continue;
         const Position at = first + done * step;
         const int64_t span = int64_t(count * step) + d_bank.taps + resample_slack + 2;
         // One sample early, since the kernel's shared phases can reach back by a hundredth.
-        const Piece piece{borrow(view, at.whole - d_bank.taps / 2, span), 1 + at.fraction, done,
-                          count};
-        d_runs.clear();
-        choose_runs(piece);
-        kernels().resample(piece.in, d_bank, piece.position, step, rotation, add, out + done, count,
+        const Sample* in = borrow(view, at.whole - d_bank.taps / 2, span);
+        kernels().resample(in, d_bank, 1 + at.fraction, step, rotation, add, out + done, count,
                            d_runs);
     }
-}
-
-void Interpolator::read(const SampleView& view, Position first, double step, Rotation rotation,
-                        Sample* out, int64_t n)
-{
-    in_pieces(view, first, step, rotation, false, out, n, [this](const Piece& piece) {
-        d_runs.push_back({0, piece.count});
-    });
-}
-
-void Interpolator::read(const SampleView& view, Position first, double step, Rotation rotation,
-                        Sample* out, int64_t n, Span<const Run> wanted, int64_t skipped)
-{
-    in_pieces(view, first, step, rotation, false, out, n, [&](const Piece& piece) {
-        const int begin = int(skipped + piece.done);
-        auto run = std::partition_point(wanted.begin(), wanted.end(),
-                                        [begin](const Run& run) { return run.end <= begin; });
-        for (; run != wanted.end() && run->first < begin + piece.count; ++run)
-            d_runs.push_back(
-                {std::max(run->first - begin, 0), std::min(run->end - begin, piece.count)});
-    });
-}
-
-// Nine tenths of a transmitter's data field are exact zeros.
-void Interpolator::add(const SampleView& view, Position first, double step, Rotation rotation,
-                       Sample* out, int64_t n)
-{
-    in_pieces(view, first, step, rotation, true, out, n, [&](const Piece& piece) {
-        constexpr int most_chunks = 2 * longest_resampling / chunk_samples;
-        const int chunks = (int(piece.count * step) + d_bank.taps + 2) / chunk_samples + 1;
-        if (chunks > most_chunks)
-            return d_runs.push_back({0, piece.count});
-        bool is_sounding[most_chunks];
-        kernels().find_sound(piece.in, chunks, is_sounding);
-        const auto output_at = [&, rate = 1 / step](const bool* chunk, int shift) {
-            const double input = double((chunk - is_sounding) * chunk_samples + shift);
-            return std::clamp(int((input - piece.position) * rate), 0, piece.count);
-        };
-        const bool *const end = is_sounding + chunks, *silence = is_sounding, *sound;
-        while ((sound = std::find(silence, end, true)) != end) {
-            silence = std::find(sound, end, false);
-            add_run(d_runs, {output_at(sound, -d_bank.taps), output_at(silence, 2)});
-        }
-    });
 }
 
 } // namespace uwb

@@ -37,12 +37,9 @@ public:
     void read(const SampleView& view, Position first, double step, Rotation rotation, Sample* out,
               int64_t n);
     // The same, but outputs that are not wanted may be left alone. Runs count from `skipped`
-    // samples before `out`, and may reach past both of its ends.
+    // samples before `out`, and may reach past both of its ends. With `add`, it adds to out[i].
     void read(const SampleView& view, Position first, double step, Rotation rotation, Sample* out,
-              int64_t n, Span<const Run> wanted, int64_t skipped);
-    // Adds that to out[i] instead, and passes over the input's silences.
-    void add(const SampleView& view, Position first, double step, Rotation rotation, Sample* out,
-             int64_t n);
+              int64_t n, Span<const Run> wanted, int skipped, bool add = false);
 
     // Samples first..first+n-1 as floats: in place if they can be, else valid until the next call.
     const Sample* borrow(const SampleView& view, int64_t first, int64_t n);
@@ -55,11 +52,6 @@ public:
 
 private:
     struct Table;
-    struct Piece;
-    template <typename Choose>
-    void in_pieces(const SampleView& view, Position first, double step, Rotation rotation, bool add,
-                   Sample* out, int64_t n, const Choose& choose_runs);
-
     std::shared_ptr<const Table> d_table;
     Polyphase d_bank;
     Samples d_scratch;

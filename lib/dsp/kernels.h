@@ -19,7 +19,7 @@ using Sample = std::complex<float>;
 constexpr int row_samples = 8;
 // Symbols that the search adds coherently.
 constexpr int block_symbols = 16;
-constexpr int hadamard_size = 128;
+constexpr int largest_hadamard = 128;
 // Anything larger, or not a number, is damage to a recording and reads as zero.
 constexpr float largest_sample = 1e15f;
 
@@ -44,11 +44,14 @@ struct Polyphase {
     int phase_bits;
 };
 
-// Correlation with a length-127 code as two Walsh-Hadamard transforms; see code_correlator.cc.
+// Correlation with a preamble code as two Walsh-Hadamard transforms; see code_correlator.cc.
 struct HadamardPlan {
-    uint8_t source[hadamard_size];      // the input row of each element; element 0 is zero
-    uint8_t middle[hadamard_size];      // the first transform's output for each input of the second
-    uint8_t destination[hadamard_size]; // the output row of each element; element 0 is dropped
+    int size;                          // 32 or 128, for size - 1 rows
+    int width;                         // of a row, in samples: whole rows of a vector
+    int source[largest_hadamard];      // where each element's input row starts; element 0 is zero
+    int middle[largest_hadamard];      // the first transform's output for each input of the second
+    int destination[largest_hadamard]; // where each element's output row starts; element 0 is
+                                       // dropped
     float scale;
 };
 
@@ -92,9 +95,9 @@ struct Kernels {
     // out + (pairs + g) * n.
     void (*fold)(const Sample* in, int n, const FoldPlan& plan, Sample* out);
 
-    // Circular correlation over 127 rows of `width` samples (whole rows). It leaves the memory
-    // idle, and so meanwhile asks for up to 12 KiB of `upcoming` to be brought into the cache.
-    void (*correlate_hadamard)(const Sample* in, int width, const HadamardPlan& plan, Sample* out,
+    // Circular correlation over the plan's rows. It leaves the memory idle, and so meanwhile asks
+    // for up to 12 KiB of `upcoming` to be brought into the cache.
+    void (*correlate_hadamard)(const Sample* in, const HadamardPlan& plan, Sample* out,
                                Span<const char> upcoming);
 
     // out[i] = the sum over k of weights[k] * in[offsets[k] + i].
@@ -108,6 +111,8 @@ struct Kernels {
 
     // out[i] = |in[i] + side * (in[i - 1] + in[i + 1])|^2, so it reads in[-1] and in[n].
     PowerSummary (*pulse_power)(const Sample* in, float side, float* out, int n);
+
+    PowerSummary (*summarise)(const float* power, int n);
 
     // Whole tiles of the noise that noise.h describes. `rms` is not negative.
     void (*noise)(uint64_t key, uint32_t first_tile, float rms, Sample* out, int tiles);

@@ -89,26 +89,25 @@ void fold(const Sample* in, int n, const FoldPlan& plan, Sample* out)
 
 std::vector<Sample> hadamard(const std::vector<Sample>& in)
 {
-    std::vector<Sample> out(hadamard_size);
-    for (int u = 0; u < hadamard_size; ++u)
-        for (int v = 0; v < hadamard_size; ++v)
+    std::vector<Sample> out(in.size());
+    for (size_t u = 0; u < in.size(); ++u)
+        for (size_t v = 0; v < in.size(); ++v)
             out[u] += std::bitset<8>(u & v).count() % 2 ? -in[v] : in[v];
     return out;
 }
 
-void correlate_hadamard(const Sample* in, int width, const HadamardPlan& plan, Sample* out,
-                        Span<const char>)
+void correlate_hadamard(const Sample* in, const HadamardPlan& plan, Sample* out, Span<const char>)
 {
-    std::vector<Sample> values(hadamard_size);
-    for (int column = 0; column < width; ++column) {
-        for (int v = 0; v < hadamard_size; ++v)
-            values[v] = v ? in[plan.source[v] * width + column] : 0;
+    std::vector<Sample> values(plan.size);
+    for (int column = 0; column < plan.width; ++column) {
+        for (int v = 0; v < plan.size; ++v)
+            values[v] = v ? in[plan.source[v] + column] : 0;
         const auto first = hadamard(values);
-        for (int v = 0; v < hadamard_size; ++v)
+        for (int v = 0; v < plan.size; ++v)
             values[v] = first[plan.middle[v]];
         const auto second = hadamard(values);
-        for (int v = 1; v < hadamard_size; ++v)
-            out[plan.destination[v] * width + column] = plan.scale * second[v];
+        for (int v = 1; v < plan.size; ++v)
+            out[plan.destination[v] + column] = plan.scale * second[v];
     }
 }
 
@@ -133,14 +132,19 @@ Sample rake(const Sample* in, const float* signs, int count, int stride, const i
     return sum;
 }
 
-PowerSummary pulse_power(const Sample* in, float side, float* out, int n)
+PowerSummary summarise(const float* power, int n)
 {
     PowerSummary summary{0, 0};
-    for (int i = 0; i < n; ++i) {
-        out[i] = std::norm(in[i] + side * (in[i - 1] + in[i + 1]));
-        summary = {std::max(summary.largest, out[i]), summary.sum + out[i]};
-    }
+    for (int i = 0; i < n; ++i)
+        summary = {std::max(summary.largest, power[i]), summary.sum + power[i]};
     return summary;
+}
+
+PowerSummary pulse_power(const Sample* in, float side, float* out, int n)
+{
+    for (int i = 0; i < n; ++i)
+        out[i] = std::norm(in[i] + side * (in[i - 1] + in[i + 1]));
+    return summarise(out, n);
 }
 
 void noise(uint64_t key, uint32_t first_tile, float rms, Sample* out, int tiles)
@@ -150,14 +154,14 @@ void noise(uint64_t key, uint32_t first_tile, float rms, Sample* out, int tiles)
     for (uint32_t tile = first_tile; tile < first_tile + tiles; ++tile) {
         // One round alone leaves a 1% correlation between hashes at some lags.
         const auto hash = [key, tile](int i) {
-            return mix(mix(tile * 2 * row_parts + i + uint32_t(key)) ^ uint32_t(key >> 32));
+            return mix(mix(tile * noise_tile_hashes + i + uint32_t(key)) ^ uint32_t(key >> 32));
         };
         for (int row = 0; row < noise_tile_rows; ++row) {
-            const float* one = pool + hash(row) % noise_pool_size;
-            const float* other = pool + hash(row) / (0x100000000 / noise_pool_size);
+            const auto [one, other] = places_of(hash(row / 2));
             for (int part = 0; part < row_parts; ++part) {
-                const bool is_negative = hash(noise_tile_rows + part) << row >> 31;
-                *to++ = (one[part] + other[part]) * (is_negative ? -rms : rms);
+                const bool is_negative = hash(noise_tile_rows / 2 + part) << row >> 31;
+                *to++ = (pool[one + part] + (row % 2 ? -1 : 1) * pool[other + part]) *
+                        (is_negative ? -rms : rms);
             }
         }
     }
@@ -168,7 +172,7 @@ void noise(uint64_t key, uint32_t first_tile, float rms, Sample* out, int tiles)
 const Kernels& plain_kernels()
 {
     static const Kernels set{resample,           find_sound, dot,  add_scaled,  oscillate, fold,
-                             correlate_hadamard, combine,    rake, pulse_power, noise};
+                             correlate_hadamard, combine,    rake, pulse_power, summarise, noise};
     return set;
 }
 

@@ -39,7 +39,7 @@ constexpr int width = lanes / 2; // in samples
 void get_kernels(Kernels* set)
 {
     *set = {resample,           find_sound, dot,  add_scaled,  oscillate, fold,
-            correlate_hadamard, combine,    rake, pulse_power, noise};
+            correlate_hadamard, combine,    rake, pulse_power, summarise, noise};
 }
 #endif
 

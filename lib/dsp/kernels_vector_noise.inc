@@ -10,34 +10,42 @@ HWY_INLINE Words mix(Words x)
     return x ^ hn::ShiftRight<16>(x);
 }
 
+// Uses up each word's top bit.
+HWY_INLINE V next_signed(float level, Words& signs)
+{
+    const V result = hn::CopySignToAbs(hn::Set(d, level), hn::BitCast(d, signs));
+    signs += signs;
+    return result;
+}
+
 void noise(uint64_t key, uint32_t first_tile, float rms, Sample* out, int tiles)
 {
     // The hashes of a batch are made first, so that their long chains of steps overlap.
-    constexpr int batch_tiles = 8, tile_words = 2 * row_parts;
+    constexpr int batch_tiles = 8;
     const float* pool = noise_pool();
     auto* to = reinterpret_cast<float*>(out);
     for (int done = 0; done < tiles; done += batch_tiles) {
-        const int count = HWY_MIN(batch_tiles, tiles - done) * tile_words;
-        const uint32_t first = (first_tile + done) * tile_words + uint32_t(key);
-        HWY_ALIGN uint32_t hashes[batch_tiles * tile_words];
+        const int count = HWY_MIN(batch_tiles, tiles - done) * noise_tile_hashes;
+        const uint32_t first = (first_tile + done) * noise_tile_hashes + uint32_t(key);
+        HWY_ALIGN uint32_t hashes[batch_tiles * noise_tile_hashes];
         for (int i = 0; i < count; i += lanes) {
             const Words once = mix(hn::Iota(words, 0) + hn::Set(words, first + i));
             hn::Store(mix(once ^ hn::Set(words, uint32_t(key >> 32))), words, hashes + i);
         }
-        for (const uint32_t* tile = hashes; tile < hashes + count; tile += tile_words) {
+        for (const uint32_t* tile = hashes; tile < hashes + count; tile += noise_tile_hashes) {
             Words signs[row_parts / lanes];
             for (int part = 0; part < row_parts; part += lanes)
-                signs[part / lanes] = hn::Load(words, tile + noise_tile_rows + part);
-            for (int row = 0; row < noise_tile_rows; ++row, to += row_parts) {
+                signs[part / lanes] = hn::Load(words, tile + noise_tile_rows / 2 + part);
+            for (int pair = 0; pair < noise_tile_rows / 2; ++pair, to += 2 * row_parts) {
                 prefetch_ahead(to);
-                const float* one = pool + tile[row] % noise_pool_size;
-                const float* other = pool + tile[row] / (0x100000000 / noise_pool_size);
+                prefetch_ahead(to + row_parts);
+                const auto [one, other] = places_of(tile[pair]);
                 for (int part = 0; part < row_parts; part += lanes) {
-                    Words& sign = signs[part / lanes];
-                    const V scale = hn::CopySignToAbs(hn::Set(d, rms), hn::BitCast(d, sign));
-                    hn::StoreU((hn::LoadU(d, one + part) + hn::LoadU(d, other + part)) * scale, d,
-                               to + part);
-                    sign += sign;
+                    const V a = hn::LoadU(d, pool + one + part),
+                            b = hn::LoadU(d, pool + other + part);
+                    hn::StoreU((a + b) * next_signed(rms, signs[part / lanes]), d, to + part);
+                    hn::StoreU((a - b) * next_signed(rms, signs[part / lanes]), d,
+                               to + row_parts + part);
                 }
             }
         }

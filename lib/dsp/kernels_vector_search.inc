@@ -58,12 +58,12 @@ HWY_INLINE void prefetch_some(Span<const char>& upcoming)
     upcoming = upcoming.subspan(bytes, upcoming.size() - bytes);
 }
 
-// A 128-point transform in two passes, each of which stays in registers.
-template <typename Get, typename Put>
+// A transform in two passes, each of which stays in registers.
+template <int Size, typename Get, typename Put>
 HWY_INLINE void hadamard(Span<const char>& upcoming, const Get& get, V* work, const Put& put)
 {
-    constexpr int inner = 16, outer = hadamard_size / inner;
-    for (int start = 0; start < hadamard_size; start += inner) {
+    constexpr int inner = 16, outer = Size / inner;
+    for (int start = 0; start < Size; start += inner) {
         V v[inner];
         for (int i = 0; i < inner; ++i)
             v[i] = get(start + i);
@@ -72,53 +72,85 @@ HWY_INLINE void hadamard(Span<const char>& upcoming, const Get& get, V* work, co
         for (int i = 0; i < inner; ++i)
             work[start + i] = v[i];
     }
+    HWY_UNROLL(16)
     for (int start = 0; start < inner; ++start) {
         V v[outer];
         for (int i = 0; i < outer; ++i)
             v[i] = work[start + i * inner];
         butterflies<outer>(v);
-        prefetch_some(upcoming);
+        if (start * outer % 8 == 0)
+            prefetch_some(upcoming);
         for (int i = 0; i < outer; ++i)
             put(start + i * inner, v[i]);
     }
 }
 
-void correlate_hadamard(const Sample* in, int columns, const HadamardPlan& plan, Sample* out,
-                        Span<const char> upcoming)
+template <int Size>
+void correlate_of_size(const Sample* in, const HadamardPlan& plan, Sample* out,
+                       Span<const char> upcoming)
 {
-    V first[hadamard_size], second[hadamard_size];
+    V first[Size], second[Size];
     const V scale = hn::Set(d, plan.scale);
-    for (int column = 0; column < columns; column += width) {
-        hadamard(
-            upcoming,
-            [&](int v)
-                HWY_ATTR { return v ? load(in + plan.source[v] * columns + column) : hn::Zero(d); },
+    for (const Sample* end = in + plan.width; in < end; in += width, out += width) {
+        hadamard<Size>(
+            upcoming, [&](int v) HWY_ATTR { return v ? load(in + plan.source[v]) : hn::Zero(d); },
             first, [&](int v, V value) HWY_ATTR { first[v] = value; });
-        hadamard(
+        hadamard<Size>(
             upcoming, [&](int v) HWY_ATTR { return first[plan.middle[v]]; }, second,
             [&](int v, V value) HWY_ATTR {
                 if (v)
-                    store(value * scale, out + plan.destination[v] * columns + column);
+                    store(value * scale, out + plan.destination[v]);
             });
     }
 }
 
+void correlate_hadamard(const Sample* in, const HadamardPlan& plan, Sample* out,
+                        Span<const char> upcoming)
+{
+    (plan.size == 32 ? correlate_of_size<32> : correlate_of_size<128>)(in, plan, out, upcoming);
+}
+
+// Of power(i), a vector at a time, and of the `rest` after the last whole vector.
+template <typename Power>
+HWY_INLINE PowerSummary summarise_with(int n, const Power& power, PowerSummary rest)
+{
+    V largest[2] = {hn::Zero(d), hn::Zero(d)}, sum[2] = {hn::Zero(d), hn::Zero(d)};
+    const auto take = [&](int way, V value) HWY_ATTR {
+        largest[way] = hn::Max(largest[way], value);
+        sum[way] += value;
+    };
+    int i = 0;
+    for (; i + 2 * lanes <= n; i += 2 * lanes) {
+        take(0, power(i));
+        take(1, power(i + lanes));
+    }
+    if (i + lanes <= n)
+        take(0, power(i));
+    return {HWY_MAX(rest.largest, hn::GetLane(hn::MaxOfLanes(d, hn::Max(largest[0], largest[1])))),
+            rest.sum + hn::GetLane(hn::SumOfLanes(d, sum[0] + sum[1]))};
+}
+
+PowerSummary summarise(const float* power, int n)
+{
+    const int whole = n & -lanes;
+    return summarise_with(
+        n, [power](int i) HWY_ATTR { return hn::LoadU(d, power + i); },
+        plain_kernels().summarise(power + whole, n - whole));
+}
+
 PowerSummary pulse_power(const Sample* in, float side, float* out, int n)
 {
+    const int whole = n & -lanes;
+    const PowerSummary rest = plain_kernels().pulse_power(in + whole, side, out + whole, n - whole);
     const auto squares = [in, weight = hn::Set(d, side)](int i) HWY_ATTR {
         const V filtered = hn::MulAdd(load(in + i - 1) + load(in + i + 1), weight, load(in + i));
         return filtered * filtered;
     };
-    V largest = hn::Zero(d), sum = hn::Zero(d);
-    int i = 0;
-    for (; i + lanes <= n; i += lanes) {
+    const auto power = [&](int i) HWY_ATTR {
         const V low = squares(i), high = squares(i + width);
-        const V power = hn::ConcatEven(d, high, low) + hn::ConcatOdd(d, high, low);
-        hn::StoreU(power, d, out + i);
-        largest = hn::Max(largest, power);
-        sum += power;
-    }
-    const PowerSummary rest = plain_kernels().pulse_power(in + i, side, out + i, n - i);
-    return {HWY_MAX(rest.largest, hn::GetLane(hn::MaxOfLanes(d, largest))),
-            rest.sum + hn::GetLane(hn::SumOfLanes(d, sum))};
+        const V sum = hn::ConcatEven(d, high, low) + hn::ConcatOdd(d, high, low);
+        hn::StoreU(sum, d, out + i);
+        return sum;
+    };
+    return summarise_with(n, power, rest);
 }

@@ -8,25 +8,30 @@
 namespace uwb {
 namespace {
 
-Floats make_pool()
+// A sunflower: each sample has the mean power of one of equally likely rings, and lies a golden
+// angle from the one before.
+Samples make_pool()
 {
-    Floats pool;
-    double quantile = 0, squares = 0;
-    for (uint32_t i = 0; i < noise_pool_size / 2; ++i) {
-        // Newton's method, from the quantile before.
-        const double share = (i + 0.5) / (noise_pool_size / 2);
-        for (int round = 0; round < 6; ++round)
-            quantile += (share - std::erf(quantile)) * std::exp(quantile * quantile) / M_2_SQRTPI;
-        pool.insert(pool.end(), {float(quantile), float(-quantile)});
-        squares += 2 * quantile * quantile;
+    constexpr double size = noise_pool_samples, golden_rad = 2.399963229728653;
+    // The integral of the power over the rings from the outermost to this share of them.
+    const auto power_to = [](double share) {
+        return share > 0 ? share * (1 - std::log(share)) : 0;
+    };
+    Samples pool;
+    double real_power = 0;
+    for (int i = 0; i < size; ++i) {
+        const double power = size * (power_to((i + 1) / size) - power_to(i / size));
+        pool.emplace_back(std::polar(std::sqrt(power), i * golden_rad));
+        real_power += std::pow(pool.back().real(), 2) / size;
     }
-    for (float& value : pool)
-        value *= float(std::sqrt(noise_pool_size / squares) / 2);
+    for (Sample& x : pool)
+        x = {float(x.real() / std::sqrt(4 * real_power)),
+             float(x.imag() / std::sqrt(4 * (1 - real_power)))};
     // std::shuffle's order differs from one library to another.
-    for (uint32_t i = noise_pool_size - 1; i > 0; --i)
+    for (uint32_t i = noise_pool_samples - 1; i > 0; --i)
         std::swap(pool[i], pool[mix(i) % (i + 1)]);
-    pool.resize(noise_pool_size + row_parts);
-    std::copy_n(pool.begin(), row_parts, pool.begin() + noise_pool_size);
+    pool.resize(noise_pool_samples + row_samples);
+    std::copy_n(pool.begin(), row_samples, pool.begin() + noise_pool_samples);
     return pool;
 }
 
@@ -34,8 +39,8 @@ Floats make_pool()
 
 const float* noise_pool()
 {
-    static const Floats pool = make_pool();
-    return pool.data();
+    static const Samples pool = make_pool();
+    return reinterpret_cast<const float*>(pool.data());
 }
 
 void make_noise(uint64_t key, uint32_t first, float rms, Sample* out, int n)

@@ -1,6 +1,7 @@
 #include "dsp/pulse_shaper.h"
 
 #include "dsp/interpolator.h"
+#include "dsp/runs.h"
 #include "dsp/shared_cache.h"
 #include "phy/pulse.h"
 #include "phy/require.h"
@@ -22,11 +23,16 @@ constexpr int64_t block_samples = 64;
 // That reach into one block. The lowest rate, with its long pulses, comes to about half of this.
 constexpr size_t most_pulses = 512;
 
-// Most chips are silent, so they are passed over eight at a time.
+// Most chips are silent, so they are passed over many at a time.
 size_t next_pulse(Span<const int8_t> chips, size_t from)
 {
     if (from < chips.size() && chips[from] != 0)
         return from;
+    for (uint64_t words[4]; from + sizeof words <= chips.size(); from += sizeof words) {
+        std::memcpy(words, &chips[from], sizeof words);
+        if (words[0] | words[1] | words[2] | words[3])
+            break;
+    }
     for (uint64_t word; from + sizeof word <= chips.size(); from += sizeof word)
         if (std::memcpy(&word, &chips[from], sizeof word), word != 0)
             break;
@@ -156,27 +162,43 @@ Waveform::Waveform(const PulseShaper& shaper, Span<const int8_t> chips, double f
         return;
     if (const auto repeats = int64_t(count_repeats(chips, shaper.d_symbol_chips)); repeats > 2) {
         d_symbol.resize(symbol);
-        add_up(symbol, 2 * symbol, d_symbol.data());
+        std::vector<Run> sounding;
+        add_up(symbol, 2 * symbol, d_symbol.data(), 0, sounding);
         d_copies_end = repeats * symbol;
     }
 }
 
 void Waveform::write(int64_t first, int64_t end, Sample* out) const
 {
+    constexpr int64_t piece_samples = 1 << 16;
+    std::vector<Run> sounding;
+    for (; first < end; first += piece_samples, out += piece_samples) {
+        const int count = int(std::min(piece_samples, end - first));
+        write_sound(first, first + count, out, sounding);
+        zero_between(sounding, count, out, count);
+    }
+}
+
+void Waveform::write_sound(int64_t first, int64_t end, Sample* out,
+                           std::vector<Run>& sounding) const
+{
     const auto symbol = int64_t(d_symbol.size());
-    for (int64_t count; first < end; first += count, out += count) {
+    sounding.clear();
+    for (int done = 0, count; first < end; first += count, done += count) {
         if (first < symbol || first >= d_copies_end) {
-            count = (first < symbol ? std::min(symbol, end) : end) - first;
-            add_up(first, first + count, out);
+            count = int((first < symbol ? std::min(symbol, end) : end) - first);
+            add_up(first, first + count, out + done, done, sounding);
         } else {
-            count = std::min(symbol - first % symbol, end - first);
-            std::copy_n(&d_symbol[first % symbol], count, out);
+            count = int(std::min(symbol - first % symbol, end - first));
+            std::copy_n(&d_symbol[first % symbol], count, out + done);
+            add_run(sounding, {done, done + count});
         }
     }
 }
 
 // Each block of the output is the sum of the pulses that reach into it, so it is written once.
-void Waveform::add_up(int64_t first, int64_t end, Sample* out) const
+void Waveform::add_up(int64_t first, int64_t end, Sample* out, int origin,
+                      std::vector<Run>& sounding) const
 {
     const PulseShaper::Pulse& pulse = *d_shaper.d_pulse;
     const double samples_per_chip = d_shaper.d_samples_per_chip;
@@ -191,7 +213,7 @@ void Waveform::add_up(int64_t first, int64_t end, Sample* out) const
 
     size_t chip = next_pulse(
         chips, size_t(double(std::max<int64_t>(first - pulse.length - 1, 0)) / samples_per_chip));
-    for (int64_t made; first < end; first += made, out += made) {
+    for (int64_t made; first < end; first += made, out += made, origin += int(made)) {
         if (count > most_pulses) {
             std::copy(stops + oldest, stops + count, stops);
             std::copy(offsets + oldest, offsets + count, offsets);
@@ -212,15 +234,16 @@ void Waveform::add_up(int64_t first, int64_t end, Sample* out) const
             ++oldest;
         if (oldest == count) {
             made = start < end ? (start - first) & -row_samples : end - first;
-            std::fill_n(out, made, Sample());
             oldest = count = 0;
             continue;
         }
-        made = std::min(block_samples, end - first);
+        made = std::min({block_samples, end - first,
+                         (stops[count - 1] - first + row_samples - 1) & -row_samples});
+        add_run(sounding, {origin, origin + int(made)});
         combine(pulse.rows.data(), offsets + oldest, weights + oldest, int(count - oldest), out,
                 int(made));
         for (size_t k = oldest; k < count; ++k)
-            offsets[k] += block_samples;
+            offsets[k] += int(made);
     }
 }
 

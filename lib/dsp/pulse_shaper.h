@@ -44,9 +44,13 @@ public:
     int64_t size() const { return int64_t(d_shaper.output_size(d_chips.size())); }
     // Samples first..end-1, from out[0] on.
     void write(int64_t first, int64_t end, Sample* out) const;
+    // The same, but it leaves the silences alone, and lists the rest in `sounding`.
+    void write_sound(int64_t first, int64_t end, Sample* out, std::vector<Run>& sounding) const;
 
 private:
-    void add_up(int64_t first, int64_t end, Sample* out) const;
+    // Writes samples first..end-1 from out[0] on, which has the number `origin` in `sounding`.
+    void add_up(int64_t first, int64_t end, Sample* out, int origin,
+                std::vector<Run>& sounding) const;
 
     PulseShaper d_shaper;
     Span<const int8_t> d_chips;

@@ -77,7 +77,7 @@ void Reader::read(const SampleView& view, const Grid& grid, const Tones& tones, 
 }
 
 void Reader::read(const SampleView& view, const Grid& grid, const Tones& tones, Sample* out,
-                  int64_t n, Span<const Run> wanted, int64_t skipped)
+                  int64_t n, Span<const Run> wanted, int skipped)
 {
     // A tone is measured over all the samples, and energy is filtered once more.
     if (d_energy || tones.count)

@@ -43,7 +43,7 @@ public:
     void read(const SampleView& view, const Grid& grid, const Tones& tones, Sample* out, int64_t n);
     // The same, but it may leave out samples that are not wanted, as `Interpolator::read` does.
     void read(const SampleView& view, const Grid& grid, const Tones& tones, Sample* out, int64_t n,
-              Span<const Run> wanted, int64_t skipped);
+              Span<const Run> wanted, int skipped);
     // The same for whole symbols, whose energy also loses its mean.
     void read_symbols(const SampleView& view, const Grid& grid, const Tones& tones, Sample* out,
                       int symbols);

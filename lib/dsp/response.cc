@@ -41,8 +41,8 @@ template <typename Visit>
 int for_quiet_rows(int size, int spacing, int peak, const Visit& visit)
 {
     const int rows = size / spacing, count = rows * 3 / 8;
-    for (int i = 0; i < count; ++i)
-        visit((peak / spacing + rows / 2 + 1 + i) % rows * spacing);
+    for (int i = 0, row = peak / spacing + rows / 2 + 1; i < count; ++i, ++row)
+        visit((row < rows ? row : row - rows) * spacing);
     return count;
 }
 
@@ -70,7 +70,9 @@ Peak find_peak(Span<const float> power, int spacing, int taps_per_chip)
     constexpr int widest_spacing = 64 * 6, pulse_half_width = 12;
     const int size = int(power.size());
     Peak peak{};
-    peak.tap = int(std::max_element(power.begin(), power.end()) - power.begin());
+    const PowerSummary summary = kernels().summarise(power.data(), size);
+    // Powers that are no numbers have no largest.
+    peak.tap = int(std::find(power.begin(), power.end() - 1, summary.largest) - power.begin());
     peak.power = power[peak.tap];
 
     // Each column loses its largest row, which may be a path: noise and crosstalk fill every row.
@@ -88,9 +90,9 @@ Peak find_peak(Span<const float> power, int spacing, int taps_per_chip)
     const float quiet = sum_of({columns, size_t(spacing)}) / (kept * float(spacing));
 
     // All other taps give a steadier figure, unless echoes raise it.
-    float others = sum_of(power);
-    for (int i = -pulse_half_width; i <= pulse_half_width; ++i)
-        others -= power[(peak.tap + i + size) % size];
+    float others = summary.sum;
+    for (int i = peak.tap - pulse_half_width; i <= peak.tap + pulse_half_width; ++i)
+        others -= power[i < 0 ? i + size : i < size ? i : i - size];
     others /= float(size - 2 * pulse_half_width - 1);
     const bool agree = others < 1.25f * quiet && others > 0.7f * quiet;
     peak.noise = std::max(agree ? others : quiet, least_noise_under_peak * peak.power);
@@ -159,16 +161,17 @@ void PathWeights::select(const PhyMode& mode, bool energy, Span<const Sample> ta
     d_power.resize(n + 2 * half);
     d_smoothed.resize(n);
     d_weights.resize(n);
-    for (int i = 0; i < n; ++i)
-        d_power[half + i] = energy && taps[i].real() < 0 ? 0 : std::norm(taps[i]);
+    std::transform(taps.begin(), taps.end(), &d_power[half], [](Sample x) { return std::norm(x); });
+    for (int i = 0; energy && i < n; ++i)
+        d_power[half + i] *= taps[i].real() >= 0;
     std::copy_n(&d_power[n], half, d_power.begin());
     std::copy_n(&d_power[half], half, &d_power[n + half]);
     for (int i = 0; i < n; ++i)
-        d_smoothed[i] =
-            std::accumulate(&d_power[i], &d_power[i] + 2 * half + 1, 0.0f) / (2 * half + 1);
+        d_smoothed[i] = std::accumulate(&d_power[i], &d_power[i] + 2 * half + 1, 0.0f) *
+                        (1.0f / (2 * half + 1));
 
     const float noise = float(noise_power);
-    const float top = *std::max_element(d_smoothed.begin(), d_smoothed.end());
+    const float top = kernels().summarise(d_smoothed.data(), n).largest;
     const float least =
         std::min(std::max(least_over_noise * noise, least_under_peak * top), 0.9f * top);
     double signal = 0;

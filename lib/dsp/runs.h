@@ -25,4 +25,15 @@ inline void add_run(std::vector<Run>& runs, Run run)
     }
 }
 
+// Of n samples, zeroes those in no run that lie within `margin` of a run, or of either end.
+inline void zero_between(Span<const Run> runs, int margin, Sample* samples, int n)
+{
+    for (size_t i = 0; i <= runs.size(); ++i) {
+        const int first = i ? runs[i - 1].end : 0, end = i < runs.size() ? runs[i].first : n;
+        const int after = std::min(first + margin, end);
+        std::fill(samples + first, samples + after, Sample());
+        std::fill(samples + std::max(end - margin, after), samples + end, Sample());
+    }
+}
+
 } // namespace uwb

@@ -268,11 +268,8 @@ bool Screen::sum_blocks(const SampleView& view, const Grid& grid, int blocks, co
             std::transform(power + d_size - shift, power + d_size, sums, sums, std::plus());
         }
     }
-    for (int guess = 0; blocks > 1 && guess < guesses; ++guess) {
-        const float* sums = &d_sums[guess * d_size];
-        d_summaries[guess] = {*std::max_element(sums, sums + d_size),
-                              std::reduce(sums, sums + d_size)};
-    }
+    for (int guess = 0; blocks > 1 && guess < guesses; ++guess)
+        d_summaries[guess] = kernels().summarise(&d_sums[guess * d_size], d_size);
     return true;
 }
 

@@ -119,8 +119,8 @@ def test_the_power_of_noise_is_as_random_as_its_phase():
     assert np.sum(np.abs(parts) > 4) == pytest.approx(4 * count * stats.norm.sf(4), rel=0.25)
     spectrum = np.abs(np.fft.rfft(np.abs(noise) ** 2 - 1)) ** 2 / count
     correlation = np.fft.irfft(spectrum)[1:]
-    assert np.abs(correlation[:8]).max() < 0.015  # neighbours share their places in the pool
-    assert np.abs(correlation[8:-8]).max() < 6 / np.sqrt(count)
+    assert np.abs(correlation[:16]).max() < 0.02  # neighbours share their places in the pool
+    assert np.abs(correlation[16:-16]).max() < 6 / np.sqrt(count)
     assert spectrum.max() < np.log(count) + 6
 
 

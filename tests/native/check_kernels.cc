@@ -6,7 +6,6 @@
 #include <algorithm>
 #include <cstdio>
 #include <functional>
-#include <numeric>
 #include <random>
 
 using namespace uwb;
@@ -88,15 +87,25 @@ void compare_search(const Samples& in)
     compare("fold", 7 * 1016, [&](const Kernels& set, Sample* out) {
         set.fold(&in[1], 1016, {3, floats(constants), constants.data()}, out);
     });
-    HadamardPlan plan{{}, {}, {}, -0.0625f};
-    for (uint8_t* order : {plan.source, plan.middle, plan.destination}) {
-        std::iota(order + 1, order + hadamard_size, order == plan.middle ? 1 : 0);
-        std::shuffle(order + 1, order + hadamard_size, generator);
+    for (const int size : {32, 128}) {
+        HadamardPlan plan{size, 24, {}, {}, {}, -0.0625f};
+        for (int* order : {plan.source, plan.middle, plan.destination}) {
+            for (int v = 1; v < size; ++v)
+                order[v] = order == plan.middle ? v : (v - 1) * plan.width;
+            std::shuffle(order + 1, order + size, generator);
+        }
+        compare("correlate_hadamard", (size - 1) * plan.width,
+                [&](const Kernels& set, Sample* out) {
+                    set.correlate_hadamard(&in[1], plan, out,
+                                           {reinterpret_cast<const char*>(in.data()), 1000});
+                });
     }
-    compare("correlate_hadamard", 127 * 24, [&](const Kernels& set, Sample* out) {
-        set.correlate_hadamard(&in[1], 24, plan, out,
-                               {reinterpret_cast<const char*>(in.data()), 1000});
-    });
+    for (const int n : {5, 48, odd_length}) {
+        compare("summarise", 1, [&](const Kernels& set, Sample* out) {
+            const auto summary = set.summarise(floats(in) + 1, n);
+            *out = {summary.largest, summary.sum};
+        });
+    }
     compare("pulse_power", odd_length, [&](const Kernels& set, Sample* out) {
         const auto summary =
             set.pulse_power(&in[1], 0.5f, reinterpret_cast<float*>(out + 1), odd_length);
