@@ -17,6 +17,7 @@ namespace {
 
 constexpr double mark_interval_s = 2e-3;
 constexpr size_t most_listens = 64;
+constexpr int64_t most_slack_samples = 1 << 17;
 
 // The samples stay in GNU Radio's buffer, whose history is long enough for every look back.
 class frame_detector_impl : public frame_detector,
@@ -33,6 +34,10 @@ public:
           d_mark_interval(int64_t(mark_interval_s * sample_rate_hz))
     {
         set_history(unsigned(d_listener.history() + 1));
+        // GNU Radio gives the input twice the history, plus twice the decimation. Without the
+        // second part, the source and this block would take turns, and wake each other for every
+        // piece.
+        set_relative_rate(1, uint64_t(std::min(d_listener.history() * 3 / 4, most_slack_samples)));
         message_port_register_out(pmt::mp("out"));
         message_port_register_in(d_control);
         set_msg_handler(d_control, [this](const pmt::pmt_t& message) { handle_control(message); });

@@ -25,9 +25,9 @@ class Chain(gr.hier_block2):
         for edge in self._own_edges():
             self.msg_connect(*edge)
 
-    def _join_stages(self) -> None:
+    def _join_stages(self, first: int = 0) -> None:
         """Let neighbours that are both C++ share one thread, which saves work but overlaps none."""
-        for upstream, downstream in pairwise(self._stages):
+        for upstream, downstream in pairwise(self._stages[first:]):
             if isinstance(upstream, _Stage) and isinstance(downstream, _Stage):
                 outlet_of(upstream).join(inlet_of(downstream))
 

@@ -42,3 +42,4 @@ class receiver(Chain):
             stages.append(sts_verifier(sts_key, sts_iv))
         super().__init__("uwb_receiver", detector.input_signature(), "control", stages)
         self.connect(self, detector)
+        self._join_stages(first=1)  # the detector must not wait for the others
