@@ -125,7 +125,7 @@ pmt::pmt_t Message::pdu() const
         if (field.name == "data" && pmt::is_uniform_vector(field.value))
             data = field.value;
         else
-            keys = pmt::acons(field.key, field.value, keys);
+            keys = pmt::acons(field.key ? field.key : symbol_of(field.name), field.value, keys);
     }
     return pmt::cons(keys, data ? data : pmt::make_u8vector(0, 0));
 }
@@ -204,7 +204,7 @@ void Message::set(std::string_view key, pmt::pmt_t value)
             return;
         }
     }
-    d_fields.push_back({symbol_of(key), std::string(key), std::move(value)});
+    d_fields.push_back({nullptr, std::string(key), std::move(value)});
 }
 
 void Message::set(std::string_view key, uwb::Span<const uint8_t> values)

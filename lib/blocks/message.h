@@ -25,7 +25,7 @@ pmt::pmt_t pmt_of(const uwb::SampleBuffer& buffer);
 class Message {
 public:
     struct Field {
-        pmt::pmt_t key;
+        pmt::pmt_t key; // null in a field that was set here
         std::string name;
         pmt::pmt_t value;
     };

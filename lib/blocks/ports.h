@@ -28,21 +28,23 @@ public:
 
     // Before the flowgraph starts. It has no effect unless the two ports are also connected, and
     // joins must form no loop.
-    void join(Inlet inlet) { d_joined = std::move(inlet); }
+    void join(Inlet inlet);
     void send(Message& message) const;
     // Whether all that is sent goes to an inlet that `takes_waveforms`.
     bool takes_waveforms() const;
-    // Through the queues alone.
-    void post(const pmt::pmt_t& message) const;
+    // For an outlet that is not joined: the message may be any PMT.
+    void post(const pmt::pmt_t& message) const { post(*receivers(), message); }
 
 private:
-    bool is_joined(const basic_block_sptr& target, const pmt::pmt_t& port) const;
-    void post(basic_block& target, const pmt::pmt_t& port, const pmt::pmt_t& message) const;
+    struct Receivers;
+    std::shared_ptr<const Receivers> receivers() const;
+    void post(const Receivers& receivers, const pmt::pmt_t& message) const;
 
     basic_block& d_block;
     pmt::pmt_t d_port;
     bool d_waits;
     Inlet d_joined;
+    mutable std::shared_ptr<const Receivers> d_receivers;
 };
 
 // A stream's input, for a source that gives it samples in the source's own thread. No samples may

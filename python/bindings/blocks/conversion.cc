@@ -3,6 +3,8 @@
 
 #include "times.h"
 
+#include <unordered_map>
+
 namespace uwb::bindings {
 namespace {
 
@@ -157,16 +159,35 @@ pmt::pmt_t pmt_of(py::handle value, int depth)
     return pmt_of(value.attr("item")(), depth + 1); // a NumPy scalar
 }
 
+// What make() gave for this key before. Each place that calls it has a table of its own, which the
+// GIL guards, and which outlives Python.
+template <typename Key, typename Make>
+py::object remembered(const Key& key, const Make& make)
+{
+    constexpr size_t most = 256;
+    static auto& known = *new std::unordered_map<Key, py::object>;
+    if (const auto found = known.find(key); found != known.end())
+        return found->second;
+    py::object made = make();
+    if (known.size() < most)
+        known.emplace(key, made);
+    return made;
+}
+
 } // namespace
 
 py::dict dict_of(const Message& message)
 {
     py::dict fields;
-    for (const Message::Field& field : message.fields())
-        if (!field.name.empty())
-            fields[py::str(field.name)] = field.name == "mode"
-                                              ? py::cast(gr::uwb_ranging::mode_of(field.value))
-                                              : object_of(field.value, 0);
+    for (const Message::Field& field : message.fields()) {
+        if (field.name.empty())
+            continue;
+        const py::object key = remembered(field.name, [&field] { return py::str(field.name); });
+        fields[key] =
+            field.name != "mode" ? object_of(field.value, 0) : remembered(field.value, [&field] {
+                return py::cast(gr::uwb_ranging::mode_of(field.value));
+            });
+    }
     return fields;
 }
 

@@ -26,6 +26,7 @@ Record = dict[str, Any]
 Ways = dict[int, tuple[float, Rays]]
 
 _OWN_FRAMES_DB = 20.0  # the Ep/N0 of a node's own frames in its recording
+_RECORD_PAUSE_S = 0.025  # waking for each record would cost a twentieth of a short exchange
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Network:
         audience: Callable[[Time, Record], set[int]] | None = None,
     ) -> None:
         self.top = gr.top_block("simulation")
-        self._runner = Runner(self.top)
+        self._runner = Runner(self.top, _RECORD_PAUSE_S)
         self._links, self._taps, self._observed = links, taps, observed
         self._audience = audience
         self._stations: dict[int, Station] = {}

@@ -50,10 +50,10 @@ class _Tap(gr.basic_block):
 
 
 class Runner:
-    """One run of `top`."""
+    """One run of `top`. With `pause_s`, results are delivered in batches about that far apart."""
 
-    def __init__(self, top: gr.top_block) -> None:
-        self._top = top
+    def __init__(self, top: gr.top_block, pause_s: float = 0.0) -> None:
+        self._top, self._pause_s = top, pause_s
         self._calls: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
         self._taps: list[_Tap] = []  # GNU Radio does not keep Python blocks alive
         self._stopping = False
@@ -106,7 +106,7 @@ class Runner:
 
     def _serve(self, watchdog: Watchdog | None) -> None:
         # Idle polls are counted, not seconds: a slow callback or Ctrl-Z is no stall.
-        last_pulse, silent_polls = None, 0
+        last_pulse, silent_polls, batch = None, 0, 0
         while not self._stopping:
             try:
                 call = self._calls.get(timeout=_POLL_S)
@@ -119,6 +119,11 @@ class Runner:
                         raise StalledError(watchdog.explain()) from None
             else:
                 call()
+                batch += 1
+                if self._pause_s and self._calls.empty() and not self._stopping:
+                    # Not while results come so fast that `throttle` would hold the source.
+                    time.sleep(self._pause_s * (batch < _BACKLOG / 2))
+                    batch = 0
 
     @contextlib.contextmanager
     def _catching_signals(self) -> Iterator[None]:
