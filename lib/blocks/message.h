@@ -1,8 +1,8 @@
 #pragma once
 
 #include "dsp/instant.h"
-#include "dsp/pulse_shaper.h"
 #include "dsp/sample_pool.h"
+#include "dsp/waveform.h"
 #include "phy/mode.h"
 
 #include <pmt/pmt.h>

@@ -1,7 +1,7 @@
 #include <gnuradio/uwb_ranging/transmitter_blocks.h>
 
 #include "blocks/frame_stage.h"
-#include "dsp/pulse_shaper.h"
+#include "dsp/waveform.h"
 #include "phy/frame.h"
 
 namespace gr::uwb_ranging {

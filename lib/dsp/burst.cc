@@ -37,6 +37,10 @@ SampleView BurstSamples::view(int64_t first, int64_t end, int margin, Samples& s
         find_sounding(samples, count, sounding);
         return {samples, SampleFormat::cf32, first, end};
     }
+    if (const Sample* samples = d_waveform->in_place(first, end)) {
+        sounding.assign(1, {0, count});
+        return {samples, SampleFormat::cf32, first, end};
+    }
     scratch.resize(std::max(scratch.size(), size_t(count)));
     d_waveform->write_sound(first, end, scratch.data(), sounding);
     zero_between(sounding, margin, scratch.data(), count);

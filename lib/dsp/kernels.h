@@ -85,6 +85,9 @@ struct Kernels {
     // The sum of x[i] * conj(y[i]).
     Sample (*dot)(const Sample* x, const Sample* y, int n);
 
+    // dot(x, y), and the real part of dot(x, z), in one pass over whole rows.
+    std::pair<Sample, float> (*two_dots)(const Sample* x, const Sample* y, const Sample* z, int n);
+
     // sum[i] += gain * x[i]
     void (*add_scaled)(const Sample* x, Sample gain, Sample* sum, int n);
 

@@ -49,6 +49,11 @@ Sample dot(const Sample* x, const Sample* y, int n)
     return sum;
 }
 
+std::pair<Sample, float> two_dots(const Sample* x, const Sample* y, const Sample* z, int n)
+{
+    return {dot(x, y, n), dot(x, z, n).real()};
+}
+
 void add_scaled(const Sample* x, Sample gain, Sample* sum, int n)
 {
     for (int i = 0; i < n; ++i)
@@ -171,8 +176,9 @@ void noise(uint64_t key, uint32_t first_tile, float rms, Sample* out, int tiles)
 
 const Kernels& plain_kernels()
 {
-    static const Kernels set{resample,           find_sound, dot,  add_scaled,  oscillate, fold,
-                             correlate_hadamard, combine,    rake, pulse_power, summarise, noise};
+    static const Kernels set{
+        resample,           find_sound, dot,  two_dots,    add_scaled, oscillate, fold,
+        correlate_hadamard, combine,    rake, pulse_power, summarise,  noise};
     return set;
 }
 

@@ -38,8 +38,8 @@ constexpr int width = lanes / 2; // in samples
 
 void get_kernels(Kernels* set)
 {
-    *set = {resample,           find_sound, dot,  add_scaled,  oscillate, fold,
-            correlate_hadamard, combine,    rake, pulse_power, summarise, noise};
+    *set = {resample,           find_sound, dot,  two_dots,    add_scaled, oscillate, fold,
+            correlate_hadamard, combine,    rake, pulse_power, summarise,  noise};
 }
 #endif
 

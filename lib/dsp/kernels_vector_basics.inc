@@ -98,10 +98,36 @@ Sample dot(const Sample* x, const Sample* y, int n)
             crossed[way] = hn::MulAdd(swap_parts(a), b, crossed[way]);
         }
     }
+    if (i + width <= n) {
+        straight[0] = hn::MulAdd(load(x + i), load(y + i), straight[0]);
+        crossed[0] = hn::MulAdd(swap_parts(load(x + i)), load(y + i), crossed[0]);
+        i += width;
+    }
     Sample sum = reduce_dot(straight[0] + straight[1], crossed[0] + crossed[1]);
     for (; i < n; ++i)
         sum += x[i] * std::conj(y[i]);
     return sum;
+}
+
+std::pair<Sample, float> two_dots(const Sample* x, const Sample* y, const Sample* z, int n)
+{
+    V straight[2] = {hn::Zero(d), hn::Zero(d)}, crossed[2] = {hn::Zero(d), hn::Zero(d)},
+      other[2] = {hn::Zero(d), hn::Zero(d)};
+    const auto take = [&](int way, int i) HWY_ATTR {
+        const V a = load(x + i), b = load(y + i);
+        straight[way] = hn::MulAdd(a, b, straight[way]);
+        crossed[way] = hn::MulAdd(swap_parts(a), b, crossed[way]);
+        other[way] = hn::MulAdd(a, load(z + i), other[way]);
+    };
+    int i = 0;
+    for (; i + 2 * width <= n; i += 2 * width) {
+        take(0, i);
+        take(1, i + width);
+    }
+    if (i < n)
+        take(0, i);
+    return {reduce_dot(straight[0] + straight[1], crossed[0] + crossed[1]),
+            hn::GetLane(hn::SumOfLanes(d, other[0] + other[1]))};
 }
 
 void add_scaled(const Sample* x, Sample gain, Sample* sum, int n)
@@ -137,6 +163,7 @@ void combine(const Sample* in, const int* offsets, const float* weights, int cou
              int n)
 {
     int done = combine_from<8>(0, in, offsets, weights, count, out, n);
+    done = combine_from<3>(done, in, offsets, weights, count, out, n);
     done = combine_from<1>(done, in, offsets, weights, count, out, n);
     if (done < n)
         plain_kernels().combine(in + done, offsets, weights, count, out + done, n - done);

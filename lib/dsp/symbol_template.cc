@@ -59,9 +59,11 @@ Sample SymbolTemplate::weight_of(const Sample* symbol) const
     return d_scale * kernels().dot(symbol, d_symbol.data(), d_filter.size());
 }
 
-double SymbolTemplate::lateness_of(const Sample* symbol) const
+std::pair<Sample, double> SymbolTemplate::weight_and_lateness_of(const Sample* symbol) const
 {
-    return d_slope_scale * kernels().dot(symbol, d_slope.data(), d_filter.size()).real();
+    const auto [match, slope] =
+        kernels().two_dots(symbol, d_symbol.data(), d_slope.data(), d_filter.size());
+    return {d_scale * match, d_slope_scale * slope};
 }
 
 } // namespace uwb

@@ -20,14 +20,14 @@ public:
     // `times_noise` above the noise.
     bool learn(const Sample* mean, int symbols, float times_noise);
 
-    // Makes what was last learned the reference for `lateness_of`. Do it once for a SYNC: a new
+    // Makes what was last learned the reference for lateness. Do it once for a SYNC: a new
     // reference has an error of its own, and the step would look like drift.
     void learn_timing();
 
     // 1 for a symbol like those that were learned. The imaginary part is its phase error.
     Sample weight_of(const Sample* symbol) const;
-    // How late a SYNC symbol is, in taps, up to about half a tap.
-    double lateness_of(const Sample* symbol) const;
+    // That, and how late a SYNC symbol is, in taps, up to about half a tap.
+    std::pair<Sample, double> weight_and_lateness_of(const Sample* symbol) const;
     // Of one symbol's weight.
     double snr() const { return d_snr; }
 

@@ -70,6 +70,7 @@ bool SyncTracker::lock(const SampleView& view, const Hit& hit, int64_t earliest)
     d_clock.emplace(d_reader, anchor, carrier, middle);
     d_clock->move_to(run.first - half);
     rewind(view, earliest);
+    plan_step();
 
     d_first = d_unfolded = d_peak = d_clock->index();
     d_evidence = d_peak_evidence = 0;
@@ -97,9 +98,9 @@ void SyncTracker::rewind(const SampleView& view, int64_t earliest)
     }
 }
 
-int64_t SyncTracker::end_of_next_step() const
+void SyncTracker::plan_step()
 {
-    return d_reader.end_of(d_clock->start_of(d_clock->index()), d_size);
+    d_step_end = d_reader.end_of(d_clock->start_of(d_clock->index()), d_size);
 }
 
 SyncTracker::Outcome SyncTracker::step(const SampleView& view)
@@ -107,12 +108,12 @@ SyncTracker::Outcome SyncTracker::step(const SampleView& view)
     const int index = d_clock->index();
     Sample* read = samples(index);
     d_reader.read_symbols(view, d_clock->grid(), d_tones, read, 1);
-    const Sample weight = d_template.weight_of(read);
+    const auto [weight, late_taps] = d_template.weight_and_lateness_of(read);
     const PhaseFilter before = d_clock->carrier();
-    const auto reading =
-        d_clock->measure(weight.imag(), d_template.lateness_of(read), d_template.snr());
+    const auto reading = d_clock->measure(weight.imag(), late_taps, d_template.snr());
     symbol(index) = {weight, d_evidence, before, d_clock->carrier().phase_rad, reading};
     d_clock->move_to(index + 1);
+    plan_step();
 
     d_evidence += evidence_of(weight);
     if (d_evidence > d_peak_evidence) {

@@ -32,7 +32,7 @@ public:
     // Looks back no further than the sample `earliest`. False if the hit was noise.
     bool lock(const SampleView& view, const Hit& hit, int64_t earliest);
 
-    int64_t end_of_next_step() const;
+    int64_t end_of_next_step() const { return d_step_end; }
     Outcome step(const SampleView& view);
 
     // Early in a SYNC, what the drift shows that the hit's carrier lacks; else 0. Locking again is
@@ -80,6 +80,7 @@ private:
         return d_reader.energy() ? std::abs(element) : element;
     }
     void rewind(const SampleView& view, int64_t earliest);
+    void plan_step();
     bool precedes_sfd(int index);
     bool fold_until(int end);
     bool learn_from_fold(float times_noise);
@@ -106,7 +107,7 @@ private:
     int d_learned = 0;  // symbols behind the template
     double d_evidence = 0, d_peak_evidence = 0;
     Preamble d_preamble{};
-    int64_t d_explained_end = 0;
+    int64_t d_step_end = 0, d_explained_end = 0;
 };
 
 } // namespace uwb

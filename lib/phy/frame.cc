@@ -95,8 +95,15 @@ Chips spread_frame(const PhyMode& mode, Span<const int8_t> shr, Span<const int8_
             sts_pulses, " pulses, not ", sts.size());
     Chips chips;
     chips.reserve(shr.size() * mode.symbol_chips() + payload.size() + sts_field_chips);
-    for (const int8_t weight : shr)
-        append_spaced(chips, mode.code_sequence(), mode.code_spacing_chips(), weight);
+    const size_t symbol = mode.symbol_chips();
+    for (size_t k = 0; k < shr.size(); ++k) {
+        if (k == 0 || shr[k] != shr[k - 1]) {
+            append_spaced(chips, mode.code_sequence(), mode.code_spacing_chips(), shr[k]);
+        } else {
+            chips.resize((k + 1) * symbol);
+            std::copy_n(&chips[(k - 1) * symbol], symbol, &chips[k * symbol]);
+        }
+    }
     if (mode.sp() == 1)
         append_sts(chips, sts);
     chips.insert(chips.end(), payload.begin(), payload.end());

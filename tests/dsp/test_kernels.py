@@ -5,7 +5,7 @@ from support import ROOT
 NATIVE = ROOT / "build" / "tests" / "native"
 KERNELS = {
     *("resample", "dot", "add_scaled", "oscillate", "fold", "correlate_hadamard"),
-    *("combine", "rake", "pulse_power", "noise", "find_sound", "summarise"),
+    *("combine", "rake", "pulse_power", "noise", "find_sound", "summarise", "two_dots"),
 }
 # Neighbours share a filter phase to 0.01 sample, which white noise shows as up to a hundredth.
 TOLERANCES = {"resample_shared_phases": 0.02}

@@ -7,6 +7,7 @@
 #include <cstdio>
 #include <functional>
 #include <random>
+#include <tuple>
 
 using namespace uwb;
 
@@ -121,6 +122,9 @@ int main()
     const int offsets[] = {0, 9, 40, 41, 333, 1000, 7};
     compare("dot", 1, [&](const Kernels& set, Sample* out) {
         *out = set.dot(&in[1], other.data(), odd_length);
+    });
+    compare("two_dots", 2, [&](const Kernels& set, Sample* out) {
+        std::tie(out[0], out[1]) = set.two_dots(&in[1], other.data(), &in[3001], 1000);
     });
     compare("add_scaled", odd_length, [&](const Kernels& set, Sample* out) {
         set.add_scaled(&in[1], {0.3f, -2}, out, odd_length);

@@ -1,8 +1,8 @@
 // Feeds the receiver damaged frames, and its later stages nonsense. Built with the sanitizers, any
 // fault ends the program. Usage: fuzz_receiver FIRST_SEED COUNT. Prints the frames that it heard.
 #include "dsp/noise.h"
-#include "dsp/pulse_shaper.h"
 #include "dsp/receiver.h"
+#include "dsp/waveform.h"
 #include "phy/frame.h"
 #include "phy/phr.h"
 

@@ -1,7 +1,7 @@
 #include "arrays.h"
 
 #include "dsp/medium.h"
-#include "dsp/pulse_shaper.h"
+#include "dsp/waveform.h"
 #include "phy/require.h"
 
 namespace uwb::bindings {
