@@ -8,7 +8,7 @@ def test_each_case_is_measured_beside_its_baseline():
     assert cases.keys() >= {"stage_demodulator", "simulate_1024", "locate_track", "help"}
     assert all(case["value"] > 0 for case in cases.values())
     for name in ("decode_idle", "decode_busy_code_3", "block_idle_1000_msps"):
-        assert cases[name]["ratio"] == cases[name]["value"] / cases["baseline"]["value"]
+        assert cases[name]["ratio"] == cases[name]["value"] / cases[name]["baseline"]
     for name, case in cases.items():
         if name.startswith("decode") and "frames_decoded" in case:
             assert case["frames_decoded"] == case.get("frames_sent", 0)

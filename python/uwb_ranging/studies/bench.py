@@ -50,14 +50,16 @@ class Benchmark:
         self._samples, self._passes = samples, passes
         self._idle, self._other = folder / "idle.cf32", folder / "other"
         bench_air.write_idle(self._idle, samples)
-        self._baseline_msps = self._msps(lambda: bench_flowgraphs.stock_correlator_s(self._idle))
 
     def baseline(self) -> Iterator[Record]:
-        yield _record("baseline", self._baseline_msps, "MS/s", self._baseline_msps)
+        msps = 1e-6 / self._median(self._baseline_sample_s)
+        yield _record("baseline", msps, "MS/s", msps)
 
     def receiver(self) -> Iterator[Record]:
         yield from self._receiver_cases("", _MODE, _RATE_HZ)
-        yield self._speed("file_source_alone", lambda: bench_flowgraphs.file_source_s(self._idle))
+        yield self._speed(
+            "file_source_alone", lambda: bench_flowgraphs.file_source_s(self._idle, self._samples)
+        )
 
     def variants(self) -> Iterator[Record]:
         for name, (mode, rate_hz) in _VARIANTS.items():
@@ -82,15 +84,21 @@ class Benchmark:
         detected = bench_flowgraphs.detected_frame(air, _MODE)
         yield from self._chain(receiving, detected, count, len(air))
         receiver = _core.Receiver(_MODE, _RATE_HZ)
-        whole_s = self._median(lambda: _cpu_s(lambda: [receiver.decode(air) for _ in range(count)]))
-        yield self._stage("whole_receiver", whole_s / count, len(air))
+        yield self._stage(
+            "whole_receiver",
+            lambda: _cpu_s(lambda: [receiver.decode(air) for _ in range(count)]),
+            count,
+            len(air),
+        )
 
     def simulate(self) -> Iterator[Record]:
         for preamble, samples in _SAMPLES_PER_EXCHANGE.items():
             count = max(2, self._samples // samples)
-            exchange_s = self._median(functools.partial(self._exchange_s, preamble, count))
+            exchange_s, baseline_msps = self._beside_baseline(
+                functools.partial(self._exchange_s, preamble, count)
+            )
             # One exchange is worth as many of the baseline's samples as its time could filter.
-            cost = exchange_s * self._baseline_msps
+            cost = exchange_s * baseline_msps
             yield _record(
                 f"simulate_{preamble}", 1 / exchange_s, "exchanges/s", None, baseline_msamples=cost
             )
@@ -122,7 +130,7 @@ class Benchmark:
         yield self._busy(f"decode_busy{suffix}", mode, rate_hz)
         yield self._speed(
             f"block_idle{suffix}",
-            lambda: bench_flowgraphs.receiver_block_s(self._idle, mode, rate_hz),
+            lambda: bench_flowgraphs.receiver_block_s(self._idle, self._samples, mode, rate_hz),
         )
 
     def _busy(self, name: str, mode: _core.PhyMode, rate_hz: float) -> Record:
@@ -138,9 +146,9 @@ class Benchmark:
             with open_recording(path, sample_format=form) as recording:
                 good.append(sum(frame["fcs_ok"] for frame in decoder.frames(recording)))
 
-        seconds = self._median(lambda: _cpu_s(decode))
+        seconds, baseline_msps = self._beside_baseline(lambda: _cpu_s(decode))
         msps = decoder.samples / len(good) / seconds / 1e6
-        return _record(name, msps, "MS/s", self._baseline_msps, frames_decoded=min(good))
+        return _record(name, msps, "MS/s", baseline_msps, frames_decoded=min(good))
 
     @staticmethod
     def _exchange_s(preamble: int, count: int) -> float:
@@ -154,19 +162,30 @@ class Benchmark:
         self, stages: Iterable[Any], message: Any, count: int, frame_samples: int
     ) -> Iterator[Record]:
         for make in stages:
-            runs_s = [bench_flowgraphs.stage_s(make(), message, count) for _ in range(self._passes)]
-            yield self._stage(make().name(), statistics.median(runs_s) / count, frame_samples)
+            measure_s = functools.partial(bench_flowgraphs.stage_s, make, message, count)
+            yield self._stage(make().name(), measure_s, count, frame_samples)
             message = bench_flowgraphs.stage_output(make(), message)
 
-    def _stage(self, name: str, frame_s: float, frame_samples: int) -> Record:
-        msps = frame_samples / frame_s / 1e6
-        return _record(f"stage_{name}", msps, "MS/s", self._baseline_msps, frame_us=frame_s * 1e6)
+    def _stage(
+        self, name: str, measure_s: Callable[[], float], count: int, frame_samples: int
+    ) -> Record:
+        all_s, baseline_msps = self._beside_baseline(measure_s)
+        msps = count * frame_samples / all_s / 1e6
+        return _record(f"stage_{name}", msps, "MS/s", baseline_msps, frame_us=all_s / count * 1e6)
 
-    def _speed(self, name: str, measure_s: Callable[[], float]) -> Record:
-        return _record(name, self._msps(measure_s), "MS/s", self._baseline_msps)
+    def _speed(self, name: str, measure_sample_s: Callable[[], float]) -> Record:
+        sample_s, baseline_msps = self._beside_baseline(measure_sample_s)
+        return _record(name, 1e-6 / sample_s, "MS/s", baseline_msps)
 
-    def _msps(self, measure_s: Callable[[], float]) -> float:
-        return self._samples / self._median(measure_s) / 1e6
+    def _beside_baseline(self, measure_s: Callable[[], float]) -> tuple[float, float]:
+        """The medians of the measure, and of the baseline in MS/s. They take turns, because the
+        speed of a shared machine changes from one second to the next."""
+        passes = [(measure_s(), self._baseline_sample_s()) for _ in range(self._passes)]
+        measured_s, sample_s = map(statistics.median, zip(*passes, strict=True))
+        return measured_s, 1e-6 / sample_s
+
+    def _baseline_sample_s(self) -> float:
+        return bench_flowgraphs.stock_correlator_s(self._idle, max(1, self._samples // 3))
 
     def _median(self, measure_s: Callable[[], float]) -> float:
         return statistics.median(measure_s() for _ in range(self._passes))

@@ -1,6 +1,7 @@
-"""The flowgraphs whose speed the benchmark measures. Each function returns CPU seconds."""
+"""The flowgraphs whose speed the benchmark measures. Their figures are CPU seconds."""
 
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,45 +14,52 @@ from .. import _blocks, _core
 from ..blocks.receiver import receiver
 
 BUFFER_ITEMS = 1 << 18
+_WARM_UP_SAMPLES = 2_000_000  # until then, the buffers' pages are still being mapped
+_POLL_S = 0.02
 
 
-def _run(top: Any) -> float:
-    top.start()  # allocates the buffers, which is start-up
-    began_s = time.process_time()
-    top.wait()
-    return time.process_time() - began_s
-
-
-def _file_source(path: Path) -> Any:
-    source = blocks.file_source(gr.sizeof_gr_complex, str(path))
+def _sample_s(path: Path, samples: int, *chain: Any) -> float:
+    """Per sample, over about that many. The file repeats, so that start-up can be left out."""
+    top, source = gr.top_block(), blocks.file_source(gr.sizeof_gr_complex, str(path), True)
     source.set_min_output_buffer(BUFFER_ITEMS)
-    return source
+    top.connect(source, *chain)
+
+    def reach(count: int) -> tuple[float, int]:
+        while source.nitems_written(0) < count:
+            time.sleep(_POLL_S)
+        return time.process_time(), source.nitems_written(0)
+
+    top.start()
+    try:
+        began_s, first = reach(_WARM_UP_SAMPLES)
+        ended_s, last = reach(first + samples)
+    finally:
+        top.stop()
+        top.wait()
+    return (ended_s - began_s) / (last - first)
 
 
-def stock_correlator_s(path: Path) -> float:
+def stock_correlator_s(path: Path, samples: int) -> float:
     """The baseline: one preamble symbol of code 9 as an FFT filter, and its power."""
     mode = _core.PhyMode(code=9)
     taps = np.kron(mode.code_sequence[::-1], np.eye(1, 8)[0]).astype(complex)
-    top = gr.top_block()
     correlator = filters.fft_filter_ccc(1, taps.tolist())
     power = blocks.complex_to_mag_squared()
     for block in (correlator, power):
         block.set_min_output_buffer(BUFFER_ITEMS)
-    top.connect(_file_source(path), correlator, power, blocks.null_sink(gr.sizeof_float))
-    return _run(top)
+    return _sample_s(path, samples, correlator, power, blocks.null_sink(gr.sizeof_float))
 
 
-def file_source_s(path: Path) -> float:
+def file_source_s(path: Path, samples: int) -> float:
     """What no block behind `file_source` can beat."""
-    top = gr.top_block()
-    top.connect(_file_source(path), blocks.null_sink(gr.sizeof_gr_complex))
-    return _run(top)
+    return _sample_s(path, samples, blocks.null_sink(gr.sizeof_gr_complex))
 
 
-def receiver_block_s(path: Path, mode: _core.PhyMode, sample_rate_hz: float) -> float:
-    top = gr.top_block()
-    top.connect(_file_source(path), receiver(mode, sample_rate_hz))
-    return _run(top)
+def receiver_block_s(path: Path, samples: int, mode: _core.PhyMode, sample_rate_hz: float) -> float:
+    block = receiver(mode, sample_rate_hz)
+    sample_s = _sample_s(path, samples, block)
+    block.release()
+    return sample_s
 
 
 def detected_frame(samples: np.ndarray, mode: _core.PhyMode) -> Any:
@@ -74,9 +82,9 @@ def stage_output(stage: Any, message: Any) -> Any:
     return store.get_message(0)
 
 
-def stage_s(stage: Any, message: Any, count: int) -> float:
+def stage_s(make: Callable[[], Any], message: Any, count: int) -> float:
     # A block runs only if it is connected, and a receiver of its output would be measured too.
-    top, idle = gr.top_block(), _blocks.shr_framer()
+    top, idle, stage = gr.top_block(), _blocks.shr_framer(), make()
     top.msg_connect(idle, "out", stage, "in")
     _post(stage, [message] * count)
     _post(idle, [])
