@@ -37,7 +37,9 @@ def test_shaping_is_a_convolution_however_the_chips_repeat(samples_per_chip, rep
     rng = np.random.default_rng([samples_per_chip, repeats])
 
     def draw(count):
-        return (rng.choice([-1, 1] * 9 + [3], count) * (rng.random(count) < density)).astype(np.int8)
+        return (rng.choice([-1, 1] * 9 + [3], count) * (rng.random(count) < density)).astype(
+            np.int8
+        )
 
     chips = np.concatenate([np.tile(draw(127 * 4), repeats), draw(rng.integers(900))])
     shaper = _core.PulseShaper(MODE, samples_per_chip * MODE.chip_rate_hz)

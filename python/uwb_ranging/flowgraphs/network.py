@@ -88,16 +88,19 @@ class Network:
         self._stations[index] = station
         if is_initiator:
             self._initiators.append(station)
-        # In lock step, a station's blocks could never work at the same time.
-        if isinstance(station.node, ranging_node) and isinstance(station.receiver, Chain):
-            station.node._join(station.receiver, station.transmitter)
-            self._air._join(index, station.receiver._stages[0])
-        station.transmitter._join_to(self._air._inlet(index))
+        self._join(index, station)
         self.top.connect((self._air, index), station.receiver)
         self.top.msg_connect(station.transmitter, "out", self._air, f"tx{index}")
         self.top.msg_connect(station.node, "status", self._air, f"status{index}")
         if index == self._observed and self._taps.on_heard is not None:
             self._runner.subscribe(station.receiver, "out", self._hear)
+
+    def _join(self, index: int, station: Station) -> None:
+        """In lock step no two blocks work at once, so all may share the medium's thread."""
+        station.transmitter._join_to(self._air._inlet(index))
+        if isinstance(station.node, ranging_node) and isinstance(station.receiver, Chain):
+            station.node._join(station.receiver, station.transmitter)
+            self._air._join(index, station.receiver._stages[0])
 
     def in_order(self, callback: Callable[[Record], None]) -> Callable[[Record], None]:
         """An `on_range` for one node. Nodes run side by side, so their records are held until all
