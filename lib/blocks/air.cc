@@ -5,6 +5,8 @@
 #include <gnuradio/buffer_reader.h>
 #include <gnuradio/io_signature.h>
 
+#include <boost/thread/thread.hpp>
+
 namespace gr::uwb_ranging {
 
 air::air(const uwb::PhyMode& mode, double sample_rate_hz, const std::vector<double>& clocks_ppm,
@@ -207,6 +209,7 @@ int air::play(int node, uwb::Sample* out, int space)
 void air::hand_over(int node, HasStreamInlet& inlet)
 {
     while (d_medium.has_samples(node)) {
+        boost::this_thread::interruption_point(); // a round can take many seconds
         const uwb::Medium::Piece piece = d_medium.next_piece(node);
         d_medium.play(node, inlet.make_room(piece.count, piece.time));
         inlet.take_samples(piece.round);

@@ -1,6 +1,7 @@
 """Joined blocks take short cuts. Whatever can be seen of them must be as without."""
 
 from itertools import pairwise
+from unittest import mock
 
 import numpy as np
 import pmt
@@ -101,6 +102,28 @@ def test_a_frame_that_fails_in_the_receiver_block_keeps_its_samples():
     failed, detected = (messages_in(store)[0] for store in stores)
     assert failed["status"] == "no_first_path"
     assert np.array_equal(failed["data"], detected["data"])
+
+
+def test_a_stop_does_not_wait_for_the_end_of_a_round():
+    """One round here is a frame of five million samples, for each of twelve responders."""
+    mode, heard, top = PhyMode(preamble=4096, data_rate="110k"), [], []
+    settings = Settings(mode, distances_m=[10.0] * 12)
+
+    def attach(network, index, station, **options):
+        top[:] = [network.top]
+        station.node._take = lambda fields, take=station.node._take: watch(fields, take)
+        plain_attach(network, index, station, **options)
+
+    def watch(fields, take):
+        if fields["kind"] == "frame":
+            heard.append(fields)
+            top[0].stop()
+        take(fields)
+
+    plain_attach = Network.attach
+    with mock.patch.object(Network, "attach", attach):
+        simulate(settings)
+    assert len(heard) == 1
 
 
 def run_and_record(settings):

@@ -55,6 +55,7 @@ class Runner:
     def __init__(self, top: gr.top_block, pause_s: float = 0.0) -> None:
         self._top, self._pause_s = top, pause_s
         self._calls: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
+        self._stops: queue.SimpleQueue[None] = queue.SimpleQueue()  # an Event is unsafe in signals
         self._taps: list[_Tap] = []  # GNU Radio does not keep Python blocks alive
         self._stopping = False
         self._interrupted = False
@@ -79,6 +80,7 @@ class Runner:
         """End the run, from any thread."""
         self._stopping = True
         self._calls.put(lambda: None)
+        self._stops.put(None)
 
     def run(self, watchdog: Watchdog | None = None) -> bool:
         """Run to the end or to `stop`. False if Ctrl-C or SIGTERM cut the run short.
@@ -120,9 +122,10 @@ class Runner:
             else:
                 call()
                 batch += 1
-                if self._pause_s and self._calls.empty() and not self._stopping:
+                if self._pause_s and self._calls.empty():
                     # Not while results come so fast that `throttle` would hold the source.
-                    time.sleep(self._pause_s * (batch < _BACKLOG / 2))
+                    with contextlib.suppress(queue.Empty):
+                        self._stops.get(timeout=self._pause_s * (batch < _BACKLOG / 2))
                     batch = 0
 
     @contextlib.contextmanager
