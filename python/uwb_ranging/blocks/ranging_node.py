@@ -16,6 +16,7 @@ from .._blocks import (
     keep_thread_state,
     min_reaction_s,
     to_dict,
+    to_message,
 )
 from .._core import PhyMode
 from ..ranging.machine import Action, Message
@@ -24,7 +25,7 @@ from ..ranging.settings import Settings
 from .chain import Chain
 
 RangeCallback = Callable[[Message], None]
-_OUTPUTS = ("tx", "listen", "status", "ranges", "payload_out")
+_OUTPUTS = {name: pmt.intern(name) for name in ("tx", "listen", "status", "ranges", "payload_out")}
 
 
 class ranging_node(gr.basic_block):
@@ -54,9 +55,9 @@ class ranging_node(gr.basic_block):
         for name, handler in (("in", self._receive), ("payload_in", self._queue_payload)):
             self.message_port_register_in(pmt.intern(name))
             self.set_msg_handler(pmt.intern(name), handler)
-        for name in _OUTPUTS:
-            self.message_port_register_out(pmt.intern(name))
-        self._outlets = {name: Outlet(self, name) for name in _OUTPUTS}
+        for port in _OUTPUTS.values():
+            self.message_port_register_out(port)
+        self._outlets: dict[str, Outlet] = {}
         self._lock = threading.Lock()  # after a join, messages come in two threads
         drain_before_finishing(self)
 
@@ -87,6 +88,7 @@ class ranging_node(gr.basic_block):
 
     def _join(self, receiver: Chain, transmitter: Chain) -> None:
         """Do the work of all three in the detector's thread."""
+        self._outlets = {name: Outlet(self, name) for name in _OUTPUTS}
         receiver._join_stages()
         receiver._join_from(self._outlets["listen"])
         receiver._join_to(Inlet(self, "in", "_take"))
@@ -129,7 +131,7 @@ class ranging_node(gr.basic_block):
         port, fields = action
         if port == "ranges" and self._calibration is not None:
             fields = self._calibration.apply(fields)
-        self._outlets[port].send(fields)
+        self._send(port, fields)
         if port == "tx":
             self._bursts += 1
         elif port == "ranges" and self._on_range is not None:
@@ -138,7 +140,13 @@ class ranging_node(gr.basic_block):
     def _send_status(self, round_number: int) -> None:
         timer = None if self._error else self._node.next_timer()
         status = {"round": round_number, "bursts": self._bursts, "timer": timer}
-        self._outlets["status"].send(status)
+        self._send("status", status)
+
+    def _send(self, port: str, fields: Message) -> None:
+        if self._outlets:
+            self._outlets[port].send(fields)
+        else:
+            self.message_port_pub(_OUTPUTS[port], to_message(fields))
 
 
 def _loaded(calibration: Any) -> Any:
