@@ -6,9 +6,6 @@
 
 namespace gr::uwb_ranging {
 
-// Between the stages of `receiver` only: "data" holds the bursts, not the samples.
-constexpr const char* despread_key = "_despread";
-
 // `frame_detector::make`, with the settings that are not public too.
 frame_detector::sptr make_frame_detector(const std::string& mode, double sample_rate_hz,
                                          const std::string& sample_format,

@@ -51,6 +51,7 @@ private:
         } catch (const std::exception& error) {
             this->drop(error.what());
             frame.erase("data");
+            frame.erase(despread_key);
             frame.set("status", "malformed");
         }
         d_outlet.send(frame);

@@ -11,6 +11,9 @@
 
 namespace gr::uwb_ranging {
 
+// Between the stages of `receiver` only: "data" holds the bursts, not the samples.
+constexpr const char* despread_key = "_despread";
+
 pmt::pmt_t pmt_of(uwb::Instant time);
 uwb::Instant instant_of(const pmt::pmt_t& value);
 pmt::pmt_t pmt_of(const uwb::PhyMode& mode);

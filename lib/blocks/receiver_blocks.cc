@@ -1,6 +1,5 @@
 #include <gnuradio/uwb_ranging/receiver_blocks.h>
 
-#include "blocks/frame_detector.h"
 #include "blocks/frame_stage.h"
 #include "dsp/frame_keys.h"
 

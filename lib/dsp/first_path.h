@@ -10,6 +10,9 @@
 
 namespace uwb {
 
+// Every method finds a path in a response whose peak has this many times its given noise power.
+constexpr double sure_path_over_noise = 40;
+
 struct ImpulseResponse {
     Span<const std::complex<float>> taps; // after the pulse's matched filter; circular
     std::optional<double> noise_power;    // in one tap; estimated from the taps if unknown

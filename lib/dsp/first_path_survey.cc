@@ -16,6 +16,7 @@ constexpr double search_pulses = 150;
 // Noise passes x times its mean power with probability exp(-x). A weak early path is likely
 // only among echoes and not far ahead of them, so only there is the threshold lenient.
 constexpr double strict_threshold = 19;
+static_assert(2 * strict_threshold < sure_path_over_noise); // twice for energy
 constexpr double lenient_threshold = 10;
 constexpr double threshold_rise_per_pulse = 0.1;
 constexpr double estimated_noise_margin = 1.3;

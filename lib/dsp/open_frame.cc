@@ -1,5 +1,6 @@
 #include "dsp/open_frame.h"
 
+#include "dsp/first_path.h"
 #include "phy/layout.h"
 #include "phy/phr.h"
 #include "phy/scrambler.h"
@@ -10,8 +11,6 @@ namespace uwb {
 namespace {
 
 constexpr int piece_samples = 8192;
-// Times the noise. Under this a frame may have no first path, and then travels on with its samples.
-constexpr double sure_peak = 40;
 
 const Rate* rate_named_by(const Phr& phr, const PhyMode& mode)
 {
@@ -60,8 +59,9 @@ OpenFrame::OpenFrame(const Preamble& preamble, Tools& tools)
     const Response& response = tools.filter.filter(d_frame.sync.data());
     d_demodulator.set_channel(mode, {response.taps, response.noise_power(), d_frame.sync_symbols,
                                      d_frame.cfo_sigma_hz, d_frame.energy});
+    // A frame without a first path travels on with its samples.
     d_frame.is_despread = tools.for_own_demodulator && !mode.sp() &&
-                          response.peak.power > sure_peak * response.noise_power();
+                          response.peak.power > sure_path_over_noise * response.noise_power();
     expect(phr_start_chip(mode) + payload_chips(mode, phr_symbols), phr_symbols);
 }
 
