@@ -72,11 +72,31 @@ public:
             send_mark(round ? pmt::from_long(*round) : nullptr);
     }
 
+    // After unlock() or stop(), GNU Radio drops the samples that wait, and counts from 0 again. To
+    // us that is a gap, and our numbers go on.
+    bool start() override
+    {
+        if (d_end > d_stretch_begin) {
+            d_buffer = {nullptr, d_format, d_end, d_end};
+            begin_stretch(time_at(d_end));
+        }
+        // A new buffer has a history of zeros before the source's first sample. One that unlock()
+        // has emptied has none, so the source's first samples fill it.
+        const buffer_reader_sptr reader = detail()->input(0);
+        const gr::thread::scoped_lock lock(*reader->mutex());
+        const int64_t before_first =
+            reader->items_available() - int64_t(reader->buffer()->nitems_written());
+        const int64_t lacking = int64_t(history()) - 1 - before_first;
+        d_consumed = d_end + std::max<int64_t>(lacking, 0);
+        d_tag_origin = d_consumed - lacking;
+        return true;
+    }
+
     // One item is always left unconsumed, so that there is a last call in which to close open
     // frames: GNU Radio calls no block whose input is empty, and loses what stop() sends.
     void forecast(int, gr_vector_int& required) override
     {
-        const bool holds_one = d_end > int64_t(nitems_read(0));
+        const bool holds_one = d_end > d_consumed;
         required[0] = int(history()) + (holds_one && !detail()->input(0)->done());
     }
 
@@ -88,10 +108,12 @@ public:
             handle_control(message);
         empty_inbox();
 
-        const auto read = int64_t(nitems_read(0));
-        d_buffer = {input[0], d_format, read - int64_t(history()) + 1, 0};
+        d_buffer = {input[0], d_format, d_consumed - int64_t(history()) + 1, 0};
         const int64_t end = d_buffer.begin + available[0];
-        get_tags_in_range(d_tags, 0, uint64_t(d_end), uint64_t(end));
+        const auto offset_of = [this](int64_t sample) {
+            return uint64_t(std::max<int64_t>(sample - d_tag_origin, 0));
+        };
+        get_tags_in_range(d_tags, 0, offset_of(d_end), offset_of(end));
         // A gap comes before its sample, and a round's end after it.
         std::stable_sort(d_tags.begin(), d_tags.end(), [this](const tag_t& a, const tag_t& b) {
             return std::pair(a.offset, a.key == d_round) < std::pair(b.offset, b.key == d_round);
@@ -107,7 +129,7 @@ public:
         }
         if (d_end >= d_next_mark)
             send_mark();
-        consume_each(int(end - 1 - read));
+        consume_each(int(end - 1 - std::exchange(d_consumed, end - 1)));
         return 0;
     }
 
@@ -169,7 +191,7 @@ private:
 
     void handle_tag(const tag_t& tag)
     {
-        const auto sample = int64_t(tag.offset);
+        const auto sample = d_tag_origin + int64_t(tag.offset);
         if (tag.key == d_round) {
             advance_to(sample + 1);
             send_mark(tag.value);
@@ -189,10 +211,15 @@ private:
         if (sample > d_stretch_begin && std::abs(time - time_at(sample)) * d_sample_rate_hz < 0.5)
             return false;
         advance_to(sample);
-        d_listener.close(view(), d_sink);
-        d_stretch_begin = sample;
-        d_stretch_time = time;
+        begin_stretch(time);
         return true;
+    }
+
+    void begin_stretch(uwb::Instant time)
+    {
+        d_listener.close(view(), d_sink);
+        d_stretch_begin = d_end;
+        d_stretch_time = time;
     }
 
     void advance_to(int64_t end)
@@ -258,7 +285,9 @@ private:
 
     uwb::SampleView d_buffer{};
     std::vector<tag_t> d_tags;
-    int64_t d_end = 0; // of the samples that have been looked at
+    int64_t d_consumed = 0;
+    int64_t d_tag_origin = 0; // the sample at which the source's count is 0
+    int64_t d_end = 0;        // of the samples that have been looked at
     int64_t d_stretch_begin = 0;
     uwb::Instant d_stretch_time;
     const int64_t d_mark_interval;

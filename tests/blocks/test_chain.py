@@ -168,6 +168,61 @@ def test_marks_follow_every_frame_that_is_ready():
     assert sum(times[-1]) == pytest.approx(len(air) / RATE_HZ)
 
 
+class _paused_source(gr.sync_block):
+    """Gives the samples up to `allowed`, and dates the one at `dated`."""
+
+    def __init__(self, samples, dated):
+        super().__init__("paused_source", None, [np.complex64])
+        self._samples, self._dated, self.sent, self.allowed = samples, dated, 0, 0
+
+    def work(self, _, outputs):
+        if self.sent == len(self._samples):
+            return -1
+        piece = self._samples[self.sent : self.allowed][: len(outputs[0])]
+        outputs[0][: len(piece)] = piece
+        if 0 <= self._dated - self.sent < len(piece):
+            offset = self.nitems_written(0) + self._dated - self.sent
+            self.add_item_tag(0, time_tag(offset, 7, 0.0))
+        self.sent += len(piece)
+        return len(piece)
+
+
+def test_locking_the_flowgraph_is_a_gap():
+    air = reference_frame(MODE, b"locked", 1e-6)[0].astype(np.complex64)
+    top, source = gr.top_block(), _paused_source(np.tile(air, 5), 2 * len(air))
+    block, store = uwb_ranging.frame_detector(MODE, RATE_HZ), blocks.message_debug()
+    drain_before_finishing(store)
+    top.connect(source, block)
+    top.msg_connect(block, "out", store, "store")
+    source.allowed = 3 * len(air) // 2
+    top.start()
+    while block.nitems_read(0) < source.allowed - 1:
+        time.sleep(0.01)
+    top.lock()
+    top.unlock()
+    source.allowed = 5 * len(air)
+    top.wait()
+    frames = frames_of(to_dict(store.get_message(n)) for n in range(store.num_messages()))
+    starts_s = [seconds_between(frames[0]["origin_time"], f["origin_time"]) for f in frames]
+    expected_s = 7 + np.arange(3) * len(air) / RATE_HZ
+    assert starts_s[-3:] == pytest.approx(expected_s, rel=0, abs=1e-11)
+
+
+def test_a_flowgraph_can_run_again():
+    air, true_s = reference_frame(MODE, b"again", 1e-6)
+    top, source = gr.top_block(), blocks.vector_source_c(air)
+    block, store = uwb_ranging.receiver(MODE, RATE_HZ), blocks.message_debug()
+    drain_before_finishing(store)
+    top.connect(source, block)
+    top.msg_connect(block, "out", store, "store")
+    for _ in range(3):
+        source.rewind()
+        top.run()
+    frames = frames_of(to_dict(store.get_message(n)) for n in range(store.num_messages()))
+    expected_s = true_s + np.arange(3) * len(air) / RATE_HZ
+    assert [sum(f["rmarker_time"]) for f in frames] == pytest.approx(expected_s, rel=0, abs=1e-11)
+
+
 def test_an_empty_stream_ends():
     assert frames_of(receive(np.zeros(0, np.complex64))) == []
 
