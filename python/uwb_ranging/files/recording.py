@@ -105,12 +105,16 @@ class Recording:
     @functools.cached_property
     def _pages(self) -> mmap.mmap | None:
         """The whole file. Not every file system can map one, nor every address space hold it."""
+        if not self._is_plain_file:
+            return None
         try:
-            if self._is_plain_file:
-                return mmap.mmap(self._file.fileno(), 0, prot=mmap.PROT_READ)
+            pages = mmap.mmap(self._file.fileno(), 0, prot=mmap.PROT_READ)
         except OSError:
-            pass
-        return None
+            return None
+        # Linux then reads the file into large pages, which are far cheaper to map.
+        with contextlib.suppress(AttributeError, OSError):
+            pages.madvise(mmap.MADV_HUGEPAGE)
+        return pages
 
     def _bytes_of(self, stretch: Stretch, sample: int) -> int:
         return self._base_bytes + stretch.extents[0].offset_bytes + sample * self._stride
