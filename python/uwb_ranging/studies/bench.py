@@ -48,6 +48,9 @@ class Benchmark:
 
     def __init__(self, folder: Path, samples: int, passes: int) -> None:
         self._samples, self._passes = samples, passes
+        self._stream_samples = (
+            4 * samples
+        )  # a fast flowgraph would be through the file too soon to time
         self._idle, self._other = folder / "idle.cf32", folder / "other"
         bench_air.write_idle(self._idle, samples)
 
@@ -58,7 +61,8 @@ class Benchmark:
     def receiver(self) -> Iterator[Record]:
         yield from self._receiver_cases("", _MODE, _RATE_HZ)
         yield self._speed(
-            "file_source_alone", lambda: bench_flowgraphs.file_source_s(self._idle, self._samples)
+            "file_source_alone",
+            lambda: bench_flowgraphs.file_source_s(self._idle, self._stream_samples),
         )
 
     def variants(self) -> Iterator[Record]:
@@ -130,7 +134,9 @@ class Benchmark:
         yield self._busy(f"decode_busy{suffix}", mode, rate_hz)
         yield self._speed(
             f"block_idle{suffix}",
-            lambda: bench_flowgraphs.receiver_block_s(self._idle, self._samples, mode, rate_hz),
+            lambda: bench_flowgraphs.receiver_block_s(
+                self._idle, self._stream_samples, mode, rate_hz
+            ),
         )
 
     def _busy(self, name: str, mode: _core.PhyMode, rate_hz: float) -> Record:
