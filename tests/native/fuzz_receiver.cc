@@ -119,7 +119,7 @@ void run_later_stages(ReceivedFrame& frame, FirstPathFinder& finder)
     try {
         read_payload(demodulator, detected.mode,
                      {frame.cir, noise_power, 1, any_of({0.0, 1e300}), one_in(2)}, phr,
-                     Samples(below(400000), odd_level()));
+                     Samples(below(400000), odd_level()), one_in(9));
     } catch (const std::invalid_argument&) { // too few samples for that PHR
     }
 }
@@ -131,6 +131,7 @@ size_t run_case()
         mode.default_sample_rate_hz() * any_of({1.0, 1.0, 1.0, 1.0016, 0.5, 1.3});
     DetectorSettings settings;
     settings.any_sfd = one_in(3);
+    settings.for_own_demodulator = !one_in(4);
     settings.energy = one_in(3) && mode.prf() != 64 && mode.data_rate().convolutional &&
                       mode.settings().sfd == "ieee";
     FirstPathFinder finder(first_path_methods()[below(first_path_methods().size())]);
