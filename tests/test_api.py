@@ -24,7 +24,7 @@ def test_a_frame_arrives_after_its_flight(ppm, rate_hz):
     flight_s = frame.rmarker_s - sent.rmarker_s / (1 + ppm * 1e-6)
     assert flight_s * 299_702_547 == pytest.approx(123.4, abs=0.01)
     assert frame.rmarker_s == pytest.approx(air.rmarker_s, abs=30e-12)
-    assert frame.snr_db == pytest.approx(5, abs=0.8)  # it scatters by 0.2 dB
+    assert frame.snr_db == pytest.approx(5, abs=0.5)
     assert frame.clock_offset_ppm == pytest.approx(ppm, abs=0.1)
 
 

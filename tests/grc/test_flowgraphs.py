@@ -97,7 +97,7 @@ def test_a_link_prints_its_ranges_and_ends(run, name, tmp_path):
 def test_the_stages_give_what_the_whole_blocks_give(run):
     outputs = {run(name, "--snr-db", -5).stdout for name in ("loopback_ranging", "loopback_stages")}
     assert len(outputs) == 1
-    assert len(set(distances_m(outputs.pop()))) > 2  # the noise shows, in steps of a tick
+    assert len(set(distances_m(outputs.pop()))) > 5
 
 
 def test_private_ranging_changes_its_codes(run):
