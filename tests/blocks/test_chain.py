@@ -5,9 +5,10 @@ import time
 import numpy as np
 import pmt
 import pytest
+from block_support import DONE, messages_in, store_of
 from gnuradio import blocks, gr, pdu, uwb_ranging
 from gnuradio.uwb_ranging import PhyMode, _core
-from gnuradio.uwb_ranging._blocks import drain_before_finishing, to_dict, to_message
+from gnuradio.uwb_ranging._blocks import to_dict, to_message
 from gnuradio.uwb_ranging.timebase import seconds_between
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -15,15 +16,12 @@ from reference import add_noise, random_psdu, reference_frame
 
 RATE_HZ = 998.4e6
 MODE = PhyMode(code=9, preamble=64, data_rate="6.8M")
-DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
 
 
 def collect(top, block, max_items=None):
-    store = blocks.message_debug()
-    drain_before_finishing(store)
-    top.msg_connect(block, "out", store, "store")
+    store = store_of(top, block)
     top.run(max_items or 10_000_000)
-    return [to_dict(store.get_message(n)) for n in range(store.num_messages())]
+    return messages_in(store)
 
 
 def post(block, port, messages):
@@ -190,10 +188,9 @@ class _paused_source(gr.sync_block):
 def test_locking_the_flowgraph_is_a_gap():
     air = reference_frame(MODE, b"locked", 1e-6)[0].astype(np.complex64)
     top, source = gr.top_block(), _paused_source(np.tile(air, 5), 2 * len(air))
-    block, store = uwb_ranging.frame_detector(MODE, RATE_HZ), blocks.message_debug()
-    drain_before_finishing(store)
+    block = uwb_ranging.frame_detector(MODE, RATE_HZ)
     top.connect(source, block)
-    top.msg_connect(block, "out", store, "store")
+    store = store_of(top, block)
     source.allowed = 3 * len(air) // 2
     top.start()
     while block.nitems_read(0) < source.allowed - 1:
@@ -202,7 +199,7 @@ def test_locking_the_flowgraph_is_a_gap():
     top.unlock()
     source.allowed = 5 * len(air)
     top.wait()
-    frames = frames_of(to_dict(store.get_message(n)) for n in range(store.num_messages()))
+    frames = frames_of(messages_in(store))
     starts_s = [seconds_between(frames[0]["origin_time"], f["origin_time"]) for f in frames]
     expected_s = 7 + np.arange(3) * len(air) / RATE_HZ
     assert starts_s[-3:] == pytest.approx(expected_s, rel=0, abs=1e-11)
@@ -211,14 +208,13 @@ def test_locking_the_flowgraph_is_a_gap():
 def test_a_flowgraph_can_run_again():
     air, true_s = reference_frame(MODE, b"again", 1e-6)
     top, source = gr.top_block(), blocks.vector_source_c(air)
-    block, store = uwb_ranging.receiver(MODE, RATE_HZ), blocks.message_debug()
-    drain_before_finishing(store)
+    block = uwb_ranging.receiver(MODE, RATE_HZ)
     top.connect(source, block)
-    top.msg_connect(block, "out", store, "store")
+    store = store_of(top, block)
     for _ in range(3):
         source.rewind()
         top.run()
-    frames = frames_of(to_dict(store.get_message(n)) for n in range(store.num_messages()))
+    frames = frames_of(messages_in(store))
     expected_s = true_s + np.arange(3) * len(air) / RATE_HZ
     assert [sum(f["rmarker_time"]) for f in frames] == pytest.approx(expected_s, rel=0, abs=1e-11)
 

@@ -6,33 +6,16 @@ from unittest import mock
 import numpy as np
 import pmt
 import pytest
+from block_support import DONE, messages_in, store_of
 from gnuradio import blocks, gr, uwb_ranging
 from gnuradio.uwb_ranging import PhyMode
-from gnuradio.uwb_ranging._blocks import (
-    drain_before_finishing,
-    inlet_of,
-    outlet_of,
-    to_dict,
-    to_message,
-)
+from gnuradio.uwb_ranging._blocks import inlet_of, outlet_of, to_message
 from gnuradio.uwb_ranging.channel.impairments import Impairments
 from gnuradio.uwb_ranging.flowgraphs.network import Network, Taps
 from gnuradio.uwb_ranging.flowgraphs.simulation import Interferer, Settings, simulate
 from reference import add_noise, random_psdu, reference_frame
 
 SHORT = PhyMode(code=9, preamble=64)
-DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
-
-
-def store_of(top, block):
-    store = blocks.message_debug()
-    drain_before_finishing(store)
-    top.msg_connect(block, "out", store, "store")
-    return store
-
-
-def messages_in(store):
-    return [to_dict(store.get_message(n)) for n in range(store.num_messages())]
 
 
 @pytest.mark.parametrize("is_connected", [True, False])
