@@ -13,11 +13,16 @@ Payload read_payload(Demodulator& demodulator, const PhyMode& mode, const Channe
     Payload payload{{}, true, {}};
     if (mode.has_payload()) {
         demodulator.set_channel(mode, channel);
-        demodulator.expect(mode, payload_symbols(mode, Phr::from_bits(phr).psdu_octets));
-        if (is_despread)
+        const int symbols = payload_symbols(mode, Phr::from_bits(phr).psdu_octets);
+        demodulator.expect(mode, symbols);
+        if (is_despread) {
             demodulator.set_bursts(samples);
-        else
+        } else {
+            const int chips = phr_start_chip(mode) + payload_chips(mode, symbols);
+            require(samples.size() >= samples_for_chips(mode, chips),
+                    "the samples end before the frame does");
             demodulator.despread(samples);
+        }
         payload.psdu = demodulator.psdu(mode, phr);
         payload.fcs_ok = has_good_fcs(payload.psdu);
     }

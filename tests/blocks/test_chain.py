@@ -272,6 +272,12 @@ def test_any_one_odd_key_gives_one_answer(detected, name, value):
     assert len(results) == len(messages) + 1
 
 
+def test_a_frame_that_lacks_a_sample_is_malformed(detected):
+    frame = detected["demodulator"]
+    (result,) = pass_through(uwb_ranging.demodulator(), [{**frame, "data": frame["data"][:-1]}])
+    assert result["status"] == "malformed"
+
+
 def test_values_survive_the_trip_to_pmt_and_back():
     fields = {
         "n": -3,
