@@ -16,8 +16,7 @@ air::air(const uwb::PhyMode& mode, double sample_rate_hz, const std::vector<doub
           "air", io_signature::make(0, 0, 0),
           io_signature::make(int(clocks_ppm.size()), int(clocks_ppm.size()), sizeof(uwb::Sample))),
       d_medium(mode, sample_rate_hz, clocks_ppm, front_ends, seed, start),
-      d_links(std::move(links)), d_leftovers(clocks_ppm.size()), d_joined(clocks_ppm.size()),
-      d_expects_status(clocks_ppm.size())
+      d_links(std::move(links)), d_leftovers(clocks_ppm.size()), d_joined(clocks_ppm.size())
 {
     for (int node = 0; node < int(clocks_ppm.size()); ++node) {
         const pmt::pmt_t tx = pmt::mp("tx" + std::to_string(node)),
@@ -43,9 +42,7 @@ Inlet air::inlet(int node)
     const auto take = [this, node](Message& frame) {
         const std::lock_guard lock(d_mutex);
         d_inbox.emplace_back(node, std::move(frame));
-        // A status that is still to come will wake this block, which can do nothing before it.
-        if (!d_expects_status[node])
-            detail()->d_tpb.notify_msg();
+        detail()->d_tpb.notify_msg();
     };
     return {to_basic_block(), pmt::mp("tx" + std::to_string(node)), take, true};
 }
@@ -65,12 +62,6 @@ bool air::start()
             d_joined[node] = nullptr;
     }
     return true;
-}
-
-void air::expect_status(int node, bool is_expected)
-{
-    const std::lock_guard lock(d_mutex);
-    d_expects_status[node] = is_expected;
 }
 
 void air::handle_burst(int node, const pmt::pmt_t& message)
@@ -116,7 +107,6 @@ void air::add_burst(int node, Message& frame)
 void air::handle_status(int node, const pmt::pmt_t& message)
 {
     try {
-        expect_status(node, false);
         const Message status(message);
         d_medium.set_status(node, status.integer("round"), status.integer("bursts"),
                             status.time("timer"));
@@ -185,7 +175,7 @@ int air::play(int node, uwb::Sample* out, int space)
             if (!fits && count)
                 break;
             const uwb::Medium::Piece piece = d_medium.next_piece(node);
-            d_medium.play(node, fits ? out + count : left.samples.data());
+            d_medium.play(node, piece, fits ? out + count : left.samples.data());
             if (piece.time)
                 add_item_tag(node, written + count, rx_time, pmt_of(*piece.time));
             left.round = piece.round;
@@ -197,11 +187,9 @@ int air::play(int node, uwb::Sample* out, int space)
         std::copy_n(left.samples.data() + left.first, copied, out + count);
         left.first += copied;
         count += copied;
-        if (left.round && left.first == left.end) {
-            expect_status(node, true);
+        if (left.round && left.first == left.end)
             add_item_tag(node, written + count - 1, round,
                          pmt::from_long(*std::exchange(left.round, {})));
-        }
     }
     return count;
 }
@@ -211,7 +199,7 @@ void air::hand_over(int node, HasStreamInlet& inlet)
     while (d_medium.has_samples(node)) {
         boost::this_thread::interruption_point(); // a round can take many seconds
         const uwb::Medium::Piece piece = d_medium.next_piece(node);
-        d_medium.play(node, inlet.make_room(piece.count, piece.time));
+        d_medium.play(node, piece, inlet.make_room(piece.count, piece.time));
         inlet.take_samples(piece.round);
     }
 }

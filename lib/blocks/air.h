@@ -55,7 +55,6 @@ private:
     void handle_burst(int node, const pmt::pmt_t& message);
     void add_burst(int node, Message& frame);
     void check(int node) const;
-    void expect_status(int node, bool is_expected);
     void handle_status(int node, const pmt::pmt_t& message);
     void change(int node, std::function<void()> setting);
     bool next_round();
@@ -73,7 +72,6 @@ private:
     std::vector<std::function<void()>> d_changes;
     Progress d_progress;
     std::vector<std::pair<int, Message>> d_inbox; // what came through the inlets
-    std::vector<bool> d_expects_status;
 };
 
 } // namespace gr::uwb_ranging

@@ -19,7 +19,8 @@ constexpr double mark_interval_s = 2e-3;
 constexpr size_t most_listens = 64;
 constexpr int64_t most_slack_samples = 1 << 17;
 
-// The samples stay in GNU Radio's buffer, whose history is long enough for every look back.
+// A stream's samples stay in GNU Radio's buffer, whose history is long enough for every look back.
+// Those from a joined source are kept in `d_history`.
 class frame_detector_impl : public frame_detector,
                             public HasInlet,
                             public HasOutlet,

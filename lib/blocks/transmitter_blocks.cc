@@ -90,7 +90,7 @@ pulse_shaper::sptr pulse_shaper::make(double sample_rate_hz, double amplitude)
                 return;
             }
             const uwb::SampleBuffer burst = pool.take(size_t(waveform.size()));
-            waveform.write(0, waveform.size(), burst.samples.data());
+            waveform.write(burst.samples.data());
             frame.set("data", pmt_of(burst));
         });
 }

@@ -199,13 +199,12 @@ Medium::Piece Medium::next_piece(int index) const
     return piece;
 }
 
-void Medium::play(int index, Sample* out)
+void Medium::play(int index, const Piece& piece, Sample* out)
 {
-    const int count = next_piece(index).count;
     Node& node = d_nodes[index];
     auto& [first, end] = node.to_play.front();
-    node.ear.render(first, count, out);
-    node.played_end = first += count;
+    node.ear.render(first, piece.count, out);
+    node.played_end = first += piece.count;
     if (first == end)
         node.to_play.pop_front();
 }

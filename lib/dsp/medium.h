@@ -73,8 +73,8 @@ public:
 
     bool has_samples(int node) const { return !d_nodes[node].to_play.empty(); }
     Piece next_piece(int node) const;
-    // Makes that piece. `out` holds Ear::block_samples.
-    void play(int node, Sample* out);
+    // Makes that piece. It has at most Ear::block_samples.
+    void play(int node, const Piece& piece, Sample* out);
 
     int64_t rounds() const { return d_round; }
     int64_t late_bursts() const { return d_late_bursts; }

@@ -80,6 +80,7 @@ void OpenFrame::expect(int chips, int symbols)
                 2 * piece_samples + samples_for_chips(mode, longest_burst_chips) + row_samples);
         return;
     }
+    d_wanted.assign(1, {0, d_size});
     const SampleBuffer longer = d_tools->pool.take(d_size);
     std::copy_n(d_frame.body.samples.data(), d_filled, longer.samples.data());
     d_frame.body = longer;
@@ -98,15 +99,11 @@ void OpenFrame::read_piece(const SampleView& view)
     const Grid grid = d_grid.skip(d_filled);
     Sample* body = d_frame.body.samples.data();
     Sample* out = body + (d_filled - d_body_first);
-    if (!d_frame.is_despread) {
-        if (count)
-            d_tools->reader.read(view, grid, d_tones, out, count);
-        d_filled += count;
-        return;
-    }
     if (count)
         d_tools->reader.read(view, grid, d_tones, out, count, d_wanted, d_filled);
     d_filled += count;
+    if (!d_frame.is_despread)
+        return;
     const int needed =
         d_demodulator.despread({body, size_t(d_filled - d_body_first)}, d_body_first);
     const int kept_from = std::min(needed, d_filled) & -row_samples;

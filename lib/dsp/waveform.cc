@@ -100,11 +100,12 @@ const Sample* Waveform::in_place(int64_t first, int64_t end) const
     return is_held ? &d_symbols[first % d_period] : nullptr;
 }
 
-void Waveform::write(int64_t first, int64_t end, Sample* out) const
+void Waveform::write(Sample* out) const
 {
     constexpr int64_t piece_samples = 1 << 16;
     std::vector<Run> sounding;
-    for (; first < end; first += piece_samples, out += piece_samples) {
+    for (int64_t first = 0, end = size(); first < end;
+         first += piece_samples, out += piece_samples) {
         const int count = int(std::min(piece_samples, end - first));
         write_sound(first, first + count, out, sounding);
         zero_between(sounding, count, out, count);

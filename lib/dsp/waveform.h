@@ -13,9 +13,10 @@ public:
              std::shared_ptr<const void> owner = nullptr);
 
     int64_t size() const { return int64_t(d_shaper.output_size(d_chips.size())); }
-    // Samples first..end-1, from out[0] on.
-    void write(int64_t first, int64_t end, Sample* out) const;
-    // The same, but it leaves the silences alone, and lists the rest in `sounding`.
+    // `out` holds size() samples.
+    void write(Sample* out) const;
+    // Samples first..end-1, from out[0] on. It leaves the silences alone, and lists the rest in
+    // `sounding`.
     void write_sound(int64_t first, int64_t end, Sample* out, std::vector<Run>& sounding) const;
     // Those samples if they are in memory already, as a short piece of SYNC is; else null.
     const Sample* in_place(int64_t first, int64_t end) const;

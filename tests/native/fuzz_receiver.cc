@@ -93,8 +93,7 @@ Samples any_air(const PhyMode& mode, double sample_rate_hz)
     const Chips chips = any_frame(mode);
     const size_t lead = one_in(3) ? 0 : below(30000);
     Samples air(lead + shaper.output_size(chips.size())), noise(air.size());
-    const Waveform waveform(shaper, chips, 0.25);
-    waveform.write(0, waveform.size(), &air[lead]);
+    Waveform(shaper, chips, 0.25).write(&air[lead]);
     make_noise(generator(), 0, any_of({0.f, 0.01f, 0.5f, 2.f}), noise.data(), int(noise.size()));
     kernels().add_scaled(noise.data(), 1, air.data(), int(air.size()));
     for (size_t faults = below(3); faults; --faults)

@@ -13,7 +13,7 @@ py::array shape(PulseShaper& shaper, const Array<int8_t>& chips, double fraction
 {
     const Waveform waveform(shaper, span_of(chips), fraction);
     Array<Sample> out(waveform.size());
-    waveform.write(0, waveform.size(), out.mutable_data());
+    waveform.write(out.mutable_data());
     return out;
 }
 

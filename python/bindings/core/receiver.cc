@@ -109,8 +109,9 @@ void bind_receiver(py::module_& module)
         .def(py::init([](const PhyMode& mode, double sample_rate_hz, const std::string& receiver,
                          const py::object& method, bool any_sfd, double max_clock_offset_ppm,
                          double false_alarm_rate_hz) {
-                 const DetectorSettings settings{is_energy_receiver(receiver), any_sfd,
-                                                 max_clock_offset_ppm, false_alarm_rate_hz, true};
+                 DetectorSettings settings{is_energy_receiver(receiver), any_sfd,
+                                           max_clock_offset_ppm, false_alarm_rate_hz};
+                 settings.for_own_demodulator = true;
                  return std::make_unique<Receiver>(mode, sample_rate_hz, settings,
                                                    method_of(method));
              }),

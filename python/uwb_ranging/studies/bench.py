@@ -48,9 +48,8 @@ class Benchmark:
 
     def __init__(self, folder: Path, samples: int, passes: int) -> None:
         self._samples, self._passes = samples, passes
-        self._stream_samples = (
-            4 * samples
-        )  # a fast flowgraph would be through the file too soon to time
+        # A fast flowgraph would be through the file too soon to time.
+        self._stream_samples = 4 * samples
         self._idle, self._other = folder / "idle.cf32", folder / "other"
         bench_air.write_idle(self._idle, samples)
 
