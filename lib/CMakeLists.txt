@@ -1,5 +1,5 @@
 # The kernels know nothing of GNU Radio, so that the bindings and the blocks can share them.
-file(GLOB core_sources CONFIGURE_DEPENDS phy/*.cc dsp/*.cc)
+file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS phy/*.cc dsp/*.cc tx/*.cc rx/*.cc sim/*.cc)
 add_library(uwb_ranging_core SHARED ${core_sources})
 target_include_directories(uwb_ranging_core PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(uwb_ranging_core PRIVATE ${FFTW_THREADS} PkgConfig::FFTW PkgConfig::HWY Volk::volk)

@@ -2,7 +2,7 @@
 
 import numpy as np
 from gnuradio.uwb_ranging import _core
-from gnuradio.uwb_ranging.channel.models import draw_rays
+from gnuradio.uwb_ranging.sim.channel.models import draw_rays
 from gnuradio.uwb_ranging.timebase import SPEED_OF_LIGHT_M_S
 from scipy import signal, stats
 from support import load_refphy, outside

@@ -9,9 +9,9 @@ import itertools
 from fractions import Fraction
 
 from gnuradio.uwb_ranging import PhyMode
-from gnuradio.uwb_ranging.ranging.node import Node
-from gnuradio.uwb_ranging.ranging.settings import Settings
-from gnuradio.uwb_ranging.ranging.timing import ticks
+from gnuradio.uwb_ranging.protocols.node import Node
+from gnuradio.uwb_ranging.protocols.settings import NodeSettings
+from gnuradio.uwb_ranging.protocols.timing import ticks
 from gnuradio.uwb_ranging.timebase import METRES_PER_TICK, from_ticks, to_ticks
 
 MODE = PhyMode(code=9, preamble=64, data_rate="6.8M")
@@ -25,7 +25,7 @@ def as_sent(message):
 
 class Radio:
     def __init__(self, position_m=0.0, ppm=0, origin_s=0, mode=MODE, **settings):
-        self.settings = Settings(mode, **{"seed": 1, **settings})
+        self.settings = NodeSettings(mode, **{"seed": 1, **settings})
         self.node = Node(self.settings, REACTION_S)
         self.position_m, self.origin = position_m, ticks(origin_s)
         self.rate = 1 + Fraction(ppm) / 10**6

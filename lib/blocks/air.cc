@@ -171,7 +171,7 @@ int air::play(int node, uwb::Sample* out, int space)
     int count = 0;
     while (count < space && (left.first < left.end || d_medium.has_samples(node))) {
         if (left.first == left.end) {
-            const bool fits = space - count >= uwb::Ear::block_samples;
+            const bool fits = space - count >= uwb::RxChannel::block_samples;
             if (!fits && count)
                 break;
             const uwb::Medium::Piece piece = d_medium.next_piece(node);

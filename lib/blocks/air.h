@@ -1,7 +1,7 @@
 #pragma once
 
 #include "blocks/ports.h"
-#include "dsp/medium.h"
+#include "sim/medium.h"
 
 #include <gnuradio/uwb_ranging/stage.h>
 
@@ -12,8 +12,8 @@ namespace gr::uwb_ranging {
 // The lock-step medium as a block. Python's `medium` gives it its channels.
 class air : public stage {
 public:
-    using Links =
-        std::function<std::vector<uwb::Link>(int sender, uwb::Instant time, const Message& burst)>;
+    using Links = std::function<std::vector<uwb::Propagation>(int sender, uwb::Instant time,
+                                                              const Message& burst)>;
 
     air(const uwb::PhyMode& mode, double sample_rate_hz, const std::vector<double>& clocks_ppm,
         const std::vector<uwb::FrontEnd>& front_ends, Links links, uint64_t seed,
@@ -47,7 +47,7 @@ private:
     };
     // A piece that did not fit into the space that the scheduler offered.
     struct Leftover {
-        uwb::Samples samples = uwb::Samples(uwb::Ear::block_samples);
+        uwb::Samples samples = uwb::Samples(uwb::RxChannel::block_samples);
         int first = 0, end = 0;
         std::optional<int64_t> round;
     };

@@ -1,9 +1,9 @@
 #include "blocks/frame_detector.h"
 
 #include "blocks/ports.h"
-#include "dsp/frame_keys.h"
-#include "dsp/listener.h"
 #include "dsp/sample_history.h"
+#include "rx/frame_keys.h"
+#include "rx/listener.h"
 
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer.h>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dsp/detector_settings.h"
+#include "rx/detector_settings.h"
 
 #include <gnuradio/uwb_ranging/receiver_blocks.h>
 

@@ -2,8 +2,8 @@
 
 #include "dsp/instant.h"
 #include "dsp/sample_pool.h"
-#include "dsp/waveform.h"
 #include "phy/mode.h"
+#include "tx/waveform.h"
 
 #include <pmt/pmt.h>
 

@@ -1,7 +1,7 @@
 #include <gnuradio/uwb_ranging/receiver_blocks.h>
 
 #include "blocks/frame_stage.h"
-#include "dsp/frame_keys.h"
+#include "rx/frame_keys.h"
 
 namespace gr::uwb_ranging {
 namespace {
@@ -43,7 +43,7 @@ public:
         const auto sync = finite_samples(frame, "sync");
         require(sync.size() == size_t(d_filter->size()), "'sync' has ", sync.size(),
                 " samples instead of ", d_filter->size());
-        const uwb::Response& response = d_filter->filter(sync.data());
+        const uwb::Cir& response = d_filter->filter(sync.data());
         d_paths.select(mode, energy, response.taps, response.noise_power(), sync_symbols(frame));
         uwb::set_response_keys(response.taps, response.noise_power(), d_paths.pulse_snr(),
                                frame.setter());
@@ -66,7 +66,7 @@ void find_first_path(Message& frame, uwb::FirstPathFinder& finder)
         frame.set("status", "no_first_path");
 }
 
-void demodulate(Message& frame, uwb::Demodulator& demodulator)
+void demodulate(Message& frame, uwb::Rake& demodulator)
 {
     const bool energy = frame.flag("energy");
     const uwb::ChannelState channel{finite_samples(frame, "cir"), positive(frame, "noise_power"),
@@ -108,9 +108,9 @@ first_path::sptr first_path::make(const std::string& method)
 
 demodulator::sptr demodulator::make()
 {
-    return make_stage<demodulator>(
-        "demodulator",
-        [kernel = uwb::Demodulator()](Message& frame) mutable { demodulate(frame, kernel); });
+    return make_stage<demodulator>("demodulator", [kernel = uwb::Rake()](Message& frame) mutable {
+        demodulate(frame, kernel);
+    });
 }
 
 } // namespace gr::uwb_ranging

@@ -1,8 +1,8 @@
 #include <gnuradio/uwb_ranging/transmitter_blocks.h>
 
 #include "blocks/frame_stage.h"
-#include "dsp/waveform.h"
 #include "phy/frame.h"
+#include "tx/waveform.h"
 
 namespace gr::uwb_ranging {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dsp/kernels.h"
+#include "dsp/simd/kernels.h"
 
 #include <new>
 #include <vector>

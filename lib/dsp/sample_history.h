@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dsp/interpolator.h"
+#include "dsp/resampler.h"
 
 #include <algorithm>
 #include <cstring>

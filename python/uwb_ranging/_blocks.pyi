@@ -5,7 +5,7 @@ from typing import Any
 
 from gnuradio import gr
 
-from ._core import FrontEnd, Link, PhyMode
+from ._core import FrontEnd, PhyMode, Propagation
 from .timebase import Time
 
 def to_dict(message: Any) -> dict[str, Any]:
@@ -98,7 +98,7 @@ class air(_Stage):
         sample_rate_hz: float,
         clocks_ppm: Sequence[float],
         front_ends: Sequence[FrontEnd],
-        links: Callable[[int, Time, dict[str, Any]], Sequence[Link]],
+        links: Callable[[int, Time, dict[str, Any]], Sequence[Propagation]],
         seed: int = 0,
         start_time: Time = (0, 0.0),
     ) -> None: ...

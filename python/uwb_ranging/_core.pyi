@@ -110,7 +110,7 @@ class FrontEnd:
         clip_level: float = ...,
     ) -> None: ...
 
-class Link:
+class Propagation:
     """One burst's way to one node. Ray delays count from `delay_s`, up to 5000 chips.
 
     A gain's squared magnitude is the energy of one received pulse: with a noise RMS of 1, Ep/N0.
@@ -129,7 +129,7 @@ def propagate(
     samples: _Complex,
     mode: PhyMode,
     sample_rate_hz: float,
-    link: Link,
+    link: Propagation,
     *,
     length: int,
     clock_ppm: float = 0.0,

@@ -14,15 +14,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._core import FIRST_PATH_METHODS, PhyMode, fcs
-from .channel.environment import plain_environment
-from .channel.links import checked_snr_db
-from .channel.nodes import MAX_CLOCK_PPM, on_line
+from .decoding.custom_method import CustomMethod, load_method
 from .errors import InputError
-from .mac.keys import KeySource
 from .positioning.locator import Locator
-from .ranging.custom_method import CustomMethod, load_method
-from .ranging.statistics import range_bound_m
-from .ranging.sts import StsSequence, StsVerifier
+from .security.keys import KeySource
+from .security.sts import StsSequence, StsVerifier
+from .sim.channel.environment import plain_environment
+from .sim.channel.links import checked_snr_db
+from .sim.channel.nodes import MAX_CLOCK_PPM, on_line
+from .sim.statistics import range_bound_m
 from .timebase import SPEED_OF_LIGHT_M_S
 
 __all__ = [
@@ -164,7 +164,7 @@ def propagate(
         _complex("the samples", waveform.samples),
         mode,
         rate_hz,
-        _core.Link(0, flight_s, *rays.scaled(math.sqrt(energy / waveform.pulse_energy))),
+        _core.Propagation(0, flight_s, *rays.scaled(math.sqrt(energy / waveform.pulse_energy))),
         length=math.ceil(len(waveform.samples) / pace + after_s * rate_hz),
         clock_ppm=clock_offset_ppm,
         front_end=_core.FrontEnd(noise_rms=float(snr_db is not None)),
@@ -231,11 +231,11 @@ def measure_ranges(
     seed: int = 0,
 ) -> Ranges:
     """Two-way ranging between two simulated radios, as `uwb-ranging simulate` runs it."""
-    from .flowgraphs.simulation import Settings, simulate  # loads GNU Radio's runtime
+    from .flowgraphs.simulation import SimulationSettings, simulate  # loads GNU Radio's runtime
 
     if snr_db is None:
         raise InputError("snr_db must be a number: ranging always has noise")
-    settings = Settings(
+    settings = SimulationSettings(
         mode,
         _rate_hz(mode, sample_rate_hz),
         distances_m=(distance_m,),

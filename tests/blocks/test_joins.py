@@ -10,9 +10,9 @@ from block_support import DONE, messages_in, store_of
 from gnuradio import blocks, gr, uwb_ranging
 from gnuradio.uwb_ranging import PhyMode
 from gnuradio.uwb_ranging._blocks import inlet_of, outlet_of, to_message
-from gnuradio.uwb_ranging.channel.impairments import Impairments
 from gnuradio.uwb_ranging.flowgraphs.network import Network, Taps
-from gnuradio.uwb_ranging.flowgraphs.simulation import Interferer, Settings, simulate
+from gnuradio.uwb_ranging.flowgraphs.simulation import Interferer, SimulationSettings, simulate
+from gnuradio.uwb_ranging.sim.channel.impairments import Impairments
 from reference import add_noise, random_psdu, reference_frame
 
 SHORT = PhyMode(code=9, preamble=64)
@@ -90,7 +90,7 @@ def test_a_frame_that_fails_in_the_receiver_block_keeps_its_samples():
 def test_a_stop_does_not_wait_for_the_end_of_a_round():
     """One round here is a frame of five million samples, for each of twelve responders."""
     mode, heard, top = PhyMode(preamble=4096, data_rate="110k"), [], []
-    settings = Settings(mode, distances_m=[10.0] * 12)
+    settings = SimulationSettings(mode, distances_m=[10.0] * 12)
 
     def attach(network, index, station, **options):
         top[:] = [network.top]
@@ -126,7 +126,7 @@ def run_and_record(settings):
     ],
 )
 def test_a_simulation_is_the_same_through_streams_and_queues(settings, monkeypatch):
-    settings = Settings(**{"count": 2, "clocks_ppm": (20, -20), **settings})
+    settings = SimulationSettings(**{"count": 2, "clocks_ppm": (20, -20), **settings})
     joined_records, joined_air = run_and_record(settings)
     monkeypatch.setattr(Network, "_join", lambda *_: None)
     records, air = run_and_record(settings)

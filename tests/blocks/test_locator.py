@@ -60,7 +60,7 @@ def test_malformed_messages_are_counted_and_the_rest_go_on():
 
 
 def test_a_scenario_gives_the_anchors_and_the_height():
-    from gnuradio.uwb_ranging.channel.scenario_file import read_scenario
+    from gnuradio.uwb_ranging.sim.scenario.file import read_scenario
 
     path = str(ROOT / "apps/scenarios/room.toml")
     scenario = read_scenario(path)

@@ -3,7 +3,7 @@ import pytest
 from gnuradio import blocks, gr, pdu
 from gnuradio.uwb_ranging import range_logger
 from gnuradio.uwb_ranging._blocks import to_message
-from gnuradio.uwb_ranging.files.range_log import read_ranges
+from gnuradio.uwb_ranging.io.range_log import read_ranges
 
 
 @pytest.mark.parametrize("name", ["log.jsonl", "log.csv"])

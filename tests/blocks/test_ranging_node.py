@@ -7,8 +7,8 @@ from gnuradio import blocks, gr, pdu
 from gnuradio.uwb_ranging import PhyMode, medium, ranging_node, sts_generator, sts_verifier
 from gnuradio.uwb_ranging._blocks import to_dict, to_message
 from gnuradio.uwb_ranging.flowgraphs.station import add_station
-from gnuradio.uwb_ranging.ranging.calibration import Bias, Calibration
-from gnuradio.uwb_ranging.ranging.sts import StsSequence, advance
+from gnuradio.uwb_ranging.ranging.calibration.biases import Bias, Calibration
+from gnuradio.uwb_ranging.security.sts import StsSequence, advance
 
 MODE = PhyMode(code=9, preamble=64, data_rate="6.8M")
 RATE_HZ = 998.4e6

@@ -7,7 +7,7 @@ import pytest
 import sigmf
 from gnuradio import blocks, gr
 from gnuradio.uwb_ranging import PhyMode, recorder
-from gnuradio.uwb_ranging.files.recording import open_recording
+from gnuradio.uwb_ranging.io.recording import open_recording
 
 RATE_HZ = 1e9
 SAMPLES = np.arange(3000).astype(np.complex64)

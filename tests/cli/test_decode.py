@@ -5,7 +5,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from gnuradio.uwb_ranging.flowgraphs import decoding
+from gnuradio.uwb_ranging.decoding import frames as decoding
 from support import CHATTY_METHOD, COMMAND, outside, run_process
 
 RATE_HZ = 998.4e6
@@ -260,7 +260,7 @@ def test_ctrl_c_in_a_file_leaves_no_output(decode, air, tmp_path, monkeypatch):
     def interrupted(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("gnuradio.uwb_ranging.cli.decode.frame_record", interrupted)
+    monkeypatch.setattr("gnuradio.uwb_ranging.cli.commands.decode.frame_record", interrupted)
     result = decode(air(1e-6), "--pcap", tmp_path / "p", "--save-cir", tmp_path / "c.npz")
     assert (result.status, sorted(os.listdir(tmp_path))) == (130, ["air.raw", "air.sigmf-meta"])
 

@@ -27,8 +27,8 @@ TUNNEL_ANCHORS = [(1, 1.8), (30, -1.8), (61.8, -1.8), (58.2, 30), (61.8, 59)]
 
 @pytest.fixture
 def plan(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("gnuradio.uwb_ranging.studies.planning._ROOM_CELLS", 100)
-    monkeypatch.setattr("gnuradio.uwb_ranging.studies.planning._TUNNEL_STATIONS", 30)
+    monkeypatch.setattr("gnuradio.uwb_ranging.sim.planning._ROOM_CELLS", 100)
+    monkeypatch.setattr("gnuradio.uwb_ranging.sim.planning._TUNNEL_SLICES", 30)
 
     def run(site, anchors, *options):
         tables = (

@@ -12,9 +12,9 @@ import time
 from types import SimpleNamespace
 
 import pytest
-from gnuradio.uwb_ranging.files.toml import read_toml
-from gnuradio.uwb_ranging.studies import sweep_cluster
-from gnuradio.uwb_ranging.studies.sweep_file import kind_of, parse_study
+from gnuradio.uwb_ranging.io.toml import read_toml
+from gnuradio.uwb_ranging.sweep import cluster
+from gnuradio.uwb_ranging.sweep.study import kind_of, parse_study
 from support import COMMAND, ROOT, run_process
 
 STUDY = """
@@ -152,7 +152,7 @@ def test_a_scheduler_without_workers_and_its_loss_are_explained(tmp_path, start,
 def test_a_worker_of_another_release_refuses(monkeypatch):
     monkeypatch.setattr(sweep_cluster, "__version__", "99.0")
     with pytest.raises(ImportError, match="not 99"):
-        sweep_cluster._portable_task()()
+        cluster._portable_task()()
 
 
 def test_an_interrupted_study_resumes_to_the_same_numbers(reference, tmp_path, start):

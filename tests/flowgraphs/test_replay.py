@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from gnuradio.uwb_ranging import PhyMode
-from gnuradio.uwb_ranging.files.recording import open_recording
-from gnuradio.uwb_ranging.files.recording_writer import create_recording
-from gnuradio.uwb_ranging.flowgraphs.decoding import Decoder
+from gnuradio.uwb_ranging.decoding.frames import Decoder
 from gnuradio.uwb_ranging.flowgraphs.replay import replay
+from gnuradio.uwb_ranging.io.recording import open_recording
+from gnuradio.uwb_ranging.io.recording_writer import create_recording
 from gnuradio.uwb_ranging.timebase import seconds_between
 
 RATE_HZ = 998.4e6

@@ -7,7 +7,7 @@ from gnuradio import blocks, gr
 from gnuradio.uwb_ranging import PhyMode
 from gnuradio.uwb_ranging.flowgraphs import bystander, network
 from gnuradio.uwb_ranging.flowgraphs.runner import Runner, StalledError, Watchdog
-from gnuradio.uwb_ranging.flowgraphs.simulation import Extra, Settings, simulate
+from gnuradio.uwb_ranging.flowgraphs.simulation import Extra, SimulationSettings, simulate
 
 
 @pytest.fixture
@@ -51,4 +51,4 @@ def test_the_watchdog_names_a_silent_node(monkeypatch):
 
     monkeypatch.setattr(network, "Watchdog", lambda *calls: Watchdog(*calls, patience_s=1.0))
     with pytest.raises(StalledError, match=r"no answer from the mute one$"):
-        simulate(Settings(mode, extras=[Extra("the mute one", add_mute)]))
+        simulate(SimulationSettings(mode, extras=[Extra("the mute one", add_mute)]))

@@ -9,8 +9,8 @@ import textwrap
 import pytest
 from gnuradio import uwb_ranging
 from gnuradio.uwb_ranging import PhyMode, _core
-from gnuradio.uwb_ranging.channel.models import MODELS
-from gnuradio.uwb_ranging.ranging import settings
+from gnuradio.uwb_ranging.protocols import settings
+from gnuradio.uwb_ranging.sim.channel.models import MODELS
 from grc_support import (
     DESCRIPTIONS,
     MODE_ID,

@@ -2,8 +2,8 @@ import pytest
 from gnuradio.uwb_ranging._core import fcs
 from gnuradio.uwb_ranging.errors import InputError
 from gnuradio.uwb_ranging.mac.frames import (
-    Frame,
     FrameType,
+    MacFrame,
     MalformedFrame,
     Security,
     parse,
@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 ADDRESSES = st.integers(0, 0xFFFF) | st.integers(0x10000, 2**64 - 1)
 KEY_IDS = st.sampled_from([0, 1, 5, 9]).flatmap(lambda n: st.binary(min_size=n, max_size=n))
 FRAMES = st.builds(
-    Frame,
+    MacFrame,
     st.sampled_from(FrameType),
     st.integers(0, 255),
     st.integers(0, 0xFFFF),
@@ -30,12 +30,12 @@ FRAMES = st.builds(
 
 
 def test_acknowledgement_of_the_standards_example():
-    assert Frame(FrameType.ACK, 0x6A).encode().hex() == "02006ae479"
+    assert MacFrame(FrameType.ACK, 0x6A).encode().hex() == "02006ae479"
 
 
 def test_frame_of_a_real_dw1000():
     psdu = bytes.fromhex("618873f2f002000100004044")
-    frame = Frame(FrameType.DATA, 0x73, 0xF0F2, 2, 1, b"\0", ack_request=True)
+    frame = MacFrame(FrameType.DATA, 0x73, 0xF0F2, 2, 1, b"\0", ack_request=True)
     assert parse(psdu) == frame
     assert frame.encode() == psdu
 
@@ -66,9 +66,9 @@ def test_changed_bit_is_refused(frame, data):
 
 
 def test_long_payload_is_refused():
-    assert len(Frame(FrameType.DATA, 0, 1, 2, 3, bytes(116)).encode()) == 127
+    assert len(MacFrame(FrameType.DATA, 0, 1, 2, 3, bytes(116)).encode()) == 127
     with pytest.raises(MalformedFrame, match="127"):
-        Frame(FrameType.DATA, 0, 1, 2, 3, bytes(117)).encode()
+        MacFrame(FrameType.DATA, 0, 1, 2, 3, bytes(117)).encode()
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ target_link_libraries(check_kernels PRIVATE uwb_ranging_core)
 # The kernels once more, under AddressSanitizer and UndefinedBehaviorSanitizer. Its test builds it.
 get_target_property(core_sources uwb_ranging_core SOURCES)
 get_target_property(core_libraries uwb_ranging_core LINK_LIBRARIES)
-list(FILTER core_sources EXCLUDE REGEX "/(ear|medium|listener)\\.cc$")
+list(FILTER core_sources EXCLUDE REGEX "/(rx_channel|medium|listener)\\.cc$")
 set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
 add_executable(fuzz_receiver EXCLUDE_FROM_ALL fuzz_receiver.cc ${core_sources})
 target_include_directories(fuzz_receiver PRIVATE ${PROJECT_SOURCE_DIR}/lib)

@@ -1,7 +1,7 @@
 // Compares every vector kernel, for every instruction set that this processor runs, with its plain
 // version. Prints one line each: the set, the kernel, and the largest error relative to the RMS.
 #include "dsp/aligned.h"
-#include "dsp/noise.h"
+#include "dsp/simd/noise_pool.h"
 
 #include <algorithm>
 #include <cstdio>

@@ -1,10 +1,10 @@
 // Feeds the receiver damaged frames, and its later stages nonsense. Built with the sanitizers, any
 // fault ends the program. Usage: fuzz_receiver FIRST_SEED COUNT. Prints the frames that it heard.
-#include "dsp/noise.h"
-#include "dsp/receiver.h"
-#include "dsp/waveform.h"
 #include "phy/frame.h"
 #include "phy/phr.h"
+#include "rx/receiver.h"
+#include "sim/noise.h"
+#include "tx/waveform.h"
 
 #include <cstdio>
 #include <random>
@@ -114,7 +114,7 @@ void run_later_stages(ReceivedFrame& frame, FirstPathFinder& finder)
     Bits phr(phr_bits);
     for (uint8_t& bit : phr)
         bit = uint8_t(below(one_in(9) ? 256 : 2));
-    Demodulator demodulator;
+    Rake demodulator;
     try {
         read_payload(demodulator, detected.mode,
                      {frame.cir, noise_power, 1, any_of({0.0, 1e300}), one_in(2)}, phr,

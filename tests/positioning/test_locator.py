@@ -5,7 +5,7 @@ import pytest
 from gnuradio.uwb_ranging.errors import InputError
 from gnuradio.uwb_ranging.positioning.accuracy import summarise
 from gnuradio.uwb_ranging.positioning.bound import radius_95_m
-from gnuradio.uwb_ranging.positioning.corridor import Corridor, Passage
+from gnuradio.uwb_ranging.positioning.corridor import CentreLine, Corridor
 from gnuradio.uwb_ranging.positioning.locator import Locator
 from positioning_support import CEILING, epoch, locate, point_of
 
@@ -90,7 +90,7 @@ def test_a_pause_releases_only_a_complete_round():
 
 
 def test_errors_along_and_across_follow_the_bend():
-    corridor = Corridor([Passage([(0, 0), (50, 0), (50, 50)], 4)])
+    corridor = Corridor([CentreLine([(0, 0), (50, 0), (50, 50)], 4)])
     common = {"status": "ok", "covariance_m2": [[1, 0], [0, 0.01]]}
     positions = [
         common | {"true_x_m": 20, "true_y_m": 0, "x_m": 20.1, "y_m": 1.2},

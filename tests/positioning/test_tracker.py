@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from gnuradio.uwb_ranging.positioning.accuracy import summarise
-from gnuradio.uwb_ranging.positioning.corridor import Corridor, Passage
+from gnuradio.uwb_ranging.positioning.corridor import CentreLine, Corridor
 from gnuradio.uwb_ranging.positioning.locator import Locator
 from positioning_support import BOX, CEILING, circle, epoch, locate, point_of, walk
 
@@ -117,7 +117,7 @@ def test_tracking_along_a_tunnel(side_m, within_m):
     anchors = [(36 * i, side_m * (-1) ** i, 2.6) for i in range(4)]
     biases_m = [0.05, -0.03, 0.02, 0.06]
     records = walk(anchors, path, 45, 0.05, 0.02, lambda t, i: biases_m[i])
-    corridor = Corridor([Passage([(0, 0), (120, 0)], 4.5)])
+    corridor = Corridor([CentreLine([(0, 0), (120, 0)], 4.5)])
     positions = after(track(records, path, corridor=corridor), 1)
     assert_follows(positions, within_m)
     assert summarise(positions, corridor)["along_p95_m"] < 0.2
@@ -134,7 +134,7 @@ def test_a_vehicle_with_rounds_far_apart(interval_s):
         for slot, index in enumerate(sorted(nearest)):
             time_s = start_s + 0.004 * slot
             records.append(epoch(anchors, path(time_s), 0, time_s, sigma_m=0.03)[index])
-    corridor = Corridor([Passage([(0, 0), (400, 0)], 4.5)])
+    corridor = Corridor([CentreLine([(0, 0), (400, 0)], 4.5)])
     positions = track(records, path, corridor=corridor)
     assert summarise(positions)["inside_ellipse"] > 0.95
     assert_follows(positions[3::4], 0.6)

@@ -4,8 +4,10 @@ import ast
 import re
 import subprocess
 import sys
+from collections import Counter
 
 import pytest
+from gnuradio import uwb_ranging
 from support import ROOT
 
 PACKAGE = ROOT / "python" / "uwb_ranging"
@@ -13,30 +15,38 @@ PACKAGE = ROOT / "python" / "uwb_ranging"
 # Lowest first. Parts on one line may not use each other.
 PYTHON_LAYERS = [
     ["_build_info"],
-    ["_import_check", "errors"],
+    ["_import_check", "errors", "records"],
     ["__init__", "timebase"],
     ["_core"],
-    ["files"],
-    ["mac", "channel", "positioning"],
-    ["ranging"],
+    ["io"],
+    ["mac", "positioning"],
+    ["security", "ranging"],
+    ["protocols", "decoding"],
+    ["sim"],
     ["gnuradio", "pmt"],
     ["_blocks"],
+    ["block_parts"],
+    ["radios"],
     ["blocks"],
     ["flowgraphs"],
-    ["api"],
-    ["studies"],
+    ["api", "sweep", "bench"],
+    ["plots"],
     ["cli"],
 ]
 PYTHON_LEVELS = {part: level for level, parts in enumerate(PYTHON_LAYERS) for part in parts}
 # What `from .. import NAME` reaches when NAME is no module. Any other name is a block.
 TOP_LEVEL_NAMES = {"__version__": "__init__", "PhyMode": "_core"}
 
-KERNELS = {"phy", "dsp"}
+KERNELS = {"phy", "dsp", "tx", "rx", "sim"}
 RUNTIME = {"gnuradio", "pmt", "boost"}
 # The folders of headers that each folder of C++ may include, besides its own neighbours.
 CPP_FOLDERS = {
     "lib/phy": {"phy"},
-    "lib/dsp": KERNELS | {"volk", "hwy"},
+    "lib/dsp": {"phy", "dsp", "volk", "hwy"},
+    "lib/tx": {"phy", "dsp", "tx", "volk"},
+    # A receiver learns only from samples, so it may know neither the sender nor the simulator.
+    "lib/rx": {"phy", "dsp", "rx", "volk"},
+    "lib/sim": {"phy", "dsp", "tx", "sim", "volk"},
     "include": RUNTIME,
     "lib/blocks": KERNELS | RUNTIME | {"blocks", "volk"},
     "python/bindings/blocks": KERNELS | RUNTIME | {"blocks", "pybind11"},
@@ -104,14 +114,15 @@ def test_cpp_includes_go_downwards():
 @pytest.mark.parametrize(
     ("path", "source"),
     [
-        ("mac/a.py", "from ..channel import models"),
-        ("files/a.py", "from .. import ranging"),
+        ("mac/a.py", "from ..positioning import fixes"),
+        ("io/a.py", "from .. import ranging"),
         ("ranging/a.py", "def f():\n    from gnuradio import gr"),
-        ("ranging/a.py", "import pmt"),
+        ("sim/a.py", "import pmt"),
+        ("protocols/a.py", "from ..sim.channel import links"),
         ("ranging/a.py", "from .. import receiver"),
         ("ranging/deep/a.py", "from ..._blocks import to_dict"),
         ("blocks/a.py", "import gnuradio.uwb_ranging.cli.main"),
-        ("timebase.py", "from .files import text"),
+        ("timebase.py", "from .io import text"),
         ("new/a.py", ""),
     ],
 )
@@ -124,6 +135,8 @@ def test_a_wrong_import_is_seen(path, source):
     [
         ("lib/phy/a.cc", '#include "dsp/fft.h"'),
         ("lib/phy/a.cc", '#include "../dsp/fft.h"'),
+        ("lib/rx/toa/a.cc", '#include "sim/medium.h"'),
+        ("lib/rx/a.cc", '#include "tx/waveform.h"'),
         ("lib/dsp/a.inc", "#include <gnuradio/block.h>"),
         ("include/gnuradio/uwb_ranging/a.h", '#include "phy/mode.h"'),
         ("python/bindings/core/a.cc", "#include <pmt/pmt.h>"),
@@ -132,6 +145,20 @@ def test_a_wrong_import_is_seen(path, source):
 )
 def test_a_wrong_include_is_seen(path, source):
     assert len(cpp_violations(path, source)) == 1
+
+
+def test_a_class_name_means_one_thing():
+    files = [f for f in PACKAGE.rglob("*.py*") if f.suffix in (".py", ".pyi")]
+    names = Counter(n for f in files for n in re.findall(r"^class ([A-Z]\w+)", f.read_text(), re.M))
+    assert len(names) > 100
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_every_module_of_blocks_is_a_public_block():
+    modules = {f.stem for f in (PACKAGE / "blocks").glob("[a-z]*.py")}
+    folders = {f.parent.name for f in PACKAGE.glob("*/__init__.py")}
+    assert modules <= set(uwb_ranging.__all__)
+    assert not folders & set(uwb_ranging.__all__), "a subpackage would hide the block"
 
 
 def test_blocks_import_without_the_optional_libraries():

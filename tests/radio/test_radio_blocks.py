@@ -8,8 +8,8 @@ import pytest
 from gnuradio import blocks, gr
 from gnuradio.uwb_ranging import uhd_adapter
 from gnuradio.uwb_ranging._blocks import to_dict, to_message
-from gnuradio.uwb_ranging.blocks.radio_clock import StreamClock, from_ns
-from gnuradio.uwb_ranging.ranging.screen import RangeScreen
+from gnuradio.uwb_ranging.radios.clock import StreamClock, from_ns
+from gnuradio.uwb_ranging.ranging.range_gate import RangeGate
 
 RATE_HZ = 1e6
 
@@ -100,10 +100,10 @@ def test_nanosecond_timestamps_return_to_the_sample_grid():
         ([20_000, -0.2, 150], [False, True, True]),
     ],
 )
-def test_the_screen_fails_leaps_and_recovers(distances_m, believed):
-    screen = RangeScreen(max_distance_m=10_000)
+def test_the_gate_fails_leaps_and_recovers(distances_m, believed):
+    gate = RangeGate(max_distance_m=10_000)
     records = [
-        screen.check({"status": "ok", "time_s": i / 2, "distance_m": d, "sigma_m": 0.1})
+        gate.check({"status": "ok", "time_s": i / 2, "distance_m": d, "sigma_m": 0.1})
         for i, d in enumerate(distances_m)
     ]
     assert [record["status"] == "ok" for record in records] == believed

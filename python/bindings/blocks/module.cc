@@ -4,7 +4,7 @@
 
 #include "blocks/air.h"
 #include "blocks/frame_detector.h"
-#include "dsp/first_path.h"
+#include "rx/toa/first_path.h"
 
 #include <gnuradio/uwb_ranging/receiver_blocks.h>
 #include <gnuradio/uwb_ranging/transmitter_blocks.h>
@@ -65,7 +65,7 @@ air::Links links_of(py::function function)
     return [held](int sender, Instant time, const Message& burst) {
         const py::gil_scoped_acquire gil;
         keep_thread_state();
-        return (*held)(sender, to_python(time), dict_of(burst)).cast<std::vector<Link>>();
+        return (*held)(sender, to_python(time), dict_of(burst)).cast<std::vector<Propagation>>();
     };
 }
 

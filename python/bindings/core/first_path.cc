@@ -1,7 +1,7 @@
 #include "arrays.h"
 
-#include "dsp/first_path.h"
 #include "phy/figure_of_merit.h"
+#include "rx/toa/first_path.h"
 
 #include <map>
 #include <tuple>

@@ -1,8 +1,8 @@
 #include "arrays.h"
 #include "times.h"
 
-#include "dsp/frame_keys.h"
-#include "dsp/receiver.h"
+#include "rx/frame_keys.h"
+#include "rx/receiver.h"
 
 namespace uwb::bindings {
 namespace {

@@ -1,1 +1,1 @@
-"""Python and hierarchical GNU Radio blocks."""
+"""The public Python and hierarchical blocks, one to a module."""

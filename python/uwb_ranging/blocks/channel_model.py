@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Link, PhyMode, propagate
-from ..channel.environment import plain_environment
-from ..channel.impairments import Impairments
-from ..channel.links import Links, checked_snr_db
-from ..channel.nodes import Node, on_line
+from .._core import PhyMode, Propagation, propagate
+from ..sim.channel.environment import plain_environment
+from ..sim.channel.impairments import Impairments
+from ..sim.channel.links import Links, checked_snr_db
+from ..sim.channel.nodes import SimulatedNode, on_line
 from .frame_stage import frame_stage
 
 _MARGIN_CHIPS = 2048  # of noise after the last ray
@@ -35,7 +35,10 @@ class channel_model(frame_stage):
         **impairments: Any,
     ) -> None:
         mode.check_sample_rate(sample_rate_hz)
-        ends = [Node("0", on_line(0), clock_ppm=clock_ppm), Node("1", on_line(distance_m))]
+        ends = [
+            SimulatedNode("0", on_line(0), clock_ppm=clock_ppm),
+            SimulatedNode("1", on_line(distance_m)),
+        ]
         environment = plain_environment(model, echoes, distance_m)
         super().__init__()
         self._links = Links(mode, ends, environment, snr_db=snr_db, seed=seed)
@@ -60,7 +63,7 @@ class channel_model(frame_stage):
             samples,
             mode,
             self._sample_rate_hz,
-            Link(0, delay_s, *rays.scaled(1 / math.sqrt(frame["pulse_energy"]))),
+            Propagation(0, delay_s, *rays.scaled(1 / math.sqrt(frame["pulse_energy"]))),
             length=math.ceil(len(samples) / (1 + clock_ppm * 1e-6) + tail_s * self._sample_rate_hz),
             clock_ppm=clock_ppm,
             front_end=self._front_end,

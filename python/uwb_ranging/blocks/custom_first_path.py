@@ -4,8 +4,8 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
+from ..decoding.custom_method import CustomMethod
 from ..errors import InputError
-from ..ranging.custom_method import CustomMethod
 from .frame_stage import frame_stage
 
 

@@ -7,11 +7,11 @@ import pmt
 from gnuradio import gr
 
 from .. import _blocks
-from ..channel.scenario_file import read_scenario
 from ..positioning.epochs import DEFAULT_EPOCH_S
 from ..positioning.inputs import read_anchors
 from ..positioning.locator import Locator
-from ..ranging.site import settings_of
+from ..sim.scenario.file import read_scenario
+from ..sim.scenario.site import settings_of
 
 _RANGES, _POSITIONS = pmt.intern("ranges"), pmt.intern("positions")
 

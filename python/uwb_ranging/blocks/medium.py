@@ -10,13 +10,13 @@ import numpy as np
 from gnuradio import gr  # noqa: F401  (registers the base class of `air`)
 
 from .._blocks import air
-from .._core import Link, PhyMode
-from ..channel.environment import plain_environment
-from ..channel.impairments import Impairments
-from ..channel.links import Links, checked_snr_db, start_time
-from ..channel.nodes import Node, on_line
-from ..channel.scenario_file import read_scenario
+from .._core import PhyMode, Propagation
 from ..errors import InputError
+from ..sim.channel.environment import plain_environment
+from ..sim.channel.impairments import Impairments
+from ..sim.channel.links import Links, checked_snr_db, start_time
+from ..sim.channel.nodes import SimulatedNode, on_line
+from ..sim.scenario.file import read_scenario
 from ..timebase import Time, seconds_between
 
 _SLIDER_ROOM_M = 1000.0  # how far a tunnel runs at least, for `set_distance_m`
@@ -54,7 +54,9 @@ class medium(air):
             site = read_scenario(scenario)
             nodes, environment, snr_db, loss = list(site.nodes), site.environment, None, site.loss
         else:
-            nodes = [Node(str(i), on_line(0), clock_ppm=ppm) for i, ppm in enumerate(clocks_ppm)]
+            nodes = [
+                SimulatedNode(str(i), on_line(0), clock_ppm=ppm) for i, ppm in enumerate(clocks_ppm)
+            ]
             nodes = _placed(nodes, distance_m)
             length_m = max(_SLIDER_ROOM_M, np.max(distance_m))
             environment = plain_environment(channel_model, echoes, length_m)
@@ -84,7 +86,9 @@ class medium(air):
             self.set_clock_ppm(node, clock_ppm)
 
 
-def _placed(nodes: Sequence[Node], distance_m: float | Sequence[float]) -> list[Node]:
+def _placed(
+    nodes: Sequence[SimulatedNode], distance_m: float | Sequence[float]
+) -> list[SimulatedNode]:
     distances_m = np.atleast_1d(distance_m).tolist()
     if len(distances_m) == 1:
         distances_m *= len(nodes) - 1
@@ -108,7 +112,7 @@ class _Paced:
         self._links = links
         self._last: tuple[Time, float] = (links.start, -math.inf)
 
-    def __call__(self, sender: int, when: Time, burst: dict[str, Any]) -> list[Link]:
+    def __call__(self, sender: int, when: Time, burst: dict[str, Any]) -> list[Propagation]:
         last_time, last_wall_s = self._last
         due_s = last_wall_s + min(seconds_between(last_time, when), self._LONGEST_WAIT_S)
         time.sleep(max(due_s - time.monotonic(), 0.0))

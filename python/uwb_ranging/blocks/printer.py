@@ -2,7 +2,7 @@
 
 import sys
 
-from .record_sink import Record, RecordSink, is_ok
+from ..block_parts.record_sink import Record, RecordSink, is_ok
 
 
 class printer(RecordSink):

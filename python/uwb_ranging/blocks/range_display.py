@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..block_parts.display import MARK_COLOUR, TRACE_COLOUR, Display, finite
+from ..block_parts.record_sink import Record, is_ok
 from ..errors import InputError
-from .display import MARK_COLOUR, TRACE_COLOUR, Display, finite
-from .record_sink import Record, is_ok
 
 _MAX_POINTS = 2000
 _COLOURS = (TRACE_COLOUR, "#e08214", "#2a9148", "#8153ad", "#8c564b", "#17a2b0")

@@ -7,8 +7,8 @@ import pmt
 from gnuradio import gr
 
 from .._blocks import drain_before_finishing, to_dict
-from ..files.output import PathLike
-from ..files.range_log import RangeLog
+from ..io.output import PathLike
+from ..io.range_log import RangeLog
 
 
 class range_logger(gr.basic_block):

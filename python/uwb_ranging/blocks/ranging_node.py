@@ -19,10 +19,10 @@ from .._blocks import (
     to_message,
 )
 from .._core import PhyMode
-from ..ranging.machine import Action, Message
-from ..ranging.node import MalformedMessage, Node
-from ..ranging.settings import Settings
-from .chain import Chain
+from ..block_parts.chain import Chain
+from ..protocols.node import MalformedMessage, Node
+from ..protocols.settings import NodeSettings
+from ..protocols.tasks import Action, Message
 
 RangeCallback = Callable[[Message], None]
 _OUTPUTS = {name: pmt.intern(name) for name in ("tx", "listen", "status", "ranges", "payload_out")}
@@ -47,7 +47,7 @@ class ranging_node(gr.basic_block):
         **settings: Any,
     ) -> None:
         gr.basic_block.__init__(self, name="ranging_node", in_sig=None, out_sig=None)
-        self._node = self._make_node(Settings(mode, role, protocol, **settings))
+        self._node = self._make_node(NodeSettings(mode, role, protocol, **settings))
         self._calibration = _loaded(calibration)
         self._on_range = on_range
         self._bursts = self._dropped = 0
@@ -94,7 +94,7 @@ class ranging_node(gr.basic_block):
         receiver._join_to(Inlet(self, "in", "_take"))
         transmitter._join_from(self._outlets["tx"])
 
-    def _make_node(self, settings: Settings) -> Node:
+    def _make_node(self, settings: NodeSettings) -> Node:
         return Node(settings, min_reaction_s(settings.mode))
 
     def _receive(self, message: Any) -> None:
@@ -152,6 +152,6 @@ class ranging_node(gr.basic_block):
 def _loaded(calibration: Any) -> Any:
     if not isinstance(calibration, str | os.PathLike):
         return calibration
-    from ..ranging.calibration import load_calibration
+    from ..ranging.calibration.biases import load_calibration
 
     return load_calibration(calibration) if calibration else None

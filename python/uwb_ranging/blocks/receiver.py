@@ -5,8 +5,8 @@ from typing import Any
 
 from .._blocks import demodulator, first_path, frame_detector, matched_filter
 from .._core import FIRST_PATH_METHODS, PhyMode
-from ..ranging.custom_method import load_method
-from .chain import Chain
+from ..block_parts.chain import Chain
+from ..decoding.custom_method import load_method
 from .custom_first_path import custom_first_path
 
 

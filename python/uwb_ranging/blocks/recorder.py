@@ -12,10 +12,10 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from .._core import PhyMode
-from ..files.output import PathLike
-from ..files.recording_writer import RecordingWriter, create_recording
+from ..block_parts.streams import RX_TIME
+from ..io.output import PathLike
+from ..io.recording_writer import RecordingWriter, create_recording
 from ..timebase import Time, seconds_between
-from .streams import RX_TIME
 
 _MAX_INDEX = 2**62  # SigMF counts samples in 63 bits
 

@@ -9,10 +9,10 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from .._core import PhyMode
+from ..block_parts.streams import WORK_DONE, tag_rx_time
 from ..errors import InputError
-from ..files.output import PathLike
-from ..files.recording import Recording, open_recording
-from .streams import WORK_DONE, tag_rx_time
+from ..io.output import PathLike
+from ..io.recording import Recording, open_recording
 
 _ITEMS = {"cf32": np.complex64, "sc16": (np.int16, 2), "sc8": (np.int8, 2)}
 _BUFFER_ITEMS = 1 << 18

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..block_parts.display import MARK_COLOUR, TRACE_COLOUR, Display, finite
+from ..block_parts.record_sink import Record, is_ok
 from ..errors import InputError
-from .display import MARK_COLOUR, TRACE_COLOUR, Display, finite
-from .record_sink import Record, is_ok
 
 _POINTS_PER_TAP = 8
 _SHARE_BEFORE_PATH = 0.2

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from ..block_parts.streams import WORK_DONE, tag_rx_time
 from ..errors import InputError
+from ..radios.base_block import chunk_samples, radio_block
+from ..radios.clock import from_ns, to_ns
+from ..radios.settings import RadioSettings
+from ..radios.soapy_device import CHANNEL, import_soapy, open_device
 from ..timebase import Time
-from .radio_block import chunk_samples, radio_block
-from .radio_clock import from_ns, to_ns
-from .radio_settings import RadioSettings
-from .soapy_device import CHANNEL, import_soapy, open_device
-from .streams import WORK_DONE, tag_rx_time
 
 _TIMEOUT_US = 500_000
 _RETRY_S = 0.001

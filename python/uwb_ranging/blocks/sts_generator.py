@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ..mac.keys import KeySource
-from ..ranging.sts import StsSequence, parse_iv
+from ..security.keys import KeySource
+from ..security.sts import StsSequence, parse_iv
 from .frame_stage import frame_stage
 
 

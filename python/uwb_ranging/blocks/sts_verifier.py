@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ..mac.keys import KeySource
-from ..ranging.sts import StsVerifier
+from ..security.keys import KeySource
+from ..security.sts import StsVerifier
 from .frame_stage import frame_stage
 
 

@@ -6,7 +6,7 @@ from gnuradio import gr
 
 from .._blocks import frame_encoder, preamble_spreader, pulse_shaper, shr_framer
 from .._core import PhyMode, PulseShaper
-from .chain import Chain
+from ..block_parts.chain import Chain
 
 
 class transmitter(Chain):

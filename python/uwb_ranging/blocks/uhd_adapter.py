@@ -14,9 +14,9 @@ import pmt
 from gnuradio import gr, pdu
 
 from .._blocks import to_message
+from ..block_parts.streams import RX_TIME, WORK_DONE, tag_rx_time
+from ..radios.base_block import CHUNK_S, chunk_samples, radio_block
 from ..timebase import Time
-from .radio_block import CHUNK_S, chunk_samples, radio_block
-from .streams import RX_TIME, WORK_DONE, tag_rx_time
 
 _BURSTS = pmt.intern("bursts")
 _COMMAND = pmt.intern("command")

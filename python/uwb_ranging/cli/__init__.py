@@ -1,1 +1,1 @@
-"""One module per subcommand: parse, call, print."""
+"""The `uwb-ranging` program."""

@@ -3,20 +3,20 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .output import Column
+from .output import PrintedColumn
 
 FRAME_COLUMNS = (
-    Column("rmarker_s", "RMARKER s", 15, ".12f"),
-    Column("code", "code", 4),
-    Column("sfd", "SFD", 8),
-    Column("preamble", "SYNC", 4),
-    Column("data_rate", "rate", 4),
-    Column("snr_db", "SNR dB", 6, ".1f"),
-    Column("cfo_hz", "CFO Hz", 8, ".0f"),
-    Column("ranging", "ranging", 7),
-    Column("fcs_ok", "FCS ok", 6),
-    Column("sts_ok", "STS ok", 6),
-    Column("psdu", "PSDU", 0),
+    PrintedColumn("rmarker_s", "RMARKER s", 15, ".12f"),
+    PrintedColumn("code", "code", 4),
+    PrintedColumn("sfd", "SFD", 8),
+    PrintedColumn("preamble", "SYNC", 4),
+    PrintedColumn("data_rate", "rate", 4),
+    PrintedColumn("snr_db", "SNR dB", 6, ".1f"),
+    PrintedColumn("cfo_hz", "CFO Hz", 8, ".0f"),
+    PrintedColumn("ranging", "ranging", 7),
+    PrintedColumn("fcs_ok", "FCS ok", 6),
+    PrintedColumn("sts_ok", "STS ok", 6),
+    PrintedColumn("psdu", "PSDU", 0),
 )
 
 

@@ -55,7 +55,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
         # Abbreviations would stop working whenever a release adds an option.
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if argv and argv[0] == name:
-            module = import_module(f".{name}", __package__)
+            module = import_module(f".commands.{name}", __package__)
             module.add_arguments(command)
             command.add_argument("--json", action="store_true", help="print JSON Lines")
             command.set_defaults(run=module.run)

@@ -5,10 +5,10 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ..files.range_log import plain
+from ..io.range_log import plain
 
 
-class Column(NamedTuple):
+class PrintedColumn(NamedTuple):
     key: str
     title: str
     width: int
@@ -37,7 +37,7 @@ def _cell(value: Any, style: str) -> str:
 class Printer:
     """Prints each record as it comes, so that a pipe or a person sees it at once."""
 
-    def __init__(self, as_json: bool, columns: Sequence[Column]) -> None:
+    def __init__(self, as_json: bool, columns: Sequence[PrintedColumn]) -> None:
         self._as_json = as_json
         self._columns = columns
         self._has_header = False

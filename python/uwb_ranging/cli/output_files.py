@@ -5,8 +5,8 @@ import os
 from collections.abc import Iterable, Sequence
 
 from ..errors import InputError
-from ..files.output import check_output, is_stream
-from ..files.sigmf_meta import pair_names
+from ..io.output import check_output, is_stream
+from ..io.sigmf_meta import pair_names
 
 
 def _places(path: str) -> set[str]:

@@ -6,11 +6,11 @@ import statistics
 from collections import Counter, deque
 from typing import Any
 
-from ..files.range_log import RangeLog
-from ..ranging.screen import RangeScreen
+from ..io.range_log import RangeLog
+from ..ranging.range_gate import RangeGate
 from .frame_record import FRAME_COLUMNS, frame_record
+from .options.ranging_options import RANGE_COLUMNS
 from .output import Printer, print_json, warn
-from .ranging_options import RANGE_COLUMNS
 
 _SUMMARISED_RANGES = 10_000
 _TIMING_FAULTS = {
@@ -21,7 +21,7 @@ _TIMING_FAULTS = {
 Record = dict[str, Any]
 
 
-class Report:
+class RadioOutput:
     """Prints, logs and counts the records of one run."""
 
     def __init__(self, args: argparse.Namespace, setup: Record) -> None:
@@ -31,13 +31,13 @@ class Report:
         self._printer = Printer(
             args.json, FRAME_COLUMNS if args.role == "listen" else RANGE_COLUMNS
         )
-        self._screen = RangeScreen(args.max_distance if args.calibration else math.inf)
+        self._gate = RangeGate(args.max_distance if args.calibration else math.inf)
         self._statuses: Counter[str] = Counter()
         self._recent_m: deque[float] = deque(maxlen=_SUMMARISED_RANGES)
         self._warned: set[str] = set()
 
     def range(self, measured: Record) -> None:
-        record = self._screen.check(measured) | self._setup
+        record = self._gate.check(measured) | self._setup
         self.exchanges += 1
         self._statuses[record["status"]] += 1
         if record["status"] == "ok":

@@ -14,11 +14,11 @@ from ..blocks.ranging_node import ranging_node
 from ..blocks.receiver import receiver
 from ..blocks.transmitter import transmitter
 from ..errors import InputError
-from ..ranging import settings as node_settings
-from ..ranging.adversaries import ADVERSARIES, ListeningImpostor, Post
-from ..ranging.node import Node
+from ..protocols import settings as node_settings
+from ..protocols.node import Node
+from ..sim.adversaries import ADVERSARIES, ListeningImpostor, Post
 from .network import Record, Taps
-from .simulation import Extra, Settings, simulate
+from .simulation import Extra, SimulationSettings, simulate
 from .station import Station, wire
 
 _PUBLIC_SETTINGS = ("protocol", "initiator_reply_s", "responder_reply_s")
@@ -28,7 +28,7 @@ _KEPT_SAMPLES = 1 << 15
 
 
 def simulate_attack(
-    settings: Settings,
+    settings: SimulationSettings,
     on_record: Callable[[Record], None] = lambda record: None,
     taps: Taps | None = None,
     *,
@@ -59,7 +59,7 @@ def simulate_attack(
     return summary | {"adversary": outcome}
 
 
-def _check(settings: Settings, name: str, level_db: float) -> None:
+def _check(settings: SimulationSettings, name: str, level_db: float) -> None:
     if name not in ADVERSARIES:
         raise InputError(f"the adversary must be one of {', '.join(ADVERSARIES)}, not {name!r}")
     if not abs(level_db) <= _MAX_LEVEL_DB:
@@ -72,7 +72,9 @@ def _check(settings: Settings, name: str, level_db: float) -> None:
         )
 
 
-def _add_adversary(settings: Settings, name: str, post: Post, top: gr.top_block) -> Station:
+def _add_adversary(
+    settings: SimulationSettings, name: str, post: Post, top: gr.top_block
+) -> Station:
     # Built for frames without an STS, the chain asks for no key. Each message names its own mode.
     keyless = settings.mode.replace(sp=0)
     ears = receiver(keyless, post.sample_rate_hz)
@@ -92,7 +94,7 @@ class _adversary_node(ranging_node):
         # An address of its own gives it random numbers of its own.
         super().__init__(mode, "responder", address=0xBAD, **settings)
 
-    def _make_node(self, settings: node_settings.Settings) -> Node:
+    def _make_node(self, settings: node_settings.NodeSettings) -> Node:
         return Node(settings, min_reaction_s(settings.mode), self._role)
 
 

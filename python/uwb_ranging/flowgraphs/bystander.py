@@ -10,7 +10,7 @@ from gnuradio import gr
 from .._blocks import frame_detector, min_reaction_s, to_dict, to_message
 from .._core import PhyMode
 from ..blocks.transmitter import transmitter
-from ..ranging.timing import ticks
+from ..protocols.timing import ticks
 from ..timebase import from_ticks, to_ticks
 from .station import Station
 

@@ -11,12 +11,12 @@ from typing import Any
 from gnuradio import gr
 
 from .._blocks import air
-from .._core import Link, PhyMode, add_seconds
-from ..blocks.chain import Chain
+from .._core import PhyMode, Propagation, add_seconds
+from ..block_parts.chain import Chain
 from ..blocks.ranging_node import ranging_node
-from ..channel.impairments import Impairments
-from ..channel.links import Links
-from ..channel.rays import Rays, direct_ray
+from ..sim.channel.impairments import Impairments
+from ..sim.channel.links import Links
+from ..sim.channel.rays import Rays, direct_ray
 from ..timebase import SPEED_OF_LIGHT_M_S, Time, seconds_between
 from .bystander import add_bystander
 from .runner import Runner, Watchdog
@@ -135,7 +135,7 @@ class Network:
                 callback(records.popleft())
         return is_whole
 
-    def _carry(self, sender: int, time: Time, burst: Record) -> list[Link]:
+    def _carry(self, sender: int, time: Time, burst: Record) -> list[Propagation]:
         """The medium calls this for each burst, while every node waits for it."""
         try:
             self._release_records()
@@ -143,7 +143,7 @@ class Network:
         except Exception as error:
             self._failure = error  # the medium would keep only its text
             raise
-        return [Link(receiver, delay_s, *rays) for receiver, (delay_s, rays) in ways.items()]
+        return [Propagation(receiver, delay_s, *rays) for receiver, (delay_s, rays) in ways.items()]
 
     def _release_records(self) -> None:
         for records, callback in self._held:

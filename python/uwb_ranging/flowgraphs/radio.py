@@ -9,15 +9,15 @@ from typing import Any
 from gnuradio import gr
 
 from .._core import PhyMode
-from ..blocks.radio_block import radio_block
-from ..blocks.radio_settings import RadioSettings
 from ..blocks.receiver import receiver
 from ..blocks.soapy_radio import soapy_radio
 from ..blocks.uhd_adapter import uhd_adapter
-from ..ranging.timing import HOST_LATENCY_S
+from ..protocols.timing import HOST_LATENCY_S
+from ..radios.base_block import radio_block
+from ..radios.native_output import surviving_termination
+from ..radios.settings import RadioSettings
+from ..radios.uhd_device import open_usrp
 from ..timebase import Time, seconds_between
-from .radio_native import surviving_termination
-from .radio_uhd import open_usrp
 from .runner import Runner
 from .station import Station, add_station
 

@@ -8,7 +8,7 @@ from .._blocks import to_dict
 from .._core import PhyMode
 from ..blocks.receiver import receiver
 from ..blocks.recording_source import RecordingPlayer
-from ..files.recording import Recording
+from ..io.recording import Recording
 
 
 def replay(

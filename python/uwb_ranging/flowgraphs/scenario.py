@@ -6,17 +6,17 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from ..channel.impairments import Impairments
-from ..channel.links import Links
-from ..channel.nodes import Node
-from ..channel.scenario import Scenario
 from ..errors import InputError
 from ..positioning import accuracy
 from ..positioning.locator import Locator
-from ..ranging.calibration import Calibration
-from ..ranging.settings import MAX_DISTANCE_M
-from ..ranging.site import check_height, corridor_of, settings_of
-from ..ranging.statistics import RangeStatistics
+from ..protocols.settings import MAX_DISTANCE_M
+from ..ranging.calibration.biases import Calibration
+from ..sim.channel.impairments import Impairments
+from ..sim.channel.links import Links
+from ..sim.channel.nodes import SimulatedNode
+from ..sim.scenario.model import Scenario
+from ..sim.scenario.site import check_height, corridor_of, settings_of
+from ..sim.statistics import RangeStatistics
 from ..timebase import Time, seconds_between
 from .network import Network, Record, Taps
 from .station import add_station, exchange_s
@@ -175,7 +175,7 @@ class _Results:
             self._on_record(position)
 
 
-def _truth(tag: Node, clock_s: float) -> dict[str, float]:
+def _truth(tag: SimulatedNode, clock_s: float) -> dict[str, float]:
     """Where a tag is when its own clock reads `clock_s`."""
     place_m = tag.position_m(clock_s / (1 + tag.clock_ppm * 1e-6))
     return dict(zip(("true_x_m", "true_y_m", "true_z_m"), place_m, strict=True))

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from .._core import PhyMode
-from ..channel.budget import Radio
-from ..channel.environment import plain_environment
-from ..channel.impairments import Impairments
-from ..channel.links import MAX_SNR_DB, Links, start_time
-from ..channel.nodes import Node, on_line
 from ..errors import InputError
-from ..ranging.settings import INITIATOR_ADDRESS, MAX_DISTANCE_M, RESPONDER_ADDRESS
-from ..ranging.statistics import RangeStatistics
+from ..protocols.settings import INITIATOR_ADDRESS, MAX_DISTANCE_M, RESPONDER_ADDRESS
+from ..sim.channel.budget import Radio
+from ..sim.channel.environment import plain_environment
+from ..sim.channel.impairments import Impairments
+from ..sim.channel.links import MAX_SNR_DB, Links, start_time
+from ..sim.channel.nodes import SimulatedNode, on_line
+from ..sim.statistics import RangeStatistics
 from .bystander import add_bystander
 from .network import Network, Record, Taps
 from .station import Station, add_station, initiator_and_responder_callbacks
@@ -43,7 +43,7 @@ class Extra(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Settings:
+class SimulationSettings:
     """An initiator, and a responder at each of `distances_m`.
 
     `clocks_ppm` and `antenna_delays_s` list the initiator and then the responders; the last entry
@@ -74,7 +74,7 @@ class Settings:
 
 
 def simulate(
-    settings: Settings,
+    settings: SimulationSettings,
     on_record: Callable[[Record], None] = lambda record: None,
     taps: Taps | None = None,
 ) -> Record:
@@ -109,7 +109,7 @@ def simulate(
     return statistics.summary(rate_hz) | {"interrupted": not is_whole}
 
 
-def _check(settings: Settings) -> None:
+def _check(settings: SimulationSettings) -> None:
     responders = len(settings.distances_m)
     if not 1 <= settings.count <= 10**12:
         raise InputError(f"the count of exchanges must be from 1 to 10**12, not {settings.count}")
@@ -134,7 +134,7 @@ def _check(settings: Settings) -> None:
             )
 
 
-def _nodes(settings: Settings) -> list[Node]:
+def _nodes(settings: SimulationSettings) -> list[SimulatedNode]:
     """The initiator, the responders, the interferers and the extras."""
 
     def radio(level_db: float) -> Radio:
@@ -142,7 +142,7 @@ def _nodes(settings: Settings) -> list[Node]:
         return dataclasses.replace(settings.radio, power_dbm_per_mhz=power)
 
     nodes = [
-        Node(
+        SimulatedNode(
             f"node {INITIATOR_ADDRESS + index}",
             on_line(distance_m),
             clock_ppm=settings.clocks_ppm[: index + 1][-1],
@@ -154,15 +154,19 @@ def _nodes(settings: Settings) -> list[Node]:
     for code, level_db, _ in settings.interferers:
         name, place = f"the interferer on code {code}", on_line(_INTERFERER_DISTANCE_M)
         clock_ppm = _INTERFERER_CLOCK_PPM
-        nodes.append(Node(name, place, clock_ppm=clock_ppm, radio=radio(level_db), hears=False))
+        nodes.append(
+            SimulatedNode(name, place, clock_ppm=clock_ppm, radio=radio(level_db), hears=False)
+        )
     for name, _, distance_m, level_db, clock_ppm in settings.extras:
-        nodes.append(Node(name, on_line(distance_m), clock_ppm=clock_ppm, radio=radio(level_db)))
+        nodes.append(
+            SimulatedNode(name, on_line(distance_m), clock_ppm=clock_ppm, radio=radio(level_db))
+        )
     return nodes
 
 
 def _add_ranging_nodes(
     network: Network,
-    settings: Settings,
+    settings: SimulationSettings,
     rate_hz: float,
     responders: tuple[int, ...],
     on_range: Callable[[Record], None],
@@ -191,7 +195,7 @@ def _add_ranging_nodes(
     network.attach(0, initiator, is_initiator=True)
 
 
-def _add_others(network: Network, settings: Settings, rate_hz: float) -> None:
+def _add_others(network: Network, settings: SimulationSettings, rate_hz: float) -> None:
     first = 1 + len(settings.distances_m)
     for index, (code, _, duty) in enumerate(settings.interferers, first):
         try:

@@ -11,11 +11,11 @@ from ..blocks.ranging_node import RangeCallback, ranging_node
 from ..blocks.receiver import receiver as receiver_block
 from ..blocks.transmitter import transmitter as transmitter_block
 from ..errors import InputError
-from ..ranging import timing
-from ..ranging.machine import Message
-from ..ranging.qorvo import RANGE_AT_RESPONDER
-from ..ranging.settings import Settings
-from ..ranging.sts import load_sts_key, parse_iv
+from ..protocols import timing
+from ..protocols.qorvo import RANGE_AT_RESPONDER
+from ..protocols.settings import NodeSettings
+from ..protocols.tasks import Message
+from ..security.sts import load_sts_key, parse_iv
 
 
 class Station(NamedTuple):
@@ -67,7 +67,7 @@ def wire(top: gr.top_block, station: Station) -> None:
 def exchange_s(mode: PhyMode, **node_settings: Any) -> float:
     """How long one exchange without losses takes at most: the least slot of a schedule."""
     node_settings.pop("calibration", None)
-    return timing.exchange_s(Settings(mode, **node_settings), min_reaction_s(mode))
+    return timing.exchange_s(NodeSettings(mode, **node_settings), min_reaction_s(mode))
 
 
 def initiator_and_responder_callbacks(

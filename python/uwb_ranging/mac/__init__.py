@@ -1,1 +1,1 @@
-"""IEEE 802.15.4 MAC frames and their security."""
+"""IEEE 802.15.4 MAC frames."""

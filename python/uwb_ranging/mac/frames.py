@@ -44,7 +44,7 @@ class Security(NamedTuple):
         return bytes([control]) + self.counter.to_bytes(4, "little") + self.key_id
 
 
-class Frame(NamedTuple):
+class MacFrame(NamedTuple):
     type: FrameType
     sequence: int
     pan_id: int | None = None  # the destination's
@@ -102,7 +102,7 @@ class Reader:
         return len(self._octets) - self._position
 
 
-def parse(psdu: bytes) -> Frame:
+def parse(psdu: bytes) -> MacFrame:
     """The frame in a PSDU that ends with its FCS. Raises `MalformedFrame`, and nothing else."""
     if not ACK_OCTETS <= len(psdu) <= MAX_PSDU_OCTETS:
         raise MalformedFrame(f"a frame has {ACK_OCTETS} to {MAX_PSDU_OCTETS} octets")
@@ -128,7 +128,7 @@ def parse(psdu: bytes) -> Frame:
         source_pan_id = None if control & _ONE_PAN else reader.integer(2)
         source = reader.integer(source_octets)
     security = _read_security(reader) if control & _SECURED else None
-    return Frame(
+    return MacFrame(
         FrameType(control & 7),
         sequence,
         pan_id,

@@ -6,7 +6,7 @@ import numpy as np
 
 from .corridor import Corridor
 from .lateration import Spheres, information
-from .ranges import Range
+from .measurements import Range
 
 # The 95% radius of a two-dimensional Gaussian in sigmas of its major axis, for ratios of minor to
 # major sigma from 0 to 1.

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 
 
-class Passage(NamedTuple):
+class CentreLine(NamedTuple):
     """The main tunnel or a side drift: the corners (x, y) of its centre line, and its width."""
 
     points_m: Sequence[Sequence[float]]
@@ -48,7 +48,7 @@ class Leg(NamedTuple):
         return np.array([self.chainage_m + offset_m @ self.along, offset_m @ self.across])
 
 
-def _legs_of(passage: Passage, number: int) -> list[Leg]:
+def _legs_of(passage: CentreLine, number: int) -> list[Leg]:
     points = np.array([point[:2] for point in passage.points_m], dtype=float)
     if not (np.isfinite(points).all() and 0 < passage.width_m < math.inf):
         raise InputError(f"passage {number} needs finite corners and a positive width")
@@ -68,7 +68,7 @@ def _legs_of(passage: Passage, number: int) -> list[Leg]:
 class Corridor:
     """Where a tag can be: within half a width of some centre line."""
 
-    def __init__(self, passages: Sequence[Passage]) -> None:
+    def __init__(self, passages: Sequence[CentreLine]) -> None:
         if not passages:
             raise InputError("a corridor needs at least one passage")
         self.passages = tuple(passages)

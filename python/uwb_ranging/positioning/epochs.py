@@ -1,7 +1,7 @@
 """Which ranges of one tag belong to one single fix."""
 
 from ..errors import InputError
-from .ranges import Id, Range
+from .measurements import Id, Range
 
 DEFAULT_EPOCH_S = 0.5
 MAX_RANGES = 256

@@ -5,10 +5,10 @@ import os
 from collections.abc import Iterator
 
 from ..errors import InputError
-from ..files import range_log
-from ..files.output import PathLike
-from ..files.table import Field, Row, read_table
-from ..files.text import Warn, display_name, ignore, quoted
+from ..io import range_log
+from ..io.output import PathLike
+from ..io.table import Field, Row, read_table
+from ..io.text import Warn, display_name, ignore, quoted
 from .tracker import WINDOW_S
 
 MAX_ANCHORS = 10_000

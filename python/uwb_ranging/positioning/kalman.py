@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 
 from .corridor import Leg
-from .ranges import Id, NoiseLevel, Range
+from .measurements import Id, NoiseLevel, Range
 from .spaces import Estimate
 
 _START_SPEED_M_S = 3.0

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .ranges import Range
+from .measurements import Range
 
 _TINY_M = 1e-6
 _MAX_STEPS = 40

@@ -7,9 +7,8 @@ from typing import Any
 from ..errors import InputError
 from .corridor import Corridor
 from .epochs import DEFAULT_EPOCH_S, Epoch
-from .fix import Fix, find_fix
-from .motion import Motion
-from .ranges import (
+from .fixes import Fix, find_fix
+from .measurements import (
     MAX_TIME_S,
     STATED_ERROR,
     TUNNEL_ERROR,
@@ -26,6 +25,7 @@ from .ranges import (
     distance_of,
     quality_of,
 )
+from .motion import Motion
 from .spaces import Space, TunnelSpace, space_for
 from .tracker import Tracker
 

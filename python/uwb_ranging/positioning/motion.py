@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .ranges import Range
+from .measurements import Range
 from .spaces import Estimate
 
 _LIKELY_SPEED_M_S = 3.0

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .fix import Fix, covering, find_fix
+from .fixes import Fix, covering, find_fix
 from .kalman import RangeFilter
-from .ranges import ErrorModel, Id, NoiseLevel, Point, Range
+from .measurements import ErrorModel, Id, NoiseLevel, Point, Range
 from .spaces import Estimate, Space, TunnelSpace
 
 WINDOW_S = 3.0  # older ranges start no track

@@ -1,1 +1,1 @@
-"""Time-of-flight formulas, protocol state machines and calibration."""
+"""From timestamps to ranges: formulas, checks and calibration."""

@@ -1,0 +1,39 @@
+#include "rx/demod/payload.h"
+
+#include "phy/fcs.h"
+#include "phy/layout.h"
+#include "phy/phr.h"
+#include "phy/require.h"
+
+namespace uwb {
+
+Payload read_payload(Rake& demodulator, const PhyMode& mode, const ChannelState& channel,
+                     const Bits& phr, Span<const Sample> samples, bool is_despread)
+{
+    Payload payload{{}, true, {}};
+    if (mode.has_payload()) {
+        demodulator.set_channel(mode, channel);
+        const int symbols = payload_symbols(mode, Phr::from_bits(phr).psdu_octets);
+        demodulator.expect(mode, symbols);
+        if (is_despread) {
+            demodulator.set_bursts(samples);
+        } else {
+            const int chips = phr_start_chip(mode) + payload_chips(mode, symbols);
+            require(samples.size() >= samples_for_chips(mode, chips),
+                    "the samples end before the frame does");
+            demodulator.despread(samples);
+        }
+        payload.psdu = demodulator.psdu(mode, phr);
+        payload.fcs_ok = has_good_fcs(payload.psdu);
+    }
+    if (mode.sp()) {
+        const size_t first =
+            size_t(first_sts_pulse_chip(mode, int(payload.psdu.size()))) * mode.samples_per_chip();
+        const size_t count = samples_for_chips(mode, sts_pulses * sts_pulse_spacing_chips);
+        require(first + count <= samples.size(), "the samples end before the STS does");
+        payload.sts_samples = samples.subspan(first, count);
+    }
+    return payload;
+}
+
+} // namespace uwb

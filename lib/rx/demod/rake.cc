@@ -1,0 +1,147 @@
+#include "rx/demod/rake.h"
+
+#include "dsp/runs.h"
+#include "phy/phr.h"
+#include "phy/reed_solomon.h"
+#include "phy/require.h"
+#include "phy/scrambler.h"
+
+#include <climits>
+
+namespace uwb {
+namespace {
+
+// About what the tracking of SYNC leaves at its end.
+constexpr double first_phase_variance = 0.01;
+// In (rad per symbol)^2: real carriers bend away from the line that was fitted to SYNC.
+constexpr double least_rate_variance = 1e-7;
+
+std::vector<uint8_t> octets_of(const Bits& bits)
+{
+    std::vector<uint8_t> octets(bits.size() / 8);
+    for (size_t i = 0; i < bits.size(); ++i)
+        octets[i / 8] |= bits[i] << i % 8;
+    return octets;
+}
+
+} // namespace
+
+size_t samples_for_chips(const PhyMode& mode, int chips)
+{
+    return size_t(chips + mode.symbol_chips()) * mode.samples_per_chip() + row_samples;
+}
+
+void Rake::set_channel(const PhyMode& mode, const ChannelState& channel)
+{
+    const int size = mode.symbol_chips() * mode.samples_per_chip();
+    require(channel.cir.size() == size_t(size), "the response has ", channel.cir.size(),
+            " taps instead of ", size);
+    d_energy = channel.energy;
+    d_paths.select(mode, d_energy, channel.cir, channel.noise_power, channel.sync_symbols);
+    const double rate_sigma_rad = 2 * M_PI * channel.cfo_sigma_hz * mode.symbol_s();
+    d_carrier =
+        PhaseFilter(first_phase_variance, rate_sigma_rad * rate_sigma_rad + least_rate_variance);
+
+    const Samples& weights = d_paths.weights();
+    const float scale = float(1 / d_paths.energy());
+    d_bursts.clear();
+    d_offsets.clear();
+    d_taps.clear();
+    for (int i = 0; i < size;) {
+        if (weights[i] == Sample(0)) {
+            ++i;
+            continue;
+        }
+        d_offsets.push_back(i);
+        for (const int end = i + row_samples; i < end; ++i)
+            d_taps.push_back(i < size ? scale * weights[i] : 0);
+    }
+}
+
+void Rake::expect(const PhyMode& mode, int symbols)
+{
+    d_slots = burst_slots(mode, symbols);
+    d_stride = mode.samples_per_chip();
+    d_first_chip = phr_start_chip(mode);
+    d_end_chip = d_first_chip + payload_chips(mode, symbols);
+    d_bursts.reserve(2 * d_slots.size());
+}
+
+std::vector<Run> Rake::wanted_samples() const
+{
+    // Where the paths lie in a response. Those that are close make one run of each burst.
+    std::vector<Run> paths, runs;
+    for (const int offset : d_offsets)
+        add_run(paths, {offset, offset + chunk_samples + row_samples});
+    runs.reserve(2 * d_slots.size() * paths.size() + 1);
+    for (const BurstSlot& slot : d_slots) {
+        for (const int start_chip : slot.start_chip) {
+            const int first = (d_first_chip + start_chip) * d_stride,
+                      last = first + (slot.chips - 1) * d_stride;
+            for (const Run& path : paths)
+                add_run(runs, {first + path.first, last + path.end - chunk_samples});
+        }
+    }
+    // More symbols may follow.
+    add_run(runs, {d_end_chip * d_stride, INT_MAX});
+    return runs;
+}
+
+int Rake::despread(Span<const Sample> samples, int first)
+{
+    static const std::vector<float> no_signs(longest_burst_chips, 1);
+    const auto rake = kernels().rake;
+    const int reach = d_offsets.empty() ? 0 : d_offsets.back() + row_samples;
+    for (size_t i = d_bursts.size(); i < 2 * d_slots.size(); ++i) {
+        const BurstSlot& slot = d_slots[i / 2];
+        const int start = (d_first_chip + slot.start_chip[i % 2]) * d_stride;
+        if (size_t(start - first + (slot.chips - 1) * d_stride + reach) > samples.size() ||
+            size_t(start - first) >= samples.size())
+            return start;
+        d_bursts.push_back(rake(&samples[start - first], d_energy ? no_signs.data() : slot.signs,
+                                slot.chips, d_stride, d_offsets.data(), d_taps.data(),
+                                int(d_offsets.size())) /
+                           float(slot.chips));
+    }
+    return d_end_chip * d_stride;
+}
+
+std::vector<SoftSymbol> Rake::soft_symbols(const PhyMode& mode) const
+{
+    require(d_bursts.size() == 2 * d_slots.size(), "the samples end before the frame does");
+    std::vector<SoftSymbol> symbols(d_slots.size());
+    PhaseFilter carrier = d_carrier;
+    const auto symbol_chips = float(mode.symbol_chips());
+    int last_chip = 0;
+    for (size_t k = 0; k < symbols.size(); ++k) {
+        const BurstSlot& slot = d_slots[k];
+        SoftSymbol& soft = symbols[k];
+        std::copy_n(&d_bursts[2 * k], 2, soft.at);
+        const int chip = d_first_chip + slot.start_chip[0];
+        soft.weight = float(slot.chips);
+        soft.elapsed = float(chip - last_chip) / symbol_chips;
+        carrier.advance(soft.elapsed);
+        soft.gains = carrier.correct(0, std::min(slot.chips * pulse_snr(), most_trusted_snr));
+        last_chip = chip;
+    }
+    return symbols;
+}
+
+Bits Rake::header(const PhyMode& mode) const
+{
+    Bits bits = decode_symbols(soft_symbols(mode), phr_symbols, {}, false, d_energy);
+    bits.resize(phr_bits);
+    return bits;
+}
+
+std::vector<uint8_t> Rake::psdu(const PhyMode& mode, const Bits& phr) const
+{
+    const bool convolutional = mode.data_rate().convolutional;
+    const Bits bits = decode_symbols(
+        soft_symbols(mode), convolutional ? d_slots.size() : phr_symbols, phr, true, d_energy);
+    // The tail's two zeros follow the data, or the PHR where the data is uncoded.
+    const auto first = bits.begin() + (convolutional ? phr_bits : phr_symbols);
+    return octets_of(reed_solomon_decode({first, bits.end() - (convolutional ? 2 : 0)}));
+}
+
+} // namespace uwb

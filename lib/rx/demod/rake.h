@@ -1,0 +1,60 @@
+#pragma once
+
+#include "phy/layout.h"
+#include "rx/cir/matched_filter.h"
+#include "rx/demod/viterbi.h"
+
+namespace uwb {
+
+// What SYNC showed of the way from the sender.
+struct ChannelState {
+    Span<const Sample> cir;
+    double noise_power;
+    int sync_symbols;
+    double cfo_sigma_hz;
+    bool energy;
+};
+
+// Working samples from the detector's origin that `chips` chips after the RMARKER reach into,
+// whichever tap of the response they come by.
+size_t samples_for_chips(const PhyMode& mode, int chips);
+
+// A rake over every significant tap of the response, and the decoders behind it.
+//
+// After `set_channel` and `expect`, `despread` takes a frame's samples, at once or piece by piece.
+// Samples count from the detector's origin.
+class Rake {
+public:
+    void set_channel(const PhyMode& mode, const ChannelState& channel);
+    // The frame has at least this many symbols of PHR and data.
+    void expect(const PhyMode& mode, int symbols);
+
+    // Holds those that `despread` reads.
+    std::vector<Run> wanted_samples() const;
+    // Takes the samples from `first` on. Returns the first one that the rest of the frame needs.
+    int despread(Span<const Sample> samples, int first = 0);
+    // Two for each symbol, one for each place that its burst can have.
+    Span<const Sample> bursts() const { return d_bursts; }
+    void set_bursts(Span<const Sample> bursts) { d_bursts.assign(bursts.begin(), bursts.end()); }
+
+    // The PHR's 19 bits as they came, before SECDED.
+    Bits header(const PhyMode& mode) const;
+    std::vector<uint8_t> psdu(const PhyMode& mode, const Bits& phr) const;
+
+    double pulse_snr() const { return d_paths.pulse_snr(); }
+
+private:
+    std::vector<SoftSymbol> soft_symbols(const PhyMode& mode) const;
+
+    PathWeights d_paths;
+    std::vector<int> d_offsets;
+    Samples d_taps;
+    PhaseFilter d_carrier{0, 0};
+    bool d_energy = false;
+
+    std::vector<BurstSlot> d_slots;
+    int d_stride = 0, d_first_chip = 0, d_end_chip = 0;
+    Samples d_bursts;
+};
+
+} // namespace uwb

@@ -1,0 +1,64 @@
+// The keys of docs/messages.md, written once for both routes: into a block's message, and into the
+// dictionary that the direct receiver returns. `set` takes a key and a value.
+#pragma once
+
+#include "phy/figure_of_merit.h"
+#include "phy/phr.h"
+#include "rx/demod/payload.h"
+#include "rx/sync/frame_capture.h"
+#include "rx/toa/first_path.h"
+
+namespace uwb {
+
+// `origin` is the time of the stream's sample 0.
+template <typename Set>
+void set_detector_keys(const DetectedFrame& frame, Instant origin, double sample_rate_hz,
+                       const Set& set)
+{
+    const Phr phr = frame.phr.empty() ? Phr{0, 0, true, 0} : Phr::from_bits(frame.phr);
+    set("sync", Span<const Sample>(frame.sync));
+    set("sync_symbols", frame.sync_symbols);
+    set("energy", frame.energy);
+    set("origin_time", time_of(frame.origin, origin, sample_rate_hz));
+    set("tap_s", frame.tap_samples / sample_rate_hz);
+    set("phr", Span<const uint8_t>(frame.phr));
+    set("psdu_octets", phr.psdu_octets);
+    set("ranging", phr.ranging);
+    // Energy has no carrier.
+    if (!frame.energy) {
+        set("cfo_hz", frame.cfo_hz);
+        set("cfo_sigma_hz", frame.cfo_sigma_hz);
+    }
+    set("clock_offset_ppm", frame.clock_offset_ppm);
+    set("clock_sigma_ppm", frame.clock_sigma_ppm);
+}
+
+template <typename Set>
+void set_response_keys(Span<const Sample> cir, double noise_power, double pulse_snr, const Set& set)
+{
+    set("cir", cir);
+    set("noise_power", noise_power);
+    set("snr_db", 10 * std::log10(pulse_snr));
+}
+
+template <typename Set>
+void set_first_path_keys(const FirstPath& path, const Set& set)
+{
+    set("first_path_index", path.index);
+    set("sigma_s", path.sigma_s);
+    set("nlos_probability", path.nlos_probability);
+}
+
+template <typename Set>
+void set_payload_keys(const Payload& payload, const FirstPath& path, Instant origin_time,
+                      double tap_s, const Set& set)
+{
+    set("data", Span<const uint8_t>(payload.psdu));
+    set("fcs_ok", payload.fcs_ok);
+    set("rmarker_time", origin_time + path.index * tap_s);
+    set("fom", int(figure_of_merit(path.sigma_s, path.nlos_probability)));
+    if (!payload.sts_samples.empty())
+        set("sts_samples", payload.sts_samples);
+}
+
+} // namespace uwb

@@ -1,0 +1,69 @@
+#pragma once
+
+#include "dsp/resampler.h"
+#include "phy/mode.h"
+#include "rx/frontend/notch_filter.h"
+
+namespace uwb {
+
+// Where working samples are taken from the input, and the carrier that is removed from them.
+struct Grid {
+    Position first;
+    double step; // input samples
+    double phase_rad = 0;
+    double step_rad = 0;
+    Precision precision = Precision::quick;
+
+    Rotation undoing() const { return {Sample(std::polar(1.0, -phase_rad)), -step_rad}; }
+    Grid skip(double n) const
+    {
+        return {first + n * step, step, phase_rad + n * step_rad, step_rad, precision};
+    }
+};
+
+// The receiver's front end. It turns the input, at any rate and in any format, into working
+// samples: a whole number per chip, free of tones, and squared if reception is non-coherent.
+class Downconverter {
+public:
+    Downconverter(const PhyMode& mode, double sample_rate_hz, bool energy);
+
+    bool energy() const { return d_energy; }
+    // Working samples in a preamble symbol.
+    int symbol_size() const { return d_symbol_size; }
+    // Input samples in a working sample and in a symbol, if both clocks are exact.
+    double step() const { return d_step; }
+    double symbol_step() const { return d_step * d_symbol_size; }
+    // One crystal drives carrier and chips, so a signal that gains a radian of carrier phase has
+    // also come this many input samples early.
+    double samples_per_rad() const { return d_samples_per_rad; }
+    // The end of the input that reading n working samples from `first` can depend on.
+    int64_t end_of(Position first, double n) const;
+
+    Tones find_tones(const SampleView& view, int64_t first);
+    void read(const SampleView& view, const Grid& grid, const Tones& tones, Sample* out, int64_t n);
+    // The same, but it may leave out samples that are not wanted, as `Resampler::read` does.
+    void read(const SampleView& view, const Grid& grid, const Tones& tones, Sample* out, int64_t n,
+              Span<const Run> wanted, int skipped);
+    // The same for whole symbols, whose energy also loses its mean.
+    void read_symbols(const SampleView& view, const Grid& grid, const Tones& tones, Sample* out,
+                      int symbols);
+    // The input itself, if that is all that `read` would give; else null. It may hold NaN.
+    const Sample* in_place(const SampleView& view, const Grid& grid, const Tones& tones, int64_t n);
+
+private:
+    Resampler& resampler_for(const Grid& grid);
+    void read_coherent(const SampleView& view, const Grid& grid, const Tones& tones, Sample* out,
+                       int64_t n);
+
+    bool d_energy;
+    int d_symbol_size;
+    double d_step;
+    double d_samples_per_rad;
+    Resampler d_resampler, d_quick_resampler;
+    NotchFilter d_notch_filter;
+    std::vector<int> d_pulse_offsets;
+    std::vector<float> d_pulse;
+    Samples d_scratch;
+};
+
+} // namespace uwb

@@ -1,0 +1,197 @@
+#include "rx/sync/frame_capture.h"
+
+#include "phy/layout.h"
+#include "phy/phr.h"
+#include "phy/scrambler.h"
+#include "rx/toa/first_path.h"
+
+#include <climits>
+
+namespace uwb {
+namespace {
+
+constexpr int piece_samples = 8192;
+
+const Rate* rate_named_by(const Phr& phr, const PhyMode& mode)
+{
+    // The PHR's own rate, which the SFD gave, rules out some data rates.
+    if (mode.is_slow() || mode.settings().fast_phr)
+        return phr.rate_field == mode.data_rate().phr_field ? &mode.data_rate() : nullptr;
+    for (const Rate& rate : rate_rows())
+        if (rate.prf == mode.prf() && rate.phr_field == phr.rate_field && phr.rate_field != 0)
+            return &rate;
+    return nullptr;
+}
+
+DetectedFrame describe(const Preamble& preamble, const Downconverter& downconverter)
+{
+    const TimingTracker::Rates& rates = preamble.rates;
+    const double speed = downconverter.symbol_step() / rates.step;
+    const double hz_per_rad = speed / (2 * M_PI * preamble.mode->symbol_s());
+    return {"ok",
+            *preamble.mode,
+            downconverter.energy(),
+            *preamble.sync,
+            preamble.folded_symbols,
+            {},
+            preamble.grid.first,
+            preamble.grid.step,
+            {},
+            rates.turn_rad * hz_per_rad,
+            rates.turn_sigma_rad * hz_per_rad,
+            1e6 * (speed - 1),
+            1e6 * rates.step_sigma / rates.step};
+}
+
+} // namespace
+
+FrameCapture::FrameCapture(const Preamble& preamble, Tools& tools)
+    : d_tools(&tools), d_frame(describe(preamble, tools.downconverter)), d_grid(preamble.grid),
+      d_tones(preamble.tones), d_heard_symbols(preamble.heard_symbols),
+      d_knows_length(!preamble.mode->has_payload())
+{
+    const PhyMode& mode = d_frame.mode;
+    if (d_knows_length) {
+        name_what_was_heard(mode.settings().data_rate, 0, INT_MAX);
+        expect(tail_chips(mode, 0), 0);
+        return;
+    }
+    const Cir& response = tools.filter.filter(d_frame.sync.data());
+    d_demodulator.set_channel(mode, {response.taps, response.noise_power(), d_frame.sync_symbols,
+                                     d_frame.cfo_sigma_hz, d_frame.energy});
+    // A frame without a first path travels on with its samples.
+    d_frame.is_despread = tools.for_own_demodulator && !mode.sp() &&
+                          response.peak.power > sure_path_over_noise * response.noise_power();
+    expect(phr_start_chip(mode) + payload_chips(mode, phr_symbols), phr_symbols);
+}
+
+// The frame is known to last this many chips, and to have this many symbols of PHR and data.
+void FrameCapture::expect(int chips, int symbols)
+{
+    const PhyMode& mode = d_frame.mode;
+    d_chips = chips;
+    d_size = int(samples_for_chips(mode, chips));
+    d_demodulator.expect(mode, symbols);
+    if (d_frame.is_despread) {
+        d_wanted = d_demodulator.wanted_samples();
+        // The longest piece, behind the longest burst that the piece before it has cut.
+        if (!d_filled)
+            d_frame.body = d_tools->pool.take(
+                2 * piece_samples + samples_for_chips(mode, longest_burst_chips) + row_samples);
+        return;
+    }
+    d_wanted.assign(1, {0, d_size});
+    const SampleBuffer longer = d_tools->pool.take(d_size);
+    std::copy_n(d_frame.body.samples.data(), d_filled, longer.samples.data());
+    d_frame.body = longer;
+}
+
+// A last piece is never tiny, since a tone cannot be told from the signal in a few samples.
+int FrameCapture::next_piece() const
+{
+    const int left = d_size - d_filled;
+    return left < 2 * piece_samples ? left : piece_samples;
+}
+
+void FrameCapture::read_piece(const SampleView& view)
+{
+    const int count = next_piece();
+    const Grid grid = d_grid.skip(d_filled);
+    Sample* body = d_frame.body.samples.data();
+    Sample* out = body + (d_filled - d_body_first);
+    if (count)
+        d_tools->downconverter.read(view, grid, d_tones, out, count, d_wanted, d_filled);
+    d_filled += count;
+    if (!d_frame.is_despread)
+        return;
+    const int needed =
+        d_demodulator.despread({body, size_t(d_filled - d_body_first)}, d_body_first);
+    const int kept_from = std::min(needed, d_filled) & -row_samples;
+    if (kept_from > d_body_first) {
+        std::copy(body + (kept_from - d_body_first), out + count, body);
+        d_body_first = kept_from;
+    }
+}
+
+int64_t FrameCapture::end_of_next_step() const
+{
+    return d_tools->downconverter.end_of(d_grid.skip(double(d_filled)).first, double(next_piece()));
+}
+
+bool FrameCapture::step(const SampleView& view, bool last)
+{
+    // A recording may stop in the silence that ends a frame, and its tail symbols say nothing.
+    const PhyMode& mode = d_frame.mode;
+    const int spare_chips =
+        mode.sp() >= 2 ? sts_gap_chips
+                       : 2 * (d_knows_length ? mode.data_rate() : mode.phr_rate()).symbol_chips();
+    const int taps = strongest_path_tap(int(d_frame.sync.size())) +
+                     (d_chips - spare_chips - 8) * mode.samples_per_chip();
+    // Only once the samples run out, so that the moment does not depend on when the end is known.
+    if (last && end_of_next_step() > view.end && d_grid.skip(taps).first.whole > view.end) {
+        d_frame.status = "truncated";
+        return true;
+    }
+
+    read_piece(view);
+    if (d_filled < d_size)
+        return false;
+    if (d_knows_length) {
+        if (const auto bursts = d_demodulator.bursts(); d_frame.is_despread) {
+            d_frame.body = d_tools->pool.take(bursts.size());
+            std::copy(bursts.begin(), bursts.end(), d_frame.body.samples.begin());
+        }
+        return true;
+    }
+    if (!read_header())
+        d_frame.status = "bad_phr";
+    return !d_frame.ok();
+}
+
+bool FrameCapture::read_header()
+{
+    if (!d_frame.is_despread)
+        d_demodulator.despread(d_frame.body.samples);
+    const auto bits = secded_decode(d_demodulator.header(d_frame.mode));
+    if (!bits)
+        return false;
+    const Phr phr = Phr::from_bits(*bits);
+    const Rate* rate = rate_named_by(phr, d_frame.mode);
+    if (!rate || phr.bits() != *bits) // the second catches a reserved bit that is set
+        return false;
+
+    const bool is_longest = phr.preamble_field + 1 == int(phr_preamble_lengths.size());
+    if (is_longest && d_frame.mode.prf() == 4)
+        return false;
+    name_what_was_heard(rate->name, phr_preamble_lengths[phr.preamble_field],
+                        is_longest ? INT_MAX : phr_preamble_lengths[phr.preamble_field + 1] - 1);
+    d_frame.phr = *bits;
+    d_knows_length = true;
+    expect(tail_chips(d_frame.mode, phr.psdu_octets),
+           payload_symbols(d_frame.mode, phr.psdu_octets));
+    return true;
+}
+
+void FrameCapture::name_what_was_heard(const std::string& data_rate, int shortest, int longest)
+{
+    ModeSettings settings = d_frame.mode.settings();
+    settings.data_rate = data_rate;
+    double least_error = INFINITY;
+    for (const int length : preamble_lengths) {
+        const double error = std::abs(std::log(double(length) / d_heard_symbols));
+        if (length >= shortest && length <= longest && error < least_error) {
+            least_error = error;
+            settings.preamble = length;
+        }
+    }
+    d_frame.mode = PhyMode(settings);
+    // "ieee" and "decawave" without a length, wherever the rate implies it.
+    const size_t digits = settings.sfd.find_first_of("0123456789");
+    if (digits != 0) {
+        settings.sfd = settings.sfd.substr(0, digits);
+        if (const PhyMode plain(settings); &plain.sfd_sequence() == &d_frame.mode.sfd_sequence())
+            d_frame.mode = plain;
+    }
+}
+
+} // namespace uwb

@@ -1,0 +1,44 @@
+#pragma once
+
+#include "dsp/estimators.h"
+#include "rx/cir/matched_filter.h"
+
+namespace uwb {
+
+// What a preamble symbol looks like through the channel, to measure further symbols against.
+class SymbolTemplate {
+public:
+    // Symbols are read so that their strongest path falls on this tap.
+    static constexpr int path_tap = 8;
+
+    SymbolTemplate(const PhyMode& mode, bool energy);
+
+    // The strongest path's share of a symbol, with an unknown gain. It needs no learning.
+    Sample strongest_path_of(const Sample* symbol) const;
+
+    // From the mean of `symbols` symbols. False, and no change, unless a path in it stands
+    // `times_noise` above the noise.
+    bool learn(const Sample* mean, int symbols, float times_noise);
+
+    // Makes what was last learned the reference for lateness. Do it once for a SYNC: a new
+    // reference has an error of its own, and the step would look like drift.
+    void learn_timing();
+
+    // 1 for a symbol like those that were learned. The imaginary part is its phase error.
+    Sample weight_of(const Sample* symbol) const;
+    // That, and how late a SYNC symbol is, in taps, up to about half a tap.
+    std::pair<Sample, double> weight_and_lateness_of(const Sample* symbol) const;
+    // Of one symbol's weight.
+    double snr() const { return d_snr; }
+
+private:
+    PhyMode d_mode;
+    bool d_energy;
+    MatchedFilter d_filter;
+    PathWeights d_paths;
+    Samples d_one_path, d_symbol, d_slope, d_taps;
+    float d_scale = 0, d_slope_scale = 0;
+    double d_snr = 0;
+};
+
+} // namespace uwb

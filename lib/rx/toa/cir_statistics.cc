@@ -1,0 +1,270 @@
+#include "rx/toa/cir_statistics.h"
+
+#include "phy/pulse.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace uwb::first_path {
+namespace {
+
+// A response shorter than a preamble symbol is an excerpt, whose ends do not meet.
+constexpr long shortest_circular_taps = 700;
+constexpr double search_fraction = 0.3;
+constexpr double search_pulses = 150;
+
+// Noise passes x times its mean power with probability exp(-x). A weak early path is likely
+// only among echoes and not far ahead of them, so only there is the threshold lenient.
+constexpr double strict_threshold = 19;
+static_assert(2 * strict_threshold < sure_path_over_noise); // twice for energy
+constexpr double lenient_threshold = 10;
+constexpr double threshold_rise_per_pulse = 0.1;
+constexpr double estimated_noise_margin = 1.3;
+
+// Powers relative to the strongest path's. A DW1000 shows ghosts 29 dB under it.
+constexpr double weakest_path = 2.5e-4;
+constexpr double weakest_foreign_path = 2e-3;
+constexpr double artefact_power = 3e-6;
+
+double square(double x) { return x * x; }
+
+// Bounds on a pulse's amplitude at some pulse durations before its peak. The standard allows
+// sidelobes of 0.3. They die quickly, unless a filter has cut into the spectrum.
+double near_sidelobe(double pulses) { return 0.3 * std::min(1.0, square(square(2.4 / pulses))); }
+double ringing(double pulses) { return std::min(0.3, 0.5 / pulses); }
+
+} // namespace
+
+bool CirStatistics::take(const ImpulseResponse& response)
+{
+    d_taps = response.taps;
+    d_taps_per_pulse = response.pulse_s / response.tap_s;
+    d_energy = response.energy;
+    d_own_receiver = response.noise_power.has_value();
+    if (!measure_powers())
+        return false;
+    if (!d_own_receiver) {
+        remove_spur();
+        if (!measure_powers())
+            return false;
+    }
+
+    d_white_fraction = 0;
+    if (response.noise_power)
+        d_noise = d_energy ? std::sqrt(*response.noise_power) : *response.noise_power;
+    else
+        estimate_noise();
+    d_has_echoes = false;
+    if (power(d_strongest) <= square(threshold(d_strongest)))
+        return false;
+    d_has_echoes = find_echoes();
+
+    const long reach = std::max(long(search_fraction * double(size())),
+                                std::min(d_strongest, taps(search_pulses)));
+    const double lowest = square(threshold(d_strongest));
+    d_first_peak = d_strongest - reach;
+    while (d_first_peak < d_strongest && !(power(d_first_peak) > lowest && is_path(d_first_peak)))
+        ++d_first_peak;
+    return true;
+}
+
+bool CirStatistics::measure_powers()
+{
+    d_power.resize(d_taps.size());
+    double total = 0, top = 0;
+    for (size_t i = 0; i < d_taps.size(); ++i) {
+        const std::complex<double> value = d_taps[i];
+        d_power[i] = d_energy ? value.real() : square(value.real()) + square(value.imag());
+        total += d_power[i];
+        if (d_power[i] > top) {
+            top = d_power[i];
+            d_strongest = long(i);
+        }
+    }
+    return std::isfinite(total) && top > 0;
+}
+
+// A chip's correlator turns DC offset and clock leakage into a pattern that repeats with each
+// element of the preamble code. In a DW1000 that can be half of what looks like noise.
+void CirStatistics::remove_spur()
+{
+    const long period = size() % 127 == 0 ? size() / 127 : size() % 31 == 0 ? size() / 31 : 0;
+    if (!is_circular() || period == 0 || period > 32 || !has_phase())
+        return;
+    d_cleaned.assign(d_taps.begin(), d_taps.end());
+    for (long phase = 0; phase < period; ++phase) {
+        const auto median = [&](auto part) {
+            d_scratch.clear();
+            for (long i = phase; i < size(); i += period)
+                d_scratch.push_back(part(d_taps[i]));
+            const auto middle = d_scratch.begin() + long(d_scratch.size() / 2);
+            std::nth_element(d_scratch.begin(), middle, d_scratch.end());
+            return float(*middle);
+        };
+        const std::complex<float> spur(median([](auto value) { return value.real(); }),
+                                       median([](auto value) { return value.imag(); }));
+        for (long i = phase; i < size(); i += period)
+            d_cleaned[i] -= spur;
+    }
+    d_taps = d_cleaned;
+}
+
+bool CirStatistics::has_phase() const
+{
+    return !d_energy && std::any_of(d_taps.begin(), d_taps.end(), [](auto value) {
+        return value.imag() != 0 || value.real() < 0;
+    });
+}
+
+bool CirStatistics::is_circular() const { return size() >= shortest_circular_taps; }
+
+double CirStatistics::inside(double position) const
+{
+    const auto length = double(size());
+    if (!is_circular())
+        return std::clamp(position, -0.5, length - 0.5);
+    return position - length * std::floor((position + 0.5) / length);
+}
+
+std::optional<size_t> CirStatistics::locate(long i) const
+{
+    if (i >= 0 && i < size())
+        return i;
+    if (!is_circular())
+        return std::nullopt;
+    return (i % size() + size()) % size();
+}
+
+std::complex<double> CirStatistics::tap(long i) const
+{
+    const auto at = locate(i);
+    return at ? d_taps[*at] : 0;
+}
+
+double CirStatistics::power(long i) const
+{
+    const auto at = locate(i);
+    return at ? d_power[*at] : 0;
+}
+
+std::complex<double> CirStatistics::between_taps(double position) const
+{
+    constexpr long reach = 10;
+    const long nearest = std::lround(position);
+    const double offset = position - double(nearest);
+    if (std::abs(offset) < 1e-9)
+        return tap(nearest);
+    const double sine = std::sin(M_PI * offset) / M_PI;
+    std::complex<double> sum = 0;
+    for (long k = -reach; k <= reach; ++k) {
+        const double distance = offset - double(k);
+        const double window = square(square(1 - square(distance / (reach + 1))));
+        sum += tap(nearest + k) * ((k % 2 ? -sine : sine) / distance * window);
+    }
+    return sum;
+}
+
+long CirStatistics::taps(double pulses) const { return std::lround(pulses * d_taps_per_pulse); }
+
+double CirStatistics::floor() const { return d_noise + artefact_power * power(d_strongest); }
+
+double CirStatistics::threshold(long i) const
+{
+    const double pulses_ahead = double(d_strongest - i) / d_taps_per_pulse;
+    double ratio = strict_threshold;
+    if (d_has_echoes)
+        ratio = std::min(ratio, lenient_threshold + threshold_rise_per_pulse * pulses_ahead);
+    if (!d_own_receiver)
+        ratio *= estimated_noise_margin;
+    // Gaussian noise passes x standard deviations with a probability under exp(-x²/2).
+    const double noise_limit = d_noise * (d_energy ? std::sqrt(2 * ratio) : ratio);
+    const double weakest = d_own_receiver ? weakest_path : weakest_foreign_path;
+    return std::sqrt(std::max(noise_limit, weakest * power(d_strongest)));
+}
+
+bool CirStatistics::is_path(long i) const
+{
+    const double here = power(i), limit = threshold(i);
+    if (here <= square(limit) || here < power(i - 1) || here < power(i + 1))
+        return false;
+    double near = 0, far = 0;
+    for (long k = taps(1); k <= std::max(d_strongest - i, 0L) + taps(16); ++k) {
+        const double pulses = double(k) / d_taps_per_pulse;
+        near = std::max(near, power(i + k) * square(near_sidelobe(pulses)));
+        far += power(i + k) * square(ringing(pulses)) / d_taps_per_pulse;
+    }
+    const double amplitude = std::sqrt(here);
+    if (d_energy)
+        return here > square(limit) + near;
+    if (amplitude > limit + std::sqrt(far))
+        return true;
+    return amplitude > 0.7 * limit + std::sqrt(near) &&
+           smoothed_amplitude(i) > std::max(0.4 * amplitude, 1.2 * limit);
+}
+
+// Ringing lies at the edges of the band, so a Gaussian filter removes it and keeps a real path.
+double CirStatistics::smoothed_amplitude(long i) const
+{
+    std::complex<double> sum = 0;
+    double gain = 0;
+    for (long k = -taps(4); k <= taps(4); ++k) {
+        const double pulses = double(k) / d_taps_per_pulse;
+        const double weight = std::exp(-square(pulses) / 2);
+        sum += weight * tap(i + k);
+        gain += weight * matched_pulse(pulses);
+    }
+    return std::abs(sum) / gain;
+}
+
+bool CirStatistics::find_echoes() const
+{
+    const double limit = std::max(square(threshold(d_strongest)), 0.01 * power(d_strongest));
+    for (long k = taps(2); k < taps(30); ++k) {
+        const double sidelobe = power(d_strongest) * square(ringing(double(k) / d_taps_per_pulse));
+        if (std::max(power(d_strongest - k), power(d_strongest + k)) > limit + sidelobe)
+            return true;
+    }
+    return false;
+}
+
+// A low quantile gives a first level, whatever the paths hold. The taps that it shows to be
+// quiet, in the half before the strongest path where echoes are fewest, then give their mean.
+void CirStatistics::estimate_noise()
+{
+    d_scratch.clear();
+    for (const double value : d_power)
+        if (value != 0)
+            d_scratch.push_back(d_energy ? square(value) : value);
+    d_noise = 0;
+    // Zeros around many taps are padding. Around a few, they are a response with no noise.
+    if (d_scratch.size() < std::min<size_t>(64, d_power.size() / 2))
+        return;
+    const bool is_real = d_energy || std::all_of(d_taps.begin(), d_taps.end(),
+                                                 [](auto value) { return value.imag() == 0; });
+    const auto quartile = d_scratch.begin() + long(d_scratch.size() / 4);
+    std::nth_element(d_scratch.begin(), quartile, d_scratch.end());
+    const double limit = *quartile * (is_real ? 120 : 30);
+
+    const long count = is_circular() ? size() / 2 : size();
+    const long end = is_circular() ? d_strongest : size();
+    double sum = 0, neighbours = 0, quiet = 0;
+    for (long i = end - count; i < end; ++i) {
+        const double value = d_energy ? square(power(i)) : power(i);
+        if (value == 0 || value > limit)
+            continue;
+        sum += value;
+        quiet += 1;
+        if (power(i + 1) <= limit)
+            neighbours += std::real(tap(i) * std::conj(tap(i + 1)));
+    }
+    if (quiet == 0) {
+        d_noise = d_energy ? std::sqrt(*quartile) : *quartile;
+        return;
+    }
+    // Real noise has all its power in one dimension, where it reaches twice as far.
+    d_noise = d_energy ? std::sqrt(sum / quiet) : sum / quiet * (is_real ? 2 : 1);
+    const double filtered = std::max(matched_pulse(1 / d_taps_per_pulse), 0.1);
+    d_white_fraction = std::clamp(1 - neighbours / sum / filtered, 0.1, 1.0);
+}
+
+} // namespace uwb::first_path

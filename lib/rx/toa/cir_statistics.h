@@ -1,0 +1,74 @@
+#pragma once
+
+#include "rx/toa/first_path.h"
+
+namespace uwb::first_path {
+
+// A position and its standard deviation, in taps.
+struct Estimate {
+    double index;
+    double sigma;
+};
+
+// What every method needs to know of a response: its noise, and which of its peaks are paths.
+// Positions are in taps, and may lie outside the response.
+class CirStatistics {
+public:
+    // False if nothing stands out of the noise. The response must outlive the calls below.
+    bool take(const ImpulseResponse& response);
+
+    std::complex<double> tap(long i) const;
+    double power(long i) const;
+    // The band-limited curve through the taps.
+    std::complex<double> between_taps(double position) const;
+
+    // The position inside the response: wrapped if that is circular, and otherwise clamped.
+    double inside(double position) const;
+
+    long size() const { return long(d_power.size()); }
+    double taps_per_pulse() const { return d_taps_per_pulse; }
+    long taps(double pulses) const;
+    bool energy() const { return d_energy; }
+    bool has_phase() const;
+    bool own_receiver() const { return d_own_receiver; }
+
+    // The power of noise in a tap; in an energy response, its standard deviation.
+    double noise() const { return d_noise; }
+    // The same with the receiver's own artefacts, which grow with the signal.
+    double floor() const;
+    // The part of the noise that has not been through the matched filter.
+    double white_fraction() const { return d_white_fraction; }
+
+    long strongest() const { return d_strongest; }
+    // The earliest peak that is neither noise nor a sidelobe.
+    long first_peak() const { return d_first_peak; }
+    // Whether the strongest path has company of any weight.
+    bool has_echoes() const { return d_has_echoes; }
+    bool is_path(long i) const;
+    // The amplitude that a path at this tap has to pass.
+    double threshold(long i) const;
+
+private:
+    std::optional<size_t> locate(long i) const;
+    bool is_circular() const;
+    bool measure_powers();
+    void remove_spur();
+    void estimate_noise();
+    bool find_echoes() const;
+    double smoothed_amplitude(long i) const;
+
+    Span<const std::complex<float>> d_taps;
+    std::vector<std::complex<float>> d_cleaned;
+    std::vector<double> d_power;
+    std::vector<double> d_scratch;
+    double d_taps_per_pulse = 0;
+    double d_noise = 0;
+    double d_white_fraction = 0;
+    long d_strongest = 0;
+    long d_first_peak = 0;
+    bool d_energy = false;
+    bool d_own_receiver = false;
+    bool d_has_echoes = false;
+};
+
+} // namespace uwb::first_path

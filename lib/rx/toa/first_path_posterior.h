@@ -1,0 +1,34 @@
+#pragma once
+
+#include "rx/toa/first_path_window.h"
+
+namespace uwb::first_path {
+
+// The Bayesian estimate of the first ray's time, in multipath of any density.
+//
+// A window is taken to hold one ray, then a gap, then a Gaussian tail of rays too many to tell
+// apart. Amplitudes integrate out in closed form. What remains is summed on a grid: the ray's
+// time, the tail's onset, and the pulse. A long gap makes this the fit of a single path; with no
+// gap it reads the rising edge. The estimate is the posterior's median, and sigma is half the
+// distance from it that holds 95% of the probability.
+class Posterior {
+public:
+    struct Result {
+        Estimate path;
+        const PulseModel* pulse; // the most probable one
+    };
+    // A bump of probability over the first ray's time.
+    struct Mode {
+        double time, sigma, weight;
+    };
+
+    Result estimate(const Window& window);
+
+private:
+    void normalise(double best_log_weight);
+    double probability_before(double time) const;
+
+    std::vector<Mode> d_modes;
+};
+
+} // namespace uwb::first_path

@@ -1,0 +1,135 @@
+#include "rx/toa/first_path_pulses.h"
+
+#include "dsp/fft.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace uwb::first_path {
+namespace {
+
+using Complex = std::complex<double>;
+
+constexpr int points_per_pulse = 32;
+constexpr int table_size = 64 * points_per_pulse;
+
+double root_raised_cosine(double f) { return std::cos(M_PI * std::clamp(f - 0.25, 0.0, 0.5)); }
+
+double low_pass(double f, double edge, double softness)
+{
+    return 0.5 - 0.5 * std::tanh((f - edge) / (2 * softness));
+}
+
+Complex butterworth(double f, int order)
+{
+    Complex response = 1;
+    for (int k = 0; k < order; ++k)
+        response /= Complex(0, f) - std::polar(1.0, M_PI * (2 * k + 1 + order) / (2 * order));
+    return response;
+}
+
+Complex reference(double f) { return root_raised_cosine(f) * root_raised_cosine(f); }
+Complex wider(double f) { return root_raised_cosine(f * 1.05) * root_raised_cosine(f); }
+Complex narrower(double f) { return root_raised_cosine(f * 0.95) * root_raised_cosine(f); }
+Complex cut(double f) { return reference(f) * low_pass(f, 0.42, 0.012); }
+Complex band_edge(double f) { return reference(f) * (1 - low_pass(f, 0.39, 0.005)); }
+Complex unfiltered_reference(double f) { return root_raised_cosine(f); }
+Complex unfiltered_causal(double f) { return butterworth(f / 0.5, 5); }
+
+// The digital Butterworth pulse, at two samples per chip, that many generators use.
+Complex causal(double f)
+{
+    return f < 1 ? butterworth(std::tan(M_PI_2 * f), 4) * root_raised_cosine(f) : 0;
+}
+
+// With no precursor, as 802.15.4z recommends. The corner fits the rise of a DW1000's pulse.
+Complex rounded(double f) { return butterworth(f / 0.36, 5) * root_raised_cosine(f); }
+Complex cut_causal(double f) { return causal(f) * low_pass(f, 0.42, 0.012); }
+
+// Each table is made when it is first needed.
+template <PulseShape::Spectrum spectrum>
+const PulseShape& shape()
+{
+    static const PulseShape table(spectrum);
+    return table;
+}
+
+template <PulseShape::Spectrum spectrum, PulseShape::Spectrum echo_spectrum = spectrum>
+PulseModel model(double prior, double mismatch)
+{
+    return {shape<spectrum>(), shape<echo_spectrum>(), prior, mismatch};
+}
+
+} // namespace
+
+PulseShape::PulseShape(Spectrum spectrum) : d_table(table_size), d_scale(1)
+{
+    Fft fft(table_size);
+    std::fill_n(fft.data(), table_size, 0);
+    for (int k = 0; k < table_size / 2; ++k) {
+        // The alternating sign moves time 0 to the middle of the table.
+        const double weight = (k == 0 ? 0.5 : 1) * (k % 2 ? -1 : 1);
+        fft.data()[k] = weight * spectrum(double(k) * points_per_pulse / table_size);
+    }
+    fft.inverse();
+    std::transform(fft.data(), fft.data() + table_size, d_table.begin(),
+                   [](auto value) { return value.real(); });
+
+    const auto top = std::max_element(d_table.begin(), d_table.end());
+    d_peak_position = double(top - d_table.begin()) +
+                      0.5 * (top[-1] - top[1]) / (double(top[-1]) - 2 * top[0] + top[1]);
+    d_scale = 1 / interpolate(d_peak_position);
+}
+
+double PulseShape::operator()(double time) const
+{
+    return d_scale * interpolate(d_peak_position + time * points_per_pulse);
+}
+
+// A cubic through four points.
+double PulseShape::interpolate(double position) const
+{
+    if (!(position >= 1 && position < table_size - 2))
+        return 0;
+    const int whole = int(position);
+    const double x = position - whole;
+    const double a = d_table[whole - 1], b = d_table[whole], c = d_table[whole + 1],
+                 d = d_table[whole + 2];
+    return b + x * (c - b +
+                    (x - 1) * ((2 - x) * (a - 2 * b + c) + (1 + x) * (b - 2 * c + d)) * (1.0 / 6));
+}
+
+const PulseShape& reference_shape() { return shape<reference>(); }
+
+const PulseShape& chip_shape() { return shape<unfiltered_causal>(); }
+
+const PulseShape& band_edge_shape() { return shape<band_edge>(); }
+
+const std::vector<PulseModel>& filtered_pulses()
+{
+    static const std::vector<PulseModel> models = {
+        model<reference>(1, 0), model<wider>(0.05, 1e-5),  model<narrower>(0.05, 1e-5),
+        model<cut>(0.05, 1e-3), model<causal>(0.05, 1e-5), model<rounded, reference>(0.02, 0),
+    };
+    return models;
+}
+
+const std::vector<PulseModel>& all_pulses()
+{
+    static const std::vector<PulseModel> models = [] {
+        auto more = filtered_pulses();
+        more.push_back(model<unfiltered_reference>(0.3, 0));
+        more.push_back(model<unfiltered_causal>(10, 1e-4));
+        return more;
+    }();
+    return models;
+}
+
+const std::vector<PulseModel>& cut_pulses()
+{
+    static const std::vector<PulseModel> models = {model<cut>(1, 1e-4),
+                                                   model<cut_causal>(0.3, 1e-4)};
+    return models;
+}
+
+} // namespace uwb::first_path

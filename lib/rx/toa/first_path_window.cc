@@ -1,0 +1,173 @@
+#include "rx/toa/first_path_window.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+namespace uwb::first_path {
+
+namespace {
+
+// No receiver's filter is exact, so some noise is taken to lie outside the pulse's band.
+constexpr double least_white_fraction = 0.01;
+// A pulse's departure from its model spreads over this many pulse durations.
+constexpr double mismatch_reach = 1.5;
+// What a cut leaves of the band's edge is unknown. It counts as noise of this relative power.
+constexpr double band_edge_power = 0.01;
+
+// Compares the spectrum around the strongest path just outside 500 MHz with that inside 400 MHz.
+bool lacks_band_edges(const CirStatistics& statistics)
+{
+    const long reach = statistics.taps(16);
+    const auto density = [&](double frequency) {
+        const auto turn = std::polar(1.0, 2 * M_PI * frequency / statistics.taps_per_pulse());
+        std::complex<double> sum = 0;
+        for (long k = -reach; k <= reach; ++k) {
+            const double taper = 1 - double(k * k) / double(reach * reach + 1);
+            sum = sum * turn + taper * taper * statistics.tap(statistics.strongest() + k);
+        }
+        return std::norm(sum / statistics.taps_per_pulse());
+    };
+    double inside = 0, outside = 0;
+    for (const double frequency : {-0.34, -0.28, -0.2, 0.2, 0.28, 0.34})
+        inside += density(frequency) / 6;
+    for (const double frequency : {-0.61, -0.57, -0.54, 0.54, 0.57, 0.61})
+        outside += density(frequency) / 6;
+    // The reference pulse has 0.09 as much outside as inside.
+    return outside < 0.004 * inside;
+}
+
+// Adds noise with these standard deviations, of which all but a white part is correlated.
+void add_noise(Matrix& covariance, const Vector& deviation, const PulseShape& correlation,
+               double white)
+{
+    std::array<double, 2 * window_size> by_lag;
+    for (size_t i = 0; i < by_lag.size(); ++i)
+        by_lag[i] = (1 - white) * correlation((double(i) - window_size) * Window::step);
+    by_lag[window_size] = 1;
+    for (size_t i = 0; i < window_size; ++i)
+        for (size_t k = 0; k < window_size; ++k)
+            covariance[i][k] += deviation[i] * deviation[k] * by_lag[window_size + k - i];
+}
+
+} // namespace
+
+double dot(const Vector& a, const Vector& b)
+{
+    // Separate sums let the compiler use vector instructions.
+    std::array<double, 4> sums{};
+    for (size_t i = 0; i < window_size; i += sums.size())
+        for (size_t k = 0; k < sums.size(); ++k)
+            sums[k] += a[i + k] * b[i + k];
+    return (sums[0] + sums[2]) + (sums[1] + sums[3]);
+}
+
+std::complex<double> dot(const Vector& a, const ComplexVector& b)
+{
+    return {dot(a, b.real), dot(a, b.imag)};
+}
+
+void add_scaled(Vector& sum, double scale, const Vector& term)
+{
+    for (size_t i = 0; i < window_size; ++i)
+        sum[i] += scale * term[i];
+}
+
+Vector times(const Matrix& symmetric, const Vector& vector)
+{
+    Vector product{};
+    for (size_t i = 0; i < window_size; ++i)
+        add_scaled(product, vector[i], symmetric[i]);
+    return product;
+}
+
+// Gauss-Jordan elimination, which needs no pivoting on a positive definite matrix.
+Precision::Precision(const Matrix& covariance) : matrix(covariance), log_determinant(0)
+{
+    for (size_t k = 0; k < window_size; ++k) {
+        const double pivot = matrix[k][k];
+        log_determinant += std::log(pivot);
+        matrix[k][k] = 1;
+        Vector row{};
+        add_scaled(row, 1 / pivot, matrix[k]);
+        for (Vector& other : matrix)
+            add_scaled(other, -std::exchange(other[k], 0), row);
+        matrix[k] = row;
+    }
+}
+
+// The Sherman-Morrison formula.
+Precision::Source Precision::add_source(const Vector& source, double power)
+{
+    const Vector weighted = times(matrix, source);
+    const double growth = 1 + power * dot(source, weighted);
+    for (size_t i = 0; i < window_size; ++i)
+        add_scaled(matrix[i], -power / growth * weighted[i], weighted);
+    return {weighted, power / growth, std::log(growth)};
+}
+
+double Precision::power(const ComplexVector& vector) const
+{
+    return dot(vector.real, times(matrix, vector.real)) +
+           dot(vector.imag, times(matrix, vector.imag));
+}
+
+Window::Window(const CirStatistics& statistics)
+    : d_statistics(statistics), d_unit_power(statistics.power(statistics.first_peak())),
+      d_is_cut(lacks_band_edges(statistics))
+{
+    for (size_t i = 0; i < window_size; ++i) {
+        const auto value =
+            statistics.between_taps(in_taps(time(i), 0).index) / std::sqrt(d_unit_power);
+        d_values.real[i] = value.real();
+        d_values.imag[i] = value.imag();
+    }
+}
+
+double Window::top_power(double from, double to) const
+{
+    double top = 0;
+    for (long k = d_statistics.taps(from), last = d_statistics.taps(to); k <= last; ++k)
+        top = std::max(top, d_statistics.power(d_statistics.first_peak() + k));
+    return top / d_unit_power;
+}
+
+Estimate Window::in_taps(double time, double sigma) const
+{
+    const double scale = d_statistics.taps_per_pulse();
+    return {double(d_statistics.first_peak()) + time * scale, sigma * scale};
+}
+
+Matrix Window::covariance(double mismatch) const
+{
+    Vector spread{};
+    if (mismatch > 0)
+        for (double source = -1; source < 16; source += 1) {
+            const double power = top_power(source, source + 0.5);
+            for (size_t i = 0; i < window_size; ++i) {
+                const double distance = (time(i) - source) / mismatch_reach;
+                spread[i] += mismatch * power / (1 + distance * distance);
+            }
+        }
+    Vector deviation;
+    for (size_t i = 0; i < window_size; ++i)
+        deviation[i] = std::sqrt(floor() + spread[i]);
+    Matrix result{};
+    add_noise(result, deviation, reference_shape(),
+              std::max(d_statistics.white_fraction(), least_white_fraction));
+    if (d_is_cut) {
+        deviation.fill(std::sqrt(band_edge_power * top_power(0, 16)));
+        add_noise(result, deviation, band_edge_shape(), 0);
+    }
+    return result;
+}
+
+Vector path_at(const PulseShape& shape, double time)
+{
+    Vector path;
+    for (size_t i = 0; i < window_size; ++i)
+        path[i] = shape(Window::time(i) - time);
+    return path;
+}
+
+} // namespace uwb::first_path

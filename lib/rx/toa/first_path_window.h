@@ -1,0 +1,74 @@
+#pragma once
+
+#include "rx/toa/cir_statistics.h"
+#include "rx/toa/first_path_pulses.h"
+
+#include <array>
+
+namespace uwb::first_path {
+
+constexpr size_t window_size = 24;
+using Vector = std::array<double, window_size>;
+using Matrix = std::array<Vector, window_size>;
+
+struct ComplexVector {
+    Vector real, imag;
+};
+
+double dot(const Vector& a, const Vector& b);
+std::complex<double> dot(const Vector& a, const ComplexVector& b);
+void add_scaled(Vector& sum, double scale, const Vector& term);
+Vector times(const Matrix& symmetric, const Vector& vector);
+
+// The inverse of a covariance, to which independent sources can be added one by one.
+struct Precision {
+    explicit Precision(const Matrix& covariance);
+
+    struct Source {
+        Vector weighted;   // the matrix, as it was before, times the source
+        double shrink;     // the matrix has lost this much of `weighted`'s outer product
+        double log_growth; // of the covariance's determinant
+    };
+    Source add_source(const Vector& source, double power);
+    // The squared length of a vector, in standard deviations.
+    double power(const ComplexVector& vector) const;
+
+    Matrix matrix;
+    double log_determinant; // of the covariance at construction
+};
+
+// The response around its first peak, at two points per pulse duration, with the peak's
+// amplitude as the unit. Times count from that peak, in pulse durations.
+class Window {
+public:
+    static constexpr double step = 0.5;
+    static constexpr double start = -7.5;
+    static constexpr double time(size_t i) { return start + step * double(i); }
+
+    explicit Window(const CirStatistics& statistics);
+
+    const CirStatistics& statistics() const { return d_statistics; }
+    const ComplexVector& values() const { return d_values; }
+    double noise() const { return d_statistics.noise() / d_unit_power; }
+    double floor() const { return d_statistics.floor() / d_unit_power; }
+    // The largest power between two times, which may lie beyond the window.
+    double top_power(double from, double to) const;
+    Estimate in_taps(double time, double sigma) const;
+
+    // Whether a radio's filter has taken away the edges of the pulse's band.
+    bool is_cut() const { return d_is_cut; }
+
+    // Of noise, artefacts, and a pulse that strays from its model by this much.
+    Matrix covariance(double mismatch) const;
+
+private:
+    const CirStatistics& d_statistics;
+    double d_unit_power;
+    ComplexVector d_values;
+    bool d_is_cut;
+};
+
+// A path of unit amplitude at this time, as a window holds it.
+Vector path_at(const PulseShape& shape, double time);
+
+} // namespace uwb::first_path

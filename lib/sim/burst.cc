@@ -1,0 +1,50 @@
+#include "sim/burst.h"
+
+#include "dsp/runs.h"
+
+namespace uwb {
+namespace {
+
+void find_sounding(const Sample* samples, int n, std::vector<Run>& sounding)
+{
+    constexpr int batch = 256;
+    const int chunks = n / chunk_samples;
+    sounding.clear();
+    for (int done = 0; done < chunks; done += batch) {
+        bool flags[batch];
+        const int count = std::min(batch, chunks - done);
+        kernels().find_sound(samples + done * chunk_samples, count, flags);
+        for (bool *sound, *silence = flags, *end = flags + count;
+             (sound = std::find(silence, end, true)) != end;) {
+            silence = std::find(sound, end, false);
+            add_run(sounding, {int(done + (sound - flags)) * chunk_samples,
+                               int(done + (silence - flags)) * chunk_samples});
+        }
+    }
+    add_run(sounding, {chunks * chunk_samples, n});
+}
+
+} // namespace
+
+SampleView BurstSamples::view(int64_t first, int64_t end, int margin, Samples& scratch,
+                              std::vector<Run>& sounding) const
+{
+    first = std::clamp<int64_t>(first, 0, size()) & -row_samples;
+    end = std::clamp<int64_t>((end + row_samples - 1) & -row_samples, first, size());
+    const int count = int(end - first);
+    if (!d_waveform) {
+        const Sample* samples = d_stored.samples.data() + first;
+        find_sounding(samples, count, sounding);
+        return {samples, SampleFormat::cf32, first, end};
+    }
+    if (const Sample* samples = d_waveform->in_place(first, end)) {
+        sounding.assign(1, {0, count});
+        return {samples, SampleFormat::cf32, first, end};
+    }
+    scratch.resize(std::max(scratch.size(), size_t(count)));
+    d_waveform->write_sound(first, end, scratch.data(), sounding);
+    zero_between(sounding, margin, scratch.data(), count);
+    return {scratch.data(), SampleFormat::cf32, first, end};
+}
+
+} // namespace uwb

@@ -1,0 +1,1 @@
+"""What several Python blocks share."""

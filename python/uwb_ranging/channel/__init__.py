@@ -1,1 +1,0 @@
-"""Multipath, path loss and scenarios."""

@@ -1,0 +1,169 @@
+"""`uwb-ranging decode`: the frames in a recording."""
+
+import argparse
+import contextlib
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+from ..._core import PhyMode
+from ...decoding.frames import MAX_THREADS, Decoder, FrameMessage
+from ...errors import InputError
+from ...io.output import is_stream
+from ...io.pcap import open_pcap
+from ...io.recording import open_recording
+from ...io.samples import RAW_FORMATS
+from ...io.sigmf_meta import META
+from ...plots.cir_plot import MAX_PANELS, plot_responses
+from ...plots.plot_file import check_plot
+from ...security.keys import STS_KEY_VARIABLE, load_key
+from ...security.sts import StsVerifier
+from ..frame_record import FRAME_COLUMNS, frame_record
+from ..main import EXIT_INTERRUPTED
+from ..options.decode_modes import DEFAULT_PREAMBLE, modes_and_rate
+from ..options.method_options import add_method_options, check_method, method, saving_responses
+from ..options.phy_options import add_phy_options
+from ..output import Printer, warn
+from ..output_files import check_output_files
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "A SigMF recording's own settings replace the defaults. --code and --sfd may be auto. "
+        "The preamble's length and the rates from 850k up are found from the signal; --preamble "
+        "is the shortest to hear at full sensitivity."
+    )
+    add = parser.add_argument
+    add("file", metavar="FILE", help="SigMF, or raw samples; - is stdin")
+    add("--format", choices=RAW_FORMATS, help="of raw samples (default: cf32)")
+    add("--pcap", metavar="FILE", help="write the frames for Wireshark")
+    add("--plot", metavar="FILE", help="draw the first frames' impulse responses")
+    add("--force", action="store_true", help="replace existing output files")
+    add("--threads", type=int, metavar="N", help="default: one for each core")
+    add_phy_options(parser, preamble=DEFAULT_PREAMBLE)
+    add_method_options(parser)
+    # None tells an option that was left out from one that was given its default value.
+    parser.set_defaults(preamble=None, data_rate=None, sfd=None, sp=None, fast_phr=None)
+
+
+def _check_arguments(args: argparse.Namespace) -> None:
+    if args.threads is not None and not 1 <= args.threads <= MAX_THREADS:
+        raise InputError(f"--threads must be from 1 to {MAX_THREADS}, not {args.threads}")
+    inputs = args.file, args.file + META, args.sts_key_file  # a pair may be named by its stem
+    check_output_files(args, ("pcap", "plot", "save_cir"), inputs, stdout_is_free=not args.json)
+    if args.plot is not None:
+        check_plot(args.plot, force=args.force)
+
+
+def _verifier(args: argparse.Namespace, mode: PhyMode) -> StsVerifier | None:
+    if not mode.sp:
+        if args.sts_key_file or args.sts_iv:
+            raise InputError("--sts-key-file and --sts-iv need --sp 1, 2 or 3")
+        return None
+    key = load_key(args.sts_key_file, STS_KEY_VARIABLE)
+    if key is None:
+        warn("the STS is not checked: give --sts-key-file and --sts-iv")
+        return None
+    return StsVerifier(key, args.sts_iv)
+
+
+class _Listing:
+    """Takes each frame to the screen and to the files that were asked for."""
+
+    def __init__(self, args: argparse.Namespace, files: contextlib.ExitStack) -> None:
+        self.counts = Counter(frames=0, fcs_ok=0)
+        self.first_frames: list[FrameMessage] = []
+        is_quiet = "-" in (args.pcap, args.plot, args.save_cir)
+        self.printer = None if is_quiet else Printer(args.json, FRAME_COLUMNS)
+        self._responses = files.enter_context(saving_responses(args))
+        self._pcap = args.pcap and files.enter_context(open_pcap(args.pcap, force=args.force))
+
+    def take(self, frame: FrameMessage) -> None:
+        if len(self.first_frames) < MAX_PANELS:
+            self.first_frames.append(frame)
+        self.counts["frames"] += 1
+        self.counts["fcs_ok"] += frame["fcs_ok"]
+        if self._responses is not None:
+            self._responses.add(frame, rmarker_s=sum(frame["rmarker_time"]))
+        if self._pcap:
+            self._pcap.write(bytes(frame["data"]), frame["rmarker_time"])
+        if self.printer is not None:
+            self.printer.row(frame_record(frame))
+
+
+def _list_frames(
+    frames: Iterable[FrameMessage], listing: _Listing, verifier: StsVerifier | None, chosen: object
+) -> None:
+    for frame in frames:
+        check_method(chosen)
+        if verifier is not None:
+            frame["sts_ok"] = verifier.check(frame)
+        listing.take(frame)
+    check_method(chosen)
+
+
+def _hint(args: argparse.Namespace, mode: PhyMode, rate_hz: float, lost: Counter[str]) -> str:
+    code = "any code" if args.code == "auto" else f"code {mode.code}"
+    sfd = "any SFD" if args.sfd == "auto" else f"the {mode.sfd} SFD"
+    hint = f"no frame with {code} and {sfd} at {rate_hz / 1e6:g} MS/s"
+    if lost:
+        causes = ", ".join(f"{count} {cause}" for cause, count in lost.most_common())
+        is_cut = set(lost) == {"truncated"}
+        advice = "the samples end inside a frame" if is_cut else "check --sfd, --data-rate and --sp"
+        return f"{hint}, but preambles were heard ({causes}); {advice}"
+    if args.code != "auto":
+        return f"{hint}; try --code auto --sfd auto, and check --sample-rate and --format"
+    return f"{hint}; check --sample-rate, --format and --chip-rate"
+
+
+def _summary(listing: _Listing, decoder: Decoder, rate_hz: float, is_cut: bool) -> dict[str, Any]:
+    return {
+        **listing.counts,
+        "rejected": dict(sorted(decoder.rejections().items())),
+        "samples": decoder.samples,
+        "sample_rate_hz": rate_hz,
+        "truncated": is_cut,
+    }
+
+
+def run(args: argparse.Namespace) -> int:
+    _check_arguments(args)
+    chosen, interrupted = method(args), None
+    with contextlib.ExitStack() as files:
+        recording = files.enter_context(open_recording(args.file, args.format, warn=warn))
+        modes, rate_hz = modes_and_rate(args, recording.metadata)
+        verifier = _verifier(args, modes[0])
+        decoder = Decoder(
+            modes,
+            rate_hz,
+            threads=args.threads if isinstance(chosen, str) else 1,  # a user's code may hold state
+            receiver=args.receiver,
+            method=chosen,
+            any_sfd=args.sfd == "auto",
+        )
+        listing = _Listing(args, files)
+        frames = files.enter_context(contextlib.closing(decoder.frames(recording)))
+        try:
+            _list_frames(frames, listing, verifier, chosen)
+        except KeyboardInterrupt as interrupt:
+            if not is_stream(args.file):
+                # Unlike the interrupt itself, this keeps no file, which would pass for whole.
+                raise SystemExit(EXIT_INTERRUPTED) from None
+            interrupted = interrupt  # the only end that a live stream has, so its files are kept
+        if not listing.counts["frames"] and not interrupted:
+            if recording.truncation or not decoder.samples:
+                raise InputError(recording.truncation or f"{recording.name} holds no samples")
+        elif recording.truncation:
+            warn(recording.truncation)
+        if args.plot is not None:
+            plot_responses(args.plot, listing.first_frames, method=chosen, force=args.force)
+
+    summary = _summary(listing, decoder, rate_hz, bool(recording.truncation))
+    if not summary["frames"]:
+        warn(_hint(args, modes[0], rate_hz, Counter(summary["rejected"])))
+    if listing.printer is not None:
+        sentence = "Frames: {frames}. With a good FCS: {fcs_ok}. Samples: {samples}."
+        listing.printer.summary(summary, sentence.format(**summary))
+    if interrupted:
+        raise interrupted
+    return 0 if summary["frames"] else 1

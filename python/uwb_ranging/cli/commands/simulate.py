@@ -1,0 +1,203 @@
+"""`uwb-ranging simulate`: range between simulated radios, or run a scenario."""
+
+import argparse
+import contextlib
+import dataclasses
+import functools
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+from ..._core import PhyMode
+from ...errors import InputError
+from ...io.pcap import open_pcap
+from ..options import simulate_options as options
+from ..options.method_options import check_method, method, saving_responses
+from ..options.ranging_options import RANGE_COLUMNS, describe_adversary
+from ..output import PrintedColumn, Printer, warn
+from ..output_files import check_output_files
+
+if TYPE_CHECKING:
+    from ...flowgraphs.network import Taps
+
+Record = dict[str, Any]
+
+_COLUMNS = (*RANGE_COLUMNS[:3], PrintedColumn("error_m", "error m", 8, "+.4f"), *RANGE_COLUMNS[3:])
+_MAX_PLOTTED = 10_000
+_SEARCHED_PPM = 40  # the most by which two of the standard's clocks differ
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--seed", type=int, metavar="N", help="fixes the whole output (default: 0)")
+    add("--scenario", metavar="FILE", help="anchors, tags and their channel, from a TOML file")
+    add("--duration", type=float, metavar="S", help="of a scenario, in place of its own")
+    options.add_link_options(parser)
+    options.add_common_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    _check_outputs(args)
+    summary = _run_scenario(args) if args.scenario is not None else _run_link(args)
+    if summary["interrupted"]:
+        raise KeyboardInterrupt
+    return 0 if summary["ranges"] else 1
+
+
+def _run_link(args: argparse.Namespace) -> Record:
+    if args.duration is not None:
+        raise InputError("--duration needs --scenario; without one, give --count")
+    settings = options.settings(args, method(args))
+    rate_hz = settings.sample_rate_hz or settings.mode.default_sample_rate_hz
+    _calibration(args, settings.mode, rate_hz)
+    apart_ppm = max(abs(ppm - settings.clocks_ppm[0]) for ppm in settings.clocks_ppm)
+    if apart_ppm > _SEARCHED_PPM:
+        warn(f"the clocks are {apart_ppm:g} ppm apart, and receivers search {_SEARCHED_PPM} ppm")
+    printer = Printer(args.json, _COLUMNS)
+    plotted: list[Record] = []
+    first_frame: list[Record] = []
+
+    def show(record: Record) -> None:
+        check_method(settings.method)
+        if args.plot and len(plotted) < _MAX_PLOTTED:
+            plotted.append(record)
+        if not args.json and record["status"] == "ok":
+            record = record | {"error_m": record["distance_m"] - record["true_distance_m"]}
+        printer.row(record)
+
+    with _taps(args, settings.mode, rate_hz, first_frame if args.plot else None) as taps:
+        summary = _simulator(args)(settings, show, taps)
+    printer.summary(summary, _describe(summary) + describe_adversary(summary))
+    if args.plot:
+        from ...plots.range_plot import plot_ranges
+
+        frame = next(iter(first_frame), None)
+        plot_ranges(args.plot, plotted, frame, _describe(summary), force=args.force)
+    return summary
+
+
+def _simulator(args: argparse.Namespace) -> Callable[..., Record]:
+    if args.adversary is None:
+        from ...flowgraphs.simulation import simulate
+
+        return simulate
+    from ...flowgraphs.attacks import simulate_attack
+
+    return functools.partial(simulate_attack, **args.adversary)
+
+
+def _run_scenario(args: argparse.Namespace) -> Record:
+    from ...flowgraphs.scenario import MAX_KEPT_POSITIONS, run_scenario
+    from ...positioning import accuracy
+    from ...sim.scenario.file import MAX_DURATION_S, read_scenario
+    from . import locate
+
+    options.refuse_link_options(args)
+    scenario = read_scenario(args.scenario)
+    if args.seed is not None:
+        scenario = dataclasses.replace(scenario, seed=args.seed)
+    if args.duration is not None:
+        if not 0 < args.duration <= MAX_DURATION_S:
+            raise InputError(f"--duration must be above 0 and at most {MAX_DURATION_S:g} s")
+        scenario = dataclasses.replace(scenario, duration_s=args.duration)
+    chosen = method(args)
+    columns = (
+        *locate.COLUMNS[:6],
+        PrintedColumn("error_m", "error (m)", 9, ".3f"),
+        locate.COLUMNS[6],
+    )
+    printer = Printer(args.json, columns)
+    plotted: list[Record] = []
+
+    def show(record: Record) -> None:
+        check_method(chosen)
+        is_position = record["type"] == "position"
+        if args.plot and is_position and len(plotted) < MAX_KEPT_POSITIONS:
+            plotted.append(record)
+        if args.json:
+            printer.row(record)
+        elif is_position:
+            errors_m = accuracy.horizontal_errors([record]).distance_m
+            printer.row(record | {"error_m": next(iter(errors_m), None)})
+
+    with _taps(args, scenario.mode, scenario.sample_rate_hz) as taps:
+        summary = run_scenario(
+            scenario,
+            show,
+            taps,
+            method=chosen,
+            impairments=options.impairments(args),
+            calibration=_calibration(args, scenario.mode, scenario.sample_rate_hz),
+        )
+    printer.summary(summary, f"{_describe(summary)}\n{accuracy.describe(summary)}")
+    if args.plot:
+        from ...plots.map_plot import save_map
+        from ...sim.scenario.site import anchors_of, corridor_of
+
+        site = anchors_of(scenario), corridor_of(scenario), scenario.outline_m or None
+        save_map(args.plot, plotted, *site, title=scenario.name, force=args.force)
+    return summary
+
+
+def _check_outputs(args: argparse.Namespace) -> None:
+    inputs = args.scenario, args.calibration, args.sts_key_file
+    check_output_files(args, ("record", "pcap", "plot", "save_cir"), inputs)
+    if args.plot is not None:
+        from ...plots.plot_file import check_map_output
+
+        check_map_output(args.plot, force=args.force)
+
+
+def _calibration(args: argparse.Namespace, mode: PhyMode, rate_hz: float) -> Any:
+    """The calibration, if any, with a warning for each setting that it was not made with."""
+    if args.calibration is None:
+        return None
+    from ...ranging.calibration.biases import load_calibration
+
+    calibration = load_calibration(args.calibration)
+    setup = {"chip_rate_hz": mode.chip_rate_hz, "frequency_hz": mode.frequency_hz}
+    for mismatch in calibration.mismatches({"sample_rate_hz": rate_hz, **setup}):
+        warn(mismatch)
+    return calibration
+
+
+@contextlib.contextmanager
+def _taps(
+    args: argparse.Namespace, mode: PhyMode, rate_hz: float, first: list[Record] | None = None
+) -> Iterator["Taps"]:
+    """Opens the files that the options ask for. The first response with a truth joins `first`."""
+    from ...flowgraphs.network import Taps
+
+    with contextlib.ExitStack() as files:
+        responses = files.enter_context(saving_responses(args))
+        on_sent = samples = None
+        if args.pcap is not None:
+            on_sent = files.enter_context(open_pcap(args.pcap, force=args.force)).write
+        if args.record is not None:
+            from ...blocks.recorder import recorder
+
+            samples = recorder(args.record, mode, rate_hz, force=args.force, wait_for_close=True)
+            files.callback(samples.discard)
+
+        def hear(frame: Record) -> None:
+            if responses is not None:
+                responses.add(frame, **{k: frame[k] for k in ("true_index", "true_distance_m")})
+            if first == [] and frame["true_index"] is not None:
+                first.append(frame)
+
+        yield Taps(on_sent, None if responses is None and first is None else hear, samples)
+        if samples is not None:
+            samples.close()
+
+
+def _length(metres: float) -> str:
+    return f"{metres * 1e3:.2f} mm" if abs(metres) < 0.1 else f"{metres:.3f} m"
+
+
+def _describe(summary: Record) -> str:
+    text = f"{summary['ranges']} of {summary['exchanges']} exchanges gave a range"
+    if summary["failed"]:
+        text += f" ({', '.join(f'{n} {cause}' for cause, n in summary['failures'].items())})"
+    if not summary["ranges"]:
+        return f"{text}."
+    bias, spread, rms, bound = (_length(summary[f"{k}_m"]) for k in ("bias", "std", "rmse", "crb"))
+    return f"{text}. Error: bias {bias}, spread {spread}, RMS {rms}; Cramér-Rao bound {bound}."

@@ -1,0 +1,1 @@
+"""Groups of options, and the settings that they describe."""

@@ -1,0 +1,133 @@
+"""The options of `uwb-ranging radio`, and what can be refused before a radio is opened."""
+
+import argparse
+import math
+import os
+from typing import Any
+
+from ..._core import PhyMode
+from ...errors import InputError
+from ...io.output import check_output, is_stream
+from ...io.recording_writer import check_recording_output
+from ...protocols.settings import ROLES, TIMESTAMPS
+from ...radios.settings import RadioSettings
+from . import phy_options, ranging_options
+from .method_options import add_method_options
+
+_HOST_REPLY_S = 0.1
+_QORVO_REPLY_S = 0.06  # its counters wrap after 67 ms
+_LONGEST_TIMED_OCTETS = 27
+_LISTENING_PREAMBLE = 64
+_CLOCK_OFFSET_PPM = 40.0  # the standard allows each crystal 20
+_SETTLING_S = 0.2  # to work off the samples that queued while the flowgraph started
+# Until it is calibrated out, the latency of the radios' filters counts as distance: up to 300 us.
+_LATENCY_M = 90e3
+
+
+class _Default(int):
+    """A default that can be told from the same number typed in."""
+
+
+def add_radio_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("radio").add_argument
+    add("--role", choices=(*ROLES, "listen"), default="listen", help="default: listen")
+    add("--driver", choices=("uhd", "soapy"), default="uhd", help="default: uhd")
+    add("--args", default="", metavar="STRING", help="such as type=b200 or driver=lime")
+    add("--tx-gain", type=float, metavar="DB", help="needed to transmit, as is --frequency")
+    add("--rx-gain", type=float, metavar="DB", help="default: the driver's")
+    add("--antenna", default="", metavar="NAME", help="the receive port, such as RX2")
+    add("--tx-antenna", default="", metavar="NAME", help="the transmit port, such as TX/RX")
+    add("--clock-source", default="", metavar="NAME", help="such as internal or external")
+    add(
+        "--max-clock-offset",
+        type=float,
+        default=_CLOCK_OFFSET_PPM,
+        metavar="PPM",
+        help="between the radios' crystals; less saves CPU time (default: %(default)g)",
+    )
+    add(
+        "--timestamps",
+        choices=TIMESTAMPS,
+        default="timed",
+        help="send at set times (default), or hear the node's own frames to learn when they left",
+    )
+    add = parser.add_argument_group("run").add_argument
+    add("--count", type=int, metavar="N", help="exchanges, or frames heard (default: until Ctrl-C)")
+    add("--duration", type=float, metavar="S", help="stop after this many seconds")
+    add("--period", type=float, default=0.0, metavar="S", help="of polls (default: back to back)")
+    add("--log", metavar="FILE", help="write the records as they come: JSON Lines, or .csv")
+    add("--record", metavar="FILE", help="write the received samples, as SigMF or raw")
+    add("--format", choices=("cf32", "sc16", "sc8"), default="cf32", help="of --record")
+    add("--pcap", metavar="FILE", help="write the frames for Wireshark")
+    add("--force", action="store_true", help="replace existing output files")
+    phy_options.add_phy_options(parser, preamble=_Default(1024))
+    ranging_options.add_ranging_options(parser)
+    ranging_options.add_address_options(parser)
+    add_method_options(parser)
+
+
+def phy_mode(args: argparse.Namespace) -> PhyMode:
+    if args.role != "listen":
+        return phy_options.phy_mode(args, auto=("preamble",))
+    mode = phy_options.phy_mode(args)
+    is_default = isinstance(args.preamble, _Default)
+    return mode.replace(preamble=_LISTENING_PREAMBLE) if is_default else mode
+
+
+def radio_settings(args: argparse.Namespace, mode: PhyMode) -> RadioSettings:
+    transmits = args.role != "listen"
+    if transmits:
+        given = {
+            "--frequency (or --channel)": (args.frequency, args.channel) != (None, None),
+            "--tx-gain": args.tx_gain is not None,
+        }
+        if missing := [option for option, is_given in given.items() if not is_given]:
+            raise InputError(
+                f"the {args.role} role transmits, so it needs {' and '.join(missing)}. "
+                "Check first what the spectrum rules allow where you are"
+            )
+    return RadioSettings(
+        args=args.args,
+        sample_rate_hz=phy_options.sample_rate_hz(args, mode),
+        frequency_hz=mode.frequency_hz,
+        tx_gain_db=args.tx_gain if transmits else None,
+        rx_gain_db=args.rx_gain,
+        antenna=args.antenna,
+        tx_antenna=args.tx_antenna,
+        clock_source=args.clock_source,
+    )
+
+
+def node_settings(args: argparse.Namespace, mode: PhyMode) -> dict[str, Any]:
+    frame_s = mode.shr_s + mode.tail_s(_LONGEST_TIMED_OCTETS)
+    reply_s = _QORVO_REPLY_S if args.dialect == "qorvo" else _HOST_REPLY_S + round(frame_s, 3)
+    return {
+        **ranging_options.node_settings(args, default_reply_s=reply_s),
+        **ranging_options.address_settings(args),
+        "role": args.role,
+        "timestamps": args.timestamps,
+        "count": args.count or 0,
+        "start_s": _SETTLING_S,
+        "period_s": args.period,
+        "max_distance_m": args.max_distance + _LATENCY_M,
+    }
+
+
+def check_run_options(args: argparse.Namespace) -> None:
+    for name in ("count", "duration", "max_distance", "max_clock_offset"):
+        value = getattr(args, name)
+        if value is not None and not 0 < value < math.inf:
+            raise InputError(f"--{name.replace('_', '-')} must be a positive number, not {value}")
+    if args.role == "listen" and args.calibration:
+        raise InputError("--calibration corrects ranges, and the listen role measures none")
+    if args.role == "listen" and args.log and args.log.lower().endswith(".csv"):
+        raise InputError("a .csv log holds ranges only: give the listen role another name")
+
+    outputs = [path for path in (args.log, args.record, args.pcap, args.save_cir) if path]
+    if "-" in outputs:
+        raise InputError("stdout carries the records: write to a file or a named pipe instead")
+    files = [os.path.realpath(path) for path in outputs if not is_stream(path)]
+    if len(set(files)) < len(files):
+        raise InputError("two outputs name the same file")
+    for path in outputs:
+        (check_recording_output if path == args.record else check_output)(path, force=args.force)

@@ -1,0 +1,1 @@
+"""Recordings and users' first-path methods, through the receiver's kernels."""

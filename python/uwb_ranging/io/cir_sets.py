@@ -1,0 +1,182 @@
+"""Sets of impulse responses: .npz, .npy, tables and DecaRanging logs, told apart by content."""
+
+import contextlib
+import itertools
+import math
+import os
+import re
+import tempfile
+import tokenize
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from .cir_table import table_responses
+from .cir_writer import FORMAT_VERSION
+from .matrix import read_matrix
+from .output import PathLike, is_stream
+from .text import Warn, display_name, ignore, open_input, quoted, read_lines
+
+# `cir`, and whatever else the file tells of it, under the names of the receiver's messages.
+Response = dict[str, Any]
+
+MIN_TAPS = 8
+MAX_TAPS = 1 << 16
+MAX_BYTES = 1 << 30
+# What an .npz file may hold beside `cir`: one value for all responses, or one for each.
+_COLUMNS = ("taps", "noise_power", "tap_s", "pulse_s", "energy", "true_index", "fp_index")
+_DAMAGE = (
+    ValueError,
+    EOFError,
+    RuntimeError,
+    SyntaxError,
+    tokenize.TokenError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+_LOG_HEAD_LINES = 200
+_LOG_MARK = re.compile(r"DecaRanging|^\s*Accum Len\s+\d")
+_LOG_LENGTH = re.compile(r"\s*Accum Len\s+(\d{1,9})")
+_LOG_TAP = re.compile(r"\s*(-?\d{1,9})\s*[,;\s]\s*(-?\d{1,9})[\s,;]*$")
+_LOG_INDEX = re.compile(r"HLP\((\d+[.,]\d+)\)")
+
+
+def read_responses(
+    path: PathLike, *, interleaved: bool | None = None, warn: Warn = ignore
+) -> Iterator[Response]:
+    """`interleaved` says whether a table's real numbers are I, Q pairs; None is to find out."""
+    name, count = display_name(path), 0
+    with _rereadable(path) as file:
+        for count, response in enumerate(_read(file, name, interleaved, warn), 1):
+            taps = len(response["cir"])
+            if not MIN_TAPS <= taps <= MAX_TAPS:
+                raise InputError(
+                    f"{name}: response {count - 1} has {taps} taps; "
+                    f"the limits are {MIN_TAPS} and {MAX_TAPS}"
+                )
+            with np.errstate(over="ignore"):
+                response["cir"] = np.asarray(response["cir"], np.complex64)
+            yield response
+    if count == 0:
+        raise InputError(f"{name} holds no impulse response")
+
+
+@contextlib.contextmanager
+def _rereadable(path: PathLike) -> Iterator[PathLike]:
+    """The file itself, or a copy of a pipe."""
+    if not is_stream(path):
+        yield path
+        return
+    name = display_name(path)
+    with open_input(path) as source, tempfile.NamedTemporaryFile() as copy:
+        while data := source.read(1 << 20):
+            copy.write(data)
+            _check_size(copy.tell(), name)
+        copy.flush()
+        try:
+            yield copy.name
+        except InputError as error:
+            raise InputError(str(error).replace(copy.name, name)) from None
+
+
+def _check_size(size: int, name: str) -> None:
+    if size > MAX_BYTES:
+        raise InputError(f"{name} is over the limit of {MAX_BYTES >> 20} MiB")
+
+
+def _read(path: PathLike, name: str, interleaved: bool | None, warn: Warn) -> Iterator[Response]:
+    with open(path, "rb") as file:
+        magic = file.read(6)
+    if magic.startswith((b"PK", b"\x93NUMPY")):
+        return _array_responses(_load_arrays(path, name), name)
+    _check_size(os.path.getsize(path), name)
+    if any(map(_LOG_MARK.search, itertools.islice(read_lines(path), _LOG_HEAD_LINES))):
+        return _log_responses(path, name, warn)
+    table = read_matrix(path, warn=warn)
+    return ({"cir": taps} for taps in table_responses(table, interleaved, name, warn))
+
+
+def _load_arrays(path: PathLike, name: str) -> dict[str, NDArray[Any]]:
+    try:
+        loaded = np.load(path, mmap_mode="r", allow_pickle=False)
+        if isinstance(loaded, np.ndarray):
+            return {"cir": loaded}
+        with loaded:
+            _check_size(sum(member.file_size for member in loaded.zip.infolist()), name)
+            keys = {key.lower(): key for key in loaded.files}
+            if list(keys) == ["arr_0"]:  # what np.savez calls an array with no name
+                keys = {"cir": "arr_0"}
+            if "cir" not in keys:
+                raise InputError(f"{name} has no array `cir`, only {quoted(loaded.files)}")
+            wanted = keys.keys() & {"cir", "format_version", *_COLUMNS}
+            return {key: np.asarray(loaded[keys[key]]) for key in wanted}
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(f"{name} is damaged, or no NumPy file of numbers: {error}") from None
+
+
+def _as_rows(cir: NDArray[Any], name: str) -> NDArray[Any]:
+    """Responses by taps, with a third axis if I and Q are apart."""
+    has_pairs = cir.dtype.kind != "c" and cir.ndim > 1 and cir.shape[-1] == 2
+    axes = cir.ndim - has_pairs
+    if axes not in (1, 2):
+        raise InputError(
+            f"{name} has shape {cir.shape}: expected responses × taps, complex or with a last "
+            "axis of 2 for I and Q"
+        )
+    if axes == 1:
+        return cir[np.newaxis]
+    return cir.swapaxes(0, 1) if 0 < cir.shape[1] < MIN_TAPS <= len(cir) else cir
+
+
+def _array_responses(arrays: Mapping[str, NDArray[Any]], name: str) -> Iterator[Response]:
+    for key, array in arrays.items():
+        if array.dtype.kind not in ("iufc" if key == "cir" else "biuf"):
+            raise InputError(f"{name}: `{key}` holds {array.dtype}, not numbers")
+    if np.any(arrays.get("format_version", 0) > FORMAT_VERSION):
+        raise InputError(f"{name} is from a later release; this one reads version {FORMAT_VERSION}")
+    rows = _as_rows(arrays["cir"], name)
+    columns = {key: arrays[key].ravel() for key in _COLUMNS if key in arrays}
+    for key, column in columns.items():
+        if len(column) not in (1, len(rows)):
+            raise InputError(f"{name} has {len(rows)} responses, but {len(column)} of `{key}`")
+    for number, row in enumerate(rows):
+        values = {key: column[number % len(column)].item() for key, column in columns.items()}
+        response = {key: value for key, value in values.items() if math.isfinite(value)}
+        row = row[: max(int(response.pop("taps", MAX_TAPS + 1)), 0)]
+        if "fp_index" in response:
+            response["chip_index"] = response.pop("fp_index")
+        yield response | {"cir": row if row.ndim == 1 else row[:, 0] + 1j * row[:, 1]}
+
+
+def _log_responses(path: PathLike, name: str, warn: Warn) -> Iterator[Response]:
+    """Each accumulator follows an `RX OK` line, or `RX E` after a failed reception."""
+    facts: Response = {}
+    taps: list[complex] = []
+    length = start = 0
+    # The empty line at the end closes an accumulator that the file's end cut short.
+    lines = itertools.chain((line if line.strip() else None for line in read_lines(path)), [""])
+    for number, line in enumerate(lines, 1):
+        if line is None:
+            continue
+        if length and (tap := _LOG_TAP.match(line)):
+            taps.append(complex(int(tap[1]), int(tap[2])))
+            if len(taps) == length:
+                yield facts | {"cir": taps}
+                facts, length = {}, 0
+            continue
+        if length:
+            warn(f"{name}, line {start}: skipped a response with {len(taps)} of {length} taps")
+            facts, length = {}, 0
+        if line.lstrip().startswith(("RX OK", "RX E")):
+            facts = {"reception_ok": "RX OK" in line}
+            if index := _LOG_INDEX.search(line):
+                facts["chip_index"] = float(index[1].replace(",", "."))
+        elif heading := _LOG_LENGTH.match(line):
+            taps, length, start = [], min(int(heading[1]), MAX_TAPS + 1), number

@@ -1,0 +1,135 @@
+"""One range as the estimators take it, and what is assumed of its error."""
+
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any, NamedTuple
+
+from ..errors import InputError
+from ..io.range_log import is_ok
+
+Id = int | str
+Point = tuple[float, float, float]
+
+MAX_COORDINATE_M = 1e8  # leaves room for map grids such as UTM
+MAX_RANGE_M = 1e5
+MAX_TIME_S = 1e12
+# How fast a tag is taken to move when ranges of different times must serve one fix.
+TYPICAL_SPEED_M_S = 1.5
+# The error of an obstructed link beyond its stated sigma, when it is not a gross outlier.
+OBSTRUCTED_SIGMA_M = 0.3
+
+
+class Range(NamedTuple):
+    """A measured distance to an anchor. `sigma_m` is None if the device does not state it."""
+
+    time_s: float
+    anchor_id: Id
+    anchor_m: Point
+    distance_m: float
+    sigma_m: float | None = None
+    nlos_probability: float = 0.0
+
+    @property
+    def own_variance_m2(self) -> float:
+        """What the range says of its own quality."""
+        return (self.sigma_m or 0.0) ** 2 + (self.nlos_probability * OBSTRUCTED_SIGMA_M) ** 2
+
+    def variance_at_m2(self, time_s: float) -> float:
+        """The same, as a measurement of where the tag is at another time."""
+        return self.own_variance_m2 + (TYPICAL_SPEED_M_S * (time_s - self.time_s)) ** 2
+
+
+class ErrorModel(NamedTuple):
+    """The error that ranges have beyond their own `sigma_m`, as standard deviations."""
+
+    start_m: float  # of each range, until residuals say otherwise
+    floor_m: float  # the least that they can say: errors that mimic a shift leave no residual
+    common_m: float = 0.0  # shared by all ranges, as the tag's antenna delay is
+
+
+UNSTATED_ERROR = ErrorModel(0.1, 0.07, 0.2)  # of commercial modules, as they come
+STATED_ERROR = ErrorModel(0.03, 0.01, 0.02)
+TUNNEL_ERROR = ErrorModel(0.03, 0.02)  # reflections merge with the first path, and shift it
+
+
+class NoiseLevel:
+    """An error model whose variance for each range is learnt from the residuals."""
+
+    _PRIOR_WEIGHT = 6  # in degrees of freedom, like the next
+    _MEMORY = 300
+    _CEILING_M = 1.0  # more is no noise, but a wrong unit or a misplaced anchor
+    _CLIP = 9.0  # keeps an outlier that slipped through from taking over
+
+    def __init__(self, model: ErrorModel) -> None:
+        self.model = model
+        self.variance_m2 = model.start_m**2
+        self._weight = self._PRIOR_WEIGHT
+
+    def learn(self, chi_squared: float, freedom: int, assumed_m2: float) -> None:
+        """Take in residuals that were normalised by a variance of about `assumed_m2`."""
+        self._weight = min(self._weight + freedom, self._MEMORY)
+        surplus_m2 = assumed_m2 * (min(chi_squared, self._CLIP * freedom) - freedom)
+        learnt_m2 = min(self.variance_m2 + surplus_m2 / self._weight, self._CEILING_M**2)
+        self.variance_m2 = max(learnt_m2, self.model.floor_m**2)
+
+
+def checked_number(name: str, value: Any, low: float, high: float) -> float:
+    """`value` as a float, or an InputError that names it."""
+    is_number = type(value) is float or (isinstance(value, Real) and not isinstance(value, bool))
+    if not (is_number and low <= value <= high):
+        if value is None:
+            raise InputError(f"{name} is missing")
+        raise InputError(f"{name} must be a number from {low:g} to {high:g}, not {value!r:.40}")
+    return float(value)
+
+
+def checked_coordinate(name: str, value: Any) -> float:
+    return checked_number(name, value, -MAX_COORDINATE_M, MAX_COORDINATE_M)
+
+
+def checked_id(name: str, value: Any) -> Id:
+    if isinstance(value, str | int):
+        return value
+    if isinstance(value, Real) and math.isfinite(value) and value == math.floor(value):
+        return int(float(value))
+    raise InputError(f"{name} must be a whole number or a name, not {value!r:.40}")
+
+
+def checked_point(name: str, values: Sequence[Any], default_z_m: float | None) -> Point:
+    """(x, y, z) from two or three values. An anchor without z is level with the tag."""
+    if len(values) not in (2, 3):
+        raise InputError(f"{name} needs x, y and z, but has {len(values)} values")
+    z_m = values[2] if len(values) == 3 and values[2] is not None else default_z_m
+    if z_m is None:
+        raise InputError(f"{name} has no z: give it one, or give the tag's height")
+    return (
+        checked_coordinate(f"x of {name}", values[0]),
+        checked_coordinate(f"y of {name}", values[1]),
+        checked_coordinate(f"z of {name}", z_m),
+    )
+
+
+def distance_of(record: Mapping[str, Any]) -> float | None:
+    """A range record's distance, or None if the exchange failed.
+
+    Devices log a dropout as zero or as an absurd value. A slightly negative range is real.
+    """
+    distance = record.get("distance_m")
+    if not (is_ok(record) and _is_given(distance)):
+        return None
+    distance_m = checked_number("distance_m", distance, -math.inf, math.inf)
+    return distance_m if distance_m != 0 and -1 < distance_m <= MAX_RANGE_M else None
+
+
+def quality_of(record: Mapping[str, Any]) -> tuple[float | None, float]:
+    """A range record's `sigma_m` and `nlos_probability`, which are both optional."""
+    sigma, nlos = record.get("sigma_m"), record.get("nlos_probability")
+    return (
+        checked_number("sigma_m", sigma, 0, MAX_RANGE_M) if _is_given(sigma) else None,
+        checked_number("nlos_probability", nlos, 0, 1) if _is_given(nlos) else 0.0,
+    )
+
+
+def _is_given(value: Any) -> bool:
+    return value is not None and value == value

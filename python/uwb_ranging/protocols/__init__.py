@@ -1,0 +1,1 @@
+"""Ranging protocols, as pure state machines on sample time."""

@@ -1,0 +1,53 @@
+"""One radio and a cable: the delay from a frame's send time to its arrival, as a distance."""
+
+from ..mac.frames import FrameType
+from ..timebase import METRES_PER_TICK, SPEED_OF_LIGHT_M_S
+from .estimate import blank_record, check_plausible, quality_of
+from .mac_link import Failed, MacLink, Sent
+from .messages import Step, exchange_tag
+from .schedule import turns
+from .tasks import Heard, Message, Task, Wait
+
+
+class Loopback:
+    def __init__(self, link: MacLink) -> None:
+        self._link = link
+
+    def run(self) -> Task[None]:
+        link, address = self._link, self._link.settings.address
+        for number, time, _ in turns(link):
+            if time > link.now:
+                yield Wait(time)
+            began = link.now
+            payload = bytes([Step.POLL]) + exchange_tag(number)
+            psdu = link.frame(FrameType.DATA, address, payload).encode()
+            labels = {"step": "poll", "destination": address, "exchange": number}
+            wanted = link.last_activity() + link.timing.reply
+            sent = yield from link.send_timed(psdu, wanted, link.usual_air, labels)
+            try:
+                measured = yield from self._measure(psdu, sent)
+            except Failed as failure:
+                measured = {"status": failure.args[0]}
+            fault = link.fault_since(began)
+            record = blank_record(link.settings, number, address, address, sent.rmarker)
+            record["protocol"] = "loopback"
+            link.emit("ranges", record | ({"status": fault} if fault else measured))
+
+    def overhear(self, heard: Heard) -> None:
+        """Only the node's own frames matter."""
+
+    def _measure(self, psdu: bytes, sent: Sent) -> Task[Message]:
+        link = self._link
+        heard = yield Wait(sent.end + link.timing.own_turn, lambda heard: heard.psdu == psdu)
+        if heard is None:
+            raise Failed("own_frame_not_heard")
+        quality = quality_of([heard])
+        distance_m = (heard.rmarker - sent.rmarker) * METRES_PER_TICK
+        check_plausible(link.settings, distance_m, quality.sigma_s)
+        return {
+            "distance_m": distance_m,
+            "sigma_m": quality.sigma_s * SPEED_OF_LIGHT_M_S,
+            "fom": quality.fom,
+            "nlos_probability": quality.nlos_probability,
+            "snr_db": heard.fields.get("snr_db"),
+        }

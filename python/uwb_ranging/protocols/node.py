@@ -1,0 +1,161 @@
+"""A whole ranging node as a pure state machine: the receiver's messages in, actions out."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol
+
+from .._core import PhyMode
+from ..mac.frames import BROADCAST, MalformedFrame, parse, parse_address
+from ..timebase import Time, from_ticks, to_ticks
+from .loopback import Loopback
+from .mac_link import MacLink
+from .native.initiator import Initiator
+from .native.responder import Responder
+from .qorvo import QorvoInitiator, QorvoResponder
+from .settings import NodeSettings
+from .tasks import Action, Heard, Task
+from .timing import ticks
+from .user_data import UserData
+
+# The least and the most that each of the receiver's estimates can be.
+_ESTIMATES = {
+    "sigma_s": (0, 1),
+    "nlos_probability": (0, 1),
+    "clock_offset_ppm": (-1e4, 1e4),
+    "clock_sigma_ppm": (0, math.inf),
+    "snr_db": (-300, 300),
+    "sync_symbols": (1, 1e6),
+}
+_REQUIRED_ESTIMATES = ("sigma_s", "nlos_probability")
+
+
+class MalformedMessage(ValueError):
+    """A message that the node cannot use. The node is as it was before."""
+
+
+class Role(Protocol):
+    def run(self) -> Task[None]:
+        """What the role does of its own accord, from the first event on."""
+
+    def overhear(self, heard: Heard) -> None:
+        """Takes a frame that no task waited for."""
+
+
+class Node:
+    """`reaction_s` is the least time from an event to the start of a frame that it causes.
+
+    `role` makes a behaviour to run in place of the one that the settings name.
+    """
+
+    def __init__(
+        self,
+        settings: NodeSettings,
+        reaction_s: float,
+        role: Callable[[MacLink], Role] | None = None,
+    ) -> None:
+        self._link = MacLink(settings, reaction_s)
+        self._data = UserData(self._link)
+        self._role = (role or self._make_role)(self._link)
+        self._has_started = False
+        self.is_finished = False  # whether a node that starts exchanges has done the last
+
+    def handle(self, message: Mapping[str, Any]) -> list[Action]:
+        """A frame, a mark, or a radio's report of a fault."""
+        try:
+            kind = message.get("kind", "frame")
+            time = _checked_ticks(message["ready_time" if kind == "frame" else "time"])
+            heard = _heard(message) if kind == "frame" else None
+            fault = str(message["status"]) if kind == "fault" else None
+            if kind not in ("frame", "mark", "fault"):
+                raise ValueError(f"unknown kind {kind!r}")
+        except (KeyError, TypeError, ValueError, AttributeError) as error:
+            raise MalformedMessage(repr(error)) from error
+
+        link = self._link
+        if fault is not None:
+            link.note_fault(time, fault)
+            return []
+        link.tasks.advance(time)
+        if not self._has_started:
+            self._has_started = True
+            link.listen()
+            link.tasks.spawn("role", self._run_role())
+        if heard and not link.tasks.offer(heard) and not self._data.receive(heard):
+            self._role.overhear(heard)
+        self._data.wake()
+        actions, link.actions = link.actions, []
+        return actions
+
+    def queue_payload(self, message: Mapping[str, Any]) -> None:
+        """User data, for its `destination`, else an initiator's only peer, else everyone."""
+        settings = self._link.settings
+        has_one_peer = settings.role == "initiator" and len(settings.peers) == 1
+        try:
+            destination = message.get(
+                "destination", settings.peers[0] if has_one_peer else BROADCAST
+            )
+            if destination != BROADCAST:
+                destination = parse_address(destination)
+            self._data.enqueue(_octets(message["data"]), destination)
+        except (KeyError, TypeError, ValueError) as error:
+            raise MalformedMessage(repr(error)) from error
+
+    def next_timer(self) -> Time | None:
+        """Before its first event the node does not know the time, and asks to be woken at once."""
+        deadline = self._link.tasks.next_deadline() if self._has_started else 0
+        return None if deadline is None else from_ticks(deadline)
+
+    @property
+    def served(self) -> int:
+        return getattr(self._role, "served", 0)
+
+    @property
+    def undelivered(self) -> int:
+        return self._data.undelivered
+
+    def _run_role(self) -> Task[None]:
+        yield from self._role.run()
+        self.is_finished = self._link.settings.role != "responder"
+
+    def _make_role(self, link: MacLink) -> Role:
+        role = link.settings.role
+        if role == "loopback":
+            return Loopback(link)
+        if link.settings.dialect == "qorvo":
+            return QorvoInitiator(link) if role == "initiator" else QorvoResponder(link)
+        return Initiator(link, self._data) if role == "initiator" else Responder(link, self._data)
+
+
+def _checked_ticks(time: Time) -> int:
+    seconds, fraction = time
+    if not (isinstance(seconds, int) and 0 <= seconds < 1 << 62 and 0 <= fraction <= 1):
+        raise ValueError(f"{time!r} is no time")
+    return to_ticks(time)
+
+
+def _octets(data: Any) -> bytes:
+    view = memoryview(data)
+    if view.itemsize != 1:
+        raise ValueError("the vector does not hold octets")
+    return view.tobytes()
+
+
+def _heard(message: Mapping[str, Any]) -> Heard | None:
+    """None for a frame that was damaged on the air, or that is not of this MAC."""
+    if message.get("status", "ok") != "ok" or not message["fcs_ok"]:
+        return None
+    mode, psdu = message["mode"], _octets(message["data"])
+    if not isinstance(mode, PhyMode):
+        raise ValueError("the mode is no PhyMode")
+    for name, (least, most) in _ESTIMATES.items():
+        if (name in message or name in _REQUIRED_ESTIMATES) and not least <= message[name] <= most:
+            raise ValueError(f"{name} is {message[name]}")
+    if message.get("sts_iv") is not None:
+        _octets(message["sts_iv"])
+    try:
+        frame = None if mode.sp == 3 else parse(psdu)
+    except MalformedFrame:
+        return None
+    rmarker = _checked_ticks(message["rmarker_time"])
+    is_ranging = mode.sp == 3 or bool(message.get("ranging"))
+    return Heard(rmarker, rmarker + ticks(mode.tail_s(len(psdu))), psdu, frame, is_ranging, message)

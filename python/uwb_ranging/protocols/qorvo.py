@@ -1,0 +1,167 @@
+"""The frames and exchanges of Qorvo's single- and double-sided ranging examples.
+
+Nothing in these frames names an exchange, so only their timing pairs them. Timestamps are the
+counter's low 32 bits, and a frame carries its own send time. In the double-sided example it is
+the responder that learns the range.
+"""
+
+import math
+import struct
+from typing import NamedTuple
+
+from ..mac.frames import FrameType, MacFrame
+from ..ranging.formulas import elapsed
+from .estimate import Intervals, blank_record, measure, quality_of
+from .mac_link import Failed, MacLink, Sent
+from .messages import Quality
+from .schedule import turns
+from .settings import INITIATOR_ADDRESS
+from .tasks import Heard, Message, Task, Wait
+from .timing import ticks
+
+RANGE_AT_RESPONDER = "range_at_responder"
+_PAN_ID = 0xDECA
+_WA, _VE = (int.from_bytes(letters, "little") for letters in (b"WA", b"VE"))
+_COUNTER_BITS = 32
+
+
+class Layout(NamedTuple):
+    step: str
+    destination: int
+    source: int
+    prefix: bytes
+    timestamps: int
+
+    def encode(self, sequence: int, *times: int) -> bytes:
+        counters = struct.pack(f"<{self.timestamps}I", *(t % (1 << _COUNTER_BITS) for t in times))
+        addresses = _PAN_ID, self.destination, self.source
+        return MacFrame(FrameType.DATA, sequence % 256, *addresses, self.prefix + counters).encode()
+
+    def matches(self, heard: Heard) -> bool:
+        frame = heard.frame
+        return (
+            heard.is_ranging
+            and frame is not None
+            and frame.type == FrameType.DATA
+            and (frame.pan_id, frame.destination, frame.source)
+            == (_PAN_ID, self.destination, self.source)
+            and frame.payload.startswith(self.prefix)
+            and len(frame.payload) == len(self.prefix) + 4 * self.timestamps
+        )
+
+    def times(self, heard: Heard) -> tuple[int, ...]:
+        assert heard.frame is not None
+        return struct.unpack_from(f"<{self.timestamps}I", heard.frame.payload, len(self.prefix))
+
+
+SS_POLL = Layout("poll", _WA, _VE, b"\xe0", 0)
+SS_RESPONSE = Layout("response", _VE, _WA, b"\xe1", 2)
+DS_POLL = Layout("poll", _WA, _VE, b"\x21", 0)
+DS_RESPONSE = Layout("response", _VE, _WA, b"\x10\x02\x00\x00", 0)
+DS_FINAL = Layout("final", _WA, _VE, b"\x23", 3)
+
+
+class _End:
+    def __init__(self, link: MacLink) -> None:
+        self._link = link
+        self._sequence = 0
+
+    def _reply_time(self, after: int) -> int:
+        return self._link.send_time(after + self._link.timing.reply, self._link.usual_air.mode)
+
+    def _send(self, layout: Layout, rmarker: int, labels: Message, *times: int) -> Task[Sent]:
+        psdu = layout.encode(self._sequence, *times)
+        self._sequence += 1
+        labels = {"step": layout.step, **labels}
+        return self._link.send_timed(psdu, rmarker, self._link.usual_air, labels)
+
+
+class QorvoInitiator(_End):
+    def run(self) -> Task[None]:
+        link = self._link
+        for number, time, (peer,) in turns(link):
+            if time > link.now:
+                yield Wait(time)
+            poll_time = self._reply_time(link.last_activity())
+            record = blank_record(link.settings, number, link.settings.address, peer, poll_time)
+            labels = {"destination": peer, "initiator": link.settings.address, "exchange": number}
+            began = link.now
+            try:
+                measured = yield from self._measure(poll_time, labels)
+            except Failed as failure:
+                measured = {"status": failure.args[0]}
+            fault = link.fault_since(began)
+            link.emit("ranges", record | ({"status": fault} if fault else measured))
+
+    def overhear(self, heard: Heard) -> None:
+        """An initiator acts only on the frames that it waits for."""
+
+    def _measure(self, poll_time: int, labels: Message) -> Task[Message]:
+        link = self._link
+        is_single = link.settings.protocol == "tw"
+        poll = yield from self._send(SS_POLL if is_single else DS_POLL, poll_time, labels)
+        response = yield Wait(
+            poll.end + link.timing.peer_turn, (SS_RESPONSE if is_single else DS_RESPONSE).matches
+        )
+        if response is None:
+            raise Failed("no_response")
+        if is_single:
+            poll_heard, response_sent = SS_RESPONSE.times(response)
+            reply = elapsed(poll_heard, response_sent, _COUNTER_BITS)
+            quality = quality_of([response])
+            intervals = Intervals(response.rmarker - poll.rmarker, reply)
+            return measure(link.settings, intervals, quality, _mirrored(quality), response)
+        final_time = self._reply_time(response.rmarker)
+        times = poll.rmarker, response.rmarker, final_time
+        final = yield from self._send(DS_FINAL, final_time, labels, *times)
+        # Long enough for a simulated responder to have given its record first.
+        yield Wait(final.end + 4 * link.reaction)
+        return {"status": RANGE_AT_RESPONDER}
+
+
+class QorvoResponder(_End):
+    served = 0
+
+    def run(self) -> Task[None]:
+        yield from ()
+
+    def overhear(self, heard: Heard) -> None:
+        if SS_POLL.matches(heard):
+            self._link.tasks.spawn("session", self._serve_single(heard))
+        elif DS_POLL.matches(heard):
+            self._link.tasks.spawn("session", self._serve_double(heard))
+
+    def _serve_single(self, poll: Heard) -> Task[None]:
+        time = self._reply_time(poll.rmarker)
+        labels = {"destination": INITIATOR_ADDRESS}
+        yield from self._send(SS_RESPONSE, time, labels, poll.rmarker, time)
+        self.served += 1
+
+    def _serve_double(self, poll: Heard) -> Task[None]:
+        link, labels = self._link, {"destination": INITIATOR_ADDRESS}
+        response = yield from self._send(DS_RESPONSE, self._reply_time(poll.rmarker), labels)
+        final = yield Wait(poll.rmarker + (2 << _COUNTER_BITS), DS_FINAL.matches)
+        if final is None:
+            return
+        poll_sent, response_heard, final_sent = DS_FINAL.times(final)
+        intervals = Intervals(
+            elapsed(poll_sent, response_heard, _COUNTER_BITS),
+            response.rmarker - poll.rmarker,
+            final.rmarker - response.rmarker,
+            elapsed(response_heard, final_sent, _COUNTER_BITS),
+        )
+        quality = quality_of([poll, final])
+        try:
+            measured = measure(link.settings, intervals, _mirrored(quality), quality, final)
+        except Failed as failure:
+            measured = {"status": failure.args[0]}
+        fault = link.fault_since(poll.rmarker - ticks(link.settings.mode.shr_s))
+        addresses = INITIATOR_ADDRESS, link.settings.address
+        record = blank_record(link.settings, self.served, *addresses, poll.rmarker)
+        link.emit("ranges", record | ({"status": fault} if fault else measured))
+        self.served += 1
+
+
+def _mirrored(quality: Quality) -> Quality:
+    """The other end reports no quality. It shares the channel, so it is taken to do as well."""
+    return quality._replace(clock_offset_ppm=0.0, clock_sigma_ppm=math.inf)

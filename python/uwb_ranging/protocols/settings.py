@@ -1,0 +1,135 @@
+"""A ranging node's settings, validated once."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+from .._core import PhyMode
+from ..errors import InputError
+from ..mac.frames import BROADCAST, parse_address
+from ..security.keys import KeySource
+
+ROLES = ("initiator", "responder", "loopback")
+PROTOCOLS = ("tw", "sds", "ds", "private")
+DIALECTS = ("native", "qorvo")
+TIMESTAMPS = ("timed", "self")
+INITIATOR_ADDRESS, RESPONDER_ADDRESS = 1, 2
+PAN_ID = 0xDECA
+MAX_DISTANCE_M = 10_000.0
+MAX_REPLY_S = 10.0
+RETRIES = 3
+_MAX_RETRIES = 7  # the standard's limit
+_MAX_SCHEDULE_S = 1e9
+
+# Exchange number -> (seconds after the node's start, responder), or None after the last.
+PollPlan = Callable[[int], tuple[float, int] | None]
+
+
+@dataclass
+class NodeSettings:
+    """docs/ranging.md describes each setting."""
+
+    mode: PhyMode
+    role: str = "initiator"
+    protocol: str = "ds"
+    address: Any = None
+    peers: Any = (RESPONDER_ADDRESS,)
+    pan_id: int = PAN_ID
+    initiator_reply_s: float = 0.0
+    responder_reply_s: float = 0.0
+    drift_correction: bool = True
+    count: int = 0
+    start_s: float = 0.0
+    period_s: float = 0.0
+    slot_s: float = 0.0
+    schedule: PollPlan | None = None
+    retries: int = RETRIES
+    auto_preamble: bool = False
+    dialect: str = "native"
+    timestamps: str = "timed"
+    group: bool = False
+    key: KeySource = field(default=None, repr=False)
+    sts_key: KeySource = field(default=None, repr=False)
+    sts_iv: bytes | str | None = None
+    max_distance_m: float = MAX_DISTANCE_M
+    send_grid_ticks: int = 1
+    seed: int | None = None
+
+    def __post_init__(self) -> None:
+        self._check_values()
+        if self.address in (None, ""):
+            self.address = RESPONDER_ADDRESS if self.role == "responder" else INITIATOR_ADDRESS
+        self.address = parse_address(self.address)
+        self.peers = _addresses(self.peers)
+        if self.role == "initiator" and self.schedule is None:
+            self._check_peers()
+        self._check_combinations()
+
+    @property
+    def is_protected(self) -> bool:
+        """Whether each exchange opens with a secured setup, and ends with a secured report."""
+        return self.dialect == "native" and (self.protocol == "private" or self.mode.sp != 0)
+
+    def _check_values(self) -> None:
+        if not isinstance(self.mode, PhyMode):
+            raise InputError(f"mode must be a PhyMode, not {type(self.mode).__name__}")
+        for name, choices in (
+            ("role", ROLES),
+            ("protocol", PROTOCOLS),
+            ("dialect", DIALECTS),
+            ("timestamps", TIMESTAMPS),
+        ):
+            if (value := getattr(self, name)) not in choices:
+                raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+        for name, kind, least, most in (
+            ("pan_id", Integral, 0, BROADCAST - 1),
+            ("count", Integral, 0, 1 << 62),
+            ("retries", Integral, 0, _MAX_RETRIES),
+            ("send_grid_ticks", Integral, 1, 1 << 20),
+            ("initiator_reply_s", Real, 0, MAX_REPLY_S),
+            ("responder_reply_s", Real, 0, MAX_REPLY_S),
+            ("start_s", Real, 0, _MAX_SCHEDULE_S),
+            ("period_s", Real, 0, _MAX_SCHEDULE_S),
+            ("slot_s", Real, 0, _MAX_SCHEDULE_S),
+            ("max_distance_m", Real, 1, 1e7),
+        ):
+            number: Any = getattr(self, name)
+            is_right_kind = isinstance(number, kind)
+            if not (is_right_kind and least <= number <= most):
+                what = "a whole number" if kind is Integral else "a number"
+                raise InputError(f"{name} must be {what} from {least} to {most:g}, not {number!r}")
+
+    def _check_peers(self) -> None:
+        if not self.peers:
+            raise InputError("an initiator needs at least one peer")
+        if self.address in self.peers:
+            raise InputError(f"address {self.address} is both this node's and a peer's")
+        if self.group and len(set(self.peers)) < len(self.peers):
+            raise InputError("a group cannot name a peer twice")
+
+    def _check_combinations(self) -> None:
+        if self.group and not self.is_protected:
+            raise InputError("a group shares one setup frame: it needs private ranging or an STS")
+        if self.group and self.schedule:
+            raise InputError("a group is a fixed list of peers: it cannot follow a schedule")
+        if self.role == "loopback" and (self.timestamps == "self" or self.is_protected):
+            raise InputError("loopback measures plain timed frames: no self timestamps or security")
+        if self.dialect != "qorvo":
+            return
+        for is_wrong, cause in (
+            (self.protocol not in ("tw", "ds"), "has only the protocols tw and ds"),
+            (self.timestamps == "self", "puts a frame's send time inside it: it needs timed sends"),
+            (self.mode.sp != 0, "has no STS"),
+            (self.auto_preamble, "has a fixed preamble"),
+            (self.role == "initiator" and len(self.peers) > 1, "has only one responder"),
+        ):
+            if is_wrong:
+                raise InputError(f"the qorvo dialect {cause}")
+
+
+def _addresses(peers: Any) -> tuple[int, ...]:
+    if isinstance(peers, str):
+        peers = re.findall(r"[^\s,;]+", peers)
+    return tuple(map(parse_address, peers if isinstance(peers, Iterable) else [peers]))

@@ -1,0 +1,1 @@
+"""Opening, tuning and timing UHD and SoapySDR devices."""

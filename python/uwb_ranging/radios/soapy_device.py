@@ -1,0 +1,78 @@
+"""Open and tune a SoapySDR device."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from ..errors import InputError
+from .settings import RadioSettings, check_achieved, check_listed, check_within, not_found
+
+CHANNEL = 0
+
+
+def import_soapy() -> Any:
+    try:
+        import SoapySDR
+    except ImportError:
+        raise InputError(
+            "SoapySDR's Python module is missing: install python3-soapysdr, or soapysdr in conda"
+        ) from None
+    return SoapySDR
+
+
+def open_device(settings: RadioSettings) -> tuple[Any, float]:
+    """The tuned device, and the sample rate that it runs at."""
+    soapy = import_soapy()
+    try:
+        device = soapy.Device(settings.args)
+    except RuntimeError as error:
+        raise not_found("SoapySDR", settings.args, "SoapySDRUtil --find", error) from None
+    try:
+        return device, _configure(soapy, device, settings)
+    except RuntimeError as error:
+        raise InputError(f"the radio refused its settings: {error}") from None
+
+
+def _configure(soapy: Any, device: Any, settings: RadioSettings) -> float:
+    if settings.clock_source:
+        check_listed("clock source", settings.clock_source, device.listClockSources())
+        device.setClockSource(settings.clock_source)
+    rx, tx = (soapy.SOAPY_SDR_RX, CHANNEL), (soapy.SOAPY_SDR_TX, CHANNEL)
+    if settings.transmits:
+        if not device.getNumChannels(soapy.SOAPY_SDR_TX) or not device.getFullDuplex(*tx):
+            raise InputError("this radio cannot transmit while it receives, so it can only listen")
+        _tune(device, tx, settings)
+        _set_port(device, tx, "transmit", settings.tx_antenna, settings.tx_gain_db)
+    rate_hz = _tune(device, rx, settings)
+    if device.hasGainMode(*rx):
+        device.setGainMode(*rx, False)  # an AGC would change the gain, and the delay, mid-frame
+    _set_port(device, rx, "receive", settings.antenna, settings.rx_gain_db)
+    return rate_hz
+
+
+def _spans(ranges: Iterable[Any]) -> list[tuple[float, float]]:
+    return [(span.minimum(), span.maximum()) for span in ranges]
+
+
+def _tune(device: Any, port: tuple[int, int], settings: RadioSettings) -> float:
+    rate_hz, frequency_hz = settings.sample_rate_hz, settings.frequency_hz
+    check_within("sample rate", rate_hz, _spans(device.getSampleRateRange(*port)), "MS/s")
+    check_within("frequency", frequency_hz, _spans(device.getFrequencyRange(*port)), "MHz")
+    device.setSampleRate(*port, rate_hz)
+    device.setFrequency(*port, frequency_hz)
+    # A default analogue filter can be narrower than the pulse.
+    if filters := [span for span in _spans(device.getBandwidthRange(*port)) if any(span)]:
+        wide_enough = [max(low, rate_hz) for low, high in filters if high >= rate_hz]
+        device.setBandwidth(*port, min(wide_enough, default=max(high for _, high in filters)))
+    check_achieved("frequency", frequency_hz, device.getFrequency(*port), "MHz")
+    return check_achieved("sample rate", rate_hz, device.getSampleRate(*port), "MS/s")
+
+
+def _set_port(
+    device: Any, port: tuple[int, int], side: str, antenna: str, gain_db: float | None
+) -> None:
+    if antenna:
+        check_listed(f"{side} antenna", antenna, device.listAntennas(*port))
+        device.setAntenna(*port, antenna)
+    if gain_db is not None:
+        check_within(f"{side} gain", gain_db, _spans([device.getGainRange(*port)]), "dB")
+        device.setGain(*port, float(gain_db))

@@ -1,0 +1,75 @@
+"""Open and tune gr-uhd's stock source and sink."""
+
+from typing import Any
+
+from ..errors import InputError
+from .base_block import buffer_samples, chunk_samples
+from .settings import RadioSettings, check_achieved, check_listed, check_within, not_found
+
+_RECEIVE_TIMEOUT_S = 2.0  # at a timeout gr-uhd discards the packets that it has collected
+
+
+def open_usrp(settings: RadioSettings) -> tuple[Any, Any, float]:
+    """The source, the sink (None unless it transmits), and the sample rate that they run at."""
+    try:
+        from gnuradio import uhd
+    except ImportError:
+        raise InputError("this GNU Radio has no gr-uhd: install it, or use SoapySDR") from None
+
+    stream = uhd.stream_args(cpu_format="fc32", channels=[0])
+    try:
+        source = uhd.usrp_source(settings.args, stream)
+        sink = uhd.usrp_sink(settings.args, stream, "") if settings.transmits else None
+    except RuntimeError as error:
+        raise not_found("UHD", settings.args, "uhd_find_devices", error) from None
+    try:
+        return source, sink, _configure(source, sink, settings)
+    except RuntimeError as error:
+        raise InputError(f"the radio refused its settings: {error}") from None
+
+
+def _configure(source: Any, sink: Any, settings: RadioSettings) -> float:
+    if settings.clock_source:
+        check_listed("clock source", settings.clock_source, source.get_clock_sources(0))
+        source.set_clock_source(settings.clock_source, 0)
+    blocks = [source] if sink is None else [source, sink]
+    for block in blocks:
+        _tune(block, settings)
+    _set_port(source, "receive", settings.antenna, settings.rx_gain_db)
+    if sink is not None:
+        _set_port(sink, "transmit", settings.tx_antenna, settings.tx_gain_db)
+
+    # Read back last: setting one side's rate can move a B210's master clock under the other.
+    rate_hz = settings.sample_rate_hz
+    for block in reversed(blocks):
+        rate_hz = check_achieved(
+            "sample rate", settings.sample_rate_hz, block.get_samp_rate(), "MS/s"
+        )
+        check_achieved("frequency", settings.frequency_hz, block.get_center_freq(0), "MHz")
+
+    # One packet for each call, the default, would wake the adapter ten thousand times a second.
+    source.set_recv_timeout(_RECEIVE_TIMEOUT_S, False)
+    source.set_max_noutput_items(chunk_samples(rate_hz))
+    source.set_min_output_buffer(0, buffer_samples(rate_hz))
+    return rate_hz
+
+
+def _span(ranges: Any) -> list[tuple[float, float]]:
+    return [(ranges.start(), ranges.stop())]
+
+
+def _tune(block: Any, settings: RadioSettings) -> None:
+    # UHD's list of rates holds for the present master clock only, which this call may change.
+    block.set_samp_rate(settings.sample_rate_hz)
+    check_within("sample rate", settings.sample_rate_hz, _span(block.get_samp_rates()), "MS/s")
+    check_within("frequency", settings.frequency_hz, _span(block.get_freq_range(0)), "MHz")
+    block.set_center_freq(settings.frequency_hz, 0)
+
+
+def _set_port(block: Any, side: str, antenna: str, gain_db: float | None) -> None:
+    if antenna:
+        check_listed(f"{side} antenna", antenna, block.get_antennas(0))
+        block.set_antenna(antenna, 0)
+    if gain_db is not None:
+        check_within(f"{side} gain", gain_db, _span(block.get_gain_range(0)), "dB")
+        block.set_gain(gain_db, 0)

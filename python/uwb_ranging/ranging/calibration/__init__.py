@@ -1,0 +1,1 @@
+"""Antenna delays: fitting them, and taking them out of ranges."""

@@ -1,0 +1,195 @@
+"""Antenna delays as range biases, and the file that holds them.
+
+A device's bias is the length by which it stretches every range that it takes part in: half of its
+transmit and receive delays together, times the speed of light. A range reads long by the sum of
+both ends' biases, so a correction subtracts that sum.
+"""
+
+import json
+import math
+import statistics
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from ...errors import InputError
+from ...io.output import PathLike, open_output
+from ...io.table import Field, Table
+from ...io.text import display_name, identifier, parse_json, quoted, read_text
+from ...io.toml import Section
+from ...timebase import METRES_PER_TICK, SPEED_OF_LIGHT_M_S
+
+VERSION = 1
+FORMAT = "uwb-ranging calibration"
+# What a radio's delay depends on. Any record of a range log may carry these keys.
+SETUP_KEYS = {
+    **dict.fromkeys(("sample_rate_hz", "chip_rate_hz", "frequency_hz"), float),
+    **dict.fromkeys(("tx_gain_db", "rx_gain_db"), float),
+    "timestamps": str,
+}
+MAX_BIAS_M = 1e9
+UNNAMED = ""  # a device that its log does not name
+
+_TABLE_FIELDS = (
+    Field("device", "text", ("device_id", "id", "name", "anchor_id", "address"), required=True),
+    Field("bias_m"),
+    Field("antenna_delay_s", aliases=("delay_s",)),
+    Field("sigma_m"),
+)
+Pair = tuple[str, str]
+
+
+class Bias(NamedTuple):
+    bias_m: float
+    sigma_m: float = 0.0
+
+
+def device_name(value: object) -> str:
+    """One spelling for each device: the address 0x000C is device 12."""
+    name = UNNAMED if value is None else identifier(value)
+    try:
+        address = int(name, 16 if name.lower().startswith("0x") else 10)
+    except ValueError:
+        return name
+    return str(address) if address < 1 << 32 else f"{address:#018x}"
+
+
+def pair_of(one: object, other: object) -> Pair:
+    first, second = sorted((device_name(one), device_name(other)))
+    return first, second
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """`pairs` holds the sums of two biases that could not be told apart."""
+
+    devices: Mapping[str, Bias] = field(default_factory=dict)
+    pairs: Mapping[Pair, Bias] = field(default_factory=dict)
+    setup: Mapping[str, float | str] = field(default_factory=dict)
+
+    def bias(self, one: object, other: object) -> tuple[Bias, str]:
+        """The bias of a range between two devices, and a warning if it is partly a guess."""
+        pair = pair_of(one, other)
+        for key in (pair, pair_of(one, None), pair_of(other, None), pair_of(None, None)):
+            if key in self.pairs:
+                return self.pairs[key], ""
+        if pair == (UNNAMED, UNNAMED) and len(self.pairs) == 1 and not self.devices:
+            return next(iter(self.pairs.values())), ""
+        ends = [self.devices.get(name) or self._typical_device() for name in pair]
+        total = Bias(sum(end.bias_m for end in ends), math.hypot(*(end.sigma_m for end in ends)))
+        unknown = sorted({name or "an unnamed device" for name in pair if name not in self.devices})
+        guess = f"no calibration for {' and '.join(unknown)}: the mean bias was used"
+        return total, guess if unknown else ""
+
+    def apply(self, record: Mapping[str, Any]) -> dict[str, Any]:
+        """A `range` record, corrected. `calibration_m` is what was taken off its distance."""
+        corrected = dict(record)
+        if record.get("distance_m") is None:
+            return corrected
+        bias, guess = self.bias(record.get("tag_id"), record.get("anchor_id"))
+        corrected["distance_m"] += (record.get("calibration_m") or 0.0) - bias.bias_m
+        corrected["calibration_m"] = bias.bias_m
+        if record.get("sigma_m") is not None:
+            corrected["sigma_m"] = math.hypot(record["sigma_m"], bias.sigma_m)
+        if guess:
+            corrected["warnings"] = [*(record.get("warnings") or ()), guess]
+        return corrected
+
+    def mismatches(self, setup: Mapping[str, Any]) -> list[str]:
+        """A warning for each of `SETUP_KEYS` that differs from when the calibration was made."""
+        return [
+            f"the calibration was made with {key} {_setting(then)}, not {_setting(now)}: "
+            "the delays may differ, so calibrate again"
+            for key, then in self.setup.items()
+            if (now := setup.get(key)) is not None and _setting(now) != _setting(then)
+        ]
+
+    def as_record(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "version": VERSION,
+            "devices": [{"device": name, **delays_of(b)} for name, b in self.devices.items()],
+            "pairs": [{"devices": list(pair), **b._asdict()} for pair, b in self.pairs.items()],
+            "setup": dict(self.setup),
+        }
+
+    def save(self, path: PathLike, *, force: bool) -> None:
+        with open_output(path, force=force) as file:
+            file.write(json.dumps(self.as_record(), indent=2) + "\n")
+
+    def _typical_device(self) -> Bias:
+        halves = [pair.bias_m / 2 for pair in self.pairs.values()]
+        biases = [device.bias_m for device in self.devices.values()] + halves
+        return Bias(statistics.fmean(biases), statistics.pstdev(biases))
+
+
+def _setting(value: float | str) -> str:
+    """To as many digits as matter: a radio tunes to within a few hertz of what it is asked."""
+    return quoted(value) if isinstance(value, str) else f"{value:.6g}"
+
+
+def delays_of(bias: Bias) -> dict[str, float]:
+    """A bias, and the delay that a chip takes once for sending and once for receiving."""
+    return {
+        **bias._asdict(),
+        "antenna_delay_s": bias.bias_m / SPEED_OF_LIGHT_M_S,
+        "antenna_delay_ticks": bias.bias_m / METRES_PER_TICK,
+    }
+
+
+def _bias_in(entry: Section) -> Bias:
+    return Bias(
+        entry.number("bias_m", minimum=-MAX_BIAS_M, maximum=MAX_BIAS_M),
+        entry.number("sigma_m", 0.0, minimum=0, maximum=MAX_BIAS_M),
+    )
+
+
+def _once_each(entries: Iterable[tuple[Any, Bias]], name: str) -> dict[Any, Bias]:
+    biases: dict[Any, Bias] = {}
+    for key, bias in entries:
+        if biases.setdefault(key, bias) != bias:
+            raise InputError(f"{name} gives two biases for {quoted(key)}")
+    return biases
+
+
+def _pair_in(entry: Section) -> Pair:
+    names = entry.value("devices")
+    if not isinstance(names, list) or len(names) != 2:
+        raise entry.error("devices", f"must name two devices, not {quoted(names)}")
+    return pair_of(*names)
+
+
+def _from_json(text: str, name: str) -> Calibration:
+    document = parse_json(text, name)
+    top = Section(document if isinstance(document, dict) else {}, name)
+    top.text("format", choices=(FORMAT,))
+    top.check_version(VERSION)
+    devices = ((device_name(e.text("device")), _bias_in(e)) for e in top.sections("devices"))
+    pairs = ((_pair_in(entry), _bias_in(entry)) for entry in top.sections("pairs"))
+    setup = top.section("setup")
+    settings: dict[str, float | str] = {
+        key: setup.text(key) if kind is str else setup.number(key)
+        for key, kind in SETUP_KEYS.items()
+        if key in setup
+    }
+    return Calibration(_once_each(devices, name), _once_each(pairs, name), settings)
+
+
+def _from_table(text: str, name: str) -> Calibration:
+    entries = []
+    for row in Table(text.splitlines(keepends=True), name, _TABLE_FIELDS, read_ahead=True):
+        if row["bias_m"] is None and row["antenna_delay_s"] is not None:
+            row["bias_m"] = row["antenna_delay_s"] * SPEED_OF_LIGHT_M_S
+        entry = Section(row, f"{name}, line {row.line}")
+        entries.append((device_name(entry.text("device")), _bias_in(entry)))
+    return Calibration(_once_each(entries, name))
+
+
+def load_calibration(path: PathLike) -> Calibration:
+    """The file that `calibrate` wrote, or a table of `device` and `bias_m` or `antenna_delay_s`."""
+    text, name = read_text(path), display_name(path)
+    is_json = any(line.lstrip().startswith("{") for line in text.splitlines())
+    calibration = (_from_json if is_json else _from_table)(text, name)
+    if not calibration.devices and not calibration.pairs:
+        raise InputError(f"{name} holds no biases")
+    return calibration

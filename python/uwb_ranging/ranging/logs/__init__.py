@@ -1,0 +1,1 @@
+"""Ranges from the timestamps that devices logged."""

@@ -1,0 +1,1 @@
+"""Keys, counters, frame security and the scrambled timestamp sequence."""

@@ -1,0 +1,1 @@
+"""The simulator: radios on one medium, driven by a plain loop."""

@@ -1,0 +1,1 @@
+"""Multipath, path loss and front-end faults."""

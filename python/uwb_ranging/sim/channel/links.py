@@ -1,0 +1,160 @@
+"""Decides who hears each burst, when, and through which rays.
+
+Every draw is seeded by what it is for (the pair of nodes and the exchange, or the burst's number),
+so one link never changes another, and a seed fixes a run.
+"""
+
+import functools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core import PhyMode, Propagation
+from ...errors import InputError
+from ...timebase import SPEED_OF_LIGHT_M_S, Time, seconds_between
+from .budget import Radio, link_snr_db, sensitivity_db
+from .environment import Environment
+from .nodes import Point, SimulatedNode
+from .rays import Rays
+
+MAX_SNR_DB = 120.0
+MAX_START_S = 4e9  # the year 2096, which a capture file can still date
+_INAUDIBLE_DB = 10.0  # under the sensitivity; a frame this weak neither arrives nor disturbs
+_TUNNEL_STEP_M = 0.05  # a moving node's rays are traced anew after this far
+_CHANNEL, _LOSS = range(2)  # keep the random streams apart
+_OPEN_EXCHANGES = 256
+
+
+class _Exchange(NamedTuple):
+    opener: int
+    number: int  # among the opener's
+    began_s: float
+
+
+class Links:
+    """The medium's `links` callback. `nodes` and `snr_db` may be replaced while it runs.
+
+    With `snr_db`, every link has that Ep/N0, plus the amount by which its sender's power exceeds
+    the limit. With None, each link has what its budget gives.
+    """
+
+    def __init__(
+        self,
+        mode: PhyMode,
+        nodes: Sequence[SimulatedNode],
+        environment: Environment,
+        *,
+        snr_db: float | None = None,
+        loss: float = 0.0,
+        seed: int = 0,
+        start: Time = (0, 0.0),
+    ) -> None:
+        if not 0 <= loss <= 1:
+            raise InputError(f"loss is a chance from 0 to 1, not {loss:g}")
+        if not 0 <= seed < 2**63:
+            raise InputError(f"seed must be from 0 to 2**63 - 1, not {seed}")
+        self.nodes = list(nodes)
+        self.snr_db = checked_snr_db(snr_db)
+        self.start, self.seed = start, seed
+        self._mode, self._environment, self._loss = mode, environment, loss
+        self._bursts = [0] * len(nodes)
+        self._exchanges: dict[tuple[object, object], _Exchange] = {}
+        self._begun = [0] * len(nodes)
+        self._draw = functools.lru_cache(maxsize=1024)(self._draw_uncached)
+
+    def __call__(self, sender: int, time: Time, burst: Mapping[str, Any]) -> list[Propagation]:
+        return [
+            Propagation(receiver, delay_s, *rays)
+            for receiver, (delay_s, rays) in self.ways(sender, time, burst).items()
+        ]
+
+    def ways(
+        self, sender: int, time: Time, burst: Mapping[str, Any], among: Iterable[int] | None = None
+    ) -> dict[int, tuple[float, Rays]]:
+        """For each node (of those `among`) that hears the burst, the straight line's delay and
+        the rays after it."""
+        nodes = self.nodes
+        elapsed_s = seconds_between(self.start, time)
+        exchange = self._exchange(sender, burst, elapsed_s)
+        lost = self._lost(sender)
+        mode = burst.get("mode", self._mode)
+        audible_db = _audible_db(mode)
+        source = nodes[sender]
+        source_m = source.position_m(elapsed_s)
+        ways = {}
+        for receiver in range(len(nodes)) if among is None else sorted(among):
+            sink = nodes[receiver]
+            if receiver == sender or not sink.hears or lost[receiver]:
+                continue
+            rays, loss_db = self._channel(nodes, sorted((sender, receiver)), exchange)
+            if self.snr_db is None:
+                snr_db = min(link_snr_db(mode, source.radio, sink.radio, loss_db), MAX_SNR_DB)
+            else:
+                snr_db = self.snr_db + source.radio.power_dbm_per_mhz - Radio.power_dbm_per_mhz
+            if math.isfinite(loss_db) and (self.snr_db is not None or snr_db > audible_db):
+                flight_s = math.dist(source_m, sink.position_m(elapsed_s)) / SPEED_OF_LIGHT_M_S
+                delay_s = source.antenna_delay_s + flight_s + sink.antenna_delay_s
+                ways[receiver] = delay_s, rays.scaled(10 ** (snr_db / 20))
+        return ways
+
+    def _exchange(self, sender: int, burst: Mapping[str, Any], elapsed_s: float) -> _Exchange:
+        """The exchange that a burst belongs to. One that names none is an exchange of its own."""
+        key = burst.get("initiator"), burst.get("exchange")
+        if key in self._exchanges:
+            return self._exchanges[key]
+        self._begun[sender] += 1
+        exchange = _Exchange(sender, self._begun[sender], elapsed_s)
+        if key[1] is not None:
+            self._exchanges[key] = exchange
+            if len(self._exchanges) > _OPEN_EXCHANGES:
+                del self._exchanges[next(iter(self._exchanges))]
+        return exchange
+
+    def _lost(self, sender: int) -> Sequence[bool]:
+        self._bursts[sender] += 1
+        if not self._loss:
+            return [False] * len(self.nodes)
+        rng = np.random.default_rng([self.seed, _LOSS, sender, self._bursts[sender]])
+        return (rng.random(len(self.nodes)) < self._loss).tolist()
+
+    def _channel(
+        self, nodes: Sequence[SimulatedNode], pair: Sequence[int], exchange: _Exchange
+    ) -> tuple[Rays, float]:
+        """A pair's channel is the same both ways, for the whole of an exchange."""
+        ends = [nodes[index] for index in pair]
+        if self._environment.tunnel is not None:
+            return self._draw(*(_last_step_m(node, exchange.began_s) for node in ends), ())
+        is_fixed = self._environment.model == "awgn" and self._environment.path_loss is None
+        draw = () if is_fixed else (*pair, exchange.opener, exchange.number)
+        return self._draw(*(node.position_m(exchange.began_s) for node in ends), draw)
+
+    def _draw_uncached(
+        self, start_m: Point, end_m: Point, draw: tuple[int, ...]
+    ) -> tuple[Rays, float]:
+        rng = np.random.default_rng([self.seed, _CHANNEL, *draw])
+        mode = self._mode
+        return self._environment.draw(start_m, end_m, mode.frequency_hz, mode.pulse_s, rng)
+
+
+def _last_step_m(node: SimulatedNode, elapsed_s: float) -> Point:
+    return node.position_after_m(node.speed_m_s * elapsed_s // _TUNNEL_STEP_M * _TUNNEL_STEP_M)
+
+
+@functools.lru_cache(maxsize=64)
+def _audible_db(mode: PhyMode) -> float:
+    return sensitivity_db(mode) - _INAUDIBLE_DB
+
+
+def checked_snr_db(snr_db: float | None) -> float | None:
+    if snr_db is not None and not abs(snr_db) <= MAX_SNR_DB:
+        raise InputError(f"the SNR must be within ±{MAX_SNR_DB:g} dB, not {snr_db:g}")
+    return snr_db
+
+
+def start_time(seconds: float) -> Time:
+    """What every clock reads when a simulation starts."""
+    if not 0 <= seconds <= MAX_START_S:
+        raise InputError(f"the start time must be from 0 to {MAX_START_S:g} s, not {seconds:g}")
+    return int(seconds), seconds % 1.0

@@ -1,0 +1,76 @@
+"""A multipath channel as a list of rays, which holds at any sample rate."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...timebase import SPEED_OF_LIGHT_M_S
+
+_ROLL_OFF = 0.5  # of the standard's reference pulse
+_BINS_PER_PULSE = 32
+_PULSE_TAIL = 8  # pulse durations after which two pulses no longer overlap
+
+
+class Rays(NamedTuple):
+    """Ascending delays, counted from the straight line's flight time, and baseband gains."""
+
+    delays_s: NDArray[np.float64]
+    gains: NDArray[np.complex128]
+
+    def scaled(self, amplitude: float) -> "Rays":
+        return Rays(self.delays_s, self.gains * amplitude)
+
+    def excess_m(self) -> float:
+        """By how much the first ray's way is longer than the straight line."""
+        return float(self.delays_s.min(initial=np.inf)) * SPEED_OF_LIGHT_M_S
+
+    def rms_delay_spread_s(self) -> float:
+        powers = np.abs(self.gains) ** 2
+        mean_s = np.average(self.delays_s, weights=powers)
+        return float(np.sqrt(np.average((self.delays_s - mean_s) ** 2, weights=powers)))
+
+    def pulse_energy(self, pulse_s: float) -> float:
+        """The energy that arrives from one reference pulse of unit energy.
+
+        Rays closer than a pulse interfere, so this is not the sum of their powers. It is the
+        power response weighted by the pulse's raised-cosine spectrum.
+        """
+        if len(self.gains) < 2:
+            return float(np.sum(np.abs(self.gains) ** 2))
+        place = (self.delays_s - self.delays_s[0]) * (_BINS_PER_PULSE / pulse_s)
+        size = 1 << (int(place[-1]) + _PULSE_TAIL * _BINS_PER_PULSE).bit_length()
+        below = place.astype(int)
+        taps = np.zeros(size, complex)
+        np.add.at(taps, below, self.gains * (1 + below - place))
+        np.add.at(taps, below + 1, self.gains * (place - below))
+        frequency = np.abs(np.fft.fftfreq(size, 1 / _BINS_PER_PULSE))
+        into_edge = np.clip((frequency - (1 - _ROLL_OFF) / 2) / _ROLL_OFF, 0, 1)
+        spectrum = 1 + np.cos(np.pi * into_edge)
+        return float(np.average(np.abs(np.fft.fft(taps)) ** 2, weights=spectrum))
+
+    def normalised(self, pulse_s: float) -> "Rays":
+        """Scaled so that a pulse arrives with the energy that it left with, as Ep/N0 assumes."""
+        return self.scaled(self.pulse_energy(pulse_s) ** -0.5)
+
+
+def sorted_rays(delays_s: NDArray[np.float64], gains: NDArray[np.complex128]) -> Rays:
+    order = np.argsort(delays_s, kind="stable")
+    return Rays(delays_s[order], gains[order])
+
+
+def direct_ray() -> Rays:
+    return Rays(np.zeros(1), np.ones(1, complex))
+
+
+def with_echoes(rays: Rays, echoes: Sequence[tuple[float, float]], frequency_hz: float) -> Rays:
+    """`rays` and fixed echoes, each a (delay in seconds, level in dB) relative to the first ray."""
+    if not echoes:
+        return rays
+    delays_s, levels_db = np.array(echoes, float).T
+    gains = rays.gains[0] * 10 ** (levels_db / 20) * np.exp(-2j * np.pi * frequency_hz * delays_s)
+    return sorted_rays(
+        np.concatenate([rays.delays_s, rays.delays_s[0] + delays_s]),
+        np.concatenate([rays.gains, gains]),
+    )

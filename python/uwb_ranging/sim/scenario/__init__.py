@@ -1,0 +1,1 @@
+"""Sites with anchors and moving tags."""

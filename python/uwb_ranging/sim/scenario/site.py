@@ -1,0 +1,35 @@
+"""What a locator may know of a scenario: its anchors and its tunnel, but not where its tags are."""
+
+from typing import Any
+
+from ...errors import InputError
+from ...positioning.corridor import CentreLine, Corridor
+from ...positioning.measurements import Point
+from .model import Scenario
+
+
+def check_height(scenario: Scenario) -> None:
+    """For where the scenario alone can tell the locator the tags' height."""
+    if scenario.environment.tunnel is not None and scenario.height_m is None:
+        raise InputError(f"{scenario.name}: locator.height_m is missing, and a tunnel needs it")
+
+
+def corridor_of(scenario: Scenario) -> Corridor | None:
+    tunnel = scenario.environment.tunnel
+    if tunnel is None:
+        return None
+    return Corridor([CentreLine(p.centre_line_m, p.width_m) for p in (tunnel.main, *tunnel.drifts)])
+
+
+def anchors_of(scenario: Scenario) -> dict[str, Point]:
+    return {node.id: node.position_m() for node in scenario.anchors}
+
+
+def settings_of(scenario: Scenario) -> dict[str, Any]:
+    """Keyword arguments for `Locator`, all but `track`."""
+    return {
+        "anchors": anchors_of(scenario),
+        "corridor": corridor_of(scenario),
+        "height_m": scenario.height_m,
+        "epoch_s": scenario.schedule.round_s,
+    }

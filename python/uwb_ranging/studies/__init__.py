@@ -1,1 +1,0 @@
-"""Sweeps, benchmarks and plots."""
