@@ -1,7 +1,7 @@
 # The kernels know nothing of GNU Radio, so that the bindings and the blocks can share them.
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS phy/*.cc dsp/*.cc tx/*.cc rx/*.cc sim/*.cc)
 add_library(uwb_ranging_core SHARED ${core_sources})
-target_include_directories(uwb_ranging_core PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
+target_include_directories(uwb_ranging_core PUBLIC ${CMAKE_CURRENT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/include)
 target_link_libraries(uwb_ranging_core PRIVATE ${FFTW_THREADS} PkgConfig::FFTW PkgConfig::HWY Volk::volk)
 target_compile_options(uwb_ranging_core PRIVATE -fno-semantic-interposition)
 if(SHARE_HEADERS)

@@ -31,7 +31,7 @@ std::vector<SymbolBits> convolve_with_tail(Bits bits)
 
 std::vector<SymbolBits> code_symbols(const PhyMode& mode, Bits header, const Bits& data)
 {
-    if (mode.data_rate().convolutional) {
+    if (mode.payload().convolutional) {
         header.insert(header.end(), data.begin(), data.end());
         return convolve_with_tail(header);
     }
@@ -51,11 +51,13 @@ void append_spaced(Chips& chips, Span<const int8_t> values, int spacing, int wei
         out[i * spacing] = int8_t(weight * values[i]);
 }
 
-void append_sts(Chips& chips, Span<const int8_t> sts)
+void append_sts(Chips& chips, const StsLayout& layout, Span<const int8_t> sts)
 {
-    chips.resize(chips.size() + sts_gap_chips);
-    append_spaced(chips, sts, sts_pulse_spacing_chips);
-    chips.resize(chips.size() + sts_gap_chips);
+    chips.resize(chips.size() + layout.gap_chips);
+    for (int first = 0; first < layout.pulses(); first += layout.segment_pulses) {
+        append_spaced(chips, sts.subspan(first, layout.segment_pulses), layout.pulse_spacing_chips);
+        chips.resize(chips.size() + layout.gap_chips);
+    }
 }
 
 } // namespace
@@ -91,10 +93,10 @@ Chips spread_frame(const PhyMode& mode, Span<const int8_t> shr, Span<const int8_
                    Span<const int8_t> sts)
 {
     require(shr.size() <= max_shr_symbols, "an SHR holds at most ", max_shr_symbols, " symbols");
-    require(mode.sp() == 0 || sts.size() == sts_pulses, "SP", mode.sp(), " needs an STS of ",
-            sts_pulses, " pulses, not ", sts.size());
+    require(mode.sp() == 0 || sts.size() == size_t(mode.sts().pulses()), "SP", mode.sp(),
+            " needs an STS of ", mode.sts().pulses(), " pulses, not ", sts.size());
     Chips chips;
-    chips.reserve(shr.size() * mode.symbol_chips() + payload.size() + sts_field_chips);
+    chips.reserve(shr.size() * mode.symbol_chips() + payload.size() + mode.sts().field_chips());
     const size_t symbol = mode.symbol_chips();
     for (size_t k = 0; k < shr.size(); ++k) {
         if (k == 0 || shr[k] != shr[k - 1]) {
@@ -104,11 +106,11 @@ Chips spread_frame(const PhyMode& mode, Span<const int8_t> shr, Span<const int8_
             std::copy_n(&chips[(k - 1) * symbol], symbol, &chips[k * symbol]);
         }
     }
-    if (mode.sp() == 1)
-        append_sts(chips, sts);
+    if (mode.packet().sts_first)
+        append_sts(chips, mode.sts(), sts);
     chips.insert(chips.end(), payload.begin(), payload.end());
-    if (mode.sp() >= 2)
-        append_sts(chips, sts);
+    if (mode.packet().sts_last)
+        append_sts(chips, mode.sts(), sts);
     return chips;
 }
 

@@ -10,18 +10,20 @@ namespace uwb {
 
 int payload_symbols(const PhyMode& mode, int psdu_octets)
 {
-    require(psdu_octets >= 0 && psdu_octets <= max_psdu_octets, "a PSDU holds at most ",
-            max_psdu_octets, " octets, not ", psdu_octets);
+    const PayloadFormat& format = mode.payload();
+    require(psdu_octets >= 0 && psdu_octets <= format.max_psdu_octets, "a PSDU holds at most ",
+            format.max_psdu_octets, " octets, not ", psdu_octets);
     if (!mode.has_payload())
         return 0;
     const int bits = reed_solomon_coded_bits(8 * psdu_octets);
-    return phr_symbols + (mode.data_rate().convolutional ? bits : bits / 2);
+    return format.phr_symbols + (format.convolutional ? bits : bits / 2);
 }
 
 std::vector<BurstSlot> burst_slots(const PhyMode& mode, int symbols)
 {
     const float* scrambler = scrambler_signs(mode.code());
     const int bursts = mode.data_rate().bursts_per_symbol;
+    const int phr_symbols = mode.payload().phr_symbols;
     std::vector<BurstSlot> slots(symbols);
     for (int k = 0, pulses = 0; k < symbols; ++k) {
         const int chips = (k < phr_symbols ? mode.phr_rate() : mode.data_rate()).chips_per_burst;
@@ -40,23 +42,30 @@ std::vector<BurstSlot> burst_slots(const PhyMode& mode, int symbols)
 
 int payload_chips(const PhyMode& mode, int symbols)
 {
-    const int header = std::min(symbols, phr_symbols);
+    const int header = std::min(symbols, mode.payload().phr_symbols);
     return header * mode.phr_rate().symbol_chips() +
            (symbols - header) * mode.data_rate().symbol_chips();
 }
 
-int phr_start_chip(const PhyMode& mode) { return mode.sp() == 1 ? sts_field_chips : 0; }
+int phr_start_chip(const PhyMode& mode)
+{
+    return mode.packet().sts_first ? mode.sts().field_chips() : 0;
+}
 
 int first_sts_pulse_chip(const PhyMode& mode, int psdu_octets)
 {
-    return sts_gap_chips +
-           (mode.sp() == 2 ? payload_chips(mode, payload_symbols(mode, psdu_octets)) : 0);
+    return mode.sts().gap_chips +
+           (mode.packet().sts_last ? payload_chips(mode, payload_symbols(mode, psdu_octets)) : 0);
 }
 
 int tail_chips(const PhyMode& mode, int psdu_octets)
 {
-    return payload_chips(mode, payload_symbols(mode, psdu_octets)) +
-           (mode.sp() ? sts_field_chips : 0);
+    return payload_chips(mode, payload_symbols(mode, psdu_octets)) + mode.sts().field_chips();
+}
+
+double tail_s(const PhyMode& mode, int psdu_octets)
+{
+    return tail_chips(mode, psdu_octets) / mode.chip_rate_hz();
 }
 
 int pulse_count(const PhyMode& mode, int psdu_octets)
@@ -66,7 +75,7 @@ int pulse_count(const PhyMode& mode, int psdu_octets)
     return (mode.preamble() + int(sfd.size()) - silent) * mode.pulses_per_symbol() +
            payload_chips(mode, payload_symbols(mode, psdu_octets)) /
                mode.data_rate().bursts_per_symbol +
-           (mode.sp() ? sts_pulses : 0);
+           mode.sts().pulses();
 }
 
 } // namespace uwb

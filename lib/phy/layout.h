@@ -5,9 +5,6 @@
 
 namespace uwb {
 
-// The 19 bits and two more for the encoder's memory, all at the PHR's rate.
-constexpr int phr_symbols = 21;
-
 // The two places where one BPM-BPSK symbol's burst may be.
 struct BurstSlot {
     int start_chip[2]; // by the position bit, from the start of the PHR
@@ -23,6 +20,7 @@ int payload_chips(const PhyMode& mode, int symbols);
 int phr_start_chip(const PhyMode& mode);
 int first_sts_pulse_chip(const PhyMode& mode, int psdu_octets);
 int tail_chips(const PhyMode& mode, int psdu_octets);
+double tail_s(const PhyMode& mode, int psdu_octets);
 // In the whole frame, SHR included.
 int pulse_count(const PhyMode& mode, int psdu_octets);
 

@@ -1,10 +1,9 @@
 #include "phy/mode.h"
 
-#include "phy/require.h"
-
 #include <algorithm>
 #include <charconv>
 #include <locale>
+#include <numeric>
 #include <sstream>
 
 namespace uwb {
@@ -16,90 +15,134 @@ constexpr double max_frequency_hz = 100e9;
 constexpr double min_rate_per_bandwidth = 0.984;
 constexpr double max_samples_per_chip = 64;
 
-int choose_code(const ModeSettings& settings)
+// "4, 16 or 64", of the rows for which `word` is not empty.
+template <typename Rows, typename Word>
+std::string alternatives(const Rows& rows, const Word& word)
+{
+    std::string text;
+    for (const auto& row : rows)
+        if (const std::string next = word(row); !next.empty())
+            text += (text.empty() ? "" : ", ") + next;
+    const size_t last = text.rfind(", ");
+    return last == std::string::npos ? text : text.replace(last, 2, " or ");
+}
+
+const Prf& prf_row(int mhz)
+{
+    for (const Prf& row : prf_rows())
+        if (row.mhz == mhz)
+            return row;
+    refuse("PRF ", mhz, " does not exist: use ",
+           alternatives(prf_rows(), [](const Prf& row) { return std::to_string(row.mhz); }));
+}
+
+ModeSettings with_defaults(ModeSettings settings)
 {
     const Channel& channel = channel_row(settings.channel);
-    const bool needs_long = settings.prf == 64 || settings.sp != 0 || settings.fast_phr;
-    return settings.code.value_or(needs_long ? channel.first_long_code : channel.first_short_code);
-}
-
-int choose_prf(const ModeSettings& settings, int code)
-{
-    const bool is_long = preamble_code(code).size() == 127;
-    const int prf = settings.prf.value_or(is_long ? 64 : 16);
-    require(prf == 4 || prf == 16 || prf == 64, "PRF ", prf, " does not exist: use 4, 16 or 64");
-    require(is_long == (prf == 64), "code ", code, " cannot be used at ", prf,
-            " MHz PRF: codes 1 to 8 go with PRF 4 or 16, and codes 9 to 24 with PRF 64");
-    return prf;
-}
-
-const Rate* find_rate(int prf, const std::string& name)
-{
-    std::string allowed;
-    for (const Rate& rate : rate_rows()) {
-        if (rate.prf != prf)
-            continue;
-        if (name == rate.name)
-            return &rate;
-        allowed += (allowed.empty() ? "" : ", ") + std::string(rate.name);
+    if (!settings.code) {
+        const int prf = settings.prf.value_or(settings.sp != 0 || settings.fast_phr ? 64 : 16);
+        settings.code = prf_row(prf).codes->first_code_of_group[channel.code_group];
     }
-    refuse("data rate '", name, "' does not exist at ", prf, " MHz PRF: use ", allowed);
+    settings.prf = settings.prf.value_or(code_family(*settings.code).default_prf);
+    settings.frequency_hz = settings.frequency_hz.value_or(channel.centre_hz);
+    settings.any_code = !is_code_assigned(*settings.code, settings.channel);
+    return settings;
 }
 
-const Chips* choose_sfd(const std::string& name, const std::string& data_rate)
+const Prf* choose_prf(int mhz, int code)
 {
-    std::string length;
-    if (name == "ieee" || name == "decawave")
-        length = data_rate == "110k"                         ? "64"
-                 : name == "decawave" && data_rate == "850k" ? "16"
-                                                             : "8";
-    const Chips* sfd = find_sfd(name + length);
-    require(sfd, "SFD '", name, "' does not exist: use ieee, 4z1, 4z2, 4z3, 4z4 or decawave");
-    return sfd;
+    const Prf& prf = prf_row(mhz);
+    require(prf.codes == &code_family(code), "code ", code, " cannot be used at ", mhz,
+            " MHz PRF, which takes the codes ", prf.codes->first_code, " to ",
+            prf.codes->last_code);
+    return &prf;
+}
+
+const Rate* choose_rate(int prf, BitRate id)
+{
+    for (const Rate& rate : rate_rows())
+        if (rate.prf == prf && rate.id == id)
+            return &rate;
+    refuse("data rate '", name_of(id), "' does not exist at ", prf, " MHz PRF: use ",
+           alternatives(rate_rows(), [prf](const Rate& rate) {
+               return rate.prf == prf ? name_of(rate.id) : "";
+           }));
+}
+
+const Sfd* choose_sfd(SfdType id, BitRate rate)
+{
+    const Sfd* usual = nullptr;
+    for (const Sfd& sfd : sfd_rows()) {
+        if (sfd.id == id || (sfd.family == id && sfd.chosen_at == rate))
+            return &sfd;
+        if (sfd.family == id && !sfd.chosen_at)
+            usual = &sfd;
+    }
+    require(usual, "SFD ", int(id), " does not exist");
+    return usual;
 }
 
 template <typename T>
-bool parse(const std::string& word, const std::string& name, T& setting)
+void parse(const ModeField& field, const std::string& text, T& setting)
 {
-    if (word.rfind(name + "=", 0) != 0)
-        return false;
-    std::istringstream stream(word.substr(name.size() + 1));
-    stream.imbue(std::locale::classic());
-    require(stream >> setting && stream.eof(), "'", word, "' in a mode has no usable value");
-    return true;
+    if constexpr (std::is_enum_v<T>) {
+        setting = enum_named<T>(field, text);
+    } else {
+        std::istringstream stream(text);
+        stream.imbue(std::locale::classic());
+        require(stream >> setting && stream.eof(), "'", field.name, "=", text,
+                "' in a mode has no usable value");
+    }
 }
 
 template <typename T>
-bool parse(const std::string& word, const std::string& name, std::optional<T>& setting)
+void parse(const ModeField& field, const std::string& text, std::optional<T>& setting)
 {
-    T value{};
-    const bool named = parse(word, name, value);
-    if (named)
-        setting = value;
-    return named;
+    parse(field, text, setting.emplace());
+}
+
+// A stream would take longer than some stages take for a frame.
+template <typename T>
+std::string format(const T& setting)
+{
+    if constexpr (std::is_enum_v<T>) {
+        return name_of(setting);
+    } else if constexpr (std::is_integral_v<T>) {
+        return std::to_string(setting);
+    } else if constexpr (std::is_floating_point_v<T>) {
+        char digits[32];
+        return {
+            digits,
+            std::to_chars(digits, std::end(digits), setting, std::chars_format::general, 15).ptr};
+    } else {
+        return format(*setting);
+    }
 }
 
 } // namespace
 
 PhyMode::PhyMode(const ModeSettings& settings)
-    : d_settings(settings), d_code(choose_code(settings)),
-      d_rate(find_rate(choose_prf(settings, d_code), settings.data_rate)),
-      d_phr_rate(is_slow() || settings.fast_phr ? d_rate : find_rate(prf(), "850k")),
-      d_sfd(choose_sfd(settings.sfd, settings.data_rate))
+    : d_settings(settings), d_resolved(with_defaults(settings)),
+      d_prf(choose_prf(*d_resolved.prf, code())), d_rate(choose_rate(prf(), settings.data_rate)),
+      d_phr_rate(settings.fast_phr ? d_rate : choose_rate(prf(), d_rate->phr_rate)),
+      d_sfd(choose_sfd(settings.sfd, settings.data_rate)), d_packet(&packet_config(sp()))
 {
-    const Channel& row = channel_row(channel());
-    require(settings.any_code || is_code_assigned(d_code, channel()), "code ", d_code,
-            " is not assigned to channel ", channel(), ": use ", row.first_short_code, ", ",
-            row.first_short_code + 1, ", 9 to 16 or 21 to 24");
-    require(std::count(preamble_lengths.begin(), preamble_lengths.end(), preamble()),
-            "a preamble of ", preamble(),
-            " symbols does not exist: use 16, 32, 64, 128, 256, 512, 1024, 1536, 2048 or 4096");
-    require(prf() != 4 || preamble() < 4096,
-            "a preamble of 4096 symbols is not allowed at 4 MHz PRF");
-    require(sp() >= 0 && sp() <= 3, "packet configuration SP", sp(), " does not exist: use 0 to 3");
-    require(sp() == 0 || prf() == 64, "an STS (SP", sp(),
+    if (d_resolved.any_code && !settings.any_code) {
+        std::array<int, last_code> codes;
+        std::iota(codes.begin(), codes.end(), 1);
+        refuse("code ", code(), " is not assigned to channel ", channel(), ": use ",
+               alternatives(codes, [this](int code) {
+                   return is_code_assigned(code, channel()) ? std::to_string(code) : "";
+               }));
+    }
+    if (!std::count(preamble_lengths.begin(), preamble_lengths.end(), preamble()))
+        refuse("a preamble of ", preamble(), " symbols does not exist: use ",
+               alternatives(preamble_lengths, [](int length) { return std::to_string(length); }));
+    require(preamble() <= d_prf->longest_preamble, "a preamble of ", preamble(),
+            " symbols is not allowed at ", prf(), " MHz PRF");
+    require(sp() == 0 || sts().pulses() > 0, "an STS (SP", sp(),
             ") needs 64 MHz PRF: use a code from 9 to 24");
-    require(!settings.fast_phr || (prf() == 64 && settings.data_rate == "6.8M"),
+    require(!settings.fast_phr || d_rate->allows_fast_phr,
             "the fast PHR needs 64 MHz PRF and the data rate 6.8M");
     require(chip_rate_hz() >= min_chip_rate_hz && chip_rate_hz() <= standard_chip_rate_hz,
             "the chip rate is ", chip_rate_hz(), " Hz: use 0.1e6 to 499.2e6");
@@ -110,28 +153,15 @@ PhyMode::PhyMode(const ModeSettings& settings)
 
 std::string PhyMode::text() const
 {
-    // A stream would take longer than some stages take for a frame.
+    static constexpr ModeSettings defaults;
     std::string words;
     words.reserve(160);
-    const auto add = [&words](const char* name, double value) {
-        char digits[32];
-        const auto end =
-            std::to_chars(digits, std::end(digits), value, std::chars_format::general, 15);
-        words.append(name).append(digits, end.ptr);
-    };
-    const auto add_whole = [&words](const char* name, int value) {
-        words.append(name).append(std::to_string(value));
-    };
-    add_whole("channel=", channel());
-    add_whole(" code=", d_code);
-    add_whole(" prf=", prf());
-    add_whole(" preamble=", preamble());
-    words.append(" data_rate=").append(d_settings.data_rate).append(" sfd=").append(d_settings.sfd);
-    add_whole(" sp=", sp());
-    add_whole(" fast_phr=", d_settings.fast_phr);
-    add(" chip_rate_hz=", chip_rate_hz());
-    add(" frequency_hz=", frequency_hz());
-    return is_code_assigned(d_code, channel()) ? words : words + " any_code=1";
+    for_each_mode_field([&](const ModeField& field, auto member) {
+        if (field.is_always_written || d_resolved.*member != defaults.*member)
+            words.append(field.name).append("=").append(format(d_resolved.*member)).append(" ");
+    });
+    words.pop_back();
+    return words;
 }
 
 PhyMode PhyMode::from_text(const std::string& text)
@@ -139,19 +169,19 @@ PhyMode PhyMode::from_text(const std::string& text)
     ModeSettings settings;
     std::istringstream words(text);
     for (std::string word; words >> word;) {
+        const size_t equals = word.find('=');
         bool known = false;
-        settings.for_each(
-            [&](const char* name, auto& setting) { known |= parse(word, name, setting); });
+        for_each_mode_field([&](const ModeField& field, auto member) {
+            if (equals != std::string::npos && word.compare(0, equals, field.name) == 0) {
+                parse(field, word.substr(equals + 1), settings.*member);
+                known = true;
+            }
+        });
         require(known, "'", word, "' is not a setting of a mode");
     }
     if (settings.frequency_hz == channel_row(settings.channel).centre_hz)
         settings.frequency_hz.reset();
     return PhyMode(settings);
-}
-
-double PhyMode::frequency_hz() const
-{
-    return d_settings.frequency_hz.value_or(channel_row(channel()).centre_hz);
 }
 
 double PhyMode::pulse_s() const

@@ -1,41 +1,10 @@
 #pragma once
 
-#include "phy/tables.h"
+#include "phy/mode_fields.h"
 
-#include <optional>
 #include <string>
 
 namespace uwb {
-
-struct ModeSettings {
-    int channel = 5;
-    std::optional<int> code; // the channel's first
-    std::optional<int> prf;  // follows the code
-    int preamble = 1024;
-    std::string data_rate = "850k";
-    std::string sfd = "ieee";
-    int sp = 0;
-    bool fast_phr = false;
-    double chip_rate_hz = standard_chip_rate_hz;
-    std::optional<double> frequency_hz; // the channel's
-    bool any_code = false;              // allow a code that is not assigned to the channel
-
-    template <typename Visit>
-    void for_each(const Visit& visit)
-    {
-        visit("channel", channel);
-        visit("code", code);
-        visit("prf", prf);
-        visit("preamble", preamble);
-        visit("data_rate", data_rate);
-        visit("sfd", sfd);
-        visit("sp", sp);
-        visit("fast_phr", fast_phr);
-        visit("chip_rate_hz", chip_rate_hz);
-        visit("frequency_hz", frequency_hz);
-        visit("any_code", any_code);
-    }
-};
 
 // A validated set of PHY settings, and every length that follows from them.
 class PhyMode {
@@ -48,28 +17,35 @@ public:
 
     // As they were given, so that a changed copy gets fresh defaults.
     const ModeSettings& settings() const { return d_settings; }
+    // With every default filled in.
+    const ModeSettings& resolved() const { return d_resolved; }
 
-    int channel() const { return d_settings.channel; }
-    int code() const { return d_code; }
-    int prf() const { return d_rate->prf; }
-    int preamble() const { return d_settings.preamble; }
-    int sp() const { return d_settings.sp; }
-    double chip_rate_hz() const { return d_settings.chip_rate_hz; }
-    double frequency_hz() const;
+    int channel() const { return d_resolved.channel; }
+    int code() const { return *d_resolved.code; }
+    int prf() const { return d_prf->mhz; }
+    int preamble() const { return d_resolved.preamble; }
+    int sp() const { return d_resolved.sp; }
+    double chip_rate_hz() const { return d_resolved.chip_rate_hz; }
+    double frequency_hz() const { return *d_resolved.frequency_hz; }
     bool is_scaled() const { return chip_rate_hz() != standard_chip_rate_hz; }
 
-    const Chips& code_sequence() const { return preamble_code(d_code); }
-    const Chips& sfd_sequence() const { return *d_sfd; }
+    const Chips& code_sequence() const { return preamble_code(code()); }
+    const Sfd& sfd() const { return *d_sfd; }
+    const Chips& sfd_sequence() const { return d_sfd->symbols; }
     const Rate& data_rate() const { return *d_rate; }
     const Rate& phr_rate() const { return *d_phr_rate; }
-    bool is_slow() const { return d_rate->phr_field == 0; } // 110 kb/s, in the PHR too
-    bool has_payload() const { return sp() != 3; }
+    const PayloadFormat& payload() const { return *d_rate->format; }
+    const PacketConfig& packet() const { return *d_packet; }
+    const StsLayout& sts() const { return sp() ? *d_prf->sts : no_sts; }
+    bool is_slow() const { return d_rate->id == BitRate::kbps_110; } // in the PHR too
+    bool has_payload() const { return d_packet->has_payload; }
 
-    int code_spacing_chips() const { return prf() == 4 ? 64 : prf() == 16 ? 16 : 4; }
+    int code_spacing_chips() const { return d_prf->code_spacing_chips; }
     int symbol_chips() const { return int(code_sequence().size()) * code_spacing_chips(); }
-    int pulses_per_symbol() const { return int(code_sequence().size() + 1) / 2; }
-    int shr_chips() const { return (preamble() + int(d_sfd->size())) * symbol_chips(); }
+    int pulses_per_symbol() const { return d_prf->codes->pulses; }
+    int shr_chips() const { return (preamble() + int(sfd_sequence().size())) * symbol_chips(); }
     double symbol_s() const { return symbol_chips() / chip_rate_hz(); }
+    double shr_s() const { return shr_chips() / chip_rate_hz(); }
 
     double pulse_s() const;
     double bandwidth_hz() const;
@@ -80,10 +56,12 @@ public:
 
 private:
     ModeSettings d_settings;
-    int d_code;
+    ModeSettings d_resolved;
+    const Prf* d_prf;
     const Rate* d_rate;
     const Rate* d_phr_rate;
-    const Chips* d_sfd;
+    const Sfd* d_sfd;
+    const PacketConfig* d_packet;
 };
 
 } // namespace uwb

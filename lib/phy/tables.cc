@@ -1,8 +1,8 @@
 #include "phy/tables.h"
 
+#include "phy/require.h"
+
 #include <algorithm>
-#include <map>
-#include <stdexcept>
 
 namespace uwb {
 namespace {
@@ -67,42 +67,38 @@ const char* const code_texts[last_code] = {
 };
 
 const Channel channels[last_channel + 1] = {
-    {499.2e6, 499.2e6, 2.0e-9, 1, 9},      // 0
-    {3494.4e6, 499.2e6, 2.0e-9, 1, 9},     // 1
-    {3993.6e6, 499.2e6, 2.0e-9, 3, 9},     // 2
-    {4492.8e6, 499.2e6, 2.0e-9, 5, 9},     // 3
-    {3993.6e6, 1331.2e6, 0.75e-9, 7, 17},  // 4
-    {6489.6e6, 499.2e6, 2.0e-9, 3, 9},     // 5
-    {6988.8e6, 499.2e6, 2.0e-9, 5, 9},     // 6
-    {6489.6e6, 1081.6e6, 0.92e-9, 7, 17},  // 7
-    {7488.0e6, 499.2e6, 2.0e-9, 1, 9},     // 8
-    {7987.2e6, 499.2e6, 2.0e-9, 3, 9},     // 9
-    {8486.4e6, 499.2e6, 2.0e-9, 5, 9},     // 10
-    {7987.2e6, 1331.2e6, 0.75e-9, 7, 17},  // 11
-    {8985.6e6, 499.2e6, 2.0e-9, 1, 9},     // 12
-    {9484.8e6, 499.2e6, 2.0e-9, 3, 9},     // 13
-    {9984.0e6, 499.2e6, 2.0e-9, 5, 9},     // 14
-    {9484.8e6, 1354.97e6, 0.74e-9, 7, 17}, // 15
+    {499.2e6, 499.2e6, 2.0e-9, 0},     // 0
+    {3494.4e6, 499.2e6, 2.0e-9, 0},    // 1
+    {3993.6e6, 499.2e6, 2.0e-9, 1},    // 2
+    {4492.8e6, 499.2e6, 2.0e-9, 2},    // 3
+    {3993.6e6, 1331.2e6, 0.75e-9, 3},  // 4
+    {6489.6e6, 499.2e6, 2.0e-9, 1},    // 5
+    {6988.8e6, 499.2e6, 2.0e-9, 2},    // 6
+    {6489.6e6, 1081.6e6, 0.92e-9, 3},  // 7
+    {7488.0e6, 499.2e6, 2.0e-9, 0},    // 8
+    {7987.2e6, 499.2e6, 2.0e-9, 1},    // 9
+    {8486.4e6, 499.2e6, 2.0e-9, 2},    // 10
+    {7987.2e6, 1331.2e6, 0.75e-9, 3},  // 11
+    {8985.6e6, 499.2e6, 2.0e-9, 0},    // 12
+    {9484.8e6, 499.2e6, 2.0e-9, 1},    // 13
+    {9984.0e6, 499.2e6, 2.0e-9, 2},    // 14
+    {9484.8e6, 1354.97e6, 0.74e-9, 3}, // 15
 };
 
-const std::vector<Rate> rates = {
-    {4, "110k", 0, 128, 32, true}, {4, "850k", 1, 128, 4, true},   {4, "1.7M", 2, 128, 2, true},
-    {4, "6.8M", 3, 128, 1, false}, {16, "110k", 0, 32, 128, true}, {16, "850k", 1, 32, 16, true},
-    {16, "6.8M", 2, 32, 2, true},  {16, "27M", 3, 32, 1, false},   {64, "110k", 0, 8, 512, true},
-    {64, "850k", 1, 8, 64, true},  {64, "6.8M", 2, 8, 8, true},    {64, "27M", 3, 8, 2, true},
+const CodeFamily length_31 = {1, 8, 16, 16, {1, 3, 5, 7}, 2};
+const CodeFamily length_127 = {9, 24, 64, 64, {9, 9, 9, 17}, 4};
+const CodeFamily* const code_families[] = {&length_31, &length_127};
+
+const PacketConfig packet_configs[] = {
+    {false, true, false}, // SP0
+    {true, true, false},  // SP1
+    {false, true, true},  // SP2
+    {false, false, true}, // SP3
 };
 
-const std::map<std::string, const char*> sfd_texts = {
-    {"ieee8", "0+0-+00-"},
-    {"ieee64", "0+0-+00-0+0-+00--00+0-0+0+000-0-0-00+0--0-+0000++00---+-++0000++"},
-    {"4z1", "--+-"},
-    {"4z2", "---+--+-"},
-    {"4z3", "-----++--+-+--+-"},
-    {"4z4", "-------+--+--+-+-+---++---+-++--"},
-    {"decawave8", "----+-00"},
-    {"decawave16", "----+-+--++--+00"},
-    {"decawave64", "-------+-+------+--+-+--+--+--+---++---+++-+-+-+---+--+----+++00"},
-};
+// Both are BPM-BPSK with Reed-Solomon.
+const PayloadFormat coded = {21, 127, true};
+const PayloadFormat uncoded = {21, 127, false};
 
 Chips ternary(const std::string& text)
 {
@@ -114,10 +110,8 @@ Chips ternary(const std::string& text)
 
 void check_range(const char* name, int value, int first, int last)
 {
-    if (value < first || value > last)
-        throw std::invalid_argument(std::string(name) + " " + std::to_string(value) +
-                                    " does not exist: use " + std::to_string(first) + " to " +
-                                    std::to_string(last));
+    require(value >= first && value <= last, name, value, " does not exist: use ", first, " to ",
+            last);
 }
 
 } // namespace
@@ -130,37 +124,102 @@ const Chips& preamble_code(int code)
             all.push_back(ternary(text));
         return all;
     }();
-    check_range("code", code, 1, last_code);
+    check_range("code ", code, 1, last_code);
     return codes[code - 1];
+}
+
+const CodeFamily& code_family(int code)
+{
+    check_range("code ", code, 1, last_code);
+    return **std::find_if(std::begin(code_families), std::end(code_families),
+                          [code](const CodeFamily* family) { return code <= family->last_code; });
 }
 
 const Channel& channel_row(int channel)
 {
-    check_range("channel", channel, 0, last_channel);
+    check_range("channel ", channel, 0, last_channel);
     return channels[channel];
 }
 
 bool is_code_assigned(int code, int channel)
 {
     const Channel& row = channel_row(channel);
+    const CodeFamily& family = code_family(code);
+    const int first = family.first_code_of_group[row.code_group];
     // A wide channel overlaps narrow ones, and may use their codes.
-    return row.is_wide() || (code >= row.first_short_code && code < row.first_short_code + 2) ||
-           (code >= row.first_long_code && code < row.first_long_code + 4) ||
+    return row.is_wide() || (code >= first && code < first + family.codes_per_group) ||
            std::count(dps_codes.begin(), dps_codes.end(), code);
 }
 
-const std::vector<Rate>& rate_rows() { return rates; }
-
-const Chips* find_sfd(const std::string& name)
+const PacketConfig& packet_config(int sp)
 {
-    static const std::map<std::string, Chips> sfds = [] {
-        std::map<std::string, Chips> all;
-        for (const auto& [key, text] : sfd_texts)
-            all[key] = ternary(text);
-        return all;
-    }();
-    const auto found = sfds.find(name);
-    return found == sfds.end() ? nullptr : &found->second;
+    check_range("packet configuration SP", sp, 0, int(std::size(packet_configs)) - 1);
+    return packet_configs[sp];
+}
+
+const std::vector<Prf>& prf_rows()
+{
+    static const std::vector<Prf> rows = {
+        {4, &length_31, 64, 2048, &no_sts},
+        {16, &length_31, 16, 4096, &no_sts},
+        {64, &length_127, 4, 4096, &bprf_sts},
+    };
+    return rows;
+}
+
+const std::vector<Rate>& rate_rows()
+{
+    using R = BitRate;
+    static const std::vector<Rate> rows = {
+        {4, R::kbps_110, 0, 128, 32, &coded, R::kbps_110},
+        {4, R::kbps_850, 1, 128, 4, &coded, R::kbps_850},
+        {4, R::mbps_1_7, 2, 128, 2, &coded, R::kbps_850},
+        {4, R::mbps_6_8, 3, 128, 1, &uncoded, R::kbps_850},
+        {16, R::kbps_110, 0, 32, 128, &coded, R::kbps_110},
+        {16, R::kbps_850, 1, 32, 16, &coded, R::kbps_850},
+        {16, R::mbps_6_8, 2, 32, 2, &coded, R::kbps_850},
+        {16, R::mbps_27, 3, 32, 1, &uncoded, R::kbps_850},
+        {64, R::kbps_110, 0, 8, 512, &coded, R::kbps_110},
+        {64, R::kbps_850, 1, 8, 64, &coded, R::kbps_850},
+        {64, R::mbps_6_8, 2, 8, 8, &coded, R::kbps_850, true},
+        {64, R::mbps_27, 3, 8, 2, &coded, R::kbps_850},
+    };
+    return rows;
+}
+
+const std::vector<Sfd>& sfd_rows()
+{
+    using S = SfdType;
+    static const std::vector<Sfd> rows = {
+        {S::ieee8, S::ieee, ternary("0+0-+00-"), {}},
+        {S::ieee64, S::ieee,
+         ternary("0+0-+00-0+0-+00--00+0-0+0+000-0-0-00+0--0-+0000++00---+-++0000++"),
+         BitRate::kbps_110},
+        {S::ieee_4z1, S::ieee_4z1, ternary("--+-"), {}},
+        {S::ieee_4z2, S::ieee_4z2, ternary("---+--+-"), {}},
+        {S::ieee_4z3, S::ieee_4z3, ternary("-----++--+-+--+-"), {}},
+        {S::ieee_4z4, S::ieee_4z4, ternary("-------+--+--+-+-+---++---+-++--"), {}},
+        {S::decawave8, S::decawave, ternary("----+-00"), {}},
+        {S::decawave16, S::decawave, ternary("----+-+--++--+00"), BitRate::kbps_850},
+        {S::decawave64, S::decawave,
+         ternary("-------+-+------+--+-+--+--+--+---++---+++-+-+-+---+--+----+++00"),
+         BitRate::kbps_110},
+    };
+    return rows;
+}
+
+const std::vector<std::string>& names_of(BitRate)
+{
+    static const std::vector<std::string> names = {"110k", "850k", "1.7M", "6.8M", "27M"};
+    return names;
+}
+
+const std::vector<std::string>& names_of(SfdType)
+{
+    static const std::vector<std::string> names = {"ieee",      "decawave",   "4z1",       "4z2",
+                                                   "4z3",       "4z4",        "ieee8",     "ieee64",
+                                                   "decawave8", "decawave16", "decawave64"};
+    return names;
 }
 
 } // namespace uwb

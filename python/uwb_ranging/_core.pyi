@@ -1,7 +1,7 @@
 """The PHY and the signal-processing kernels, without GNU Radio. Bad settings raise ValueError."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,6 +66,16 @@ class PhyMode:
     def pulse_count(self, psdu_octets: int) -> int: ...
     def check_sample_rate(self, sample_rate_hz: float) -> None: ...
 
+class ModeField(NamedTuple):
+    """A setting of `PhyMode` that is also its property."""
+
+    name: str
+    type: type
+    default: Any  # None if it follows from the others
+    help: str
+    is_always_written: bool  # else text and metadata omit it at its default
+
+MODE_FIELDS: tuple[ModeField, ...]
 PREAMBLE_LENGTHS: tuple[int, ...]
 DPS_CODES: tuple[int, ...]
 STS_PULSES: int

@@ -38,9 +38,10 @@ PhyMode any_mode()
     settings.any_code = true;
     settings.prf = rate.prf;
     settings.code = rate.prf == 64 ? 9 + int(below(16)) : 1 + int(below(8));
-    settings.data_rate = rate.phr_field == 0 && !one_in(4) ? "850k" : rate.name;
+    settings.data_rate = rate.phr_field == 0 && !one_in(4) ? BitRate::kbps_850 : rate.id;
     settings.preamble = any_of({16, 16, 32, 64});
-    settings.sfd = any_of({"ieee", "ieee", "ieee", "4z1", "4z4", "decawave"});
+    settings.sfd = any_of({SfdType::ieee, SfdType::ieee, SfdType::ieee, SfdType::ieee_4z1,
+                           SfdType::ieee_4z4, SfdType::decawave});
     settings.sp = rate.prf == 64 ? int(below(4)) : 0;
     return PhyMode(settings);
 }
@@ -55,7 +56,7 @@ Chips any_frame(const PhyMode& mode)
         shr[below(shr.size())] = int8_t(below(3)) - 1;
     if (one_in(6) && !payload.empty()) // gives a PHR of any content
         std::rotate(payload.begin(), payload.begin() + below(payload.size()), payload.end());
-    return spread_frame(mode, shr, payload, Chips(sts_pulses, 1));
+    return spread_frame(mode, shr, payload, Chips(mode.sts().pulses(), 1));
 }
 
 void damage(Samples& air)
@@ -131,8 +132,8 @@ size_t run_case()
     DetectorSettings settings;
     settings.any_sfd = one_in(3);
     settings.for_own_demodulator = !one_in(4);
-    settings.energy = one_in(3) && mode.prf() != 64 && mode.data_rate().convolutional &&
-                      mode.settings().sfd == "ieee";
+    settings.energy = one_in(3) && mode.prf() != 64 && mode.payload().convolutional &&
+                      mode.settings().sfd == SfdType::ieee;
     FirstPathFinder finder(first_path_methods()[below(first_path_methods().size())]);
     ModeSettings heard = mode.settings();
     heard.preamble = any_of({16, 64, 64, 64, 256});

@@ -39,6 +39,7 @@ TOP_LEVEL_NAMES = {"__version__": "__init__", "PhyMode": "_core"}
 
 KERNELS = {"phy", "dsp", "tx", "rx", "sim"}
 RUNTIME = {"gnuradio", "pmt", "boost"}
+SETTINGS_HEADER = "gnuradio/uwb_ranging/phy_mode.h"  # public, but free of GNU Radio
 # The folders of headers that each folder of C++ may include, besides its own neighbours.
 CPP_FOLDERS = {
     "lib/phy": {"phy"},
@@ -89,6 +90,7 @@ def cpp_violations(path, source):
     own = next((folder for folder in CPP_FOLDERS if path.startswith(f"{folder}/")), None)
     if own is None:
         return [f"{path} has no layer"]
+    source = source.replace(f"<{SETTINGS_HEADER}>", "")
     return [
         f"{path}: {own} uses {folder}"
         for folder in re.findall(r'^\s*#\s*include\s*["<]([^/">]+)/', source, re.MULTILINE)
@@ -109,6 +111,11 @@ def test_python_imports_go_downwards():
 def test_cpp_includes_go_downwards():
     folders = ["lib", "include", "python/bindings"]
     assert violations_in(cpp_violations, ROOT, folders, {".cc", ".h", ".inc"}) == []
+
+
+def test_the_settings_header_has_only_standard_includes():
+    includes = re.findall(r"#include (.*)", (ROOT / "include" / SETTINGS_HEADER).read_text())
+    assert includes and all(re.fullmatch(r"<\w+>", name) for name in includes)
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,8 @@ Payload read_payload(Rake& demodulator, const PhyMode& mode, const ChannelState&
     if (mode.sp()) {
         const size_t first =
             size_t(first_sts_pulse_chip(mode, int(payload.psdu.size()))) * mode.samples_per_chip();
-        const size_t count = samples_for_chips(mode, sts_pulses * sts_pulse_spacing_chips);
+        const size_t count =
+            samples_for_chips(mode, mode.sts().field_chips() - 2 * mode.sts().gap_chips);
         require(first + count <= samples.size(), "the samples end before the STS does");
         payload.sts_samples = samples.subspan(first, count);
     }

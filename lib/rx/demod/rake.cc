@@ -129,14 +129,15 @@ std::vector<SoftSymbol> Rake::soft_symbols(const PhyMode& mode) const
 
 Bits Rake::header(const PhyMode& mode) const
 {
-    Bits bits = decode_symbols(soft_symbols(mode), phr_symbols, {}, false, d_energy);
+    Bits bits = decode_symbols(soft_symbols(mode), mode.payload().phr_symbols, {}, false, d_energy);
     bits.resize(phr_bits);
     return bits;
 }
 
 std::vector<uint8_t> Rake::psdu(const PhyMode& mode, const Bits& phr) const
 {
-    const bool convolutional = mode.data_rate().convolutional;
+    const bool convolutional = mode.payload().convolutional;
+    const int phr_symbols = mode.payload().phr_symbols;
     const Bits bits = decode_symbols(
         soft_symbols(mode), convolutional ? d_slots.size() : phr_symbols, phr, true, d_energy);
     // The tail's two zeros follow the data, or the PHR where the data is uncoded.

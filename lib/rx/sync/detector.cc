@@ -23,10 +23,11 @@ const PhyMode& checked(const PhyMode& mode, double sample_rate_hz, const Detecto
         require(mode.prf() != 64,
                 "the non-coherent receiver needs a length-31 code (1 to 8), not code ",
                 mode.code());
-        require(mode.data_rate().convolutional,
+        require(mode.payload().convolutional,
                 "the non-coherent receiver cannot hear the polarity bits of ",
-                mode.data_rate().name, " at ", mode.prf(), " MHz PRF: use a lower data rate");
-        require(mode.settings().sfd.rfind("ieee", 0) == 0,
+                name_of(mode.data_rate().id), " at ", mode.prf(),
+                " MHz PRF: use a lower data rate");
+        require(mode.sfd().family == SfdType::ieee,
                 "the non-coherent receiver needs the ieee SFD: the others differ from SYNC in "
                 "polarity");
     }
@@ -37,22 +38,20 @@ const PhyMode& checked(const PhyMode& mode, double sample_rate_hz, const Detecto
 std::vector<PhyMode> variants_of(const PhyMode& mode, const DetectorSettings& detector)
 {
     std::vector<PhyMode> variants;
-    for (const std::string name :
-         {"ieee8", "ieee64", "4z1", "4z2", "4z3", "4z4", "decawave8", "decawave16", "decawave64"}) {
+    for (const Sfd& sfd : sfd_rows()) {
         ModeSettings settings = mode.settings();
-        const Chips* sfd = find_sfd(name);
-        const bool is_long = sfd->size() == 64;
+        const bool is_long = sfd.chosen_at == BitRate::kbps_110;
         // The rate that chooses between Decawave's two short SFDs is known only after them.
         const bool is_expected =
-            sfd == &mode.sfd_sequence() ||
-            (settings.sfd == "decawave" && name[0] == 'd' && !is_long && !mode.is_slow());
+            &sfd == &mode.sfd() || (sfd.family == settings.sfd && !is_long && !mode.is_slow());
         if (!is_expected) {
-            if (!detector.any_sfd || (detector.energy && name[0] != 'i') ||
+            if (!detector.any_sfd || (detector.energy && sfd.family != SfdType::ieee) ||
                 (is_long && settings.fast_phr))
                 continue;
-            settings.data_rate = is_long ? "110k" : mode.is_slow() ? "850k" : settings.data_rate;
+            if (is_long != mode.is_slow())
+                settings.data_rate = is_long ? BitRate::kbps_110 : BitRate::kbps_850;
         }
-        settings.sfd = name;
+        settings.sfd = sfd.id;
         variants.emplace_back(settings);
     }
     return variants;

@@ -62,6 +62,7 @@ FrameCapture::FrameCapture(const Preamble& preamble, Tools& tools)
     // A frame without a first path travels on with its samples.
     d_frame.is_despread = tools.for_own_demodulator && !mode.sp() &&
                           response.peak.power > sure_path_over_noise * response.noise_power();
+    const int phr_symbols = mode.payload().phr_symbols;
     expect(phr_start_chip(mode) + payload_chips(mode, phr_symbols), phr_symbols);
 }
 
@@ -123,8 +124,9 @@ bool FrameCapture::step(const SampleView& view, bool last)
     // A recording may stop in the silence that ends a frame, and its tail symbols say nothing.
     const PhyMode& mode = d_frame.mode;
     const int spare_chips =
-        mode.sp() >= 2 ? sts_gap_chips
-                       : 2 * (d_knows_length ? mode.data_rate() : mode.phr_rate()).symbol_chips();
+        mode.packet().sts_last
+            ? mode.sts().gap_chips
+            : 2 * (d_knows_length ? mode.data_rate() : mode.phr_rate()).symbol_chips();
     const int taps = strongest_path_tap(int(d_frame.sync.size())) +
                      (d_chips - spare_chips - 8) * mode.samples_per_chip();
     // Only once the samples run out, so that the moment does not depend on when the end is known.
@@ -163,7 +165,7 @@ bool FrameCapture::read_header()
     const bool is_longest = phr.preamble_field + 1 == int(phr_preamble_lengths.size());
     if (is_longest && d_frame.mode.prf() == 4)
         return false;
-    name_what_was_heard(rate->name, phr_preamble_lengths[phr.preamble_field],
+    name_what_was_heard(rate->id, phr_preamble_lengths[phr.preamble_field],
                         is_longest ? INT_MAX : phr_preamble_lengths[phr.preamble_field + 1] - 1);
     d_frame.phr = *bits;
     d_knows_length = true;
@@ -172,7 +174,7 @@ bool FrameCapture::read_header()
     return true;
 }
 
-void FrameCapture::name_what_was_heard(const std::string& data_rate, int shortest, int longest)
+void FrameCapture::name_what_was_heard(BitRate data_rate, int shortest, int longest)
 {
     ModeSettings settings = d_frame.mode.settings();
     settings.data_rate = data_rate;
@@ -186,12 +188,9 @@ void FrameCapture::name_what_was_heard(const std::string& data_rate, int shortes
     }
     d_frame.mode = PhyMode(settings);
     // "ieee" and "decawave" without a length, wherever the rate implies it.
-    const size_t digits = settings.sfd.find_first_of("0123456789");
-    if (digits != 0) {
-        settings.sfd = settings.sfd.substr(0, digits);
-        if (const PhyMode plain(settings); &plain.sfd_sequence() == &d_frame.mode.sfd_sequence())
-            d_frame.mode = plain;
-    }
+    settings.sfd = d_frame.mode.sfd().family;
+    if (const PhyMode plain(settings); &plain.sfd() == &d_frame.mode.sfd())
+        d_frame.mode = plain;
 }
 
 } // namespace uwb

@@ -48,7 +48,7 @@ private:
     int next_piece() const;
     void read_piece(const SampleView& view);
     bool read_header();
-    void name_what_was_heard(const std::string& data_rate, int shortest, int longest);
+    void name_what_was_heard(BitRate data_rate, int shortest, int longest);
     void expect(int chips, int symbols);
 
     Tools* d_tools;

@@ -14,17 +14,27 @@ namespace {
 
 using namespace pybind11::literals;
 
+// Python spells an enum's value as its word.
 template <typename T>
-bool assign(const std::string& name, const char* wanted, py::handle value, T& setting)
+py::object to_python(const T& setting)
 {
-    if (name != wanted)
-        return false;
+    if constexpr (std::is_enum_v<T>)
+        return py::cast(name_of(setting));
+    else
+        return py::cast(setting);
+}
+
+template <typename T>
+void assign(const ModeField& field, py::handle value, T& setting)
+{
     try {
-        setting = value.cast<T>();
+        if constexpr (std::is_enum_v<T>)
+            setting = enum_named<T>(field, value.cast<std::string>());
+        else
+            setting = value.cast<T>();
     } catch (const py::cast_error&) {
-        refuse(name, " cannot be ", std::string(py::repr(value)));
+        refuse(field.name, " cannot be ", std::string(py::repr(value)));
     }
-    return true;
 }
 
 PhyMode changed(ModeSettings settings, const py::kwargs& changes)
@@ -32,16 +42,42 @@ PhyMode changed(ModeSettings settings, const py::kwargs& changes)
     for (const auto& [key, value] : changes) {
         const std::string name = py::str(key);
         bool known = false;
-        settings.for_each([&, value = value](const char* wanted, auto& setting) {
-            known |= assign(name, wanted, value, setting);
+        for_each_mode_field([&, value = value](const ModeField& field, auto member) {
+            if (name == field.name) {
+                assign(field, value, settings.*member);
+                known = true;
+            }
         });
         if (!known)
             throw py::type_error("PhyMode has no setting '" + name + "'");
     }
-    if (changes.contains("code") && !changes.contains("prf") && settings.code &&
-        (preamble_code(*settings.code).size() == 127) != (settings.prf == 64))
-        settings.prf.reset();
+    if (changes.contains("code") && !changes.contains("prf") && settings.code) {
+        const auto suits = [&](const Prf& prf) {
+            return prf.mhz == settings.prf && prf.codes == &code_family(*settings.code);
+        };
+        if (std::none_of(prf_rows().begin(), prf_rows().end(), suits))
+            settings.prf.reset();
+    }
     return PhyMode(settings);
+}
+
+// Each field of the signal becomes a property, and a row of MODE_FIELDS.
+void bind_fields(py::module_& module, py::class_<PhyMode>& mode)
+{
+    const py::object row =
+        py::module_::import("collections")
+            .attr("namedtuple")("ModeField", "name type default help is_always_written");
+    const PhyMode usual;
+    py::list rows;
+    for_each_mode_field([&](const ModeField& field, auto member) {
+        if (field.name == std::string("any_code"))
+            return;
+        const auto get = [member](const PhyMode& m) { return to_python(m.resolved().*member); };
+        mode.def_property_readonly(field.name, get);
+        rows.append(row(field.name, py::type::of(get(usual)), to_python(usual.settings().*member),
+                        field.help, field.is_always_written));
+    });
+    module.attr("MODE_FIELDS") = py::tuple(rows);
 }
 
 void bind_mode(py::module_& module)
@@ -50,10 +86,7 @@ void bind_mode(py::module_& module)
     mode.def(py::init([](const py::kwargs& settings) { return changed({}, settings); }))
         .def("replace",
              [](const PhyMode& m, const py::kwargs& news) { return changed(m.settings(), news); })
-        .def(
-            "tail_s",
-            [](const PhyMode& m, int octets) { return tail_chips(m, octets) / m.chip_rate_hz(); },
-            "psdu_octets"_a)
+        .def("tail_s", &tail_s, "psdu_octets"_a)
         .def("pulse_count", &pulse_count, "psdu_octets"_a)
         .def("check_sample_rate", &PhyMode::check_sample_rate, "sample_rate_hz"_a)
         .def_static("from_text", &PhyMode::from_text, "text"_a)
@@ -68,27 +101,18 @@ void bind_mode(py::module_& module)
     const auto property = [&mode](const char* name, auto getter) {
         mode.def_property_readonly(name, getter);
     };
-    property("channel", &PhyMode::channel);
-    property("code", &PhyMode::code);
-    property("prf", &PhyMode::prf);
-    property("preamble", &PhyMode::preamble);
-    property("sp", &PhyMode::sp);
-    property("chip_rate_hz", &PhyMode::chip_rate_hz);
-    property("frequency_hz", &PhyMode::frequency_hz);
+    bind_fields(module, mode);
     property("is_scaled", &PhyMode::is_scaled);
     property("bandwidth_hz", &PhyMode::bandwidth_hz);
     property("pulse_s", &PhyMode::pulse_s);
     property("symbol_s", &PhyMode::symbol_s);
     property("pulses_per_symbol", &PhyMode::pulses_per_symbol);
     property("default_sample_rate_hz", &PhyMode::default_sample_rate_hz);
-    property("data_rate", [](const PhyMode& m) { return m.settings().data_rate; });
-    property("sfd", [](const PhyMode& m) { return m.settings().sfd; });
-    property("fast_phr", [](const PhyMode& m) { return m.settings().fast_phr; });
     property("code_is_assigned",
              [](const PhyMode& m) { return is_code_assigned(m.code(), m.channel()); });
     property("rms_bandwidth_hz",
              [](const PhyMode& m) { return rms_bandwidth_product() / m.pulse_s(); });
-    property("shr_s", [](const PhyMode& m) { return m.shr_chips() / m.chip_rate_hz(); });
+    property("shr_s", &PhyMode::shr_s);
     property("code_sequence", [](const PhyMode& m) { return array_of(m.code_sequence()); });
     property("sfd_sequence", [](const PhyMode& m) { return array_of(m.sfd_sequence()); });
 }
@@ -144,8 +168,8 @@ void bind_phy(py::module_& module)
     bind_coding(module);
     module.attr("PREAMBLE_LENGTHS") = py::tuple(py::cast(preamble_lengths));
     module.attr("DPS_CODES") = py::tuple(py::cast(dps_codes));
-    module.attr("STS_PULSES") = sts_pulses;
-    module.attr("STS_PULSE_SPACING_CHIPS") = sts_pulse_spacing_chips;
+    module.attr("STS_PULSES") = bprf_sts.pulses();
+    module.attr("STS_PULSE_SPACING_CHIPS") = bprf_sts.pulse_spacing_chips;
 }
 
 } // namespace uwb::bindings
