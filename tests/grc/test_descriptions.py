@@ -9,7 +9,7 @@ import textwrap
 import pytest
 from gnuradio import uwb_ranging
 from gnuradio.uwb_ranging import PhyMode, _core
-from gnuradio.uwb_ranging.protocols import settings
+from gnuradio.uwb_ranging.protocols import registry, settings
 from gnuradio.uwb_ranging.sim.channel.models import MODELS
 from grc_support import (
     DESCRIPTIONS,
@@ -122,8 +122,8 @@ def test_every_block_builds_and_has_the_ports_that_are_drawn(mode, choices, tmp_
         ("receiver", "method", _core.FIRST_PATH_METHODS),
         ("first_path", "method", _core.FIRST_PATH_METHODS),
         ("ranging_node", "role", settings.ROLES),
-        ("ranging_node", "protocol", settings.PROTOCOLS),
-        ("ranging_node", "dialect", settings.DIALECTS),
+        ("ranging_node", "protocol", registry.names()),
+        ("ranging_node", "dialect", registry.dialects()),
         ("ranging_node", "timestamps", settings.TIMESTAMPS),
         ("medium", "channel_model", ("awgn", "tunnel", *MODELS)),
         ("channel_model", "model", ("awgn", "tunnel", *MODELS)),

@@ -59,5 +59,5 @@ def test_lost_final_frame_costs_one_range():
 
 
 def test_reply_past_the_counters_wrap_is_refused():
-    with pytest.raises(InputError, match="32-bit"):
+    with pytest.raises(InputError, match="the longest is 65000 us"):
         pair(dialect="qorvo", responder_reply_s=0.1)

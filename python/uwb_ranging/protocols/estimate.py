@@ -1,7 +1,7 @@
 """From both ends' timestamps to a range with its quality, or to the reason why there is none."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from .._core import figure_of_merit
@@ -29,6 +29,30 @@ class Intervals(NamedTuple):
     reply_b: int
     round_b: int | None = None
     reply_a: int | None = None
+
+    def all_four(self) -> tuple[int, int, int, int]:
+        assert self.round_b is not None and self.reply_a is not None
+        return self.round_a, self.reply_b, self.round_b, self.reply_a
+
+
+# (intervals, clock offset in ppm) -> the time of flight in ticks, and the interval by which an
+# error in the offset is multiplied.
+Formula = Callable[[Intervals, float], tuple[float, float]]
+
+
+def single_sided(intervals: Intervals, offset_ppm: float) -> tuple[float, float]:
+    flight = formulas.single_sided(intervals.round_a, intervals.reply_b, offset_ppm)
+    return _on_mean_clock(flight, offset_ppm), intervals.reply_b / 2
+
+
+def symmetric(intervals: Intervals, offset_ppm: float) -> tuple[float, float]:
+    round_a, reply_b, round_b, reply_a = intervals.all_four()
+    flight = formulas.symmetric(round_a, reply_b, round_b, reply_a, offset_ppm)
+    return _on_mean_clock(flight, offset_ppm), abs(reply_b - reply_a) / 4
+
+
+def double_sided(intervals: Intervals, offset_ppm: float) -> tuple[float, float]:
+    return formulas.double_sided(*intervals.all_four()), 0
 
 
 def quality_of(frames: Sequence[Heard], own_copies: Sequence[Heard | None] = ()) -> Quality:
@@ -71,9 +95,19 @@ def blank_record(
 
 
 def measure(
-    settings: NodeSettings, intervals: Intervals, at_a: Quality, at_b: Quality, sample: Heard
+    settings: NodeSettings,
+    intervals: Intervals,
+    at_a: Quality,
+    at_b: Quality,
+    sample: Heard,
+    formula: Formula | None = None,
 ) -> Message:
-    """The measured keys of a range record. `sample` is one of the timed frames, as heard here."""
+    """The measured keys of a range record. `sample` is one of the timed frames, as heard here.
+
+    `formula` replaces that of the node's own protocol.
+    """
+    if any(interval is not None and interval <= 0 for interval in intervals):
+        raise Failed("inconsistent_timestamps")
     offset_ppm, offset_sigma_ppm = _weighted_mean(
         [
             (at_a.clock_offset_ppm, at_a.clock_sigma_ppm),
@@ -82,7 +116,8 @@ def measure(
     )
     is_known = offset_sigma_ppm < math.inf
     corrects = settings.drift_correction and is_known
-    flight, lever = _flight(settings, intervals, offset_ppm if corrects else 0.0)
+    formula = formula or settings.definition.formula
+    flight, lever = formula(intervals, offset_ppm if corrects else 0.0)
 
     # What the clocks' offset adds to the error: all of it, or what the correction leaves.
     stray_ppm = (
@@ -130,31 +165,16 @@ def inverse_offset_ppm(offset_ppm: float) -> float:
     return -offset_ppm / (1 + offset_ppm * 1e-6)
 
 
-def _flight(settings: NodeSettings, intervals: Intervals, offset_ppm: float) -> tuple[float, float]:
-    """The time of flight, and the interval by which an error in the offset is multiplied.
-
-    Neither crystal is known to be the better, so the time is counted on the mean of the two.
-    """
-    to_mean_clock = 1 + offset_ppm * 1e-6 / 2
-    round_a, reply_b, round_b, reply_a = intervals
-    if round_a <= 0 or reply_b <= 0:
-        raise Failed("inconsistent_timestamps")
-    if round_b is None or reply_a is None:
-        return formulas.single_sided(round_a, reply_b, offset_ppm) * to_mean_clock, reply_b / 2
-    if round_b <= 0 or reply_a <= 0:
-        raise Failed("inconsistent_timestamps")
-    if settings.protocol == "sds":
-        flight = formulas.symmetric(round_a, reply_b, round_b, reply_a, offset_ppm)
-        return flight * to_mean_clock, abs(reply_b - reply_a) / 4
-    return formulas.double_sided(round_a, reply_b, round_b, reply_a), 0
+def _on_mean_clock(flight: float, offset_ppm: float) -> float:
+    """Neither crystal is known to be the better, so the time is counted on the mean of the two."""
+    return flight * (1 + offset_ppm * 1e-6 / 2)
 
 
 def _checked_offset_ppm(
     intervals: Intervals, carrier_ppm: float, carrier_sigma_ppm: float, timing_s: float
 ) -> float:
     """The timestamps give the offset too. One that slipped makes them contradict the carrier."""
-    round_a, reply_b, round_b, reply_a = intervals
-    assert round_b is not None and reply_a is not None
+    round_a, reply_b, round_b, reply_a = intervals.all_four()
     offset_ppm = formulas.double_sided_offset_ppm(round_a, reply_b, round_b, reply_a)
     allowed_ppm = min(_SIGMAS * carrier_sigma_ppm, _WORST_OFFSET_PPM) + _TUNING_ERROR_PPM
     allowed_ppm += timing_s * TICKS_PER_SECOND / (round_a + reply_a) * 1e6

@@ -2,16 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, Protocol
+from typing import Any
 
 from .._core import PhyMode
 from ..mac.frames import BROADCAST, MalformedFrame, parse, parse_address
 from ..timebase import Time, from_ticks, to_ticks
 from .loopback import Loopback
 from .mac_link import MacLink
-from .native.initiator import Initiator
-from .native.responder import Responder
-from .qorvo import QorvoInitiator, QorvoResponder
+from .registry import Role
 from .settings import NodeSettings
 from .tasks import Action, Heard, Task
 from .timing import ticks
@@ -31,14 +29,6 @@ _REQUIRED_ESTIMATES = ("sigma_s", "nlos_probability")
 
 class MalformedMessage(ValueError):
     """A message that the node cannot use. The node is as it was before."""
-
-
-class Role(Protocol):
-    def run(self) -> Task[None]:
-        """What the role does of its own accord, from the first event on."""
-
-    def overhear(self, heard: Heard) -> None:
-        """Takes a frame that no task waited for."""
 
 
 class Node:
@@ -118,12 +108,10 @@ class Node:
         self.is_finished = self._link.settings.role != "responder"
 
     def _make_role(self, link: MacLink) -> Role:
-        role = link.settings.role
+        role, protocol = link.settings.role, link.settings.definition
         if role == "loopback":
             return Loopback(link)
-        if link.settings.dialect == "qorvo":
-            return QorvoInitiator(link) if role == "initiator" else QorvoResponder(link)
-        return Initiator(link, self._data) if role == "initiator" else Responder(link, self._data)
+        return (protocol.initiator if role == "initiator" else protocol.responder)(link, self._data)
 
 
 def _checked_ticks(time: Time) -> int:

@@ -7,22 +7,28 @@ the responder that learns the range.
 
 import math
 import struct
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..mac.frames import FrameType, MacFrame
 from ..ranging.formulas import elapsed
-from .estimate import Intervals, blank_record, measure, quality_of
+from .estimate import Intervals, blank_record, double_sided, measure, quality_of, single_sided
 from .mac_link import Failed, MacLink, Sent
 from .messages import Quality
+from .registry import RangingProtocol
 from .schedule import turns
-from .settings import INITIATOR_ADDRESS
+from .settings import INITIATOR_ADDRESS, NodeSettings
 from .tasks import Heard, Message, Task, Wait
 from .timing import ticks
+from .user_data import UserData
 
 RANGE_AT_RESPONDER = "range_at_responder"
 _PAN_ID = 0xDECA
 _WA, _VE = (int.from_bytes(letters, "little") for letters in (b"WA", b"VE"))
 _COUNTER_BITS = 32
+_MAX_REPLY_S, _HOST_REPLY_S = 0.065, 0.06  # the counters wrap after 67.2 ms
+_TIMED_OCTETS = 15
+_AWAITED_OCTETS = 56  # more than any of its frames has
 
 
 class Layout(NamedTuple):
@@ -62,7 +68,7 @@ DS_FINAL = Layout("final", _WA, _VE, b"\x23", 3)
 
 
 class _End:
-    def __init__(self, link: MacLink) -> None:
+    def __init__(self, link: MacLink, data: UserData) -> None:
         self._link = link
         self._sequence = 0
 
@@ -98,7 +104,7 @@ class QorvoInitiator(_End):
 
     def _measure(self, poll_time: int, labels: Message) -> Task[Message]:
         link = self._link
-        is_single = link.settings.protocol == "tw"
+        is_single = link.settings.definition.timed_frames == 2
         poll = yield from self._send(SS_POLL if is_single else DS_POLL, poll_time, labels)
         response = yield Wait(
             poll.end + link.timing.peer_turn, (SS_RESPONSE if is_single else DS_RESPONSE).matches
@@ -152,7 +158,9 @@ class QorvoResponder(_End):
         )
         quality = quality_of([poll, final])
         try:
-            measured = measure(link.settings, intervals, _mirrored(quality), quality, final)
+            # A responder serves both examples, whichever its own settings name.
+            at_a = _mirrored(quality)
+            measured = measure(link.settings, intervals, at_a, quality, final, double_sided)
         except Failed as failure:
             measured = {"status": failure.args[0]}
         fault = link.fault_since(poll.rmarker - ticks(link.settings.mode.shr_s))
@@ -165,3 +173,36 @@ class QorvoResponder(_End):
 def _mirrored(quality: Quality) -> Quality:
     """The other end reports no quality. It shares the channel, so it is taken to do as well."""
     return quality._replace(clock_offset_ppm=0.0, clock_sigma_ppm=math.inf)
+
+
+class _Qorvo(RangingProtocol):
+    def timed_octets(self, settings: NodeSettings) -> int:
+        return _TIMED_OCTETS
+
+    def longest_octets(self, settings: NodeSettings) -> int:
+        return _AWAITED_OCTETS
+
+    def refusals(self, settings: NodeSettings) -> Iterator[str]:
+        if settings.timestamps == "self":
+            yield "the qorvo dialect puts a frame's send time inside it: it needs timed sends"
+        if settings.mode.sp:
+            yield "the qorvo dialect has no STS"
+        if settings.auto_preamble:
+            yield "the qorvo dialect has a fixed preamble"
+        if settings.role == "initiator" and len(settings.peers) > 1:
+            yield "the qorvo dialect has only one responder"
+
+
+PROTOCOLS = tuple(
+    _Qorvo(
+        dialect="qorvo",
+        name=name,
+        initiator=QorvoInitiator,
+        responder=QorvoResponder,
+        formula=formula,
+        timed_frames=timed_frames,
+        max_reply_s=_MAX_REPLY_S,
+        host_reply_s=_HOST_REPLY_S,
+    )
+    for name, formula, timed_frames in (("tw", single_sided, 2), ("ds", double_sided, 3))
+)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
 
@@ -10,10 +11,9 @@ from .._core import PhyMode
 from ..errors import InputError
 from ..mac.frames import BROADCAST, parse_address
 from ..security.keys import KeySource
+from . import registry
 
 ROLES = ("initiator", "responder", "loopback")
-PROTOCOLS = ("tw", "sds", "ds", "private")
-DIALECTS = ("native", "qorvo")
 TIMESTAMPS = ("timed", "self")
 INITIATOR_ADDRESS, RESPONDER_ADDRESS = 1, 2
 PAN_ID = 0xDECA
@@ -67,20 +67,18 @@ class NodeSettings:
             self._check_peers()
         self._check_combinations()
 
+    @cached_property
+    def definition(self) -> registry.RangingProtocol:
+        return registry.find(self.protocol, self.dialect)
+
     @property
     def is_protected(self) -> bool:
-        """Whether each exchange opens with a secured setup, and ends with a secured report."""
-        return self.dialect == "native" and (self.protocol == "private" or self.mode.sp != 0)
+        return self.definition.is_protected(self)
 
     def _check_values(self) -> None:
         if not isinstance(self.mode, PhyMode):
             raise InputError(f"mode must be a PhyMode, not {type(self.mode).__name__}")
-        for name, choices in (
-            ("role", ROLES),
-            ("protocol", PROTOCOLS),
-            ("dialect", DIALECTS),
-            ("timestamps", TIMESTAMPS),
-        ):
+        for name, choices in (("role", ROLES), ("timestamps", TIMESTAMPS)):
             if (value := getattr(self, name)) not in choices:
                 raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
         for name, kind, least, most in (
@@ -116,17 +114,8 @@ class NodeSettings:
             raise InputError("a group is a fixed list of peers: it cannot follow a schedule")
         if self.role == "loopback" and (self.timestamps == "self" or self.is_protected):
             raise InputError("loopback measures plain timed frames: no self timestamps or security")
-        if self.dialect != "qorvo":
-            return
-        for is_wrong, cause in (
-            (self.protocol not in ("tw", "ds"), "has only the protocols tw and ds"),
-            (self.timestamps == "self", "puts a frame's send time inside it: it needs timed sends"),
-            (self.mode.sp != 0, "has no STS"),
-            (self.auto_preamble, "has a fixed preamble"),
-            (self.role == "initiator" and len(self.peers) > 1, "has only one responder"),
-        ):
-            if is_wrong:
-                raise InputError(f"the qorvo dialect {cause}")
+        if refusal := next(self.definition.refusals(self), None):
+            raise InputError(refusal)
 
 
 def _addresses(peers: Any) -> tuple[int, ...]:

@@ -5,20 +5,13 @@ from dataclasses import dataclass
 
 from .._core import DPS_CODES, PhyMode
 from ..errors import InputError
-from ..mac.frames import BROADCAST, FCS_OCTETS
-from ..security.frame_security import OVERHEAD_OCTETS
 from ..timebase import METRES_PER_TICK, TICKS_PER_SECOND
-from .messages import EXCHANGE_OCTETS, MAX_REPORT_OCTETS
 from .settings import NodeSettings
 from .tasks import Heard
 
 TICKS_PER_US = TICKS_PER_SECOND / 1e6
 # Without timed transmission, a frame leaves this much later than it was meant to, at most.
 HOST_LATENCY_S = 0.15
-_SHORT_HEADER_OCTETS, _EXTENDED_HEADER_OCTETS = 9, 21
-_SESSION_OCTETS = 4
-_QORVO_TIMED_OCTETS = 15
-_QORVO_MAX_REPLY_S = 0.065  # its 32-bit counters wrap after 67.2 ms
 _DEFAULT_REPLY_STEP_US = 100
 _REPLY_TOLERANCE = 1.05
 
@@ -48,11 +41,12 @@ class Timing:
 def plan(settings: NodeSettings, reaction_s: float, mode: PhyMode | None = None) -> Timing:
     """`reaction_s` bounds both the receiver's delay and the time needed to start a frame."""
     mode = mode or settings.mode
-    modes = [mode]
-    if settings.protocol == "private":
+    protocol, modes = settings.definition, [mode]
+    timed_octets, longest_octets = protocol.timed_octets(settings), protocol.longest_octets(settings)
+    if protocol.hops_codes:
         modes.append(_with_dps_code(mode))
     shortest_us = math.ceil(
-        max(m.tail_s(_timed_octets(settings)) + m.shr_s + 2 * reaction_s for m in modes) * 1e6
+        max(m.tail_s(timed_octets) + m.shr_s + 2 * reaction_s for m in modes) * 1e6
         + settings.send_grid_ticks / TICKS_PER_US
     )
     replies = [
@@ -61,7 +55,7 @@ def plan(settings: NodeSettings, reaction_s: float, mode: PhyMode | None = None)
     ]
     reply, peer_reply = reversed(replies) if settings.role == "responder" else replies
     # A report has no STS, and in SP3 it is the only one of these frames to have octets.
-    longest_tail_s = max(m.tail_s(_report_octets(settings)) for m in (*modes, mode.replace(sp=0)))
+    longest_tail_s = max(m.tail_s(longest_octets) for m in (*modes, mode.replace(sp=0)))
     slack = (
         ticks(longest_tail_s + reaction_s)
         + round(2 * settings.max_distance_m / METRES_PER_TICK)
@@ -71,21 +65,13 @@ def plan(settings: NodeSettings, reaction_s: float, mode: PhyMode | None = None)
     # Longer than the answer and the frame after it, so that a retry does not run into them.
     retry = 2 * max(own_turn, peer_turn)
     report = peer_turn + settings.retries * (retry + peer_turn)
-    timed_tail = ticks(mode.tail_s(_timed_octets(settings)))
+    timed_tail = ticks(mode.tail_s(timed_octets))
     return Timing(mode, reply, peer_reply, own_turn, peer_turn, retry, report, timed_tail)
 
 
 def exchange_s(settings: NodeSettings, reaction_s: float) -> float:
     """How long an exchange without losses takes at most, from its turn in the schedule."""
-    timing = plan(settings, reaction_s)
-    # Timed frames follow each other by a reply time. After any other, a whole turn may pass.
-    duration = timing.reply + timing.peer_reply + timing.peer_turn
-    if settings.protocol in ("sds", "ds"):
-        duration += timing.reply
-    if settings.protocol != "ds":
-        duration += timing.own_turn
-    if settings.is_protected:
-        duration += timing.own_turn + timing.peer_turn
+    duration = settings.definition.duration(settings, plan(settings, reaction_s))
     latency_s = 4 * HOST_LATENCY_S if settings.timestamps == "self" else 0
     return duration / TICKS_PER_SECOND + latency_s
 
@@ -107,27 +93,10 @@ def _reply(
             f"the {role}'s reply of {wanted_s * 1e6:g} us is too short for {mode.preamble} "
             f"symbols at {mode.data_rate}: the shortest reply that works is {shortest_us} us"
         )
-    if settings.dialect == "qorvo" and reply > ticks(_QORVO_MAX_REPLY_S):
+    longest_s = settings.definition.max_reply_s
+    if reply > longest_s * TICKS_PER_SECOND + 1:
         raise InputError(
-            f"the {role}'s reply of {reply / TICKS_PER_US:.0f} us is too long for the qorvo "
-            f"dialect's 32-bit timestamps: the longest is {_QORVO_MAX_REPLY_S * 1e6:.0f} us"
+            f"the {role}'s reply of {reply / TICKS_PER_US:.0f} us is too long for the "
+            f"{settings.dialect} dialect's timestamps: the longest is {longest_s * 1e6:.0f} us"
         )
     return reply
-
-
-def _header_octets(settings: NodeSettings) -> int:
-    is_extended = max((settings.address, *settings.peers)) > BROADCAST
-    return _EXTENDED_HEADER_OCTETS if is_extended else _SHORT_HEADER_OCTETS
-
-
-def _timed_octets(settings: NodeSettings) -> int:
-    if settings.dialect == "qorvo":
-        return _QORVO_TIMED_OCTETS
-    return _header_octets(settings) + 1 + EXCHANGE_OCTETS + FCS_OCTETS
-
-
-def _report_octets(settings: NodeSettings) -> int:
-    protection = OVERHEAD_OCTETS + _SESSION_OCTETS if settings.is_protected else 0
-    return (
-        _EXTENDED_HEADER_OCTETS + 1 + EXCHANGE_OCTETS + MAX_REPORT_OCTETS + protection + FCS_OCTETS
-    )

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._core import PhyMode
+from ..protocols import registry
 from ..timebase import SPEED_OF_LIGHT_M_S
 
 # A range weighs its arrival times by 1/2 and 1/2, or by 1/4, 1/2 and 1/4 when double-sided.
@@ -16,7 +17,7 @@ def range_bound_m(mode: PhyMode, snr_db: float, protocol: str = "ds") -> float:
     """The least standard deviation of a range from SYNC, in white noise with known clocks."""
     energy = mode.preamble * mode.pulses_per_symbol * 10 ** (snr_db / 10)
     arrival_s = 1 / (2 * math.pi * mode.rms_bandwidth_hz * math.sqrt(2 * energy))
-    weight = _DOUBLE_SIDED if protocol in ("ds", "sds") else _SINGLE_SIDED
+    weight = _DOUBLE_SIDED if registry.is_double_sided(protocol) else _SINGLE_SIDED
     return weight * arrival_s * SPEED_OF_LIGHT_M_S
 
 

@@ -14,7 +14,8 @@ from ..decoding.custom_method import load_method
 from ..errors import InputError
 from ..io.text import quoted
 from ..io.toml import Section
-from ..protocols.settings import MAX_DISTANCE_M, MAX_REPLY_S, PROTOCOLS
+from ..protocols import registry
+from ..protocols.settings import MAX_DISTANCE_M, MAX_REPLY_S
 from ..sim.channel.environment import MODEL_NAMES
 from ..sim.channel.links import MAX_SNR_DB
 from ..sim.channel.nodes import MAX_CLOCK_PPM
@@ -48,7 +49,7 @@ _READERS: dict[str, Callable[[Section, str], Any]] = {
     "distance_m": _number(0, MAX_DISTANCE_M),
     "preamble": _whole,
     "channel_model": _choice(*MODEL_NAMES),
-    "protocol": _choice(*PROTOCOLS),
+    "protocol": lambda values, key: values.text(key, choices=registry.names("native")),
     "clock_offset_ppm": _number(-2 * MAX_CLOCK_PPM, 2 * MAX_CLOCK_PPM),
     "method": _method,
     "receiver": _choice("coherent", "noncoherent"),

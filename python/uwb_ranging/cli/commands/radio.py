@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from ..._core import PhyMode, Receiver
 from ...io.pcap import open_pcap
 from ...io.range_log import RangeLog
+from ...protocols import registry
 from ...radios.native_output import native_output_to_stderr
 from ...radios.settings import RadioSettings
 from ...ranging.calibration.biases import load_calibration
@@ -85,7 +86,8 @@ def _save_the_air(
 
 def _linger_s(args: argparse.Namespace, chain: Record) -> float:
     """A responder that is done has yet to send its report, and some initiators to acknowledge."""
-    if args.role == "responder" or (args.role == "initiator" and args.protocol != "ds"):
+    protocol = registry.find(args.protocol, args.dialect)
+    if args.role == "responder" or (args.role == "initiator" and protocol.acknowledges_report):
         return float(chain[f"{args.role}_reply_s"]) + _LINGER_S
     return 0.0
 

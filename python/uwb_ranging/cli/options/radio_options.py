@@ -9,13 +9,13 @@ from ..._core import PhyMode
 from ...errors import InputError
 from ...io.output import check_output, is_stream
 from ...io.recording_writer import check_recording_output
+from ...protocols import registry
 from ...protocols.settings import ROLES, TIMESTAMPS
 from ...radios.settings import RadioSettings
 from . import phy_options, ranging_options
 from .method_options import add_method_options
 
 _HOST_REPLY_S = 0.1
-_QORVO_REPLY_S = 0.06  # its counters wrap after 67 ms
 _LONGEST_TIMED_OCTETS = 27
 _LISTENING_PREAMBLE = 64
 _CLOCK_OFFSET_PPM = 40.0  # the standard allows each crystal 20
@@ -100,7 +100,7 @@ def radio_settings(args: argparse.Namespace, mode: PhyMode) -> RadioSettings:
 
 def node_settings(args: argparse.Namespace, mode: PhyMode) -> dict[str, Any]:
     frame_s = mode.shr_s + mode.tail_s(_LONGEST_TIMED_OCTETS)
-    reply_s = _QORVO_REPLY_S if args.dialect == "qorvo" else _HOST_REPLY_S + round(frame_s, 3)
+    reply_s = registry.find(args.protocol, args.dialect).host_reply_s or _HOST_REPLY_S + round(frame_s, 3)
     return {
         **ranging_options.node_settings(args, default_reply_s=reply_s),
         **ranging_options.address_settings(args),

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from ...errors import InputError
-from ...protocols import settings
+from ...protocols import registry, settings
 from ...security.keys import LINK_KEY_VARIABLE
 from ..output import PrintedColumn
 
@@ -47,7 +47,7 @@ def add_ranging_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("ranging").add_argument
     add(
         "--protocol",
-        choices=settings.PROTOCOLS,
+        choices=registry.names(),
         default="ds",
         help="single-sided, symmetric, asymmetric double-sided (default), or on secret codes",
     )
@@ -58,7 +58,7 @@ def add_ranging_options(parser: argparse.ArgumentParser) -> None:
         help="the initiator's and the responder's turn-around, RMARKER to RMARKER",
     )
     add("--no-drift-correction", action="store_true", help="ignore the measured clock offset")
-    add("--dialect", choices=settings.DIALECTS, default="native", help="whose frames to use")
+    add("--dialect", choices=registry.dialects(), default="native", help="whose frames to use")
     add(
         "--retries",
         type=int,
@@ -121,7 +121,7 @@ def describe_adversary(summary: dict[str, Any]) -> str:
 def node_settings(args: argparse.Namespace, default_reply_s: float = 0.0) -> dict[str, Any]:
     """Keywords for `add_station`, the same at both ends. A reply of zero fits the mode."""
     initiator_reply_s, responder_reply_s = args.reply_us or (default_reply_s, default_reply_s)
-    if args.key_file and args.protocol != "private" and not args.sp:
+    if args.key_file and not registry.find(args.protocol, args.dialect).hops_codes and not args.sp:
         raise InputError("--key-file protects nothing without --protocol private or --sp 1 to 3")
     return {
         "protocol": args.protocol,

@@ -7,7 +7,7 @@ from ...timebase import TICKS_PER_SECOND
 from ..adaptation import LADDER, SHORT, Adaptation
 from ..estimate import Intervals, blank_record, measure, quality_of
 from ..mac_link import Failed, MacLink, acknowledgement, step_of
-from ..messages import EXCHANGE_MODULUS, POLLS, Report, Step, exchange_tag
+from ..messages import EXCHANGE_MODULUS, Report, Step, exchange_tag
 from ..schedule import turns
 from ..tasks import Heard, Message, Task, Wait
 from ..timing import Timing
@@ -18,11 +18,11 @@ from .protection import Terms
 
 
 class Initiator:
-    def __init__(self, link: MacLink, data: UserData) -> None:
+    def __init__(self, link: MacLink, data: UserData, poll: Step) -> None:
         self._link, self._data = link, data
         self._settings = settings = link.settings
-        self._poll = POLLS[settings.protocol]
-        self._inviter = Inviter(link) if settings.is_protected else None
+        self._poll = poll
+        self._inviter = Inviter(link, poll) if settings.is_protected else None
         # After a restart, a responder must not take new exchanges for repeats of the old ones.
         is_seeded = settings.seed is not None
         self._first_tag = 0 if is_seeded else link.random.randrange(EXCHANGE_MODULUS)
@@ -62,7 +62,7 @@ class Initiator:
     def _blank_record(self, number: int, peer: int, timing: Timing) -> Message:
         record = blank_record(self._settings, number, self._settings.address, peer, self._link.now)
         record["preamble"] = timing.mode.preamble
-        if self._settings.protocol == "private":
+        if self._settings.definition.hops_codes:
             record["dps_codes"] = None
         return record
 

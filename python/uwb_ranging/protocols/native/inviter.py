@@ -8,7 +8,7 @@ from ...errors import InputError
 from ...mac.frames import BROADCAST, FrameType, MacFrame, MalformedFrame
 from ...security.frame_security import OVERHEAD_OCTETS
 from ..mac_link import MacLink, acknowledges, step_of
-from ..messages import POLLS, Invitation, Setup, Step
+from ..messages import Invitation, Setup, Step
 from ..tasks import Task, Wait
 from ..timing import TICKS_PER_US, Timing
 from .exchange import Exchange
@@ -18,9 +18,8 @@ _TURNS_PER_EXCHANGE = 3  # of each end, before the report's retries
 
 
 class Inviter:
-    def __init__(self, link: MacLink) -> None:
-        self._link = link
-        self._poll = POLLS[link.settings.protocol]
+    def __init__(self, link: MacLink, poll: Step) -> None:
+        self._link, self._poll = link, poll
         self._protection = Protection(link.settings)
         if link.settings.group:
             self._check_group(link.settings.peers)
@@ -49,7 +48,7 @@ class Inviter:
         return Setup(self._poll, number, sts_frame, _whole_us(timing.own_turn), invitations)
 
     def _draw_codes(self) -> tuple[int, int] | None:
-        if self._link.settings.protocol != "private":
+        if not self._link.settings.definition.hops_codes:
             return None
         out, back = self._link.random.sample(DPS_CODES, 2)
         return out, back

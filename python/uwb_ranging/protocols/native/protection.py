@@ -50,7 +50,7 @@ def timed_frames(poll: Step) -> int:
 
 class Protection:
     def __init__(self, settings: NodeSettings) -> None:
-        self._needs_codes = settings.protocol == "private"
+        self._needs_codes = settings.definition.hops_codes
         self._sts_iv = parse_iv(settings.sts_iv) if settings.mode.sp else None
         sts_key = load_sts_key(settings.sts_key) if settings.mode.sp else None
         self.security = _frame_security(
