@@ -75,36 +75,12 @@ parameters:
     default: '0'
     hide: ${ 'none' if frequency_hz else 'part' }
 
+# No asserts: GRC shows the message with which PhyMode refuses this value.
 value: |-
     ${ uwb_ranging.PhyMode(
         channel=channel, code=code or None, prf=prf or None, preamble=preamble,
         data_rate=data_rate, sfd=sfd, sp=sp, fast_phr=fast_phr,
         chip_rate_hz=chip_rate_hz, frequency_hz=frequency_hz or None) }
-
-asserts:
-- ${ "Channels run from 0 to 15, and codes to 24" and (0 <= channel <= 15 and 0 <= code <= 24) }
-- >-
-    ${ "This code is not assigned to this channel" and (not code or
-    uwb_ranging.PhyMode(channel=channel, code=code, any_code=True).code_is_assigned) }
-- >-
-    ${ "Codes 1 to 8 need PRF 4 or 16, and codes 9 to 24 need PRF 64" and (prf in ((0, 4, 16, 64) if
-    not code else (0, 64) if code > 8 else (0, 4, 16))) }
-- >-
-    ${ "The preamble must have a listed length" and (preamble in (16, 32, 64, 128, 256, 512, 1024,
-    1536, 2048, 4096)) }
-- >-
-    ${ "PRF 4 allows neither 4096 symbols nor 27 Mb/s" and (prf != 4 or preamble != 4096 and
-    data_rate != '27M') }
-- ${ "1.7 Mb/s needs PRF 4" and (data_rate != '1.7M' or prf == 4) }
-- >-
-    ${ "An STS or a fast PHR needs PRF 64 and a code from 9" and (not (sp or fast_phr) or prf in (0,
-    64) and not 1 <= code <= 8) }
-- ${ "The STS settings are SP0 to SP3" and (0 <= sp <= 3) }
-- ${ "A fast PHR needs the data rate 6.8 Mb/s" and (not fast_phr or data_rate == '6.8M') }
-- ${ "The chip rate must be 0.1e6 to 499.2e6" and (0.1e6 <= chip_rate_hz <= 499.2e6) }
-- >-
-    ${ "The frequency must lie between the chip rate and 100 GHz" and (not frequency_hz or
-    chip_rate_hz <= frequency_hz <= 100e9) }
 
 templates:
     imports: from gnuradio import uwb_ranging

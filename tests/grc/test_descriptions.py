@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import re
 import subprocess
 import sys
 import textwrap
@@ -164,24 +165,12 @@ def assert_agreement(block, cases, build):
     assert {passes for _, passes, _ in results} == {False, True}
 
 
-def test_the_modes_asserts_agree_with_phy_mode():
+@pytest.mark.parametrize("field", _core.MODE_FIELDS, ids=lambda field: field.name)
+def test_the_mode_block_passes_on_every_field(field):
     block = new_flowgraph().get_block(MODE_ID)
-    value = compile(block.value, "value", "eval")
-    cases = combinations(
-        channel=(-1, 4, 5, 16),
-        code=range(-1, 26),
-        prf=(0, 4, 16, 32, 64),
-        preamble=(64, 100, 4096),
-        data_rate=block.params["data_rate"].options,
-        sp=(0, 3, 4),
-        fast_phr=(False, True),
-    )
-    cases += combinations(channel=range(16), code=range(25), sfd=block.params["sfd"].options)
-    cases += combinations(
-        chip_rate_hz=(0, 0.09e6, 0.1e6, 10e6, 499.2e6, 500e6, float("nan")),
-        frequency_hz=(-1, 0, 1e6, 10e6, 100e9, 101e9, float("nan")),
-    )
-    assert_agreement(block, cases, lambda names: eval(value, names))
+    assert f"{field.name}={field.name}" in block.value
+    assert re.search(rf"{field.name}='?\${{{field.name}}}", block.templates["var_make"])
+    assert getattr(block.parent.namespace[MODE_ID], field.name) == getattr(PhyMode(), field.name)
 
 
 @pytest.mark.parametrize("name", ["receiver", "frame_detector"])
@@ -210,6 +199,19 @@ def test_the_receivers_asserts_agree_with_the_receiver(name):
     assert_agreement(add_block(new_flowgraph(), name), cases, build)
 
 
-def test_an_impossible_mode_turns_the_block_red_and_says_why():
-    messages = errors(new_flowgraph(code=9, prf=16).get_block(MODE_ID))
-    assert any("codes 9 to 24 need PRF 64" in message for message in messages)
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"code": 9, "prf": 16}, "code 9 cannot be used at 16 MHz PRF"),
+        ({"code": 1}, "not assigned to channel 5"),
+        ({"preamble": 100}, "100 symbols does not exist"),
+        ({"data_rate": "1.7M"}, "does not exist at 16 MHz PRF"),
+        ({"code": 3, "sp": 1}, "needs 64 MHz PRF"),
+        ({"fast_phr": True}, "the fast PHR needs"),
+        ({"chip_rate_hz": 500e6}, "the chip rate is"),
+        ({"frequency_hz": 1e6}, "the carrier frequency is"),
+    ],
+)
+def test_an_impossible_mode_turns_the_block_red_and_says_why(settings, cause):
+    messages = errors(new_flowgraph(**settings).get_block(MODE_ID))
+    assert any(cause in message for message in messages)

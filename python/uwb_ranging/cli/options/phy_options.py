@@ -2,11 +2,17 @@
 
 import argparse
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ..._core import PhyMode
+from ..._core import MODE_FIELDS, PhyMode
 from ...errors import InputError
 from ..output import warn
+
+if TYPE_CHECKING:
+    from ..._core import ModeField
+
+# Naming one of these means more than its value, as for transmitting or against a recording.
+_NONE_UNLESS_GIVEN = ("channel", "chip_rate_hz")
 
 
 def _number_or_auto(text: str) -> int | str:
@@ -16,27 +22,30 @@ def _number_or_auto(text: str) -> int | str:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number") from None
 
 
+def option_of(field: "ModeField") -> str:
+    """The name under which argparse keeps a field's option."""
+    return field.name.removesuffix("_hz")
+
+
 def add_phy_options(parser: argparse.ArgumentParser, *, preamble: int = 1024) -> None:
     add = parser.add_argument_group("PHY").add_argument
-    add("--channel", type=int, metavar="N", help="0 to 15 (default: 5)")
-    add("--code", type=_number_or_auto, metavar="N", help="1 to 24 (default: the channel's first)")
-    add("--prf", type=int, choices=(4, 16, 64), help="mean PRF in MHz (default: follows the code)")
-    add(
-        "--preamble",
-        type=_number_or_auto,
-        default=preamble,
-        metavar="N",
-        help=f"SYNC symbols, 16 to 4096 (default: {preamble})",
-    )
-    add("--data-rate", default="850k", metavar="RATE", help="110k, 850k (default), 1.7M, 6.8M, 27M")
-    add("--sfd", default="ieee", help="ieee (default), 4z1, 4z2, 4z3, 4z4 or decawave")
-    add("--fast-phr", action="store_true", help="send the PHR at 6.8M, an option of 802.15.4z")
-    add("--sp", type=int, choices=range(4), default=0, help="STS packet configuration (default: 0)")
+    for field in MODE_FIELDS:
+        option = "--" + option_of(field).replace("_", "-")
+        if field.type is bool:
+            add(option, action="store_true", help=field.help)
+            continue
+        default = preamble if field.name == "preamble" else field.default
+        shown = f"{default / 1e6:g}e6" if field.name.endswith("_hz") and default else default
+        add(
+            option,
+            type=_number_or_auto if field.type is int else field.type,
+            default=None if field.name in _NONE_UNLESS_GIVEN else default,
+            metavar="HZ" if field.name.endswith("_hz") else "NAME" if field.type is str else "N",
+            help=field.help if default is None else f"{field.help} (default: {shown})",
+        )
     add("--sts-key-file", metavar="FILE", help="the STS key, as 32 hex digits")
     add("--sts-iv", metavar="HEX", help="the 16 octets of the STS's V")
     add("--sample-rate", type=float, metavar="HZ", help="default: 998.4e6, more on wide channels")
-    add("--chip-rate", type=float, metavar="HZ", help="499.2e6; any other is outside the standard")
-    add("--frequency", type=float, metavar="HZ", help="carrier (default: the channel's)")
     add("--receiver", choices=("coherent", "noncoherent"), default="coherent")
 
 
@@ -50,15 +59,13 @@ def phy_mode(
     the mode at its default for the caller to vary. `defaults` are `PhyMode` settings for the
     options that are None."""
     settings = dict(defaults or {})
-    for name in ("channel", "code", "prf", "preamble", "data_rate", "sfd", "sp", "fast_phr"):
+    for field in MODE_FIELDS:
+        name = option_of(field)
         value = getattr(args, name)
         if value == "auto" and name not in auto:
             raise InputError(f"--{name.replace('_', '-')} auto is not available in {args.command}")
         if value not in (None, "auto"):
-            settings[name] = value
-    for name in ("chip_rate", "frequency"):
-        if getattr(args, name) is not None:
-            settings[f"{name}_hz"] = getattr(args, name)
+            settings[field.name] = value
 
     # A code that does not belong to a named channel is a mistake. With no channel named, the
     # user may not care about one, as when printing chips.
