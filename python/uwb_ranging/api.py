@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _core
 from ._core import FIRST_PATH_METHODS, PhyMode, fcs
 from .decoding.custom_method import CustomMethod, load_method
+from .decoding.settings import ReceiverSettings
 from .errors import InputError
 from .positioning.locator import Locator
 from .security.keys import KeySource
@@ -187,7 +188,7 @@ def receive(
     """Every whole frame in a gapless stretch of complex samples, those with a bad FCS too."""
     verifier = StsVerifier(sts_key, sts_iv) if mode.sp else None
     rate_hz = _rate_hz(mode, sample_rate_hz)
-    kernels = _core.Receiver(mode, rate_hz, receiver=receiver, method=_method(method))
+    kernels = ReceiverSettings(receiver, _method(method)).kernels(mode, rate_hz)
     return [
         _frame(found, None if verifier is None else verifier.check(found))
         for found in kernels.decode(_complex("the samples", samples))
@@ -206,12 +207,18 @@ def find_first_path(
 ) -> FirstPath | None:
     """None if the response holds only noise. `energy` is for the non-coherent receiver's."""
     taps, chosen = _complex("the response", cir), _method(method)
-    about: dict[str, Any] = {"noise_power": noise_power, "tap_s": tap_s, "pulse_s": pulse_s}
     found: Sequence[float] | None
     if isinstance(chosen, str):
-        found = _core.find_first_path(taps, method=chosen, energy=energy, **about)
+        found = _core.find_first_path(
+            taps,
+            method=chosen,
+            noise_power=noise_power,
+            tap_s=tap_s,
+            pulse_s=pulse_s,
+            energy=energy,
+        )
     else:
-        found = chosen(taps, energy=energy, **about)
+        found = chosen(taps, noise_power, tap_s, pulse_s, energy)
     return None if found is None else FirstPath(*found[:3])
 
 

@@ -79,6 +79,13 @@ def test_calibration_is_subtracted(tmp_path):
     assert [r["distance_m"] for r in records] == [pytest.approx(9.5, abs=0.02)] * 3
 
 
+def test_a_flowgraph_refuses_a_calibrated_range_past_the_maximum():
+    records, calibration = [], Calibration({"1": Bias(0.2), "2": Bias(0.3)})
+    top, *_ = link(on_range=records.append, calibration=calibration, max_distance_m=9)
+    top.run()
+    assert [(r["status"], r["distance_m"]) for r in records] == [("implausible_range", None)] * 3
+
+
 def test_failing_callback_ends_the_run_and_is_kept():
     top, a, _ = link(on_range=lambda record: 1 / 0)
     top.run()

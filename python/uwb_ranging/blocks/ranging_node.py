@@ -1,7 +1,6 @@
 """The ranging protocols as a block. docs/ranging.md describes the ports and the settings."""
 
 import logging
-import os
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -47,8 +46,9 @@ class ranging_node(gr.basic_block):
         **settings: Any,
     ) -> None:
         gr.basic_block.__init__(self, name="ranging_node", in_sig=None, out_sig=None)
-        self._node = self._make_node(NodeSettings(mode, role, protocol, **settings))
-        self._calibration = _loaded(calibration)
+        self._node = self._make_node(
+            NodeSettings(mode, role, protocol, calibration=calibration, **settings)
+        )
         self._on_range = on_range
         self._bursts = self._dropped = 0
         self._error: Exception | None = None
@@ -129,8 +129,6 @@ class ranging_node(gr.basic_block):
 
     def _perform(self, action: Action) -> None:
         port, fields = action
-        if port == "ranges" and self._calibration is not None:
-            fields = self._calibration.apply(fields)
         self._send(port, fields)
         if port == "tx":
             self._bursts += 1
@@ -147,11 +145,3 @@ class ranging_node(gr.basic_block):
             self._outlets[port].send(fields)
         else:
             self.message_port_pub(_OUTPUTS[port], to_message(fields))
-
-
-def _loaded(calibration: Any) -> Any:
-    if not isinstance(calibration, str | os.PathLike):
-        return calibration
-    from ..ranging.calibration.biases import load_calibration
-
-    return load_calibration(calibration) if calibration else None

@@ -1,13 +1,11 @@
 """What `uwb-ranging radio` prints and logs."""
 
 import argparse
-import math
 import statistics
 from collections import Counter, deque
 from typing import Any
 
 from ..io.range_log import RangeLog
-from ..ranging.range_gate import RangeGate
 from .frame_record import FRAME_COLUMNS, frame_record
 from .options.ranging_options import RANGE_COLUMNS
 from .output import Printer, print_json, warn
@@ -31,13 +29,12 @@ class RadioOutput:
         self._printer = Printer(
             args.json, FRAME_COLUMNS if args.role == "listen" else RANGE_COLUMNS
         )
-        self._gate = RangeGate(args.max_distance if args.calibration else math.inf)
         self._statuses: Counter[str] = Counter()
         self._recent_m: deque[float] = deque(maxlen=_SUMMARISED_RANGES)
         self._warned: set[str] = set()
 
     def range(self, measured: Record) -> None:
-        record = self._gate.check(measured) | self._setup
+        record = measured | self._setup
         self.exchanges += 1
         self._statuses[record["status"]] += 1
         if record["status"] == "ok":

@@ -20,6 +20,7 @@ from typing import Any, TypeVar
 from .._core import PREAMBLE_LENGTHS, PhyMode, Receiver, add_seconds
 from ..io.recording import Recording
 from ..io.sigmf_meta import Stretch
+from .settings import ReceiverSettings
 
 CHUNK_SAMPLES = 1 << 23
 MAX_THREADS = 32
@@ -93,18 +94,19 @@ def _in_order(function: Callable[[_T], _R], tasks: Iterable[_T], threads: int) -
 
 
 class Decoder:
-    """Listens for each of `modes`. `options` go to `_core.Receiver`."""
+    """Listens for each of `modes`."""
 
     def __init__(
         self,
         modes: Sequence[PhyMode],
         sample_rate_hz: float,
+        settings: ReceiverSettings | None = None,
         *,
         threads: int | None = None,
-        **options: Any,
     ) -> None:
         self.samples = 0  # searched so far
-        self._modes, self._rate_hz, self._options = modes, sample_rate_hz, options
+        self._modes, self._rate_hz = modes, sample_rate_hz
+        self._settings = settings or ReceiverSettings()
         self._threads = min(threads or usable_cores(), MAX_THREADS)
         self._teams = [self._new_team()]  # a team has a receiver for each mode, and one thread
         self._idle = deque(self._teams)
@@ -128,7 +130,7 @@ class Decoder:
         return sum((Counter(receiver.rejections()) for receiver in receivers), Counter())
 
     def _new_team(self) -> list[Receiver]:
-        return [Receiver(mode, self._rate_hz, **self._options) for mode in self._modes]
+        return [self._settings.kernels(mode, self._rate_hz) for mode in self._modes]
 
     def _search_mapped(
         self, recording: Recording, stretches: Iterable[Stretch]

@@ -12,6 +12,8 @@ from .._core import PhyMode
 from ..blocks.receiver import receiver
 from ..blocks.soapy_radio import soapy_radio
 from ..blocks.uhd_adapter import uhd_adapter
+from ..decoding.settings import ReceiverSettings
+from ..protocols.settings import NodeSettings
 from ..protocols.timing import HOST_LATENCY_S
 from ..radios.base_block import radio_block
 from ..radios.native_output import surviving_termination
@@ -47,11 +49,16 @@ class RadioFlowgraph:
         else:
             self._front = self.radio = soapy_radio(**dataclasses.asdict(settings), timed=timed)
 
-    def add_station(self, mode: PhyMode, on_range: Callback, **settings: Any) -> Any:
+    def add_station(self, node: NodeSettings, search: ReceiverSettings, on_range: Callback) -> Any:
         """Returns the ranging node."""
-        on_range = self._runner.deferred(on_range)
         self._station = station = add_station(
-            self._top, mode, self.radio.sample_rate_hz, on_range=on_range, **settings
+            self._top,
+            sample_rate_hz=self.radio.sample_rate_hz,
+            receiver=search.receiver,
+            method=search.method,
+            max_clock_offset_ppm=search.max_clock_offset_ppm,
+            on_range=self._runner.deferred(on_range),
+            **node.keywords(),
         )
         self._receiver = station.receiver
         self.add_sink(station.receiver)
@@ -59,8 +66,11 @@ class RadioFlowgraph:
         self._top.msg_connect(self._front, "faults", station.node, "in")
         return station.node
 
-    def add_listener(self, mode: PhyMode, **settings: Any) -> None:
-        self._receiver = receiver(mode, self.radio.sample_rate_hz, **settings)
+    def add_listener(
+        self, mode: PhyMode, search: ReceiverSettings, sts_key: bytes | None, sts_iv: bytes | None
+    ) -> None:
+        rate_hz = self.radio.sample_rate_hz
+        self._receiver = receiver(mode, rate_hz, sts_key=sts_key, sts_iv=sts_iv, **vars(search))
         self.add_sink(self._receiver)
 
     def add_sink(self, block: Any) -> None:

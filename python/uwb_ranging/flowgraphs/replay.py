@@ -11,14 +11,12 @@ from ..blocks.recording_source import RecordingPlayer
 from ..io.recording import Recording
 
 
-def replay(
-    recording: Recording, mode: PhyMode, sample_rate_hz: float, **options: Any
-) -> list[dict[str, Any]]:
-    """Every frame that a `receiver` block with these `options` sends, failed ones too."""
+def replay(recording: Recording, mode: PhyMode, sample_rate_hz: float) -> list[dict[str, Any]]:
+    """Every frame that a `receiver` block sends, failed ones too."""
     top = gr.top_block("replay")
     source = RecordingPlayer(recording, sample_rate_hz)
     sample_format = recording.metadata.sample_type.raw_format
-    listener = receiver(mode, sample_rate_hz, sample_format=sample_format, **options)
+    listener = receiver(mode, sample_rate_hz, sample_format=sample_format)
     store = blocks.message_debug()
     top.connect(source, listener)
     top.msg_connect(listener, "out", store, "store")

@@ -66,7 +66,6 @@ def wire(top: gr.top_block, station: Station) -> None:
 
 def exchange_s(mode: PhyMode, **node_settings: Any) -> float:
     """How long one exchange without losses takes at most: the least slot of a schedule."""
-    node_settings.pop("calibration", None)
     return timing.exchange_s(NodeSettings(mode, **node_settings), min_reaction_s(mode))
 
 

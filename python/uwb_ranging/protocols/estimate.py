@@ -9,7 +9,7 @@ from ..ranging import formulas
 from ..timebase import METRES_PER_TICK, SPEED_OF_LIGHT_M_S, TICKS_PER_SECOND, from_ticks
 from .mac_link import Failed
 from .messages import Quality
-from .settings import NodeSettings
+from .settings import LATENCY_CHIPS, NodeSettings
 from .tasks import Heard, Message
 
 _ROUNDING_S = 1 / (TICKS_PER_SECOND * math.sqrt(12))
@@ -18,7 +18,6 @@ _WORST_OFFSET_PPM = 100
 _CRYSTAL_SIGMA_PPM = 20 * math.sqrt(2 / 3)  # between two crystals, each anywhere within 20 ppm
 _TUNING_ERROR_PPM = 0.5  # a synthesiser's steps move the carrier, but not the sample clock
 _PATH_CHANGE_S = 60e-9  # two frames on one channel may be timed on different paths
-_LATENCY_CHIPS = 512  # what the filters of a radio without calibration may add
 _OVERCORRECTION_CHIPS = 16
 
 
@@ -155,7 +154,7 @@ def check_plausible(settings: NodeSettings, distance_m: float, sigma_s: float) -
     chip_m = SPEED_OF_LIGHT_M_S / settings.mode.chip_rate_hz
     margin_m = _SIGMAS * sigma_s * SPEED_OF_LIGHT_M_S
     least_m = -_OVERCORRECTION_CHIPS * chip_m - margin_m
-    most_m = settings.max_distance_m + _LATENCY_CHIPS * chip_m + margin_m
+    most_m = settings.reach_m + LATENCY_CHIPS * chip_m + margin_m
     if not (least_m <= distance_m <= most_m and margin_m < math.inf):
         raise Failed("implausible_range")
 

@@ -2,7 +2,7 @@
 
 import random
 from collections import deque
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from .._core import PhyMode
 from ..mac.frames import FrameType, MacFrame
@@ -81,12 +81,27 @@ class MacLink:
     def emit(self, port: str, message: Message) -> None:
         self.actions.append(Action(port, message))
 
-    def frame(self, kind: FrameType, destination: int, payload: bytes, **flags: Any) -> MacFrame:
+    def frame(
+        self,
+        kind: FrameType,
+        destination: int,
+        payload: bytes,
+        *,
+        ack_request: bool = False,
+        pending: bool = False,
+    ) -> MacFrame:
         """The next frame from this node."""
         self._sequence = (self._sequence + 1) % 256
         own = self.settings
         return MacFrame(
-            kind, self._sequence, own.pan_id, destination, own.address, payload, **flags
+            kind,
+            self._sequence,
+            own.pan_id,
+            destination,
+            own.address,
+            payload,
+            ack_request=ack_request,
+            pending=pending,
         )
 
     def is_for_us(self, frame: MacFrame) -> bool:

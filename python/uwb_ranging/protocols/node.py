@@ -6,6 +6,7 @@ from typing import Any
 
 from .._core import PhyMode
 from ..mac.frames import BROADCAST, MalformedFrame, parse, parse_address
+from ..ranging.range_gate import RangeGate
 from ..timebase import Time, from_ticks, to_ticks
 from .loopback import Loopback
 from .mac_link import MacLink
@@ -46,6 +47,7 @@ class Node:
         self._link = MacLink(settings, reaction_s)
         self._data = UserData(self._link)
         self._role = (role or self._make_role)(self._link)
+        self._gate = RangeGate(settings.max_distance_m if settings.calibration else math.inf)
         self._has_started = False
         self.is_finished = False  # whether a node that starts exchanges has done the last
 
@@ -74,7 +76,7 @@ class Node:
             self._role.overhear(heard)
         self._data.wake()
         actions, link.actions = link.actions, []
-        return actions
+        return [self._checked(action) for action in actions]
 
     def queue_payload(self, message: Mapping[str, Any]) -> None:
         """User data, for its `destination`, else an initiator's only peer, else everyone."""
@@ -102,6 +104,14 @@ class Node:
     @property
     def undelivered(self) -> int:
         return self._data.undelivered
+
+    def _checked(self, action: Action) -> Action:
+        """Whatever its protocol, a range is calibrated and then gated before it leaves."""
+        if action.port != "ranges":
+            return action
+        calibration = self._link.settings.calibration
+        record = calibration.apply(action.message) if calibration else action.message
+        return Action("ranges", self._gate.check(record))
 
     def _run_role(self) -> Task[None]:
         yield from self._role.run()

@@ -1,8 +1,9 @@
 """A ranging node's settings, validated once."""
 
+import os
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
@@ -11,6 +12,7 @@ from .._core import PhyMode
 from ..errors import InputError
 from ..mac.frames import BROADCAST, parse_address
 from ..security.keys import KeySource
+from ..timebase import SPEED_OF_LIGHT_M_S
 from . import registry
 
 ROLES = ("initiator", "responder", "loopback")
@@ -18,6 +20,7 @@ TIMESTAMPS = ("timed", "self")
 INITIATOR_ADDRESS, RESPONDER_ADDRESS = 1, 2
 PAN_ID = 0xDECA
 MAX_DISTANCE_M = 10_000.0
+LATENCY_CHIPS = 512  # what the filters of a radio without calibration may add
 MAX_REPLY_S = 10.0
 RETRIES = 3
 _MAX_RETRIES = 7  # the standard's limit
@@ -56,6 +59,7 @@ class NodeSettings:
     max_distance_m: float = MAX_DISTANCE_M
     send_grid_ticks: int = 1
     seed: int | None = None
+    calibration: Any = None  # a file, or the `Calibration` that was loaded from one
 
     def __post_init__(self) -> None:
         self._check_values()
@@ -66,6 +70,10 @@ class NodeSettings:
         if self.role == "initiator" and self.schedule is None:
             self._check_peers()
         self._check_combinations()
+        if isinstance(self.calibration, str | os.PathLike):
+            from ..ranging.calibration.biases import load_calibration  # needs the file readers
+
+            self.calibration = load_calibration(self.calibration) if self.calibration else None
 
     @cached_property
     def definition(self) -> registry.RangingProtocol:
@@ -74,6 +82,20 @@ class NodeSettings:
     @property
     def is_protected(self) -> bool:
         return self.definition.is_protected(self)
+
+    @cached_property
+    def reach_m(self) -> float:
+        """The longest range before calibration, which sets the timeouts.
+
+        A bias within `LATENCY_CHIPS` is allowed for anyway.
+        """
+        bias_m = self.calibration.largest_bias_m() if self.calibration else 0.0
+        latency_m = LATENCY_CHIPS * SPEED_OF_LIGHT_M_S / self.mode.chip_rate_hz
+        return self.max_distance_m + (bias_m if bias_m > latency_m else 0.0)
+
+    def keywords(self) -> dict[str, Any]:
+        """For the `ranging_node` block."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def _check_values(self) -> None:
         if not isinstance(self.mode, PhyMode):

@@ -42,7 +42,10 @@ def plan(settings: NodeSettings, reaction_s: float, mode: PhyMode | None = None)
     """`reaction_s` bounds both the receiver's delay and the time needed to start a frame."""
     mode = mode or settings.mode
     protocol, modes = settings.definition, [mode]
-    timed_octets, longest_octets = protocol.timed_octets(settings), protocol.longest_octets(settings)
+    timed_octets, longest_octets = (
+        protocol.timed_octets(settings),
+        protocol.longest_octets(settings),
+    )
     if protocol.hops_codes:
         modes.append(_with_dps_code(mode))
     shortest_us = math.ceil(
@@ -58,7 +61,7 @@ def plan(settings: NodeSettings, reaction_s: float, mode: PhyMode | None = None)
     longest_tail_s = max(m.tail_s(longest_octets) for m in (*modes, mode.replace(sp=0)))
     slack = (
         ticks(longest_tail_s + reaction_s)
-        + round(2 * settings.max_distance_m / METRES_PER_TICK)
+        + round(2 * settings.reach_m / METRES_PER_TICK)
         + (ticks(HOST_LATENCY_S) if settings.timestamps == "self" else 0)
     )
     own_turn, peer_turn = (round(r * _REPLY_TOLERANCE) + slack for r in (reply, peer_reply))

@@ -1,8 +1,8 @@
-"""The last check on a radio's ranges, for timing faults that no driver reported.
+"""The last check on a node's ranges, for timing faults that no driver reported.
 
 Samples that vanish unnoticed, or a response that leaves late, shift a range by half the time
-lost: 150 km for each millisecond. A node refuses the grossest, but must leave room for its radio's
-latency. What remains shows after calibration, or as a leap that nothing could have moved.
+lost: 150 km for each millisecond. A protocol refuses the grossest, but must leave room for the
+radio's latency. What remains shows after calibration, or as a leap that nothing could have moved.
 """
 
 import math

@@ -6,8 +6,9 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
-from ..._core import PhyMode
+from ..._core import MODE_FIELDS, PhyMode
 from ...decoding.frames import MAX_THREADS, Decoder, FrameMessage
+from ...decoding.settings import ReceiverSettings
 from ...errors import InputError
 from ...io.output import is_stream
 from ...io.pcap import open_pcap
@@ -22,7 +23,7 @@ from ..frame_record import FRAME_COLUMNS, frame_record
 from ..main import EXIT_INTERRUPTED
 from ..options.decode_modes import DEFAULT_PREAMBLE, modes_and_rate
 from ..options.method_options import add_method_options, check_method, method, saving_responses
-from ..options.phy_options import add_phy_options
+from ..options.phy_options import add_phy_options, option_of
 from ..output import Printer, warn
 from ..output_files import check_output_files
 
@@ -43,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_phy_options(parser, preamble=DEFAULT_PREAMBLE)
     add_method_options(parser)
     # None tells an option that was left out from one that was given its default value.
-    parser.set_defaults(preamble=None, data_rate=None, sfd=None, sp=None, fast_phr=None)
+    parser.set_defaults(**dict.fromkeys(map(option_of, MODE_FIELDS)))
 
 
 def _check_arguments(args: argparse.Namespace) -> None:
@@ -133,14 +134,9 @@ def run(args: argparse.Namespace) -> int:
         recording = files.enter_context(open_recording(args.file, args.format, warn=warn))
         modes, rate_hz = modes_and_rate(args, recording.metadata)
         verifier = _verifier(args, modes[0])
-        decoder = Decoder(
-            modes,
-            rate_hz,
-            threads=args.threads if isinstance(chosen, str) else 1,  # a user's code may hold state
-            receiver=args.receiver,
-            method=chosen,
-            any_sfd=args.sfd == "auto",
-        )
+        settings = ReceiverSettings(args.receiver, chosen, any_sfd=args.sfd == "auto")
+        threads = args.threads if isinstance(chosen, str) else 1  # a user's code may hold state
+        decoder = Decoder(modes, rate_hz, settings, threads=threads)
         listing = _Listing(args, files)
         frames = files.enter_context(contextlib.closing(decoder.frames(recording)))
         try:

@@ -13,7 +13,7 @@ from ...io.samples import RAW_FORMATS, raw_format_of
 from ...io.text import quoted
 from ...security.sts import StsSequence
 from ..options.phy_options import add_phy_options, phy_mode, sample_rate_hz
-from ..options.ranging_options import sts_settings
+from ..options.ranging_options import sts_secret
 from ..output import Printer, print_json, warn
 
 
@@ -69,8 +69,8 @@ def run(args: argparse.Namespace) -> int:
     if args.output == "-" and (args.chips or args.json):
         raise InputError("-o - takes stdout, so it cannot go with --chips or --json")
     mode = phy_mode(args)
-    secret = sts_settings(args)
-    sts = StsSequence(secret["sts_key"], secret["sts_iv"]).next_signs() if mode.sp else None
+    secret = sts_secret(args)
+    sts = StsSequence(secret.key, secret.iv).next_signs() if mode.sp else None
     chips, rmarker = frame_chips(mode, _psdu(args.psdu, mode), args.ranging, sts)
     if args.output is not None:
         _write(args, mode, chips, rmarker)

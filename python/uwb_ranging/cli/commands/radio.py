@@ -6,18 +6,19 @@ import logging
 import math
 import os
 import sys
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-from ..._core import PhyMode, Receiver
+from ..._core import PhyMode
+from ...decoding.settings import ReceiverSettings
 from ...io.pcap import open_pcap
 from ...io.range_log import RangeLog
-from ...protocols import registry
+from ...protocols import timing
+from ...protocols.settings import NodeSettings
 from ...radios.native_output import native_output_to_stderr
 from ...radios.settings import RadioSettings
-from ...ranging.calibration.biases import load_calibration
 from ..main import EXIT_BAD_INPUT
 from ..options import method_options, radio_options
-from ..options.ranging_options import sts_settings
+from ..options.ranging_options import StsSecret, sts_secret
 from ..output import warn
 from ..radio_report import RadioOutput, Record
 
@@ -28,6 +29,15 @@ if TYPE_CHECKING:
 _LINGER_S = 0.25
 
 add_arguments = radio_options.add_radio_options
+
+
+class _Chain(NamedTuple):
+    """The settings of what runs behind the radio."""
+
+    mode: PhyMode
+    sts: StsSecret
+    receiver: ReceiverSettings
+    node: NodeSettings | None  # None when only listening
 
 
 class _Formatter(logging.Formatter):
@@ -47,25 +57,14 @@ def _setup_of(args: argparse.Namespace, mode: PhyMode, settings: RadioSettings) 
     }
 
 
-def _chain_settings(args: argparse.Namespace, mode: PhyMode, setup: Record) -> Record:
-    """Of the station, or of the listening receiver."""
-    from ...flowgraphs.station import exchange_s
+def _node_settings(args: argparse.Namespace, mode: PhyMode, setup: Record) -> NodeSettings:
+    from ..._blocks import min_reaction_s
 
-    if args.role == "listen":
-        return dict(sts_settings(args))
     settings = radio_options.node_settings(args, mode)
-    exchange_s(mode, **settings)  # refuses bad settings now: opening a radio takes seconds
-    if args.calibration:
-        settings["calibration"] = load_calibration(args.calibration)
-        for mismatch in settings["calibration"].mismatches(setup):
-            warn(mismatch)
+    timing.plan(settings, min_reaction_s(mode))  # refuses replies that are too short or too long
+    for mismatch in settings.calibration.mismatches(setup) if settings.calibration else ():
+        warn(mismatch)
     return settings
-
-
-def _receiver_settings(args: argparse.Namespace, mode: PhyMode, settings: RadioSettings) -> Record:
-    search = {"receiver": args.receiver, "max_clock_offset_ppm": args.max_clock_offset}
-    Receiver(mode, settings.sample_rate_hz, **search)  # refuses them before the radio is opened
-    return search | {"method": method_options.method(args)}
 
 
 def _save_the_air(
@@ -84,24 +83,25 @@ def _save_the_air(
         graph.on_heard(responses.add)
 
 
-def _linger_s(args: argparse.Namespace, chain: Record) -> float:
+def _linger_s(node: NodeSettings | None) -> float:
     """A responder that is done has yet to send its report, and some initiators to acknowledge."""
-    protocol = registry.find(args.protocol, args.dialect)
-    if args.role == "responder" or (args.role == "initiator" and protocol.acknowledges_report):
-        return float(chain[f"{args.role}_reply_s"]) + _LINGER_S
+    if node and node.role == "responder":
+        return node.responder_reply_s + _LINGER_S
+    if node and node.role == "initiator" and node.definition.acknowledges_report:
+        return node.initiator_reply_s + _LINGER_S
     return 0.0
 
 
 def _operate(
-    args: argparse.Namespace, mode: PhyMode, graph: "RadioFlowgraph", chain: Record, setup: Record
+    args: argparse.Namespace, graph: "RadioFlowgraph", chain: _Chain, setup: Record
 ) -> bool:
     """Returns whether the run got anything."""
-    report, node = RadioOutput(args, setup), None
-    if args.role == "listen":
-        graph.add_listener(mode, **chain)
+    mode, report, node = chain.mode, RadioOutput(args, setup), None
+    if chain.node is None:
+        graph.add_listener(mode, chain.receiver, chain.sts.key, chain.sts.iv)
         graph.on_heard(report.frame)
     else:
-        node = graph.add_station(mode, report.range, **chain)
+        node = graph.add_station(chain.node, chain.receiver, report.range)
     graph.on_fault(report.fault)
 
     def served() -> int:
@@ -117,8 +117,8 @@ def _operate(
             files.callback(report.log.close)
         megahertz = mode.frequency_hz / 1e6
         print(f"uwb-ranging: {args.role} at {megahertz:g} MHz. Ctrl-C stops it", file=sys.stderr)
-        graph.run(is_done, _linger_s(args, chain), args.duration or math.inf)
-        method_options.check_method(chain["method"])
+        graph.run(is_done, _linger_s(chain.node), args.duration or math.inf)
+        method_options.check_method(chain.receiver.method)
         return report.summary(served(), graph.radio.counts, graph.radio.failure)
 
 
@@ -127,8 +127,10 @@ def run(args: argparse.Namespace) -> int:
     mode = radio_options.phy_mode(args)
     settings = radio_options.radio_settings(args, mode)
     setup = _setup_of(args, mode, settings)
-    chain = _chain_settings(args, mode, setup)
-    chain |= _receiver_settings(args, mode, settings)
+    # Whatever can be refused is refused now: opening a radio takes seconds.
+    node = None if args.role == "listen" else _node_settings(args, mode, setup)
+    chain = _Chain(mode, sts_secret(args), radio_options.receiver_settings(args), node)
+    chain.receiver.kernels(mode, settings.sample_rate_hz)
 
     from ...flowgraphs.radio import RadioFlowgraph
 
@@ -138,7 +140,7 @@ def run(args: argparse.Namespace) -> int:
     with native_output_to_stderr():
         graph = RadioFlowgraph(args.driver, settings, timed=args.timestamps == "timed")
         try:
-            return 0 if _operate(args, mode, graph, chain, setup) else 1
+            return 0 if _operate(args, graph, chain, setup) else 1
         finally:
             if graph.radio.failure:
                 # The files are closed. Freeing the flowgraph would wait for a dead driver.

@@ -3,22 +3,21 @@
 import argparse
 import math
 import os
-from typing import Any
 
 from ..._core import PhyMode
+from ...decoding.settings import CLOCK_OFFSET_PPM, ReceiverSettings
 from ...errors import InputError
 from ...io.output import check_output, is_stream
 from ...io.recording_writer import check_recording_output
 from ...protocols import registry
-from ...protocols.settings import ROLES, TIMESTAMPS
+from ...protocols.settings import RESPONDER_ADDRESS, ROLES, TIMESTAMPS, NodeSettings
 from ...radios.settings import RadioSettings
 from . import phy_options, ranging_options
-from .method_options import add_method_options
+from .method_options import add_method_options, method
 
 _HOST_REPLY_S = 0.1
 _LONGEST_TIMED_OCTETS = 27
 _LISTENING_PREAMBLE = 64
-_CLOCK_OFFSET_PPM = 40.0  # the standard allows each crystal 20
 _SETTLING_S = 0.2  # to work off the samples that queued while the flowgraph started
 # Until it is calibrated out, the latency of the radios' filters counts as distance: up to 300 us.
 _LATENCY_M = 90e3
@@ -41,7 +40,7 @@ def add_radio_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--max-clock-offset",
         type=float,
-        default=_CLOCK_OFFSET_PPM,
+        default=CLOCK_OFFSET_PPM,
         metavar="PPM",
         help="between the radios' crystals; less saves CPU time (default: %(default)g)",
     )
@@ -98,19 +97,30 @@ def radio_settings(args: argparse.Namespace, mode: PhyMode) -> RadioSettings:
     )
 
 
-def node_settings(args: argparse.Namespace, mode: PhyMode) -> dict[str, Any]:
+def node_settings(args: argparse.Namespace, mode: PhyMode) -> NodeSettings:
     frame_s = mode.shr_s + mode.tail_s(_LONGEST_TIMED_OCTETS)
-    reply_s = registry.find(args.protocol, args.dialect).host_reply_s or _HOST_REPLY_S + round(frame_s, 3)
-    return {
-        **ranging_options.node_settings(args, default_reply_s=reply_s),
-        **ranging_options.address_settings(args),
-        "role": args.role,
-        "timestamps": args.timestamps,
-        "count": args.count or 0,
-        "start_s": _SETTLING_S,
-        "period_s": args.period,
-        "max_distance_m": args.max_distance + _LATENCY_M,
-    }
+    reply_s = registry.find(args.protocol, args.dialect).host_reply_s or _HOST_REPLY_S + round(
+        frame_s, 3
+    )
+    shared = ranging_options.node_settings(args, default_reply_s=reply_s)
+    if not args.calibration:
+        shared["max_distance_m"] += _LATENCY_M
+    return NodeSettings(
+        mode,
+        args.role,
+        address=args.address,
+        peers=args.peer or (RESPONDER_ADDRESS,),
+        pan_id=args.pan_id,
+        timestamps=args.timestamps,
+        count=args.count or 0,
+        start_s=_SETTLING_S,
+        period_s=args.period,
+        **shared,
+    )
+
+
+def receiver_settings(args: argparse.Namespace) -> ReceiverSettings:
+    return ReceiverSettings(args.receiver, method(args), max_clock_offset_ppm=args.max_clock_offset)
 
 
 def check_run_options(args: argparse.Namespace) -> None:

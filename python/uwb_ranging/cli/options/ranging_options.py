@@ -1,7 +1,7 @@
 """The ranging options, and the table of ranges, that `simulate` and `radio` share."""
 
 import argparse
-from typing import Any
+from typing import Any, NamedTuple, TypedDict
 
 from ...errors import InputError
 from ...protocols import registry, settings
@@ -118,11 +118,35 @@ def describe_adversary(summary: dict[str, Any]) -> str:
     )
 
 
-def node_settings(args: argparse.Namespace, default_reply_s: float = 0.0) -> dict[str, Any]:
-    """Keywords for `add_station`, the same at both ends. A reply of zero fits the mode."""
+class SharedSettings(TypedDict):
+    """The fields of `NodeSettings` that the options set alike at both ends."""
+
+    protocol: str
+    initiator_reply_s: float
+    responder_reply_s: float
+    drift_correction: bool
+    dialect: str
+    retries: int
+    group: bool
+    auto_preamble: bool
+    key: str | None
+    max_distance_m: float
+    calibration: str | None
+    sts_key: bytes | None
+    sts_iv: bytes | None
+
+
+class StsSecret(NamedTuple):
+    key: bytes | None = None
+    iv: bytes | None = None
+
+
+def node_settings(args: argparse.Namespace, default_reply_s: float = 0.0) -> SharedSettings:
+    """A reply of zero fits the mode."""
     initiator_reply_s, responder_reply_s = args.reply_us or (default_reply_s, default_reply_s)
     if args.key_file and not registry.find(args.protocol, args.dialect).hops_codes and not args.sp:
         raise InputError("--key-file protects nothing without --protocol private or --sp 1 to 3")
+    sts = sts_secret(args)
     return {
         "protocol": args.protocol,
         "initiator_reply_s": initiator_reply_s,
@@ -135,20 +159,16 @@ def node_settings(args: argparse.Namespace, default_reply_s: float = 0.0) -> dic
         "key": args.key_file,
         "max_distance_m": args.max_distance,
         "calibration": args.calibration,
-        **sts_settings(args),
+        "sts_key": sts.key,
+        "sts_iv": sts.iv,
     }
 
 
-def address_settings(args: argparse.Namespace) -> dict[str, Any]:
-    peers = args.peer or (settings.RESPONDER_ADDRESS,)
-    return {"address": args.address, "peers": peers, "pan_id": args.pan_id}
-
-
-def sts_settings(args: argparse.Namespace) -> dict[str, bytes | None]:
+def sts_secret(args: argparse.Namespace) -> StsSecret:
     if not args.sp:
         if args.sts_key_file or args.sts_iv:
             raise InputError("--sts-key-file and --sts-iv need --sp 1, 2 or 3")
-        return {"sts_key": None, "sts_iv": None}
+        return StsSecret()
     from ...security.sts import load_sts_key, parse_iv
 
-    return {"sts_key": load_sts_key(args.sts_key_file), "sts_iv": parse_iv(args.sts_iv)}
+    return StsSecret(load_sts_key(args.sts_key_file), parse_iv(args.sts_iv))

@@ -37,9 +37,13 @@ class Exchange:
         payload = bytes([step]) + self.terms.tag
         return self.link.frame(FrameType.DATA, self._peer, payload, ack_request=ack_request)
 
-    def command(self, step: Step, body: bytes = b"", **flags: bool) -> MacFrame:
+    def command(
+        self, step: Step, body: bytes = b"", *, ack_request: bool = False, pending: bool = False
+    ) -> MacFrame:
         payload = bytes([step]) + self.terms.tag + self.terms.session + body
-        return self.link.frame(FrameType.COMMAND, self._peer, payload, **flags)
+        return self.link.frame(
+            FrameType.COMMAND, self._peer, payload, ack_request=ack_request, pending=pending
+        )
 
     def send_timed(self, name: str, frame: MacFrame, after: int) -> Task[Sent]:
         """Send the poll, the response or the final frame, one reply time after `after`."""

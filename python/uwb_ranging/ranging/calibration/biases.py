@@ -81,6 +81,11 @@ class Calibration:
         guess = f"no calibration for {' and '.join(unknown)}: the mean bias was used"
         return total, guess if unknown else ""
 
+    def largest_bias_m(self) -> float:
+        """No range between any two devices reads longer by more."""
+        doubled = (2 * device.bias_m for device in self.devices.values())
+        return max((*doubled, *(pair.bias_m for pair in self.pairs.values())), default=0.0)
+
     def apply(self, record: Mapping[str, Any]) -> dict[str, Any]:
         """A `range` record, corrected. `calibration_m` is what was taken off its distance."""
         corrected = dict(record)

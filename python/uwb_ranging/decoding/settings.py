@@ -1,0 +1,22 @@
+"""How a receiver searches and times, whether its kernels are called directly or through blocks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from .._core import FIRST_PATH_METHODS, PhyMode, Receiver
+
+CLOCK_OFFSET_PPM = 40.0  # the standard allows each crystal 20
+
+
+@dataclass(frozen=True)
+class ReceiverSettings:
+    """Each field is also a keyword of the `receiver` block."""
+
+    receiver: str = "coherent"
+    method: str | Callable[..., Any] = FIRST_PATH_METHODS[0]
+    any_sfd: bool = False
+    max_clock_offset_ppm: float = CLOCK_OFFSET_PPM
+
+    def kernels(self, mode: PhyMode, sample_rate_hz: float) -> Receiver:
+        return Receiver(mode, sample_rate_hz, **vars(self))
