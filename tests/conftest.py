@@ -2,8 +2,9 @@ import signal
 
 import hypothesis
 import pytest
+import reference
 from gnuradio.uwb_ranging.cli.main import main
-from support import Result, load_refphy
+from support import Result
 
 # A shell's background job ignores Ctrl-C, and so would the programs that tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -14,8 +15,7 @@ hypothesis.settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def refphy():
-    """The outside reference transmitter."""
-    return load_refphy()
+    return reference.refphy
 
 
 @pytest.fixture(scope="session")

@@ -4,8 +4,9 @@ import numpy as np
 from gnuradio.uwb_ranging import _core
 from gnuradio.uwb_ranging.sim.channel.models import draw_rays
 from gnuradio.uwb_ranging.timebase import SPEED_OF_LIGHT_M_S
+from reference import refphy
 from scipy import signal, stats
-from support import load_refphy, outside
+from support import outside
 
 RATE_HZ = 998.4e6
 PULSE_S = 2e-9
@@ -109,8 +110,8 @@ def response_errors(draw, snr_db, count, *, method="auto", **options):
 
 
 def frame_errors(draw, snr_db, count, *, symbols=64, pulse=reference, code=9, **receiver_options):
-    """The outside transmitter's frames through the whole receiver, at this Ep/N0."""
-    refphy, rng, rows = load_refphy(), np.random.default_rng(1), []
+    """The reference transmitter's frames through the whole receiver, at this Ep/N0."""
+    rng, rows = np.random.default_rng(1), []
     prf = 62.4 if code > 8 else 15.6
     chips, rmarker = refphy.chips(b"\0\0", code, prf, 0.85, symbols)
     mode = _core.PhyMode(code=code, preamble=symbols)

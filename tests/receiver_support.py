@@ -1,4 +1,4 @@
-"""Monte Carlo runs of the receiver on the outside reference transmitter's frames."""
+"""Monte Carlo runs of the receiver on the reference transmitter's frames."""
 
 import numpy as np
 from gnuradio.uwb_ranging import PhyMode, _core

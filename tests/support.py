@@ -1,7 +1,5 @@
 """What tests in several folders share."""
 
-import functools
-import importlib.util
 import json
 import os
 import subprocess
@@ -24,14 +22,6 @@ def outside(relative):
     if os.environ.get("CI"):
         pytest.fail(reason)
     pytest.skip(reason)
-
-
-@functools.cache
-def load_refphy():
-    spec = importlib.util.spec_from_file_location("refphy", outside("phy/refphy.py"))
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
 
 
 class Result:

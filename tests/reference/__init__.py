@@ -1,10 +1,14 @@
-"""Our modes in the outside reference transmitter's terms."""
+"""Our modes in the terms of the reference transmitter, which shares no code with the product.
+
+refphy.py and tables.json are copies of the test data's phy/ folder, and are never edited here.
+"""
 
 import functools
 
 import numpy as np
 from gnuradio.uwb_ranging import PhyMode
-from support import load_refphy
+
+from . import refphy
 
 PRF_MHZ = {4: 3.9, 16: 15.6, 64: 62.4}
 RATE_MBPS = {"110k": 0.11, "850k": 0.85, "1.7M": 1.7, "6.8M": 6.81, "27M": 27.24}
@@ -43,7 +47,7 @@ def mode_of(code=9, prf=62.4, rate=6.81, preamble_symbols=64, sfd=None, ranging_
 
 def reference_chips(mode, psdu, ranging=True):
     sfd = None if mode.sfd == "ieee" else "".join("-0+"[w + 1] for w in mode.sfd_sequence)
-    return load_refphy().chips(
+    return refphy.chips(
         psdu,
         mode.code,
         PRF_MHZ[mode.prf],
@@ -60,20 +64,20 @@ def reference_chips(mode, psdu, ranging=True):
 
 def random_psdu(rng, octets):
     body = rng.bytes(octets - 2)
-    return body + load_refphy().fcs(body)
+    return body + refphy.fcs(body)
 
 
 def reference_frame(mode, psdu, delay_s, ppm=0.0, sample_rate_hz=None, **options):
     """(samples, the true time of the RMARKER)."""
     chips, rmarker = reference_chips(mode, psdu)
     rate_hz = sample_rate_hz or mode.default_sample_rate_hz
-    samples = load_refphy().waveform(chips, rate_hz, delay_s, ppm, channel=mode.channel, **options)
+    samples = refphy.waveform(chips, rate_hz, delay_s, ppm, channel=mode.channel, **options)
     return samples, delay_s + rmarker / (499.2e6 * (1 + ppm * 1e-6))
 
 
 @functools.cache
 def pulse_energy_s(channel):
-    pulse = load_refphy().waveform([1], 16e9, 20e-9, channel=channel)
+    pulse = refphy.waveform([1], 16e9, 20e-9, channel=channel)
     return np.sum(np.abs(pulse) ** 2) / 16e9
 
 
