@@ -11,8 +11,11 @@ struct MeritClaim {
     double interval_s; // the whole width
 };
 
-// The standard's figure-of-merit octet for an arrival of this quality; 0 if it can claim nothing.
-uint8_t figure_of_merit(double sigma_s, double nlos_probability);
+// The narrowest of the standard's intervals that is at least this wide, or else the widest.
+double merit_interval_s(double wanted_s);
+
+// The standard's figure-of-merit octet, with the confidence rounded down; 0 claims nothing.
+uint8_t merit_octet(const MeritClaim& claim);
 
 std::optional<MeritClaim> figure_of_merit_claim(uint8_t octet);
 

@@ -93,7 +93,7 @@ def secded_encode(bits: NDArray[np.uint8]) -> NDArray[np.uint8]: ...
 def secded_decode(bits: NDArray[np.uint8]) -> NDArray[np.uint8] | None: ...
 def reed_solomon_encode(bits: NDArray[np.uint8]) -> NDArray[np.uint8]: ...
 def reed_solomon_decode(bits: NDArray[np.uint8]) -> NDArray[np.uint8]: ...
-def figure_of_merit(sigma_s: float, nlos_probability: float) -> int: ...
+def figure_of_merit(sigma_s: float, nlos_probability: float, profile: ToaProfile = ...) -> int: ...
 def figure_of_merit_claim(fom: int) -> tuple[float, float] | None:
     """(confidence, the interval's whole width in seconds), or None if it claims nothing."""
 
@@ -155,6 +155,9 @@ def propagate(
 
 FIRST_PATH_METHODS: tuple[str, ...]  # the default comes first
 
+class ToaProfile:
+    """The constants of lib/rx/toa/profile.h, as attributes. Only tools/ changes them."""
+
 def find_first_path(
     cir: _Complex,
     *,
@@ -163,6 +166,7 @@ def find_first_path(
     tap_s: float = ...,
     pulse_s: float = 2e-9,
     energy: bool = False,
+    profile: ToaProfile = ...,
 ) -> tuple[float, float, float, float] | None:
     """(index, sigma_s, nlos_probability, threshold as an amplitude), or None with no path."""
 

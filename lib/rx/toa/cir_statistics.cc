@@ -17,14 +17,6 @@ constexpr double search_pulses = 150;
 // only among echoes and not far ahead of them, so only there is the threshold lenient.
 constexpr double strict_threshold = 19;
 static_assert(2 * strict_threshold < sure_path_over_noise); // twice for energy
-constexpr double lenient_threshold = 10;
-constexpr double threshold_rise_per_pulse = 0.1;
-constexpr double estimated_noise_margin = 1.3;
-
-// Powers relative to the strongest path's. A DW1000 shows ghosts 29 dB under it.
-constexpr double weakest_path = 2.5e-4;
-constexpr double weakest_foreign_path = 2e-3;
-constexpr double artefact_power = 3e-6;
 
 double square(double x) { return x * x; }
 
@@ -35,8 +27,9 @@ double ringing(double pulses) { return std::min(0.3, 0.5 / pulses); }
 
 } // namespace
 
-bool CirStatistics::take(const ImpulseResponse& response)
+bool CirStatistics::take(const ImpulseResponse& response, const ToaProfile& profile)
 {
+    d_profile = profile;
     d_taps = response.taps;
     d_taps_per_pulse = response.pulse_s / response.tap_s;
     d_energy = response.energy;
@@ -166,19 +159,23 @@ std::complex<double> CirStatistics::between_taps(double position) const
 
 long CirStatistics::taps(double pulses) const { return std::lround(pulses * d_taps_per_pulse); }
 
-double CirStatistics::floor() const { return d_noise + artefact_power * power(d_strongest); }
+double CirStatistics::floor() const
+{
+    return d_noise + d_profile.artefact_power * power(d_strongest);
+}
 
 double CirStatistics::threshold(long i) const
 {
     const double pulses_ahead = double(d_strongest - i) / d_taps_per_pulse;
     double ratio = strict_threshold;
     if (d_has_echoes)
-        ratio = std::min(ratio, lenient_threshold + threshold_rise_per_pulse * pulses_ahead);
+        ratio = std::min(ratio, d_profile.lenient_threshold +
+                                    d_profile.threshold_rise_per_pulse * pulses_ahead);
     if (!d_own_receiver)
-        ratio *= estimated_noise_margin;
+        ratio *= d_profile.estimated_noise_margin;
     // Gaussian noise passes x standard deviations with a probability under exp(-x²/2).
     const double noise_limit = d_noise * (d_energy ? std::sqrt(2 * ratio) : ratio);
-    const double weakest = d_own_receiver ? weakest_path : weakest_foreign_path;
+    const double weakest = d_own_receiver ? d_profile.weakest_path : d_profile.weakest_foreign_path;
     return std::sqrt(std::max(noise_limit, weakest * power(d_strongest)));
 }
 

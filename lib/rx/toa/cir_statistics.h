@@ -15,7 +15,8 @@ struct Estimate {
 class CirStatistics {
 public:
     // False if nothing stands out of the noise. The response must outlive the calls below.
-    bool take(const ImpulseResponse& response);
+    bool take(const ImpulseResponse& response, const ToaProfile& profile);
+    const ToaProfile& profile() const { return d_profile; }
 
     std::complex<double> tap(long i) const;
     double power(long i) const;
@@ -57,6 +58,7 @@ private:
     bool find_echoes() const;
     double smoothed_amplitude(long i) const;
 
+    ToaProfile d_profile;
     Span<const std::complex<float>> d_taps;
     std::vector<std::complex<float>> d_cleaned;
     std::vector<double> d_power;

@@ -91,11 +91,12 @@ FirstPathFinder::FirstPathFinder(const std::string& method)
 
 FirstPathFinder::~FirstPathFinder() = default;
 
-std::optional<FirstPath> FirstPathFinder::find(const ImpulseResponse& response)
+std::optional<FirstPath> FirstPathFinder::find(const ImpulseResponse& response,
+                                               const ToaProfile& profile)
 {
     check(response);
     CirStatistics& statistics = d_state->statistics;
-    if (!statistics.take(response))
+    if (!statistics.take(response, profile))
         return std::nullopt;
     const auto best = d_state->best_estimate();
     const double index = d_state->chosen_index(best);

@@ -1,8 +1,10 @@
 #pragma once
 
 #include "phy/span.h"
+#include "rx/toa/profile.h"
 
 #include <complex>
+#include <cstdint>
 #include <memory>
 #include <optional>
 #include <string>
@@ -28,6 +30,9 @@ struct FirstPath {
     double threshold; // the amplitude that a path had to pass
 };
 
+// The standard's figure-of-merit octet for an arrival of this quality; 0 if it can claim nothing.
+uint8_t figure_of_merit(double sigma_s, double nlos_probability, const ToaProfile& profile = {});
+
 // The names that FirstPathFinder takes. The default comes first.
 const std::vector<std::string>& first_path_methods();
 
@@ -37,7 +42,7 @@ public:
     explicit FirstPathFinder(const std::string& method);
     ~FirstPathFinder();
 
-    std::optional<FirstPath> find(const ImpulseResponse& response);
+    std::optional<FirstPath> find(const ImpulseResponse& response, const ToaProfile& profile = {});
 
 private:
     struct State;

@@ -13,8 +13,6 @@ constexpr double tail_end = 12;
 constexpr size_t max_paths = 8;
 constexpr int max_steps = 12;
 constexpr double longest_step = 0.25;
-// The power that a path must explain, over that of noise.
-constexpr double significance = 12;
 
 // Paths at given times, with their amplitudes solved for. Each enters the covariance as a source
 // of ample power, which leaves a precision that is blind to it.
@@ -122,6 +120,7 @@ double earliest_fitted_path(const Window& window, const PulseModel& pulse)
     for (double time = latest_path; time < tail_end; time += 0.5)
         noise.add_source(path_at(pulse.echo_shape, time), window.top_power(time - 0.5, time + 0.5));
 
+    const double significance = window.statistics().profile().significance;
     Fit fit = refined(window, pulse.shape, noise, {0.0});
     while (fit.path_times().size() < max_paths) {
         auto times = fit.path_times();

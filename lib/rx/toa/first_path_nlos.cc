@@ -10,17 +10,6 @@
 namespace uwb::first_path {
 namespace {
 
-struct Calibration {
-    double even_share; // at which either answer is as likely
-    double exponent;
-};
-
-// Fitted on the 802.15.4a models CM1 to CM8.
-constexpr Calibration modelled = {0.146, 1.7};
-// Fitted on DW1000 responses from a flat. That chip's pulse rings, so that even a clear path has
-// under half the energy in its main lobe.
-constexpr Calibration measured = {0.305, 5.6};
-
 constexpr double least_share = 0.01;
 constexpr double pulses_before = 2, pulses_after = 80;
 
@@ -43,9 +32,12 @@ double first_path_share(const CirStatistics& statistics, double index)
 
 double nlos_probability(const CirStatistics& statistics, double index)
 {
-    const Calibration& fit = statistics.own_receiver() ? modelled : measured;
+    const ToaProfile& profile = statistics.profile();
+    const bool is_own = statistics.own_receiver();
+    const double even_share = is_own ? profile.nlos_even_share : profile.foreign_nlos_even_share;
+    const double exponent = is_own ? profile.nlos_exponent : profile.foreign_nlos_exponent;
     const double share = least_share + first_path_share(statistics, index);
-    return 1 / (1 + std::pow(share / fit.even_share, fit.exponent));
+    return 1 / (1 + std::pow(share / even_share, exponent));
 }
 
 } // namespace uwb::first_path

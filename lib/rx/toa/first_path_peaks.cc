@@ -16,13 +16,9 @@ struct Edge {
 
 // Above the reference pulse's sidelobes, and those of one that a filter has cut.
 constexpr Edge reference_edge = {0.25, 0.7599};
-constexpr Edge chip_foot = {0.1, 0.73};
 constexpr double search_back_pulses = 30;
 // Noise alone makes a peak this asymmetric, over the noise power, once in 100,000.
 constexpr double asymmetry_limit = 26;
-constexpr double clear_peak_snr = 500;
-constexpr double overlap_sigma_pulses = 0.15;
-constexpr double hidden_path_lead_pulses = 10;
 
 double square(double x) { return x * x; }
 
@@ -153,6 +149,8 @@ double leading_edge(const CirStatistics& statistics)
 
 double steadied_by_foot(const CirStatistics& statistics, double index)
 {
+    const Edge chip_foot = {statistics.profile().chip_foot_fraction,
+                            statistics.profile().chip_foot_lead};
     double top = 0;
     for (double pulses = -0.5; pulses <= 0.75; pulses += 0.125)
         top = std::max(top, amplitude_at(statistics, index + pulses * statistics.taps_per_pulse()));
@@ -182,7 +180,8 @@ std::optional<Estimate> lone_path(const CirStatistics& statistics)
     // Among echoes, overlapping rays too often look symmetric. The risk pays only for a clear
     // peak in another receiver's taps, whose pulse may be like none that we know.
     if (statistics.has_echoes() &&
-        (is_own || statistics.power(tap) < clear_peak_snr * statistics.noise()))
+        (is_own ||
+         statistics.power(tap) < statistics.profile().clear_peak_snr * statistics.noise()))
         return std::nullopt;
     const double centre = is_own ? peak_near(statistics, tap) : smoothed_peak(statistics, tap);
     if (!(asymmetry(statistics, centre) < asymmetry_limit * statistics.floor()))
@@ -207,9 +206,10 @@ Estimate energy_edge(const CirStatistics& statistics)
     // With no phase, overlapping rays cannot be told apart. And echoes beat with the next pulses,
     // which raises the threshold until it can hide the first path.
     if (statistics.has_echoes()) {
+        const ToaProfile& profile = statistics.profile();
         const double hidden =
             square(statistics.threshold(peak)) / statistics.power(statistics.strongest());
-        const double pulses = std::hypot(overlap_sigma_pulses, hidden_path_lead_pulses * hidden);
+        const double pulses = std::hypot(profile.overlap_sigma, profile.hidden_path_lead * hidden);
         path.sigma = std::hypot(path.sigma, pulses * statistics.taps_per_pulse());
     }
     return path;

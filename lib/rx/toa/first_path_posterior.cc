@@ -18,18 +18,13 @@ constexpr size_t grid_size = 88;
 constexpr double latest_onset = 3;
 constexpr double tail_end = 12;
 
-constexpr double tail_density = 0.8;
-
-// A kind of multipath. Where it is dense, the first ray is one of many that make the first peak.
+// A kind of multipath.
 struct Regime {
     double probability;
     double ray_power;
     double mean_gap; // gaps are exponential
     size_t longest_gap_steps;
 };
-
-constexpr Regime dense = {0.5, 0.25, 0.15, 16};
-constexpr Regime sparse = {0.5, 1, 2.5, 2 * grid_size};
 
 constexpr double negligible_log_weight = 10;
 constexpr double impossible = -std::numeric_limits<double>::infinity();
@@ -42,11 +37,12 @@ class Scan {
 public:
     // Adds modes with logarithmic weights, and keeps the heaviest of all in `best`.
     Scan(const Window& window, const PulseModel& pulse, std::vector<Mode>& modes, Mode& best)
-        : d_window(window), d_pulse(pulse), d_modes(modes), d_best(best),
-          d_precision(window.covariance(pulse.mismatch))
+        : d_window(window), d_profile(window.statistics().profile()), d_pulse(pulse),
+          d_modes(modes), d_best(best), d_precision(window.covariance(pulse.mismatch))
     {
-        d_log_weight = std::log(pulse.prior) - d_precision.log_determinant -
-                       d_precision.power(window.values());
+        const double prior = pulse.prior ? d_profile.*pulse.prior : 1;
+        d_log_weight =
+            std::log(prior) - d_precision.log_determinant - d_precision.power(window.values());
     }
 
     void run()
@@ -84,8 +80,8 @@ private:
     // updates the rays up to `last_ray`.
     void extend_tail(double time, double width, size_t last_ray)
     {
-        const double power =
-            tail_density * width * d_window.top_power(time - 0.5, std::max(time, 0.0) + 0.5);
+        const double power = d_profile.tail_density * width *
+                             d_window.top_power(time - 0.5, std::max(time, 0.0) + 0.5);
         const auto source = d_precision.add_source(path_at(d_pulse.echo_shape, time), power);
         const auto match = dot(source.weighted, d_window.values());
         d_log_weight += source.shrink * std::norm(match) - source.log_growth;
@@ -99,6 +95,10 @@ private:
     // Weighs each ray with a tail that begins within `width` grid steps after `onset`.
     void weigh_rays(size_t onset, size_t width)
     {
+        const Regime sparse = {1 - d_profile.dense_probability, d_profile.sparse_ray_power,
+                               d_profile.sparse_mean_gap, 2 * grid_size};
+        const Regime dense = {d_profile.dense_probability, d_profile.dense_ray_power,
+                              d_profile.dense_mean_gap, 16};
         weigh_rays(sparse, onset, width);
         weigh_rays(dense, onset, width);
     }
@@ -157,6 +157,7 @@ private:
     }
 
     const Window& d_window;
+    const ToaProfile& d_profile;
     const PulseModel& d_pulse;
     std::vector<Mode>& d_modes;
     Mode& d_best;
@@ -206,8 +207,7 @@ Posterior::Result Posterior::estimate(const Window& window)
     const double radius = first_where(0, grid_step * grid_size, [&](double distance) {
         return probability_before(median + distance) - probability_before(median - distance) > 0.95;
     });
-    // Overlapping rays are lumpier than a Gaussian tail, which leaves broad posteriors too narrow.
-    const double widening = 1 + std::min(radius, 0.15);
+    const double widening = 1 + std::min(radius, statistics.profile().most_widening);
     return {window.in_taps(median, widening * radius / 2), best_pulse};
 }
 

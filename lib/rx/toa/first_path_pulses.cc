@@ -34,7 +34,7 @@ Complex narrower(double f) { return root_raised_cosine(f * 0.95) * root_raised_c
 Complex cut(double f) { return reference(f) * low_pass(f, 0.42, 0.012); }
 Complex band_edge(double f) { return reference(f) * (1 - low_pass(f, 0.39, 0.005)); }
 Complex unfiltered_reference(double f) { return root_raised_cosine(f); }
-Complex unfiltered_causal(double f) { return butterworth(f / 0.5, 5); }
+Complex unfiltered_causal(double f) { return butterworth(f / ToaProfile::chip_pulse_corner, 5); }
 
 // The digital Butterworth pulse, at two samples per chip, that many generators use.
 Complex causal(double f)
@@ -42,8 +42,11 @@ Complex causal(double f)
     return f < 1 ? butterworth(std::tan(M_PI_2 * f), 4) * root_raised_cosine(f) : 0;
 }
 
-// With no precursor, as 802.15.4z recommends. The corner fits the rise of a DW1000's pulse.
-Complex rounded(double f) { return butterworth(f / 0.36, 5) * root_raised_cosine(f); }
+// With no precursor, as 802.15.4z recommends.
+Complex rounded(double f)
+{
+    return butterworth(f / ToaProfile::rounded_pulse_corner, 5) * root_raised_cosine(f);
+}
 Complex cut_causal(double f) { return causal(f) * low_pass(f, 0.42, 0.012); }
 
 // Each table is made when it is first needed.
@@ -55,7 +58,7 @@ const PulseShape& shape()
 }
 
 template <PulseShape::Spectrum spectrum, PulseShape::Spectrum echo_spectrum = spectrum>
-PulseModel model(double prior, double mismatch)
+PulseModel model(double ToaProfile::*prior, double mismatch)
 {
     return {shape<spectrum>(), shape<echo_spectrum>(), prior, mismatch};
 }
@@ -107,9 +110,14 @@ const PulseShape& band_edge_shape() { return shape<band_edge>(); }
 
 const std::vector<PulseModel>& filtered_pulses()
 {
+    constexpr auto odd = &ToaProfile::odd_pulse_prior;
     static const std::vector<PulseModel> models = {
-        model<reference>(1, 0), model<wider>(0.05, 1e-5),  model<narrower>(0.05, 1e-5),
-        model<cut>(0.05, 1e-3), model<causal>(0.05, 1e-5), model<rounded, reference>(0.02, 0),
+        model<reference>(nullptr, 0),
+        model<wider>(odd, 1e-5),
+        model<narrower>(odd, 1e-5),
+        model<cut>(odd, 1e-3),
+        model<causal>(odd, 1e-5),
+        model<rounded, reference>(&ToaProfile::rounded_pulse_prior, 0),
     };
     return models;
 }
@@ -118,8 +126,8 @@ const std::vector<PulseModel>& all_pulses()
 {
     static const std::vector<PulseModel> models = [] {
         auto more = filtered_pulses();
-        more.push_back(model<unfiltered_reference>(0.3, 0));
-        more.push_back(model<unfiltered_causal>(10, 1e-4));
+        more.push_back(model<unfiltered_reference>(&ToaProfile::unfiltered_pulse_prior, 0));
+        more.push_back(model<unfiltered_causal>(&ToaProfile::chip_pulse_prior, 1e-4));
         return more;
     }();
     return models;
@@ -127,8 +135,8 @@ const std::vector<PulseModel>& all_pulses()
 
 const std::vector<PulseModel>& cut_pulses()
 {
-    static const std::vector<PulseModel> models = {model<cut>(1, 1e-4),
-                                                   model<cut_causal>(0.3, 1e-4)};
+    static const std::vector<PulseModel> models = {
+        model<cut>(nullptr, 1e-4), model<cut_causal>(&ToaProfile::cut_causal_pulse_prior, 1e-4)};
     return models;
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+#include "rx/toa/profile.h"
+
 #include <complex>
 #include <vector>
 
@@ -26,7 +28,7 @@ private:
 struct PulseModel {
     const PulseShape& shape;
     const PulseShape& echo_shape; // what the later rays are made of
-    double prior;
+    double ToaProfile::*prior;    // null for the pulse that the others are weighed against
     double mismatch; // how far the real pulse may stray from the shape, as a fraction of its power
 };
 

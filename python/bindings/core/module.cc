@@ -2,6 +2,7 @@
 
 namespace uwb::bindings {
 void bind_phy(pybind11::module_& module);
+void bind_toa_profile(pybind11::module_& module);
 void bind_first_path(pybind11::module_& module);
 void bind_air(pybind11::module_& module);
 void bind_receiver(pybind11::module_& module);
@@ -10,6 +11,7 @@ void bind_receiver(pybind11::module_& module);
 PYBIND11_MODULE(_core, module)
 {
     uwb::bindings::bind_phy(module);
+    uwb::bindings::bind_toa_profile(module);
     uwb::bindings::bind_first_path(module);
     uwb::bindings::bind_air(module);
     uwb::bindings::bind_receiver(module);

@@ -14,15 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from . import profile
 from .lateration import Spheres, information
 from .measurements import Id, NoiseLevel, Range
 from .spaces import Estimate, Space
 
-_SCALE_FREEDOM = 5  # the assumed sigmas count as much as this many residuals
-_OUTLIER_SHARE = 0.03  # of ranges that do not look obstructed
-_OBSTRUCTED_OUTLIER_SHARE = 0.5
-_OUTLIER_SCALE_M = 1.0
-_SHORT_OUTLIER_SHARE = 0.1
 # The odds that rule out a mirror image, and another choice of outliers. Choices of outliers between
 # the two widen the covariance.
 _MIRROR_COST, _OTHER_OUTLIERS_COST = math.log(20), math.log(2)
@@ -64,9 +60,12 @@ class _Search:
         self, spheres: Spheres, weights: np.ndarray, obstructed: np.ndarray, space: Space
     ) -> None:
         self._spheres, self._weights, self._space = spheres, weights, space
-        share = _OUTLIER_SHARE + (_OBSTRUCTED_OUTLIER_SHARE - _OUTLIER_SHARE) * obstructed
+        share = (
+            profile.OUTLIER_SHARE
+            + (profile.OBSTRUCTED_OUTLIER_SHARE - profile.OUTLIER_SHARE) * obstructed
+        )
         peak_density = np.sqrt(weights / (2 * math.pi))
-        odds = (1 - share) * peak_density * _OUTLIER_SCALE_M / share
+        odds = (1 - share) * peak_density * profile.OUTLIER_SCALE_M / share
         self._least_outlier_costs = np.maximum(np.log(odds), 1.0)
 
     def explanations(self) -> list[_Explanation]:
@@ -97,8 +96,10 @@ class _Search:
         residuals_m = self._spheres.residuals_m(minima.points_m)
         chi_squared = (kept * residuals_m**2) @ self._weights
         freedom = int(subsets[0].sum()) - self._space.unknowns
-        side = np.where(residuals_m > 0, 1 - _SHORT_OUTLIER_SHARE, _SHORT_OUTLIER_SHARE)
-        tails = 2 * np.log1p(np.abs(residuals_m) / _OUTLIER_SCALE_M) - np.log(side)
+        side = np.where(
+            residuals_m > 0, 1 - profile.SHORT_OUTLIER_SHARE, profile.SHORT_OUTLIER_SHARE
+        )
+        tails = 2 * np.log1p(np.abs(residuals_m) / profile.OUTLIER_SCALE_M) - np.log(side)
         costs = minima.penalties + _student_cost(chi_squared, freedom)
         costs += (~kept * (self._least_outlier_costs + tails)).sum(-1)
         return [
@@ -132,7 +133,9 @@ class _Search:
         return bool(sigmas_squared.max() < _SAME_PLACE_SIGMAS**2)
 
     def _weights_of(self, explanation: _Explanation) -> np.ndarray:
-        scale = (_SCALE_FREEDOM + explanation.chi_squared) / (_SCALE_FREEDOM + explanation.freedom)
+        scale = (profile.SCALE_FREEDOM + explanation.chi_squared) / (
+            profile.SCALE_FREEDOM + explanation.freedom
+        )
         return self._weights * explanation.kept / max(scale, 1.0)
 
     def estimate(self, explanation: _Explanation) -> Estimate:
@@ -153,9 +156,9 @@ class _Search:
 
 def _student_cost(chi_squared: np.ndarray, freedom: int) -> np.ndarray:
     """Minus the log density of a multivariate t, less the constant that a Gaussian has too."""
-    prior, posterior = _SCALE_FREEDOM / 2, (_SCALE_FREEDOM + freedom) / 2
+    prior, posterior = profile.SCALE_FREEDOM / 2, (profile.SCALE_FREEDOM + freedom) / 2
     constant = math.lgamma(prior) - math.lgamma(posterior) + freedom / 2 * math.log(prior)
-    return constant + posterior * np.log1p(chi_squared / _SCALE_FREEDOM)
+    return constant + posterior * np.log1p(chi_squared / profile.SCALE_FREEDOM)
 
 
 def _with_common_bias(

@@ -12,24 +12,12 @@ from typing import Literal
 
 import numpy as np
 
+from . import profile
 from .corridor import Leg
 from .measurements import Id, NoiseLevel, Range
 from .spaces import Estimate
 
-_START_SPEED_M_S = 3.0
-_ACCELERATION_M2_S3 = 0.25  # spectral density, for a tag at rest
-_AGILITY_PER_S = 0.1  # faster tags turn harder: this times the squared speed is added
-_CLIMB_SHARE = 0.3  # of that density, vertically
-_COMMON_BIAS_M = 0.15
-_COMMON_DRIFT_M2_S = 1e-6
-_ANCHOR_BIAS_M = 0.03
-_MULTIPATH_M = 0.03
-_MULTIPATH_LENGTH_M = 2.0
 _MAX_LINKS = 24
-# Beyond so many sigmas a range loses weight (Huber). Late arrivals make long errors the likelier.
-_LONG_SIGMAS, _SHORT_SIGMAS = 1.0, 2.0
-_GATE_SIGMAS = 5.0
-_PERSISTENT_NOISE_M = 0.15
 _MAX_SAG_M = 0.5
 
 Verdict = Literal["used", "rejected", "lost"]
@@ -53,7 +41,7 @@ class RangeFilter:
         self._bias = 2 * size
         self._state = np.concatenate([start.point_m, np.zeros(size + 1)])
         self._covariance = np.diag(
-            [0.0] * size + [_START_SPEED_M_S**2] * size + [_COMMON_BIAS_M**2]
+            [0.0] * size + [profile.START_SPEED_M_S**2] * size + [profile.COMMON_BIAS_M**2]
         )
         self._covariance[:size, :size] = start.covariance_m2
         self._links: dict[Id, _Link] = {}  # the longest unheard first
@@ -80,14 +68,16 @@ class RangeFilter:
         state[:size] += step_s * state[speed]
         covariance[:size] += step_s * covariance[speed]
         covariance[:, :size] += step_s * covariance[:, speed]
-        density = _ACCELERATION_M2_S3 + _AGILITY_PER_S * math.hypot(*self.velocity_m_s) ** 2
+        density = (
+            profile.ACCELERATION_M2_S3 + profile.AGILITY_PER_S * math.hypot(*self.velocity_m_s) ** 2
+        )
         for axis in range(size):
-            gain = density * step_s * (_CLIMB_SHARE if axis == 2 else 1)
+            gain = density * step_s * (profile.CLIMB_SHARE if axis == 2 else 1)
             covariance[axis, axis] += gain * step_s**2 / 3
             covariance[axis, axis + size] += gain * step_s / 2
             covariance[axis + size, axis] += gain * step_s / 2
             covariance[axis + size, axis + size] += gain
-        covariance[self._bias, self._bias] += _COMMON_DRIFT_M2_S * step_s
+        covariance[self._bias, self._bias] += profile.COMMON_DRIFT_M2_S * step_s
 
     def update(self, measured: Range, noise: NoiseLevel, *, hold_bias: bool = False) -> Verdict:
         """Take in a range. "lost" means that the position is too vague to linearise about.
@@ -123,15 +113,15 @@ class RangeFilter:
         variance_m2 = float(gradient @ leverage) + noise_m2 + 2 * sag_m**2
 
         sigmas = abs(innovation_m) / math.sqrt(variance_m2)
-        self.cost += 2.5 * math.log1p(min(sigmas, _GATE_SIGMAS) ** 2 / 4)  # Student's t
-        if sigmas > _GATE_SIGMAS:
+        self.cost += 2.5 * math.log1p(min(sigmas, profile.GATE_SIGMAS) ** 2 / 4)  # Student's t
+        if sigmas > profile.GATE_SIGMAS:
             return "rejected"
         # An error that persists is a blocked link or a wrong track. Were it all taken for noise,
         # the gate would open until it hid either.
-        fresh_m2 = (innovation_m - link.innovation_m) ** 2 / 2 + _PERSISTENT_NOISE_M**2
+        fresh_m2 = (innovation_m - link.innovation_m) ** 2 / 2 + profile.PERSISTENT_NOISE_M**2
         noise.learn(min(innovation_m**2, fresh_m2) / variance_m2, 1, noise_m2)
         link.innovation_m = innovation_m
-        knee = _LONG_SIGMAS if innovation_m > 0 else _SHORT_SIGMAS
+        knee = profile.LONG_SIGMAS if innovation_m > 0 else profile.SHORT_SIGMAS
         bias = self._bias
         held = self._state[bias], self._covariance[bias, bias]
         self._correct(leverage, innovation_m, variance_m2 * max(1.0, sigmas / knee))
@@ -150,7 +140,9 @@ class RangeFilter:
         moved_m = math.dist(point_m, link.renewed_at_m)
         # An estimate that only wanders within its own error is no sign of motion.
         if moved_m**2 > 9 * trace_m2:
-            self._forget(link.index + 1, math.exp(-moved_m / _MULTIPATH_LENGTH_M), _MULTIPATH_M)
+            self._forget(
+                link.index + 1, math.exp(-moved_m / profile.MULTIPATH_LENGTH_M), profile.MULTIPATH_M
+            )
             link.renewed_at_m = point_m
         self._links[anchor_id] = link
         return link
@@ -162,8 +154,8 @@ class RangeFilter:
             index = len(self._state)
             self._state = np.pad(self._state, (0, 2))
             self._covariance = np.pad(self._covariance, (0, 2))
-        self._forget(index, 0.0, _ANCHOR_BIAS_M)
-        self._forget(index + 1, 0.0, _MULTIPATH_M)
+        self._forget(index, 0.0, profile.ANCHOR_BIAS_M)
+        self._forget(index + 1, 0.0, profile.MULTIPATH_M)
         return _Link(index, point_m)
 
     def _forget(self, index: int, memory: float, sigma_m: float) -> None:

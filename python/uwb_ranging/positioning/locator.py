@@ -5,15 +5,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..errors import InputError
+from . import profile
 from .corridor import Corridor
 from .epochs import DEFAULT_EPOCH_S, Epoch
 from .fixes import Fix, find_fix
 from .measurements import (
     MAX_TIME_S,
-    STATED_ERROR,
-    TUNNEL_ERROR,
-    UNSTATED_ERROR,
-    ErrorModel,
     Id,
     NoiseLevel,
     Point,
@@ -34,10 +31,10 @@ Record = dict[str, Any]
 MAX_TAGS = 10_000
 
 
-def _error_model(first: Range, space: Space) -> ErrorModel:
+def _error_model(first: Range, space: Space) -> profile.ErrorModel:
     if first.sigma_m is None:
-        return UNSTATED_ERROR
-    return TUNNEL_ERROR if isinstance(space, TunnelSpace) else STATED_ERROR
+        return profile.UNSTATED_ERROR
+    return profile.TUNNEL_ERROR if isinstance(space, TunnelSpace) else profile.STATED_ERROR
 
 
 class _Tag:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..io.range_log import is_ok
+from . import profile
 
 Id = int | str
 Point = tuple[float, float, float]
@@ -14,10 +15,6 @@ Point = tuple[float, float, float]
 MAX_COORDINATE_M = 1e8  # leaves room for map grids such as UTM
 MAX_RANGE_M = 1e5
 MAX_TIME_S = 1e12
-# How fast a tag is taken to move when ranges of different times must serve one fix.
-TYPICAL_SPEED_M_S = 1.5
-# The error of an obstructed link beyond its stated sigma, when it is not a gross outlier.
-OBSTRUCTED_SIGMA_M = 0.3
 
 
 class Range(NamedTuple):
@@ -33,24 +30,13 @@ class Range(NamedTuple):
     @property
     def own_variance_m2(self) -> float:
         """What the range says of its own quality."""
-        return (self.sigma_m or 0.0) ** 2 + (self.nlos_probability * OBSTRUCTED_SIGMA_M) ** 2
+        return (self.sigma_m or 0.0) ** 2 + (
+            self.nlos_probability * profile.OBSTRUCTED_SIGMA_M
+        ) ** 2
 
     def variance_at_m2(self, time_s: float) -> float:
         """The same, as a measurement of where the tag is at another time."""
-        return self.own_variance_m2 + (TYPICAL_SPEED_M_S * (time_s - self.time_s)) ** 2
-
-
-class ErrorModel(NamedTuple):
-    """The error that ranges have beyond their own `sigma_m`, as standard deviations."""
-
-    start_m: float  # of each range, until residuals say otherwise
-    floor_m: float  # the least that they can say: errors that mimic a shift leave no residual
-    common_m: float = 0.0  # shared by all ranges, as the tag's antenna delay is
-
-
-UNSTATED_ERROR = ErrorModel(0.1, 0.07, 0.2)  # of commercial modules, as they come
-STATED_ERROR = ErrorModel(0.03, 0.01, 0.02)
-TUNNEL_ERROR = ErrorModel(0.03, 0.02)  # reflections merge with the first path, and shift it
+        return self.own_variance_m2 + (profile.TYPICAL_SPEED_M_S * (time_s - self.time_s)) ** 2
 
 
 class NoiseLevel:
@@ -61,7 +47,7 @@ class NoiseLevel:
     _CEILING_M = 1.0  # more is no noise, but a wrong unit or a misplaced anchor
     _CLIP = 9.0  # keeps an outlier that slipped through from taking over
 
-    def __init__(self, model: ErrorModel) -> None:
+    def __init__(self, model: profile.ErrorModel) -> None:
         self.model = model
         self.variance_m2 = model.start_m**2
         self._weight = self._PRIOR_WEIGHT

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from . import profile
 from .measurements import Range
 from .spaces import Estimate
 
-_LIKELY_SPEED_M_S = 3.0
 _MEMORY_S = 10.0
 
 
@@ -38,7 +38,7 @@ class Motion:
         if self._last is not None and 0 < (step_s := time_s - self._last[0]) < _MEMORY_S:
             before = self._last[1]
             # A step that the fixes' own errors could explain counts for little.
-            likely_m2 = (_LIKELY_SPEED_M_S * step_s) ** 2
+            likely_m2 = (profile.LIKELY_SPEED_M_S * step_s) ** 2
             errors_m2 = (estimate.covariance_m2 + before.covariance_m2)[:2, :2]
             step_m = (estimate.point_m - before.point_m)[:2]
             share = np.linalg.solve(errors_m2 + likely_m2 * np.eye(2), step_m)

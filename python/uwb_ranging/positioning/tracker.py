@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from . import profile
 from .fixes import Fix, covering, find_fix
 from .kalman import RangeFilter
-from .measurements import ErrorModel, Id, NoiseLevel, Point, Range
+from .measurements import Id, NoiseLevel, Point, Range
 from .spaces import Estimate, Space, TunnelSpace
 
 WINDOW_S = 3.0  # older ranges start no track
 SILENCE_S = 1.25  # after longer, a vehicle may be on the far side of an anchor
 _LATE_S = 0.5  # time that steps further back than this is a new recording
 _MAX_ANCHORS = 64
-_START_SIGMA_M = 0.15  # of ranges whose biases are not learnt yet
 _DECISIVE_COST = 8.0
 _COST_MEMORY = 0.995  # for each range: small faults of the model must not add up to a verdict
 _DOUBT_RANGES = 8  # rejections between two checks of the track against a single fix
@@ -127,9 +127,9 @@ class Tracker:
             self._plane = _flat_plane(np.array(sorted(layout))[:, : self._size])
 
     def _single_fix(self, time_s: float) -> Fix:
-        sigma_m = math.sqrt(max(self._noise.variance_m2, _START_SIGMA_M**2))
+        sigma_m = math.sqrt(max(self._noise.variance_m2, profile.START_SIGMA_M**2))
         ranges = [heard.latest for heard in self._heard.values()]
-        noise = NoiseLevel(ErrorModel(sigma_m, sigma_m))
+        noise = NoiseLevel(profile.ErrorModel(sigma_m, sigma_m))
         return find_fix(ranges, time_s, self._space, self._height_m, noise)
 
     def _start(self, time_s: float) -> Fix:
@@ -137,7 +137,7 @@ class Tracker:
         knows how the position's error and the biases go together."""
         fix = self._single_fix(time_s)
         for point_m, covariance_m2 in fix.estimates:
-            vague_m2 = covariance_m2 + 4 * _START_SIGMA_M**2 * np.eye(self._size)
+            vague_m2 = covariance_m2 + 4 * profile.START_SIGMA_M**2 * np.eye(self._size)
             started = RangeFilter(Estimate(point_m, vague_m2), time_s, self._height_m)
             for anchor_id in fix.used:
                 started.update(self._heard[anchor_id].latest, self._noise)

@@ -15,7 +15,8 @@ from ..errors import InputError
 from ..positioning.bound import bound_m2, radius_95_m
 from ..positioning.corridor import Corridor, Leg
 from ..positioning.fixes import find_fix
-from ..positioning.measurements import STATED_ERROR, TUNNEL_ERROR, NoiseLevel, Point, Range
+from ..positioning.measurements import NoiseLevel, Point, Range
+from ..positioning.profile import STATED_ERROR, TUNNEL_ERROR
 from ..positioning.spaces import space_for
 from ..timebase import SPEED_OF_LIGHT_M_S
 from .channel.budget import sensitivity_db
