@@ -1,0 +1,247 @@
+#!/usr/bin/env python3
+# -*- coding: utf-8 -*-
+
+#
+# SPDX-License-Identifier: GPL-3.0
+#
+# GNU Radio Python Flow Graph
+# Title: Loopback Stages
+# Description: Loopback ranging with every stage as its own block.
+# GNU Radio version: 3.10.5.1
+
+from gnuradio import gr
+from gnuradio.filter import firdes
+from gnuradio.fft import window
+import sys
+import signal
+from argparse import ArgumentParser
+from gnuradio.eng_arg import eng_float, intx
+from gnuradio import eng_notation
+from gnuradio import uwb_ranging
+
+
+class loopback_stages(gr.top_block):
+    def __init__(self, count=10, distance=10, snr_db=10):
+        gr.top_block.__init__(self, "Loopback Stages", catch_exceptions=True)
+
+        ##################################################
+        # Parameters
+        ##################################################
+        self.count = count
+        self.distance = distance
+        self.snr_db = snr_db
+
+        ##################################################
+        # Variables
+        ##################################################
+        self.uwb_ranging_phy_mode_0 = uwb_ranging_phy_mode_0 = uwb_ranging.PhyMode(
+            channel=5,
+            code=9,
+            preamble=64,
+            data_rate="850k",
+            sfd="ieee",
+            sp=0,
+            fast_phr=False,
+            chip_rate_hz=499.2e6,
+        )
+        self.samp_rate = samp_rate = uwb_ranging_phy_mode_0.default_sample_rate_hz
+
+        ##################################################
+        # Blocks
+        ##################################################
+
+        self.shr_framer_b = uwb_ranging.shr_framer()
+        self.shr_framer_a = uwb_ranging.shr_framer()
+        self.pulse_shaper_b = uwb_ranging.pulse_shaper(samp_rate, 0.5)
+        self.pulse_shaper_a = uwb_ranging.pulse_shaper(samp_rate, 0.5)
+        self.printer = uwb_ranging.printer()
+        self.preamble_spreader_b = uwb_ranging.preamble_spreader()
+        self.preamble_spreader_a = uwb_ranging.preamble_spreader()
+        self.node_b = uwb_ranging.ranging_node(
+            uwb_ranging_phy_mode_0,
+            role="responder",
+            protocol="ds",
+            initiator_reply_s=0,
+            responder_reply_s=0,
+            timestamps="timed",
+            dialect="native",
+            drift_correction=True,
+            pan_id=0xDECA,
+            retries=3,
+            auto_preamble=False,
+            group=False,
+            key="",
+            calibration="",
+            max_distance_m=10e3,
+            seed=None,
+        )
+        self.node_a = uwb_ranging.ranging_node(
+            uwb_ranging_phy_mode_0,
+            role="initiator",
+            protocol="ds",
+            peers=[2],
+            count=count,
+            period_s=0,
+            slot_s=0,
+            start_s=0,
+            initiator_reply_s=0,
+            responder_reply_s=0,
+            timestamps="timed",
+            dialect="native",
+            drift_correction=True,
+            pan_id=0xDECA,
+            retries=3,
+            auto_preamble=False,
+            group=False,
+            key="",
+            calibration="",
+            max_distance_m=10e3,
+            seed=None,
+        )
+        self.medium = uwb_ranging.medium(
+            uwb_ranging_phy_mode_0,
+            samp_rate,
+            distance_m=distance,
+            snr_db=snr_db,
+            clocks_ppm=[20, -20],
+            channel_model="awgn",
+            echoes=[],
+            loss=0,
+            scenario="",
+            real_time=False,
+            seed=0,
+            start_time_s=0,
+        )
+        self.matched_filter_b = uwb_ranging.matched_filter()
+        self.matched_filter_a = uwb_ranging.matched_filter()
+        self.frame_encoder_b = uwb_ranging.frame_encoder(uwb_ranging_phy_mode_0)
+        self.frame_encoder_a = uwb_ranging.frame_encoder(uwb_ranging_phy_mode_0)
+        self.frame_detector_b = uwb_ranging.frame_detector(
+            uwb_ranging_phy_mode_0,
+            samp_rate,
+            receiver="coherent",
+            sample_format="cf32",
+            any_sfd=False,
+            max_clock_offset_ppm=40,
+            false_alarm_rate_hz=20,
+        )
+        self.frame_detector_a = uwb_ranging.frame_detector(
+            uwb_ranging_phy_mode_0,
+            samp_rate,
+            receiver="coherent",
+            sample_format="cf32",
+            any_sfd=False,
+            max_clock_offset_ppm=40,
+            false_alarm_rate_hz=20,
+        )
+        self.first_path_b = uwb_ranging.first_path("auto")
+        self.first_path_a = uwb_ranging.first_path("auto")
+        self.demodulator_b = uwb_ranging.demodulator()
+        self.demodulator_a = uwb_ranging.demodulator()
+
+        ##################################################
+        # Connections
+        ##################################################
+        self.msg_connect((self.demodulator_a, "out"), (self.node_a, "in"))
+        self.msg_connect((self.demodulator_b, "out"), (self.node_b, "in"))
+        self.msg_connect((self.first_path_a, "out"), (self.demodulator_a, "in"))
+        self.msg_connect((self.first_path_b, "out"), (self.demodulator_b, "in"))
+        self.msg_connect((self.frame_detector_a, "out"), (self.matched_filter_a, "in"))
+        self.msg_connect((self.frame_detector_b, "out"), (self.matched_filter_b, "in"))
+        self.msg_connect((self.frame_encoder_a, "out"), (self.shr_framer_a, "in"))
+        self.msg_connect((self.frame_encoder_b, "out"), (self.shr_framer_b, "in"))
+        self.msg_connect((self.matched_filter_a, "out"), (self.first_path_a, "in"))
+        self.msg_connect((self.matched_filter_b, "out"), (self.first_path_b, "in"))
+        self.msg_connect((self.node_a, "listen"), (self.frame_detector_a, "control"))
+        self.msg_connect((self.node_a, "tx"), (self.frame_encoder_a, "in"))
+        self.msg_connect((self.node_a, "status"), (self.medium, "status0"))
+        self.msg_connect((self.node_a, "ranges"), (self.printer, "in"))
+        self.msg_connect((self.node_b, "listen"), (self.frame_detector_b, "control"))
+        self.msg_connect((self.node_b, "tx"), (self.frame_encoder_b, "in"))
+        self.msg_connect((self.node_b, "status"), (self.medium, "status1"))
+        self.msg_connect((self.preamble_spreader_a, "out"), (self.pulse_shaper_a, "in"))
+        self.msg_connect((self.preamble_spreader_b, "out"), (self.pulse_shaper_b, "in"))
+        self.msg_connect((self.pulse_shaper_a, "out"), (self.medium, "tx0"))
+        self.msg_connect((self.pulse_shaper_b, "out"), (self.medium, "tx1"))
+        self.msg_connect((self.shr_framer_a, "out"), (self.preamble_spreader_a, "in"))
+        self.msg_connect((self.shr_framer_b, "out"), (self.preamble_spreader_b, "in"))
+        self.connect((self.medium, 0), (self.frame_detector_a, 0))
+        self.connect((self.medium, 1), (self.frame_detector_b, 0))
+
+    def get_count(self):
+        return self.count
+
+    def set_count(self, count):
+        self.count = count
+
+    def get_distance(self):
+        return self.distance
+
+    def set_distance(self, distance):
+        self.distance = distance
+        self.medium.set_distance_m(self.distance)
+
+    def get_snr_db(self):
+        return self.snr_db
+
+    def set_snr_db(self, snr_db):
+        self.snr_db = snr_db
+        self.medium.set_snr_db(self.snr_db)
+
+    def get_uwb_ranging_phy_mode_0(self):
+        return self.uwb_ranging_phy_mode_0
+
+    def set_uwb_ranging_phy_mode_0(self, uwb_ranging_phy_mode_0):
+        self.uwb_ranging_phy_mode_0 = uwb_ranging_phy_mode_0
+
+    def get_samp_rate(self):
+        return self.samp_rate
+
+    def set_samp_rate(self, samp_rate):
+        self.samp_rate = samp_rate
+
+
+def argument_parser():
+    description = "Loopback ranging with every stage as its own block."
+    parser = ArgumentParser(description=description)
+    parser.add_argument(
+        "--count", dest="count", type=intx, default=10, help="Set Exchanges [default=%(default)r]"
+    )
+    parser.add_argument(
+        "--distance",
+        dest="distance",
+        type=eng_float,
+        default=eng_notation.num_to_str(float(10)),
+        help="Set Distance (m) [default=%(default)r]",
+    )
+    parser.add_argument(
+        "--snr-db",
+        dest="snr_db",
+        type=eng_float,
+        default=eng_notation.num_to_str(float(10)),
+        help="Set SNR (dB) [default=%(default)r]",
+    )
+    return parser
+
+
+def main(top_block_cls=loopback_stages, options=None):
+    if options is None:
+        options = argument_parser().parse_args()
+    tb = top_block_cls(count=options.count, distance=options.distance, snr_db=options.snr_db)
+
+    def sig_handler(sig=None, frame=None):
+        tb.stop()
+        tb.wait()
+
+        sys.exit(0)
+
+    signal.signal(signal.SIGINT, sig_handler)
+    signal.signal(signal.SIGTERM, sig_handler)
+
+    tb.start()
+
+    tb.wait()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,308 @@
+#!/usr/bin/env python3
+# -*- coding: utf-8 -*-
+
+#
+# SPDX-License-Identifier: GPL-3.0
+#
+# GNU Radio Python Flow Graph
+# Title: Soapy Transceiver
+# Description: A SoapySDR radio as initiator, responder or loopback.
+# GNU Radio version: 3.10.5.1
+
+from gnuradio import gr
+from gnuradio.filter import firdes
+from gnuradio.fft import window
+import sys
+import signal
+from argparse import ArgumentParser
+from gnuradio.eng_arg import eng_float, intx
+from gnuradio import eng_notation
+from gnuradio import uwb_ranging
+import time
+
+
+def snipfcn_check_transmit(self):
+    if not (self.frequency and self.tx_gain):
+        sys.exit("This transmits: check the spectrum rules, then give --frequency and --tx-gain.")
+
+
+def snipfcn_stop_when_done(self):
+    node, radio = self.node, self.radio
+    print("Running. Ctrl-C stops.", file=sys.stderr)
+    while not (node.finished() or 0 < self.count <= node.served() or node.error() or radio.failure):
+        time.sleep(0.1)
+    time.sleep(4 * self.reply_s)  # for the frames still on their way
+    self.stop()
+    self.wait()
+    sys.exit(node.error() or bool(radio.failure))
+
+
+def snippets_main_after_start(tb):
+    snipfcn_stop_when_done(tb)
+
+
+def snippets_init_before_blocks(tb):
+    snipfcn_check_transmit(tb)
+
+
+class soapy_transceiver(gr.top_block):
+    def __init__(
+        self,
+        calibration="",
+        chip_rate=10e6,
+        count=0,
+        device="",
+        frequency=0,
+        role="initiator",
+        rx_gain=30,
+        tx_gain="",
+    ):
+        gr.top_block.__init__(self, "Soapy Transceiver", catch_exceptions=True)
+
+        ##################################################
+        # Parameters
+        ##################################################
+        self.calibration = calibration
+        self.chip_rate = chip_rate
+        self.count = count
+        self.device = device
+        self.frequency = frequency
+        self.role = role
+        self.rx_gain = rx_gain
+        self.tx_gain = tx_gain
+
+        ##################################################
+        # Variables
+        ##################################################
+        self.uwb_ranging_phy_mode_0 = uwb_ranging_phy_mode_0 = uwb_ranging.PhyMode(
+            channel=5,
+            code=9,
+            preamble=64,
+            data_rate="6.8M",
+            sfd="ieee",
+            sp=0,
+            fast_phr=False,
+            chip_rate_hz=chip_rate,
+            frequency_hz=frequency or None,
+        )
+        self.samp_rate = samp_rate = 2 * chip_rate
+        self.reply_s = reply_s = 0.1
+
+        ##################################################
+        # Blocks
+        ##################################################
+        snippets_init_before_blocks(self)
+        self.transmitter = uwb_ranging.transmitter(
+            uwb_ranging_phy_mode_0,
+            samp_rate,
+            amplitude=0.5,
+        )
+        self.receiver = uwb_ranging.receiver(
+            uwb_ranging_phy_mode_0,
+            samp_rate,
+            method="auto",
+            receiver="coherent",
+            sample_format="cf32",
+            any_sfd=False,
+            max_clock_offset_ppm=40,
+            false_alarm_rate_hz=20,
+        )
+        self.radio = uwb_ranging.soapy_radio(
+            device,
+            samp_rate,
+            uwb_ranging_phy_mode_0.frequency_hz,
+            tx_gain_db=float(tx_gain) if tx_gain else None,
+            rx_gain_db=rx_gain,
+            antenna="",
+            tx_antenna="",
+            clock_source="",
+            timed=True,
+        )
+        self.printer = uwb_ranging.printer()
+        self.node = uwb_ranging.ranging_node(
+            uwb_ranging_phy_mode_0,
+            role=role,
+            protocol="ds",
+            peers=[2],
+            count=count,
+            period_s=0,
+            slot_s=0,
+            start_s=0,
+            initiator_reply_s=reply_s,
+            responder_reply_s=reply_s,
+            timestamps="timed",
+            dialect="native",
+            drift_correction=True,
+            pan_id=0xDECA,
+            retries=3,
+            auto_preamble=False,
+            group=False,
+            key="",
+            calibration=calibration,
+            max_distance_m=100e3,
+            seed=None,
+        )
+
+        ##################################################
+        # Connections
+        ##################################################
+        self.msg_connect((self.node, "ranges"), (self.printer, "in"))
+        self.msg_connect((self.node, "listen"), (self.receiver, "control"))
+        self.msg_connect((self.node, "tx"), (self.transmitter, "in"))
+        self.msg_connect((self.radio, "faults"), (self.node, "in"))
+        self.msg_connect((self.receiver, "out"), (self.node, "in"))
+        self.msg_connect((self.transmitter, "out"), (self.radio, "tx"))
+        self.connect((self.radio, 0), (self.receiver, 0))
+
+    def get_calibration(self):
+        return self.calibration
+
+    def set_calibration(self, calibration):
+        self.calibration = calibration
+
+    def get_chip_rate(self):
+        return self.chip_rate
+
+    def set_chip_rate(self, chip_rate):
+        self.chip_rate = chip_rate
+        self.set_samp_rate(2 * self.chip_rate)
+
+    def get_count(self):
+        return self.count
+
+    def set_count(self, count):
+        self.count = count
+
+    def get_device(self):
+        return self.device
+
+    def set_device(self, device):
+        self.device = device
+
+    def get_frequency(self):
+        return self.frequency
+
+    def set_frequency(self, frequency):
+        self.frequency = frequency
+
+    def get_role(self):
+        return self.role
+
+    def set_role(self, role):
+        self.role = role
+
+    def get_rx_gain(self):
+        return self.rx_gain
+
+    def set_rx_gain(self, rx_gain):
+        self.rx_gain = rx_gain
+
+    def get_tx_gain(self):
+        return self.tx_gain
+
+    def set_tx_gain(self, tx_gain):
+        self.tx_gain = tx_gain
+
+    def get_uwb_ranging_phy_mode_0(self):
+        return self.uwb_ranging_phy_mode_0
+
+    def set_uwb_ranging_phy_mode_0(self, uwb_ranging_phy_mode_0):
+        self.uwb_ranging_phy_mode_0 = uwb_ranging_phy_mode_0
+
+    def get_samp_rate(self):
+        return self.samp_rate
+
+    def set_samp_rate(self, samp_rate):
+        self.samp_rate = samp_rate
+
+    def get_reply_s(self):
+        return self.reply_s
+
+    def set_reply_s(self, reply_s):
+        self.reply_s = reply_s
+
+
+def argument_parser():
+    description = "A SoapySDR radio as initiator, responder or loopback."
+    parser = ArgumentParser(description=description)
+    parser.add_argument(
+        "--calibration",
+        dest="calibration",
+        type=str,
+        default="",
+        help="Set Calibration file [default=%(default)r]",
+    )
+    parser.add_argument(
+        "--chip-rate",
+        dest="chip_rate",
+        type=eng_float,
+        default=eng_notation.num_to_str(float(10e6)),
+        help="Set Chip rate (Hz) [default=%(default)r]",
+    )
+    parser.add_argument(
+        "--count", dest="count", type=intx, default=0, help="Set Exchanges [default=%(default)r]"
+    )
+    parser.add_argument(
+        "--device",
+        dest="device",
+        type=str,
+        default="",
+        help="Set Device arguments [default=%(default)r]",
+    )
+    parser.add_argument(
+        "--frequency",
+        dest="frequency",
+        type=eng_float,
+        default=eng_notation.num_to_str(float(0)),
+        help="Set Frequency (Hz) [default=%(default)r]",
+    )
+    parser.add_argument(
+        "--role", dest="role", type=str, default="initiator", help="Set Role [default=%(default)r]"
+    )
+    parser.add_argument(
+        "--rx-gain",
+        dest="rx_gain",
+        type=eng_float,
+        default=eng_notation.num_to_str(float(30)),
+        help="Set RX gain (dB) [default=%(default)r]",
+    )
+    parser.add_argument(
+        "--tx-gain",
+        dest="tx_gain",
+        type=str,
+        default="",
+        help="Set TX gain (dB) [default=%(default)r]",
+    )
+    return parser
+
+
+def main(top_block_cls=soapy_transceiver, options=None):
+    if options is None:
+        options = argument_parser().parse_args()
+    tb = top_block_cls(
+        calibration=options.calibration,
+        chip_rate=options.chip_rate,
+        count=options.count,
+        device=options.device,
+        frequency=options.frequency,
+        role=options.role,
+        rx_gain=options.rx_gain,
+        tx_gain=options.tx_gain,
+    )
+
+    def sig_handler(sig=None, frame=None):
+        tb.stop()
+        tb.wait()
+
+        sys.exit(0)
+
+    signal.signal(signal.SIGINT, sig_handler)
+    signal.signal(signal.SIGTERM, sig_handler)
+
+    tb.start()
+    snippets_main_after_start(tb)
+    tb.wait()
+
+
+if __name__ == "__main__":
+    main()
