@@ -1,3 +1,4 @@
+from record_support import mismatches
 from support import run_process
 
 
@@ -6,6 +7,7 @@ def test_each_case_is_measured_beside_its_baseline():
     assert result.status == 0, result.stderr
     cases = {record["name"]: record for record in result.records("benchmark")}
     assert cases.keys() >= {"stage_demodulator", "simulate_1024", "locate_track", "help"}
+    assert not any(map(mismatches, cases.values()))
     assert all(case["value"] > 0 for case in cases.values())
     for name in ("decode_idle", "decode_busy_code_3", "block_idle_1000_msps"):
         assert cases[name]["ratio"] == cases[name]["value"] / cases[name]["baseline"]

@@ -1,10 +1,13 @@
+import json
 import signal
 import subprocess
 import tempfile
 import time
 
 import pytest
+from gnuradio.uwb_ranging.records import RadioSummary
 from radio import virtual
+from record_support import mismatches
 from support import COMMAND, Result
 
 # Slow enough for two radios on a busy machine, and frames still fit in a 100 ms reply.
@@ -31,7 +34,11 @@ class Process:
         return self
 
     def result(self):
-        return Result(self.popen.wait(), self._out.read_text(), self._err.read_text())
+        result = Result(self.popen.wait(), self._out.read_text(), self._err.read_text())
+        if "--json" in self.popen.args:
+            for line in result.stdout.splitlines():
+                assert mismatches(json.loads(line), RadioSummary) == []
+        return result
 
     def interrupt(self):
         self.popen.send_signal(signal.SIGINT)

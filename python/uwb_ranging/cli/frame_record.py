@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ..records import FrameRecord
 from .output import PrintedColumn
 
 FRAME_COLUMNS = (
@@ -20,10 +21,10 @@ FRAME_COLUMNS = (
 )
 
 
-def frame_record(frame: Mapping[str, Any]) -> dict[str, Any]:
+def frame_record(frame: Mapping[str, Any]) -> FrameRecord:
     """A frame whose STS fails has no `rmarker_s`, so that nobody ranges on it by oversight."""
     mode, sts_ok = frame["mode"], frame.get("sts_ok")
-    record = {
+    record: FrameRecord = {
         "type": "frame",
         "psdu": bytes(frame["data"]).hex(),
         "fcs_ok": frame["fcs_ok"],

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..errors import InputError
+from ..records import PositionRecord
 from . import profile
 from .corridor import Corridor
 from .epochs import DEFAULT_EPOCH_S, Epoch
@@ -69,10 +70,12 @@ class _Tag:
             for measured in ranges:
                 self._tracker.add(measured)
             fix = self._tracker.fix(time_s)
-        return [self._record(time_s, fix) | (self._track_keys(fix) if track else {})]
+        return [{**self._record(time_s, fix), **(self._track_keys(fix) if track else {})}]
 
-    def _record(self, time_s: float, fix: Fix) -> Record:
-        points_m = [[*each.point_m.tolist(), self._height_m][:3] for each in fix.estimates]
+    def _record(self, time_s: float, fix: Fix) -> PositionRecord:
+        points_m: list[Any] = [
+            [*each.point_m.tolist(), self._height_m][:3] for each in fix.estimates
+        ]
         x_m = y_m = z_m = sigma_m = covariance_m2 = None
         if fix.status == "ok":
             x_m, y_m, z_m = points_m.pop()

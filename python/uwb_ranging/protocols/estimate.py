@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 from .._core import figure_of_merit
 from ..ranging import formulas
+from ..records import Outcome, RangeRecord
 from ..timebase import METRES_PER_TICK, SPEED_OF_LIGHT_M_S, TICKS_PER_SECOND, from_ticks
 from .mac_link import Failed
 from .messages import Quality
 from .settings import LATENCY_CHIPS, NodeSettings
-from .tasks import Heard, Message
+from .tasks import Heard
 
 _ROUNDING_S = 1 / (TICKS_PER_SECOND * math.sqrt(12))
 _SIGMAS = 6  # how far a value may stray before it counts as a fault
@@ -72,7 +73,7 @@ def quality_of(frames: Sequence[Heard], own_copies: Sequence[Heard | None] = ())
 
 def blank_record(
     settings: NodeSettings, exchange: int, tag: int, anchor: int, time: int
-) -> Message:
+) -> RangeRecord:
     seconds, fraction = from_ticks(time)
     return {
         "type": "range",
@@ -100,7 +101,7 @@ def measure(
     at_b: Quality,
     sample: Heard,
     formula: Formula | None = None,
-) -> Message:
+) -> Outcome:
     """The measured keys of a range record. `sample` is one of the timed frames, as heard here.
 
     `formula` replaces that of the node's own protocol.

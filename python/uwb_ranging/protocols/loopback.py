@@ -1,12 +1,13 @@
 """One radio and a cable: the delay from a frame's send time to its arrival, as a distance."""
 
 from ..mac.frames import FrameType
+from ..records import Outcome
 from ..timebase import METRES_PER_TICK, SPEED_OF_LIGHT_M_S
 from .estimate import blank_record, check_plausible, quality_of
 from .mac_link import Failed, MacLink, Sent
 from .messages import Step, exchange_tag
 from .schedule import turns
-from .tasks import Heard, Message, Task, Wait
+from .tasks import Heard, Task, Wait
 
 
 class Loopback:
@@ -28,15 +29,14 @@ class Loopback:
                 measured = yield from self._measure(psdu, sent)
             except Failed as failure:
                 measured = {"status": failure.args[0]}
-            fault = link.fault_since(began)
             record = blank_record(link.settings, number, address, address, sent.rmarker)
             record["protocol"] = "loopback"
-            link.emit("ranges", record | ({"status": fault} if fault else measured))
+            link.conclude(record, measured, began)
 
     def overhear(self, heard: Heard) -> None:
         """Only the node's own frames matter."""
 
-    def _measure(self, psdu: bytes, sent: Sent) -> Task[Message]:
+    def _measure(self, psdu: bytes, sent: Sent) -> Task[Outcome]:
         link = self._link
         heard = yield Wait(sent.end + link.timing.own_turn, lambda heard: heard.psdu == psdu)
         if heard is None:

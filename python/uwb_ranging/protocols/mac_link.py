@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from .._core import PhyMode
 from ..mac.frames import FrameType, MacFrame
+from ..records import Outcome, RangeRecord
 from ..timebase import from_ticks
 from .adaptation import SHORT
 from .messages import Step
@@ -156,6 +157,12 @@ class MacLink:
     def fault_since(self, start: int) -> str | None:
         """What the radio has reported that may have spoilt the timestamps from `start` on."""
         return next((status for time, status in self._faults if start <= time <= self.now), None)
+
+    def conclude(self, record: RangeRecord, outcome: Outcome, began: int) -> None:
+        """Fill in an exchange's blank record and emit it. A fault since `began` overrules."""
+        fault = self.fault_since(began)
+        record |= Outcome(status=fault) if fault else outcome
+        self.emit("ranges", dict(record))
 
     def _hold(self, wanted: int, mode: PhyMode) -> Task[int]:
         """A radio that ignores send times sends at once, so it gets each frame only when due."""

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from ..mac.frames import FrameType, MacFrame
 from ..ranging.formulas import elapsed
+from ..records import Outcome
 from .estimate import Intervals, blank_record, double_sided, measure, quality_of, single_sided
 from .mac_link import Failed, MacLink, Sent
 from .messages import Quality
@@ -96,13 +97,12 @@ class QorvoInitiator(_End):
                 measured = yield from self._measure(poll_time, labels)
             except Failed as failure:
                 measured = {"status": failure.args[0]}
-            fault = link.fault_since(began)
-            link.emit("ranges", record | ({"status": fault} if fault else measured))
+            link.conclude(record, measured, began)
 
     def overhear(self, heard: Heard) -> None:
         """An initiator acts only on the frames that it waits for."""
 
-    def _measure(self, poll_time: int, labels: Message) -> Task[Message]:
+    def _measure(self, poll_time: int, labels: Message) -> Task[Outcome]:
         link = self._link
         is_single = link.settings.definition.timed_frames == 2
         poll = yield from self._send(SS_POLL if is_single else DS_POLL, poll_time, labels)
@@ -163,10 +163,9 @@ class QorvoResponder(_End):
             measured = measure(link.settings, intervals, at_a, quality, final, double_sided)
         except Failed as failure:
             measured = {"status": failure.args[0]}
-        fault = link.fault_since(poll.rmarker - ticks(link.settings.mode.shr_s))
         addresses = INITIATOR_ADDRESS, link.settings.address
         record = blank_record(link.settings, self.served, *addresses, poll.rmarker)
-        link.emit("ranges", record | ({"status": fault} if fault else measured))
+        link.conclude(record, measured, poll.rmarker - ticks(link.settings.mode.shr_s))
         self.served += 1
 
 

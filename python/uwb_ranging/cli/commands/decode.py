@@ -4,7 +4,6 @@ import argparse
 import contextlib
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any
 
 from ..._core import MODE_FIELDS, PhyMode
 from ...decoding.frames import MAX_THREADS, Decoder, FrameMessage
@@ -17,6 +16,7 @@ from ...io.samples import RAW_FORMATS
 from ...io.sigmf_meta import META
 from ...plots.cir_plot import MAX_PANELS, plot_responses
 from ...plots.plot_file import check_plot
+from ...records import DecodeSummary
 from ...security.keys import STS_KEY_VARIABLE, load_key
 from ...security.sts import StsVerifier
 from ..frame_record import FRAME_COLUMNS, frame_record
@@ -117,9 +117,11 @@ def _hint(args: argparse.Namespace, mode: PhyMode, rate_hz: float, lost: Counter
     return f"{hint}; check --sample-rate, --format and --chip-rate"
 
 
-def _summary(listing: _Listing, decoder: Decoder, rate_hz: float, is_cut: bool) -> dict[str, Any]:
+def _summary(listing: _Listing, decoder: Decoder, rate_hz: float, is_cut: bool) -> DecodeSummary:
     return {
-        **listing.counts,
+        "type": "summary",
+        "frames": listing.counts["frames"],
+        "fcs_ok": listing.counts["fcs_ok"],
         "rejected": dict(sorted(decoder.rejections().items())),
         "samples": decoder.samples,
         "sample_rate_hz": rate_hz,

@@ -11,6 +11,7 @@ from ...errors import InputError
 from ...io.recording_writer import create_recording
 from ...io.samples import RAW_FORMATS, raw_format_of
 from ...io.text import quoted
+from ...records import ChipsRecord, EncodeSummary
 from ...security.sts import StsSequence
 from ..options.phy_options import add_phy_options, phy_mode, sample_rate_hz
 from ..options.ranging_options import sts_secret
@@ -57,7 +58,9 @@ def _write(args: argparse.Namespace, mode: PhyMode, chips: NDArray[np.int8], rma
     if args.output != "-" and not args.chips:
         rmarker_s = shaper.lead_samples / rate_hz + rmarker / mode.chip_rate_hz
         Printer(args.json, ()).summary(
-            {"samples": len(samples), "sample_rate_hz": rate_hz, "rmarker_s": rmarker_s},
+            EncodeSummary(
+                type="summary", samples=len(samples), sample_rate_hz=rate_hz, rmarker_s=rmarker_s
+            ),
             f"Wrote {len(samples)} samples at {rate_hz / 1e6:g} MS/s, "
             f"with the RMARKER at {rmarker_s * 1e6:.4f} us.",
         )
@@ -77,7 +80,7 @@ def run(args: argparse.Namespace) -> int:
     if args.chips:
         line = np.frombuffer(b"-0+", np.uint8)[chips + 1].tobytes().decode()
         if args.json:
-            print_json({"type": "chips", "chips": line, "rmarker_chip": rmarker})
+            print_json(ChipsRecord(type="chips", chips=line, rmarker_chip=rmarker))
         else:
             print(line)
     return 0

@@ -13,6 +13,7 @@ from ...errors import InputError
 from ...io.cir_sets import Response, read_responses
 from ...plots.cir_plot import MAX_PANELS, plot_responses
 from ...plots.plot_file import check_plot
+from ...records import FirstPathRecord, FirstPathSummary
 from ..options.method_options import add_method_options, method, saving_responses
 from ..output import PrintedColumn, Printer, warn
 from ..output_files import check_output_files
@@ -87,9 +88,10 @@ def _find(response: Response, chosen: str | CustomMethod) -> dict[str, Any]:
     return {"status": "ok", **dict(zip(keys, path, strict=False))}
 
 
-def _record(number: int, response: Response) -> dict[str, Any]:
+def _record(number: int, response: Response) -> FirstPathRecord:
     is_ok = response["status"] == "ok"
     sigma_s, nlos_probability = response.get("sigma_s"), response.get("nlos_probability")
+    passed_on: Any = {key: response[key] for key in _PASSED_ON if key in response}
     return {
         "type": "first_path",
         "response": number,
@@ -101,7 +103,7 @@ def _record(number: int, response: Response) -> dict[str, Any]:
         "fom": figure_of_merit(response["sigma_s"], response["nlos_probability"])
         if is_ok
         else None,
-        **{key: response[key] for key in _PASSED_ON if key in response},
+        **passed_on,
     }
 
 
@@ -129,6 +131,7 @@ def run(args: argparse.Namespace) -> int:
         if args.plot:
             plot_responses(args.plot, drawn, method=chosen, force=args.force)
     printer.summary(
-        {"responses": count, "paths": found}, f"A first path in {found} of {count} responses."
+        FirstPathSummary(type="summary", responses=count, paths=found),
+        f"A first path in {found} of {count} responses.",
     )
     return 0 if found else 1

@@ -16,11 +16,12 @@ from ...protocols import timing
 from ...protocols.settings import NodeSettings
 from ...radios.native_output import native_output_to_stderr
 from ...radios.settings import RadioSettings
+from ...records import RadioSetup
 from ..main import EXIT_BAD_INPUT
 from ..options import method_options, radio_options
 from ..options.ranging_options import StsSecret, sts_secret
 from ..output import warn
-from ..radio_report import RadioOutput, Record
+from ..radio_report import RadioOutput
 
 if TYPE_CHECKING:
     from ...flowgraphs.radio import RadioFlowgraph
@@ -45,8 +46,7 @@ class _Formatter(logging.Formatter):
         return f"uwb-ranging: {record.levelname.lower()}: {record.getMessage()}"
 
 
-def _setup_of(args: argparse.Namespace, mode: PhyMode, settings: RadioSettings) -> Record:
-    """What a radio's delay depends on, for `calibrate` to keep."""
+def _setup_of(args: argparse.Namespace, mode: PhyMode, settings: RadioSettings) -> RadioSetup:
     return {
         "sample_rate_hz": settings.sample_rate_hz,
         "chip_rate_hz": mode.chip_rate_hz,
@@ -57,7 +57,7 @@ def _setup_of(args: argparse.Namespace, mode: PhyMode, settings: RadioSettings) 
     }
 
 
-def _node_settings(args: argparse.Namespace, mode: PhyMode, setup: Record) -> NodeSettings:
+def _node_settings(args: argparse.Namespace, mode: PhyMode, setup: RadioSetup) -> NodeSettings:
     from ..._blocks import min_reaction_s
 
     settings = radio_options.node_settings(args, mode)
@@ -93,7 +93,7 @@ def _linger_s(node: NodeSettings | None) -> float:
 
 
 def _operate(
-    args: argparse.Namespace, graph: "RadioFlowgraph", chain: _Chain, setup: Record
+    args: argparse.Namespace, graph: "RadioFlowgraph", chain: _Chain, setup: RadioSetup
 ) -> bool:
     """Returns whether the run got anything."""
     mode, report, node = chain.mode, RadioOutput(args, setup), None

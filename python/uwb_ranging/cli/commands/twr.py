@@ -3,7 +3,8 @@
 import argparse
 import itertools
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 from ...errors import InputError
 from ...io import range_log
@@ -12,6 +13,7 @@ from ...io.text import display_name, identifier, read_lines
 from ...ranging.calibration.biases import load_calibration
 from ...ranging.logs import decaranging
 from ...ranging.logs.timestamps import FINAL, SINGLE_SIDED, LoggedRanges
+from ...records import TwrSummary
 from ..output import PrintedColumn, Printer, warn
 
 _COUNTER_BITS = range(16, 65)
@@ -96,9 +98,8 @@ def run(args: argparse.Namespace) -> int:
     printer = Printer(args.json, _COLUMNS)
     rows = ranges = 0
     unreadable = ""
-    for record in ranger.ranges(_named(_rows(args.file), args)):
-        if calibration is not None:
-            record = calibration.apply(record)
+    for measured in ranger.ranges(_named(_rows(args.file), args)):
+        record: Mapping[str, Any] = measured if calibration is None else calibration.apply(measured)
         if record["status"] == "ok" and record["distance_m"] < 0:
             # Kept as it is: clamping would bias a calibration.
             record["warnings"].append("negative: the antenna delays may be set too long")
@@ -115,6 +116,6 @@ def run(args: argparse.Namespace) -> int:
         warn(unreadable)
     if not rows:
         warn(f"{display_name(args.file)} has no rows of timestamps")
-    counts = {"exchanges": rows, "ranges": ranges, "failed": rows - ranges}
+    counts = TwrSummary(type="summary", exchanges=rows, ranges=ranges, failed=rows - ranges)
     printer.summary(counts, f"Exchanges: {rows}. Ranges: {ranges}.")
     return 0 if ranges else 1

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 
 from ...mac.frames import MalformedFrame
+from ...records import Outcome, RangeRecord
 from ...timebase import TICKS_PER_SECOND
 from ..adaptation import LADDER, SHORT, Adaptation
 from ..estimate import Intervals, blank_record, measure, quality_of
 from ..mac_link import Failed, MacLink, acknowledgement, step_of
 from ..messages import EXCHANGE_MODULUS, Report, Step, exchange_tag
 from ..schedule import turns
-from ..tasks import Heard, Message, Task, Wait
+from ..tasks import Heard, Task, Wait
 from ..timing import Timing
 from ..user_data import UserData
 from .exchange import Exchange
@@ -41,7 +42,10 @@ class Initiator:
                 if peer in exchanges:
                     yield from self._range(exchanges[peer], record)
                 else:
-                    self._publish(record | {"status": "no_acknowledgement"})
+                    record["status"] = "no_acknowledgement"
+                    self._link.emit("ranges", dict(record))
+                if self._lengths:
+                    self._adaptation(peer).update(record["fom"])
         self._data.release()
 
     def overhear(self, heard: Heard) -> None:
@@ -59,19 +63,14 @@ class Initiator:
             self._adaptations[peer] = Adaptation(self._lengths, self._settings.mode)
         return self._adaptations[peer]
 
-    def _blank_record(self, number: int, peer: int, timing: Timing) -> Message:
+    def _blank_record(self, number: int, peer: int, timing: Timing) -> RangeRecord:
         record = blank_record(self._settings, number, self._settings.address, peer, self._link.now)
         record["preamble"] = timing.mode.preamble
         if self._settings.definition.hops_codes:
             record["dps_codes"] = None
         return record
 
-    def _publish(self, record: Message) -> None:
-        if self._lengths:
-            self._adaptation(record["anchor_id"]).update(record["fom"])
-        self._link.emit("ranges", record)
-
-    def _range(self, exchange: Exchange, record: Message) -> Task[None]:
+    def _range(self, exchange: Exchange, record: RangeRecord) -> Task[None]:
         link, terms = self._link, exchange.terms
         if terms.codes:
             record["dps_codes"] = list(terms.codes)
@@ -81,14 +80,13 @@ class Initiator:
             measured = yield from self._measure(exchange, record)
         except Failed as failure:
             measured = {"status": failure.args[0]}
-        fault = link.fault_since(began)
-        self._publish(record | ({"status": fault} if fault else measured))
+        link.conclude(record, measured, began)
         exchange.listen_for(None)
         if "status" in measured:
             yield from self._let_responder_finish(exchange, measured["status"])
         yield from self._data.receive_announced()
 
-    def _measure(self, exchange: Exchange, record: Message) -> Task[Message]:
+    def _measure(self, exchange: Exchange, record: RangeRecord) -> Task[Outcome]:
         link, step, turn = self._link, self._poll, exchange.timing.peer_turn
         is_acknowledged = step != Step.DOUBLE_POLL
         request = exchange.timed_frame(step, ack_request=is_acknowledged)

@@ -13,6 +13,7 @@ from typing import Any
 
 from ...io.table import Row
 from ...io.text import Warn, ignore
+from ...records import RangeRecord
 from ...timebase import METRES_PER_TICK
 from .. import formulas
 from .clock_offset import MAX_OFFSET_PPM, Poll, offset_at, whole_wraps
@@ -25,8 +26,6 @@ _NEIGHBOURS = 4  # polls on each side of a row that give its clock offset
 _MAX_WAITING_ROWS = 1000
 _MAX_DOUBT = 0.25
 
-Record = dict[str, Any]
-
 
 class _Unusable(Exception):
     """A row that gives no range: its status, and the cause in words."""
@@ -34,7 +33,7 @@ class _Unusable(Exception):
 
 @dataclass
 class _Exchange:
-    record: Record
+    record: RangeRecord
     round_ticks: int = 0
     reply_ticks: int = 0
     # While it waits for a clock offset: the polls between the same two devices, and its own place.
@@ -75,21 +74,29 @@ def _intervals(
     return round_ticks, reply_ticks
 
 
-def _blank_record(row: Row) -> Record:
-    unknown = ("distance_m", "sigma_m", "fom", "nlos_probability", "clock_offset_ppm", "preamble")
+def _blank_record(row: Row) -> RangeRecord:
     return {
         "type": "range",
         "status": "ok",
         "time_s": row.get("host_time_s"),
         "anchor_id": row.get("anchor_id"),
         "tag_id": row.get("tag_id"),
-        **dict.fromkeys((*unknown, "protocol", "clock_offset_from")),
+        "distance_m": None,
+        "sigma_m": None,
+        "fom": None,
+        "nlos_probability": None,
+        "clock_offset_ppm": None,
+        "preamble": None,
+        "protocol": None,
+        "clock_offset_from": None,
         "line": row.line,
         "warnings": [],
     }
 
 
-def _set_range(record: Record, flight_ticks: float, ppm: float | None, source: str | None) -> None:
+def _set_range(
+    record: RangeRecord, flight_ticks: float, ppm: float | None, source: str | None
+) -> None:
     if ppm is not None and abs(ppm) > MAX_OFFSET_PPM:
         raise _Unusable("inconsistent", f"no crystal is {ppm:.4g} ppm off")
     record["distance_m"] = flight_ticks * METRES_PER_TICK
@@ -126,7 +133,7 @@ class LoggedRanges:
         self._warn_once = functools.cache(warn)
         self._links: dict[tuple[Any, Any], deque[tuple[Poll, _Exchange]]] = {}
 
-    def ranges(self, rows: Iterable[Row]) -> Iterator[Record]:
+    def ranges(self, rows: Iterable[Row]) -> Iterator[RangeRecord]:
         """One record for each row. A row with a `problem` fails with that as its cause."""
         waiting: deque[_Exchange] = deque()
         for row in rows:
@@ -185,7 +192,7 @@ class LoggedRanges:
             exchange.polls, exchange.at = [*(earlier for earlier, _ in link), poll], len(link)
         link.append((poll, exchange))
 
-    def _finish(self, exchange: _Exchange) -> Record:
+    def _finish(self, exchange: _Exchange) -> RangeRecord:
         if not exchange.polls:
             return exchange.record
         offset = offset_at(exchange.polls, exchange.at, self._poll_interval_s)

@@ -1,0 +1,290 @@
+"""The records that commands print with `--json`, and that blocks send as messages.
+
+A value that is unknown is None. A failed record names its cause in `status`.
+"""
+
+from typing import Any, Literal, NotRequired, TypedDict
+
+DeviceId = int | str  # an address, or a name from a file
+
+
+class Truth(TypedDict, total=False):
+    """Where a tag really was."""
+
+    true_x_m: float
+    true_y_m: float
+    true_z_m: float | None
+
+
+class RadioSetup(TypedDict, total=False):
+    """What a radio's delay depends on, for `calibrate` to keep."""
+
+    sample_rate_hz: float
+    chip_rate_hz: float
+    frequency_hz: float
+    tx_gain_db: float | None
+    rx_gain_db: float | None
+    timestamps: str
+
+
+class Outcome(TypedDict, total=False):
+    """What an exchange writes into its blank `RangeRecord`: the measurement, or only a status."""
+
+    status: str
+    distance_m: float | None
+    sigma_m: float | None
+    fom: int | None
+    nlos_probability: float | None
+    clock_offset_ppm: float | None
+    snr_db: float | None
+    warnings: list[str]
+
+
+class RangeRecord(Truth, RadioSetup):
+    type: Literal["range"]
+    status: str
+    protocol: str | None
+    time_s: float | None
+    tag_id: DeviceId | None  # the initiator
+    anchor_id: DeviceId | None
+    distance_m: float | None
+    sigma_m: float | None
+    fom: int | None
+    nlos_probability: float | None
+    clock_offset_ppm: float | None
+    preamble: int | None
+    warnings: list[str]
+    calibration_m: NotRequired[float]
+    # From a node
+    exchange: NotRequired[int]
+    snr_db: NotRequired[float | None]
+    dps_codes: NotRequired[list[int] | None]
+    # From a log of timestamps
+    line: NotRequired[int]
+    clock_offset_from: NotRequired[str | None]
+    # From a simulation
+    true_distance_m: NotRequired[float]
+    tag_height_m: NotRequired[float | None]
+    anchor_x: NotRequired[float]
+    anchor_y: NotRequired[float]
+    anchor_z: NotRequired[float]
+
+
+class FrameRecord(TypedDict):
+    type: Literal["frame"]
+    psdu: str  # in hex
+    fcs_ok: bool
+    ranging: bool
+    data_rate: str
+    rmarker_s: float | None  # None if the STS failed
+    sigma_s: float
+    nlos_probability: float
+    fom: int
+    cfo_hz: float | None
+    clock_offset_ppm: float | None
+    snr_db: float
+    sts_ok: bool | None
+    code: int
+    prf: int
+    sfd: str
+    preamble: int
+    unverified_rmarker_s: NotRequired[float | None]
+
+
+class FaultRecord(TypedDict):
+    type: Literal["fault"]
+    status: str
+    time_s: float
+
+
+class ChipsRecord(TypedDict):
+    type: Literal["chips"]
+    chips: str  # of -, 0 and +
+    rmarker_chip: int
+
+
+class FirstPathRecord(TypedDict):
+    type: Literal["first_path"]
+    response: int  # which impulse response of the file, from 0
+    status: str
+    index: float | None
+    sigma_taps: float | None
+    sigma_s: float | None
+    nlos_probability: float | None
+    fom: int | None
+    # If the file has them
+    chip_index: NotRequired[float | None]
+    true_index: NotRequired[float | None]
+    reception_ok: NotRequired[bool | None]
+
+
+class PositionRecord(Truth):
+    type: Literal["position"]
+    status: str
+    time_s: float
+    tag_id: DeviceId | None
+    x_m: float | None
+    y_m: float | None
+    z_m: float | None
+    sigma_m: float | None
+    covariance_m2: list[list[float]] | None
+    used: list[DeviceId]
+    rejected: list[DeviceId]
+    candidates_m: list[list[float]]
+    # Of a track
+    velocity_m_s: NotRequired[list[float] | None]
+    range_bias_m: NotRequired[float | None]
+
+
+class CalibrationRecord(TypedDict):
+    type: Literal["calibration"]
+    format: str
+    version: int
+    devices: list[dict[str, Any]]
+    pairs: list[dict[str, Any]]
+    setup: dict[str, float | str]
+    ranges: int
+    outliers: int
+    warnings: list[str]
+
+
+class BenchmarkRecord(TypedDict):
+    """Some cases add figures of their own."""
+
+    type: Literal["benchmark"]
+    name: str
+    value: float
+    unit: str
+    baseline: float | None
+    ratio: float | None
+
+
+class PointRecord(TypedDict):
+    """Of a ranging study. Each of the point's settings is a key too, and so are the limits of
+    each figure, such as `bias_low_m` and `bias_high_m`."""
+
+    type: Literal["point"]
+    trials: int
+    ranges: int
+    failed: int
+    failures: dict[str, int]
+    success: float | None
+    bias_m: float | None
+    std_m: float | None
+    rmse_m: float | None
+    median_m: float | None
+    p90_m: float | None
+    within_2_sigma: float | None
+    crb_m: float
+    clock_bias_m: float
+
+
+class SummaryRecord(TypedDict):
+    """A command's last record. Each command has a subclass."""
+
+    type: Literal["summary"]
+
+
+class EncodeSummary(SummaryRecord):
+    samples: int
+    sample_rate_hz: float
+    rmarker_s: float
+
+
+class DecodeSummary(SummaryRecord):
+    frames: int
+    fcs_ok: int
+    rejected: dict[str, int]
+    samples: int
+    sample_rate_hz: float
+    truncated: bool
+
+
+class FirstPathSummary(SummaryRecord):
+    responses: int
+    paths: int
+
+
+class TwrSummary(SummaryRecord):
+    exchanges: int
+    ranges: int
+    failed: int
+
+
+class SweepSummary(SummaryRecord, total=False):
+    """A study of sequences has only `points`."""
+
+    points: int
+    exchanges: int
+    ranges: int
+    failed: int
+
+
+class PositionCounts(TypedDict, total=False):
+    """The errors need the truth, and those along and across need a tunnel too."""
+
+    positions: int
+    located: int
+    error_median_m: float
+    error_p95_m: float
+    error_rmse_m: float
+    along_median_m: float
+    along_p95_m: float
+    along_rmse_m: float
+    across_median_m: float
+    across_p95_m: float
+    across_rmse_m: float
+    within_1m: float
+    inside_ellipse: float
+
+
+class LocateSummary(SummaryRecord, PositionCounts):
+    ambiguous: int
+    too_few_anchors: int
+    inconsistent: int
+    ranges: int
+    failed_ranges: int
+    rejected_ranges: int
+
+
+class SimulateSummary(TwrSummary, PositionCounts):
+    failures: dict[str, int]
+    bias_m: float | None
+    std_m: float | None
+    rmse_m: float | None
+    crb_m: float | None
+    sample_rate_hz: float
+    chip_rate_hz: float
+    frequency_hz: float
+    interrupted: bool
+    adversary: NotRequired[dict[str, Any]]
+
+
+class PlanSummary(SummaryRecord):
+    anchors: int
+    accuracy_m: float
+    places: int
+    covered: float
+    accurate: float
+    bound_median_m: float | None
+    bound_worst_m: float | None
+    poor_stretches: list[dict[str, Any]]
+
+
+class RadioCounts(TypedDict, total=False):
+    """A listener has `frames`, a responder `served`, and the other roles the rest."""
+
+    frames: int
+    served: int
+    exchanges: int
+    ok: int
+    failed: int
+    causes: dict[str, int]
+
+
+class RadioSummary(SummaryRecord, RadioCounts, RadioSetup):
+    role: str
+    overflows: int
+    late_bursts: int
+    underflows: int
+    error: str | None
