@@ -198,7 +198,7 @@ asserts:
     'private' or mode.sp) }
 - >-
     ${ "The Qorvo dialect is single- or double-sided, timed, with a fixed preamble and no STS" and
-    (dialect == 'native' or protocol in ('tw', 'ds') and timestamps == 'timed' and auto_preamble ==
+    (dialect != 'qorvo' or protocol in ('tw', 'ds') and timestamps == 'timed' and auto_preamble ==
     'False' and not mode.sp) }
 
 templates:

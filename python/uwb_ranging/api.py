@@ -205,8 +205,8 @@ def find_first_path(
     pulse_s: float = 2e-9,
     energy: bool = False,
 ) -> FirstPath | None:
-    """None if the response holds only noise. `energy` is for the non-coherent receiver's."""
-    taps, chosen = _complex("the response", cir), _method(method)
+    """None if the impulse response holds only noise. `energy` marks a non-coherent one."""
+    taps, chosen = _complex("the impulse response", cir), _method(method)
     found: Sequence[float] | None
     if isinstance(chosen, str):
         found = _core.find_first_path(

@@ -24,7 +24,7 @@ class Loopback:
             psdu = link.frame(FrameType.DATA, address, payload).encode()
             labels = {"step": "poll", "destination": address, "exchange": number}
             wanted = link.last_activity() + link.timing.reply
-            sent = yield from link.send_timed(psdu, wanted, link.usual_air, labels)
+            sent = yield from link.send_timed(psdu, wanted, link.usual_modulation, labels)
             try:
                 measured = yield from self._measure(psdu, sent)
             except Failed as failure:

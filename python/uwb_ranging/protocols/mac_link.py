@@ -52,10 +52,10 @@ class MacLink:
         self._sequence = self.random.randrange(256)
         self._listening = Modulation(settings.mode)
         self._faults: deque[tuple[int, str]] = deque(maxlen=_REMEMBERED_FAULTS)
-        self.usual_air = Modulation(
+        self.usual_modulation = Modulation(
             settings.mode.replace(sp=0) if settings.mode.sp else settings.mode
         )
-        self._usual_listen = self.usual_air
+        self._usual_listen = self.usual_modulation
 
     @property
     def now(self) -> int:
@@ -108,18 +108,20 @@ class MacLink:
     def is_for_us(self, frame: MacFrame) -> bool:
         return frame.destination == self.settings.address and frame.pan_id == self.settings.pan_id
 
-    def listen(self, air: Modulation | None = None) -> None:
+    def listen(self, modulation: Modulation | None = None) -> None:
         """Turn the receiver to other settings, or back to the usual ones."""
-        air = air or self._usual_listen
-        if air != self._listening:
-            self._listening = air
+        modulation = modulation or self._usual_listen
+        if modulation != self._listening:
+            self._listening = modulation
             time = from_ticks(self.now + self.reaction)
-            self.emit("listen", {"mode": air.mode, "sts_iv": air.sts_iv, "time": time})
+            self.emit(
+                "listen", {"mode": modulation.mode, "sts_iv": modulation.sts_iv, "time": time}
+            )
 
     def expect_short_preambles(self, is_short: bool) -> None:
         """A receiver that waits for a long SYNC is more sensitive, but slow to hear a short one."""
         was_usual = self._listening == self._usual_listen
-        mode = self.usual_air.mode
+        mode = self.usual_modulation.mode
         self._usual_listen = Modulation(mode.replace(preamble=SHORT) if is_short else mode)
         if was_usual:
             self.listen()
@@ -130,21 +132,23 @@ class MacLink:
         ready = max(self.now, self.last_sent.end + self.reaction) + self.reaction
         return max(wanted, ready + ticks(mode.shr_s) + grid - 1) // grid * grid
 
-    def send(self, psdu: bytes, wanted: int, air: Modulation, labels: Message) -> Task[Sent]:
+    def send(self, psdu: bytes, wanted: int, modulation: Modulation, labels: Message) -> Task[Sent]:
         """Send a frame whose time does not matter. `labels` go into its message."""
-        rmarker = yield from self._hold(wanted, air.mode)
-        return self._transmit(psdu, rmarker, air, labels)
+        rmarker = yield from self._hold(wanted, modulation.mode)
+        return self._transmit(psdu, rmarker, modulation, labels)
 
-    def send_timed(self, psdu: bytes, wanted: int, air: Modulation, labels: Message) -> Task[Sent]:
+    def send_timed(
+        self, psdu: bytes, wanted: int, modulation: Modulation, labels: Message
+    ) -> Task[Sent]:
         """Send a ranging frame, and give the time at which it really left."""
-        rmarker = yield from self._hold(wanted, air.mode)
-        sent = self._transmit(psdu, rmarker, air, {**labels, "ranging": True})
+        rmarker = yield from self._hold(wanted, modulation.mode)
+        sent = self._transmit(psdu, rmarker, modulation, {**labels, "ranging": True})
         if self.settings.timestamps == "timed":
             return sent
-        self.listen(air)
+        self.listen(modulation)
         heard = yield Wait(
             sent.end + self.reaction + ticks(HOST_LATENCY_S),
-            lambda heard: heard.is_ranging and heard.psdu == psdu and sts_holds(heard, air),
+            lambda heard: heard.is_ranging and heard.psdu == psdu and sts_holds(heard, modulation),
         )
         if heard is None:
             raise Failed("own_frame_not_heard")
@@ -172,15 +176,15 @@ class MacLink:
                 yield Wait(due)
         return self.send_time(wanted, mode)
 
-    def _transmit(self, psdu: bytes, rmarker: int, air: Modulation, labels: Message) -> Sent:
-        self.last_sent = Sent(rmarker, rmarker + ticks(air.mode.tail_s(len(psdu))))
+    def _transmit(self, psdu: bytes, rmarker: int, modulation: Modulation, labels: Message) -> Sent:
+        self.last_sent = Sent(rmarker, rmarker + ticks(modulation.mode.tail_s(len(psdu))))
         self.emit(
             "tx",
             {
                 "data": psdu,
                 "psdu": psdu,  # `data` turns into chips and samples on the way
-                "mode": air.mode,
-                "sts_iv": air.sts_iv,
+                "mode": modulation.mode,
+                "sts_iv": modulation.sts_iv,
                 "rmarker_time": from_ticks(rmarker),
                 **labels,
             },
@@ -188,12 +192,12 @@ class MacLink:
         return self.last_sent
 
 
-def sts_holds(heard: Heard, air: Modulation) -> bool:
+def sts_holds(heard: Heard, modulation: Modulation) -> bool:
     """Whether the frame's STS, if one is due, is the right one and was validated."""
-    if air.sts_iv is None:
+    if modulation.sts_iv is None:
         return True
     iv = heard.fields.get("sts_iv")
-    return heard.fields.get("sts_ok") is True and iv is not None and bytes(iv) == air.sts_iv
+    return heard.fields.get("sts_ok") is True and iv is not None and bytes(iv) == modulation.sts_iv
 
 
 def acknowledgement(sequence: int) -> MacFrame:

@@ -74,13 +74,15 @@ class _End:
         self._sequence = 0
 
     def _reply_time(self, after: int) -> int:
-        return self._link.send_time(after + self._link.timing.reply, self._link.usual_air.mode)
+        return self._link.send_time(
+            after + self._link.timing.reply, self._link.usual_modulation.mode
+        )
 
     def _send(self, layout: Layout, rmarker: int, labels: Message, *times: int) -> Task[Sent]:
         psdu = layout.encode(self._sequence, *times)
         self._sequence += 1
         labels = {"step": layout.step, **labels}
-        return self._link.send_timed(psdu, rmarker, self._link.usual_air, labels)
+        return self._link.send_timed(psdu, rmarker, self._link.usual_modulation, labels)
 
 
 class QorvoInitiator(_End):

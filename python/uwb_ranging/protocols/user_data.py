@@ -86,7 +86,7 @@ class UserData:
             return
         self._is_announced = False
         link = self._link
-        longest = ticks(link.usual_air.mode.tail_s(MAX_PSDU_OCTETS))
+        longest = ticks(link.usual_modulation.mode.tail_s(MAX_PSDU_OCTETS))
         deadline = max(link.now, link.last_sent.end) + link.timing.retry + longest
         if heard := (yield Wait(deadline, self._is_data)):
             self.receive(heard)
@@ -126,7 +126,7 @@ class UserData:
     def _acknowledge(self, frame: MacFrame, after: int) -> Task[None]:
         link, labels = self._link, {"step": "ack", "destination": frame.source}
         psdu = acknowledgement(frame.sequence).encode()
-        yield from link.send(psdu, after + link.timing.reply, link.usual_air, labels)
+        yield from link.send(psdu, after + link.timing.reply, link.usual_modulation, labels)
 
     def _drain(self, has_turn: bool = False) -> Task[None]:
         while self._queue and self._free_from is not None:
@@ -145,7 +145,7 @@ class UserData:
         backoff = 0
         for _ in range(1 + link.settings.retries):
             wanted = link.last_activity() + timing.reply + backoff
-            sent = yield from link.send(frame.encode(), wanted, link.usual_air, labels)
+            sent = yield from link.send(frame.encode(), wanted, link.usual_modulation, labels)
             if not frame.ack_request:
                 yield Wait(sent.end)
                 return True

@@ -1,6 +1,6 @@
 """The scrambled timestamp sequence of 802.15.4z BPRF: making it, and validating a first path.
 
-SYNC is public, so anyone can add an early path to the response that it gives. The STS is not.
+SYNC is public, so anyone can add an early path to its impulse response. The STS is not.
 A first path is valid when the STS, despread at that very delay, passes two tests:
 
 1. It stands `_THRESHOLD` times above the root of the energy that went into the sum. Whatever a

@@ -76,7 +76,7 @@ class _Listing:
         self.first_frames: list[FrameMessage] = []
         is_quiet = "-" in (args.pcap, args.plot, args.save_cir)
         self.printer = None if is_quiet else Printer(args.json, FRAME_COLUMNS)
-        self._responses = files.enter_context(saving_responses(args))
+        self._cirs = files.enter_context(saving_responses(args))
         self._pcap = args.pcap and files.enter_context(open_pcap(args.pcap, force=args.force))
 
     def take(self, frame: FrameMessage) -> None:
@@ -84,8 +84,8 @@ class _Listing:
             self.first_frames.append(frame)
         self.counts["frames"] += 1
         self.counts["fcs_ok"] += frame["fcs_ok"]
-        if self._responses is not None:
-            self._responses.add(frame, rmarker_s=sum(frame["rmarker_time"]))
+        if self._cirs is not None:
+            self._cirs.add(frame, rmarker_s=sum(frame["rmarker_time"]))
         if self._pcap:
             self._pcap.write(bytes(frame["data"]), frame["rmarker_time"])
         if self.printer is not None:

@@ -79,8 +79,8 @@ def _save_the_air(
     if args.pcap:
         pcap = files.enter_context(open_pcap(args.pcap, force=args.force))
         graph.on_traffic(pcap.write)
-    if responses := files.enter_context(method_options.saving_responses(args)):
-        graph.on_heard(responses.add)
+    if cirs := files.enter_context(method_options.saving_responses(args)):
+        graph.on_heard(cirs.add)
 
 
 def _linger_s(node: NodeSettings | None) -> float:

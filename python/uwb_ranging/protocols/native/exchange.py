@@ -47,9 +47,9 @@ class Exchange:
 
     def send_timed(self, name: str, frame: MacFrame, after: int) -> Task[Sent]:
         """Send the poll, the response or the final frame, one reply time after `after`."""
-        air = self.terms.timed[_TIMED[name]]
-        psdu = b"" if air.mode.sp == 3 else frame.encode()
-        return self.link.send_timed(psdu, after + self.timing.reply, air, self.labels(name))
+        modulation = self.terms.timed[_TIMED[name]]
+        psdu = b"" if modulation.mode.sp == 3 else frame.encode()
+        return self.link.send_timed(psdu, after + self.timing.reply, modulation, self.labels(name))
 
     def send(self, name: str, frame: MacFrame, after: int) -> Task[Sent]:
         if self._security and frame.type == FrameType.COMMAND:
@@ -69,7 +69,7 @@ class Exchange:
 
         A request for the report ends the wait too: it shows that the frame will not come.
         """
-        air = self.terms.timed[_TIMED[name]]
+        modulation = self.terms.timed[_TIMED[name]]
         self.listen_for(name)
         cause = f"no_{name}"
 
@@ -77,10 +77,10 @@ class Exchange:
             nonlocal cause
             if self.is_from_peer(heard, (Step.REPORT_REQUEST,)):
                 return self.body_of(heard) is not None
-            if heard.rmarker <= after or not self._is_timed(heard, expected, air):
+            if heard.rmarker <= after or not self._is_timed(heard, expected, modulation):
                 return False
             cause = "sts_failed"
-            return sts_holds(heard, air)
+            return sts_holds(heard, modulation)
 
         heard = yield Wait(deadline, accepts)
         if heard is None:
@@ -115,13 +115,13 @@ class Exchange:
             and self.link.is_for_us(frame)
         )
 
-    def _is_timed(self, heard: Heard, expected: Step | int, air: Modulation) -> bool:
+    def _is_timed(self, heard: Heard, expected: Step | int, modulation: Modulation) -> bool:
         if not heard.is_ranging:
             return False
-        if self._security and heard.fields["mode"].code != air.mode.code:
+        if self._security and heard.fields["mode"].code != modulation.mode.code:
             return False
         if heard.frame is None:
-            return air.mode.sp == 3
+            return modulation.mode.sp == 3
         if not isinstance(expected, Step):
             return heard.frame == acknowledgement(expected)
         return self.is_from_peer(heard, (expected,)) and heard.frame.payload[1:] == self.terms.tag

@@ -35,8 +35,10 @@ class Terms(NamedTuple):
     def unprotected(
         cls, initiator: int, responder: int, poll: Step, tag: bytes, mode: PhyMode
     ) -> "Terms":
-        air = Modulation(mode)
-        return cls(initiator, responder, poll, tag, air, (air, air, air))
+        modulation = Modulation(mode)
+        return cls(
+            initiator, responder, poll, tag, modulation, (modulation, modulation, modulation)
+        )
 
 
 @lru_cache(maxsize=256)

@@ -86,7 +86,7 @@ class Responder:
         return link.timing_for(mode.preamble) if link.allows(mode.preamble) else link.timing
 
     def _expect_short_preambles(self) -> Task[None]:
-        """Until no good link has been heard for a while: a link that fades needs the long ear."""
+        """Until no good link has been heard for a while: a fading link needs the long SYNC."""
         link = self._link
         pause, self._last_good = link.now - (self._last_good or link.now), link.now
         link.expect_short_preambles(True)
