@@ -1,34 +1,10 @@
 #pragma once
 
-#include <cstddef>
-#include <type_traits>
-#include <utility>
+#include <gnuradio/uwb_ranging/span.h>
 
 namespace uwb {
 
-// The part of C++20's std::span that the kernels need.
 template <typename T>
-class Span {
-public:
-    Span() = default;
-    Span(T* data, size_t size) : d_data(data), d_size(size) {}
-    template <typename Container, typename = std::enable_if_t<std::is_convertible_v<
-                                      decltype(std::declval<Container&>().data()), T*>>>
-    Span(Container&& container) : d_data(container.data()), d_size(container.size())
-    {
-    }
-
-    T* data() const { return d_data; }
-    size_t size() const { return d_size; }
-    bool empty() const { return d_size == 0; }
-    T* begin() const { return d_data; }
-    T* end() const { return d_data + d_size; }
-    T& operator[](size_t i) const { return d_data[i]; }
-    Span subspan(size_t offset, size_t count) const { return {d_data + offset, count}; }
-
-private:
-    T* d_data = nullptr;
-    size_t d_size = 0;
-};
+using Span = gr::uwb_ranging::span<T>;
 
 } // namespace uwb

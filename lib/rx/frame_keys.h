@@ -1,12 +1,10 @@
-// The keys of docs/messages.md, written once for both routes: into a block's message, and into the
-// dictionary that the direct receiver returns. `set` takes a key and a value.
+// The keys of docs/reference/messages.md, written once for both routes: into a block's message, and
+// into the dictionary that the direct receiver returns. `set` takes a key and a value.
 #pragma once
 
 #include "phy/figure_of_merit.h"
 #include "phy/phr.h"
-#include "rx/demod/payload.h"
-#include "rx/sync/frame_capture.h"
-#include "rx/toa/first_path.h"
+#include "rx/frame_receiver.h"
 
 namespace uwb {
 
@@ -15,6 +13,11 @@ template <typename Set>
 void set_detector_keys(const DetectedFrame& frame, Instant origin, double sample_rate_hz,
                        const Set& set)
 {
+    set("kind", "frame");
+    set("mode", frame.mode);
+    set("ready_time", time_of({frame.ready, 0}, origin, sample_rate_hz));
+    if (!frame.ok())
+        return set("status", frame.status);
     const Phr phr = frame.phr.empty() ? Phr{0, 0, true, 0} : Phr::from_bits(frame.phr);
     set("sync", Span<const Sample>(frame.sync));
     set("sync_symbols", frame.sync_symbols);
@@ -59,6 +62,22 @@ void set_payload_keys(const Payload& payload, const FirstPath& path, Instant ori
     set("fom", int(figure_of_merit(path.sigma_s, path.nlos_probability)));
     if (!payload.sts_samples.empty())
         set("sts_samples", payload.sts_samples);
+}
+
+// The keys of the stages behind the detector, as far as the frame has come.
+template <typename Set>
+void set_later_keys(const ReceivedFrame& frame, Instant origin, double sample_rate_hz,
+                    const Set& set)
+{
+    const DetectedFrame& detected = frame.detected;
+    if (!detected.ok())
+        return;
+    set_response_keys(frame.cir, frame.noise_power, frame.pulse_snr, set);
+    if (!frame.path)
+        return set("status", frame.status());
+    set_first_path_keys(*frame.path, set);
+    set_payload_keys(frame.payload, *frame.path, time_of(detected.origin, origin, sample_rate_hz),
+                     detected.tap_samples / sample_rate_hz, set);
 }
 
 } // namespace uwb

@@ -5,9 +5,9 @@
 namespace uwb {
 
 Receiver::Receiver(const PhyMode& mode, double sample_rate_hz, const DetectorSettings& settings,
-                   Method method)
+                   FrameReceiver::Method method)
     : d_sample_rate_hz(sample_rate_hz), d_detector(mode, sample_rate_hz, settings, d_pool),
-      d_filter(mode, settings.energy), d_method(std::move(method))
+      d_stages(sample_rate_hz, std::move(method))
 {
 }
 
@@ -41,36 +41,17 @@ Receiver::Frames Receiver::flush()
 Receiver::Frames Receiver::advance(const SampleView& view, bool last)
 {
     Frames frames;
-    const Detector::Sink sink = [&](DetectedFrame& frame) { receive(frame, frames); };
+    const Detector::Sink sink = [&](DetectedFrame& frame) {
+        ReceivedFrame received = d_stages.receive(std::move(frame));
+        if (received.path)
+            frames.push_back(std::move(received));
+        else
+            ++d_rejections[received.status()];
+    };
     for (auto need = d_detector.next_need(); need && (last || *need <= view.end);
          need = d_detector.next_need())
         d_detector.step(view, last, sink);
     return frames;
-}
-
-void Receiver::receive(DetectedFrame& frame, Frames& frames)
-{
-    if (!frame.ok()) {
-        ++d_rejections[frame.status];
-        return;
-    }
-    const Cir& response = d_filter.filter(frame.sync.data());
-    const ChannelState channel{response.taps, response.noise_power(), frame.sync_symbols,
-                               frame.cfo_sigma_hz, frame.energy};
-    const auto path =
-        d_method({channel.cir, channel.noise_power, frame.tap_samples / d_sample_rate_hz,
-                  frame.mode.pulse_s(), frame.energy});
-    if (!path) {
-        ++d_rejections["no_first_path"];
-        return;
-    }
-    d_paths.select(frame.mode, frame.energy, channel.cir, channel.noise_power, frame.sync_symbols);
-    Payload payload = read_payload(d_demodulator, frame.mode, channel, frame.phr,
-                                   frame.body.samples, frame.is_despread);
-    if (payload.sts_samples.empty())
-        frame.body = {};
-    frames.push_back({std::move(frame), response.taps, channel.noise_power, d_paths.pulse_snr(),
-                      *path, std::move(payload)});
 }
 
 std::map<std::string, int64_t> Receiver::rejections() const

@@ -60,29 +60,14 @@ Medium::Medium(const PhyMode& mode, double sample_rate_hz, const std::vector<dou
                            RxChannel(mode, sample_rate_hz, front_ends[i], seed, int(i))});
 }
 
-void Medium::set_status(int index, int64_t round, int64_t bursts, std::optional<Instant> timer)
+void Medium::add_burst(int node, Burst burst)
 {
-    Node& node = d_nodes[index];
-    require(round == node.round_asked && bursts >= node.bursts_sent,
-            "the status answers no open round");
-    node.round_answered = round;
-    node.bursts_issued = bursts;
-    node.timer = timer;
+    if (burst.tx_time) // a time out of range costs this burst, and not the run
+        position_at(d_nodes.at(node), d_nodes.at(node).clock.true_time(*burst.tx_time));
+    d_nodes.at(node).bursts.push_back(std::move(burst));
 }
 
-std::vector<int> Medium::waiting_for() const
-{
-    std::vector<int> waiting;
-    for (size_t i = 0; i < d_nodes.size(); ++i) {
-        const Node& node = d_nodes[i];
-        if (node.round_answered != node.round_asked ||
-            node.bursts_sent + int64_t(node.bursts.size()) < node.bursts_issued)
-            waiting.push_back(int(i));
-    }
-    return waiting;
-}
-
-Position Medium::position_at(const Node& node, Instant true_time) const
+Position Medium::position_at(const Radio& node, Instant true_time) const
 {
     require(true_time - d_origin < longest_run_s, "a simulation cannot run past ", longest_run_s,
             " s");
@@ -93,7 +78,7 @@ void Medium::send(int sender, const Burst& burst)
 {
     if (burst.samples.size() == 0)
         return;
-    Node& node = d_nodes[sender];
+    Radio& node = d_nodes[sender];
     const Instant leaves =
         burst.tx_time ? node.clock.true_time(*burst.tx_time) : d_now + min_reaction_s(d_mode);
     if (leaves < d_now) {
@@ -118,7 +103,7 @@ void Medium::send(int sender, const Burst& burst)
 void Medium::deliver(int sender, const Burst& burst, Instant leaves, const Propagation& link)
 {
     const NodeClock& theirs = d_nodes[sender].clock;
-    Node& node = d_nodes[link.receiver];
+    Radio& node = d_nodes[link.receiver];
     const Instant arrives = leaves + link.delay_s;
     const double step = theirs.speed() / node.clock.speed();
     // Each oscillator's phase is its frequency times its own clock's reading.
@@ -134,7 +119,7 @@ void Medium::deliver(int sender, const Burst& burst, Instant leaves, const Propa
                           end + int64_t(guard_after_symbols * symbol)});
 }
 
-std::optional<Instant> Medium::next_event(const Node& node) const
+std::optional<Instant> Medium::next_event(const Radio& node) const
 {
     std::optional<Instant> first = node.timer;
     for (const Stretch& arrival : node.arrivals)
@@ -147,12 +132,11 @@ std::optional<Instant> Medium::next_event(const Node& node) const
 bool Medium::advance()
 {
     for (size_t i = 0; i < d_nodes.size(); ++i)
-        for (Node& node = d_nodes[i]; node.bursts_sent < node.bursts_issued;
-             ++node.bursts_sent, node.bursts.pop_front())
-            send(int(i), node.bursts.front());
+        for (const Burst& burst : std::exchange(d_nodes[i].bursts, {}))
+            send(int(i), burst);
 
     std::optional<Instant> first;
-    for (const Node& node : d_nodes)
+    for (const Radio& node : d_nodes)
         if (const auto event = next_event(node); event && (!first || *event < *first))
             first = event;
     if (!first)
@@ -161,13 +145,13 @@ bool Medium::advance()
     const double slack_s = slack_chips / d_mode.chip_rate_hz();
     d_now = std::max(d_now, *first) + slack_s;
     // A node with no event is left where it is, and hears the rest of its air in a later round.
-    for (Node& node : d_nodes)
+    for (Radio& node : d_nodes)
         if (const auto event = next_event(node); event && *event + slack_s / 100 < d_now)
             plan_round(node);
     return true;
 }
 
-void Medium::plan_round(Node& node)
+void Medium::plan_round(Radio& node)
 {
     const int64_t horizon = position_at(node, d_now).whole;
     int64_t planned = std::max<int64_t>(node.played_end, 0);
@@ -183,12 +167,11 @@ void Medium::plan_round(Node& node)
     // One sample carries the time to a node that has heard nothing since.
     if (planned < horizon)
         node.to_play.push_back({horizon - 1, horizon});
-    node.round_asked = d_round;
 }
 
 Medium::Piece Medium::next_piece(int index) const
 {
-    const Node& node = d_nodes[index];
+    const Radio& node = d_nodes[index];
     const auto [first, end] = node.to_play.front();
     Piece piece{
         int(std::min(end - first, RxChannel::block_samples - first % RxChannel::block_samples)),
@@ -203,7 +186,7 @@ Medium::Piece Medium::next_piece(int index) const
 
 void Medium::play(int index, const Piece& piece, Sample* out)
 {
-    Node& node = d_nodes[index];
+    Radio& node = d_nodes[index];
     auto& [first, end] = node.to_play.front();
     node.rx_channel.render(first, piece.count, out);
     node.played_end = first += piece.count;

@@ -40,7 +40,7 @@ private:
 class Medium {
 public:
     struct Burst {
-        BurstSamples samples; // none if the transmitter failed
+        BurstSamples samples;
         std::optional<Instant> tx_time, rmarker_time;
         double pulse_energy;
         // Takes the true time of the RMARKER.
@@ -56,8 +56,8 @@ public:
     Medium(const PhyMode& mode, double sample_rate_hz, const std::vector<double>& clocks_ppm,
            const std::vector<FrontEnd>& front_ends, uint64_t seed, Instant start);
 
-    void add_burst(int node, Burst burst) { d_nodes[node].bursts.push_back(std::move(burst)); }
-    void set_status(int node, int64_t round, int64_t bursts, std::optional<Instant> timer);
+    void add_burst(int node, Burst burst);
+    void set_timer(int node, std::optional<Instant> timer) { d_nodes.at(node).timer = timer; }
     void set_clock_ppm(int node, double clock_ppm)
     {
         d_nodes.at(node).clock.set_error(d_now, clock_ppm);
@@ -67,8 +67,8 @@ public:
         d_nodes.at(node).rx_channel.set_front_end(front_end);
     }
 
-    std::vector<int> waiting_for() const;
-    // Starts the next round; nobody may be awaited. False if nothing is left to happen.
+    // Sends the bursts that were added, and starts the next round. False if nothing is left to
+    // happen. Each node that had samples must have been played them, and have set its timer.
     bool advance();
 
     bool has_samples(int node) const { return !d_nodes[node].to_play.empty(); }
@@ -76,17 +76,17 @@ public:
     // Makes that piece. It has at most RxChannel::block_samples.
     void play(int node, const Piece& piece, Sample* out);
 
+    int nodes() const { return int(d_nodes.size()); }
+    double sample_rate_hz() const { return d_sample_rate_hz; }
     int64_t rounds() const { return d_round; }
     int64_t late_bursts() const { return d_late_bursts; }
 
 private:
     using Stretch = std::pair<int64_t, int64_t>;
-    struct Node {
+    struct Radio {
         NodeClock clock;
         RxChannel rx_channel;
-        std::deque<Burst> bursts{};
-        int64_t bursts_issued = 0, bursts_sent = 0;
-        int64_t round_asked = 0, round_answered = -1;
+        std::vector<Burst> bursts{};
         std::optional<Instant> timer{};
         std::multiset<Stretch> arrivals{}; // with their guards
         std::deque<Stretch> to_play{};
@@ -95,15 +95,15 @@ private:
 
     void send(int sender, const Burst& burst);
     void deliver(int sender, const Burst& burst, Instant leaves, const Propagation& link);
-    std::optional<Instant> next_event(const Node& node) const;
-    void plan_round(Node& node);
-    Position position_at(const Node& node, Instant true_time) const;
+    std::optional<Instant> next_event(const Radio& node) const;
+    void plan_round(Radio& node);
+    Position position_at(const Radio& node, Instant true_time) const;
 
     PhyMode d_mode;
     double d_sample_rate_hz;
     Instant d_origin; // every node's sample 0, on its own clock
     Instant d_now;
-    std::deque<Node> d_nodes;
+    std::deque<Radio> d_nodes;
     int64_t d_round = 0;
     int64_t d_late_bursts = 0;
 };

@@ -27,4 +27,14 @@ auto array_of(const Container& values)
     return py::array_t<T>(py::ssize_t(values.size()), values.data());
 }
 
+// For a Python object that C++ holds, and may let go of without the GIL.
+template <typename Object>
+std::shared_ptr<Object> shared_across_threads(Object object)
+{
+    return {new Object(std::move(object)), [](Object* last) {
+                const py::gil_scoped_acquire gil;
+                delete last;
+            }};
+}
+
 } // namespace uwb::bindings

@@ -25,29 +25,11 @@ def drain_before_finishing(block: Any) -> None:
 def keep_thread_state() -> None:
     """Makes calls into Python cheap from this thread, one of GNU Radio's, until it ends."""
 
-class Inlet:
-    """A block's input, to be joined to an output. A Python block's `method` takes a dict, from
-    the sender's thread, and raises nothing."""
-
-    def __init__(self, block: Any, port: str, method: str) -> None: ...
-
-class Outlet:
-    """A block's output. It must not outlive the block."""
-
-    def __init__(self, block: Any, port: str) -> None: ...
-    def send(self, fields: dict[str, Any]) -> None: ...
-    def join(self, inlet: Inlet) -> None:
-        """While the two ports are connected, the receiver's work runs in the sender's thread.
-
-        Call it before the flowgraph starts. Joins must form no loop.
-        """
-
-def inlet_of(stage: _Stage) -> Inlet: ...
-def outlet_of(stage: _Stage) -> Outlet: ...
-
 class _Stage(gr.block):
     def dropped(self) -> int:
         """The number of malformed messages so far."""
+    def set_back_pressure(self, is_on: bool) -> None: ...
+    def back_pressure(self) -> bool: ...
 
 class frame_encoder(_Stage):
     def __init__(self, mode: PhyMode) -> None: ...
@@ -71,8 +53,6 @@ class frame_detector(_Stage):
         any_sfd: bool = False,
         max_clock_offset_ppm: float = ...,
         false_alarm_rate_hz: float = ...,
-        *,
-        _for_own_demodulator: bool = False,
     ) -> None: ...
 
 class matched_filter(_Stage):
@@ -84,8 +64,24 @@ class first_path(_Stage):
 class demodulator(_Stage):
     def __init__(self) -> None: ...
 
-class air(_Stage):
-    """The lock-step medium. Node i has stream output i, and message inputs tx<i> and status<i>.
+class whole_transmitter(_Stage):
+    def __init__(self, mode: PhyMode, sample_rate_hz: float, amplitude: float) -> None: ...
+
+class whole_receiver(_Stage):
+    def __init__(
+        self,
+        mode: PhyMode,
+        sample_rate_hz: float,
+        receiver: str,
+        sample_format: str,
+        method: str,
+        any_sfd: bool = False,
+        max_clock_offset_ppm: float = ...,
+        false_alarm_rate_hz: float = ...,
+    ) -> None: ...
+
+class lock_step_medium(_Stage):
+    """Node i has stream output i, and message inputs tx<i> and status<i>.
 
     `links(sender, time, burst)` gives the ways of one burst to the nodes that hear it. `time` is
     the true time of its RMARKER, and `burst` its keys. Every clock reads `start_time` at the
@@ -104,10 +100,6 @@ class air(_Stage):
     ) -> None: ...
     def set_clock_ppm(self, node: int, clock_ppm: float) -> None: ...
     def set_front_end(self, node: int, front_end: FrontEnd) -> None: ...
-    def _inlet(self, node: int) -> Inlet:
-        """Of tx<node>. A `pulse_shaper` that is joined to it shapes each piece as it is heard."""
-    def _join(self, node: int, detector: frame_detector) -> None:
-        """The detector then runs in the medium's thread. Its `control` port must be joined too."""
     def rounds(self) -> int:
         """Grows while the simulation advances: a watchdog's pulse."""
     def waiting_for(self) -> list[int]:
@@ -115,8 +107,3 @@ class air(_Stage):
     def late_bursts(self) -> int: ...
     def error(self) -> str:
         """Why the medium stopped early, such as an exception in `links`; else empty."""
-
-def min_reaction_s(mode: PhyMode) -> float:
-    """How long after a frame's `ready_time`, or a timer's deadline, a node may at the earliest
-    start a frame or a `listen` on the medium. `ready_time` is at most as long after a frame's end.
-    """

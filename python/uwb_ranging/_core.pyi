@@ -203,3 +203,54 @@ class Receiver:
         """Preambles that gave no frame so far, by cause."""
 
 def add_seconds(time: Time, seconds: float) -> Time: ...
+def min_reaction_s(mode: PhyMode) -> float:
+    """How long after a frame's `ready_time`, or a timer's deadline, a node may at the earliest
+    start a frame or a `listen` on the medium. `ready_time` is at most as long after a frame's end.
+    """
+
+class StreamReceiver:
+    """What the `receiver` block does, for the samples that a `Medium` plays to it."""
+
+    def __init__(
+        self,
+        mode: PhyMode,
+        sample_rate_hz: float,
+        receiver: str,
+        method: str | _Method,
+        any_sfd: bool,
+        max_clock_offset_ppm: float,
+    ) -> None: ...
+    def listen(self, mode: PhyMode, time: Time | None, note: dict[str, Any]) -> None:
+        """`note` is copied into each frame that is heard under this listen."""
+
+class Medium:
+    """What the `medium` block does, one step at a time. Every clock reads `start_time` at first."""
+
+    def __init__(
+        self,
+        mode: PhyMode,
+        sample_rate_hz: float,
+        clocks_ppm: Sequence[float],
+        front_ends: Sequence[FrontEnd],
+        seed: int,
+        start_time: Time,
+    ) -> None: ...
+    def send(
+        self,
+        node: int,
+        mode: PhyMode,
+        chips: NDArray[np.int8],
+        rmarker_time: Time | None,
+        links: Callable[[Time], Sequence[Propagation]],
+    ) -> None:
+        """A frame for the next round, which calls `links` with the true time of its RMARKER."""
+    def set_timer(self, node: int, timer: Time | None) -> None: ...
+    def advance(self) -> list[int]:
+        """Start a round, and name the nodes that hear it. None do if nothing is left to happen."""
+    def play(
+        self,
+        node: int,
+        receiver: StreamReceiver,
+        on_samples: Callable[[NDArray[np.complex64], Time | None], None] | None,
+    ) -> list[dict[str, Any]]:
+        """Play the node's air up to the receiver's next frames and marks; none after the round."""

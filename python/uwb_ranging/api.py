@@ -238,7 +238,8 @@ def measure_ranges(
     seed: int = 0,
 ) -> Ranges:
     """Two-way ranging between two simulated radios, as `uwb-ranging simulate` runs it."""
-    from .flowgraphs.simulation import SimulationSettings, simulate  # loads GNU Radio's runtime
+    from .protocols.settings import NodeSettings
+    from .sim.simulation import SimulationSettings, simulate
 
     if snr_db is None:
         raise InputError("snr_db must be a number: ranging always has noise")
@@ -252,15 +253,12 @@ def measure_ranges(
         clocks_ppm=clocks_ppm,
         channel_model=channel_model,
         echoes=echoes,
-        receiver=receiver,
-        method=_method(method),
-        ranging={"protocol": protocol},
+        search=ReceiverSettings(receiver, _method(method)),
+        ranging=NodeSettings(mode, protocol=protocol),
     )
     records: list[dict[str, Any]] = []
     if simulate(settings, records.append)["interrupted"]:
         raise KeyboardInterrupt
-    if isinstance(settings.method, CustomMethod) and settings.method.error:
-        raise settings.method.error
     columns = {
         key: np.array([record[key] for record in records], float)
         for key in ("distance_m", "sigma_m", "nlos_probability", "clock_offset_ppm")

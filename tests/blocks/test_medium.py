@@ -1,12 +1,13 @@
 import time
 
 import numpy as np
+import pmt
 import pytest
+from block_support import attach_node
 from gnuradio import blocks, gr
 from gnuradio.uwb_ranging import PhyMode, _blocks, _core, channel_model, medium, transmitter
 from gnuradio.uwb_ranging.errors import InputError
 from gnuradio.uwb_ranging.flowgraphs.runner import Runner
-from gnuradio.uwb_ranging.flowgraphs.station import add_station
 from gnuradio.uwb_ranging.timebase import SPEED_OF_LIGHT_M_S
 from support import ROOT
 
@@ -22,14 +23,9 @@ def ranges(air, count, on_range=lambda record: None, responders=1, **settings):
         on_range(record)
 
     peers = range(2, 2 + responders)
-    stations = [add_station(top, MODE, RATE_HZ, role="responder", address=a) for a in peers]
-    stations.append(
-        add_station(top, MODE, RATE_HZ, peers=peers, count=count, on_range=keep, **settings)
-    )
-    for index, station in enumerate(stations):
-        top.connect((air, index), station.receiver)
-        top.msg_connect(station.transmitter, "out", air, f"tx{index}")
-        top.msg_connect(station.node, "status", air, f"status{index}")
+    for index, address in enumerate(peers):
+        attach_node(top, air, index, MODE, role="responder", address=address)
+    attach_node(top, air, responders, MODE, peers=peers, count=count, on_range=keep, **settings)
     Runner(top).run()
     return records
 
@@ -46,6 +42,43 @@ def test_the_setters_act_while_it_runs():
     assert (first["distance_m"], last["distance_m"]) == pytest.approx((4, 21.5), abs=0.02)
     assert (first["snr_db"], last["snr_db"]) == pytest.approx((15, 3), abs=1)
     assert (first["clock_offset_ppm"], last["clock_offset_ppm"]) == pytest.approx((0, 12), abs=0.1)
+
+
+SAMPLES = np.ones(100, np.complex64)
+STRAYS = {
+    "no PDU": pmt.PMT_T,
+    "no keys": {"data": b"stray"},
+    "a mark": {"kind": "mark"},
+    "octets": {"data": b"stray", "mode": MODE},
+    "a failed frame": {"status": "malformed"},
+    "no energy": {"data": SAMPLES, "pulse_energy": -1.0, "burst_number": "one"},
+    "a bad mode": {"data": SAMPLES, "pulse_energy": 1.0, "mode": "code=99"},
+    "a far time": {"data": SAMPLES, "pulse_energy": 1.0, "tx_time": (10**11, 0.0)},
+}
+
+
+@pytest.mark.parametrize("stray", STRAYS.values(), ids=STRAYS)
+def test_a_stray_message_fails_no_exchange(stray):
+    air = medium(MODE, RATE_HZ)
+
+    def post(record=None):
+        message = _blocks.to_message(stray) if isinstance(stray, dict) else stray
+        for port in ("tx0", "tx1", "status0"):
+            air._post(pmt.intern(port), message)
+
+    post()
+    assert [record["status"] for record in ranges(air, 6, post)] == ["ok"] * 6
+    assert air.late_bursts() == 0
+
+
+def test_a_node_that_does_not_number_its_bursts_is_waited_for(monkeypatch):
+    def unnumbered(fields):
+        return _blocks.to_message(fields | {"burst_number": None})
+
+    monkeypatch.setattr("gnuradio.uwb_ranging.block_parts.machine_block.to_message", unnumbered)
+    air = medium(MODE, RATE_HZ)
+    records = ranges(air, 6, lambda record: air._post(pmt.intern("tx1"), pmt.PMT_T))
+    assert [record["status"] for record in records] == ["ok"] * 6
 
 
 def test_real_time_does_not_outrun_the_wall_clock():

@@ -3,10 +3,10 @@
 import numpy as np
 import pmt
 import pytest
+from block_support import attach_node
 from gnuradio import blocks, gr, pdu
 from gnuradio.uwb_ranging import PhyMode, medium, ranging_node, sts_generator, sts_verifier
 from gnuradio.uwb_ranging._blocks import to_dict, to_message
-from gnuradio.uwb_ranging.flowgraphs.station import add_station
 from gnuradio.uwb_ranging.ranging.calibration.biases import Bias, Calibration
 from gnuradio.uwb_ranging.security.sts import StsSequence, advance
 
@@ -43,16 +43,9 @@ def through(block, port, *messages):
 
 def link(**initiator):
     top, air = gr.top_block(), medium(MODE, RATE_HZ)
-    stations = [
-        add_station(top, MODE, RATE_HZ, count=3, **initiator),
-        add_station(top, MODE, RATE_HZ, role="responder"),
-    ]
-    for index, station in enumerate(stations):
-        top.connect((air, index), station.receiver)
-        top.msg_connect(station.transmitter, "out", air, f"tx{index}")
-        top.msg_connect(station.node, "status", air, f"status{index}")
-    top.blocks = air, stations
-    return top, stations[0].node, stations[1].node
+    a = attach_node(top, air, 0, MODE, count=3, **initiator)
+    b = attach_node(top, air, 1, MODE, role="responder")
+    return top, a, b
 
 
 def test_ranges_and_payloads_share_the_link():

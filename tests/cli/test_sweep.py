@@ -150,7 +150,7 @@ def test_a_scheduler_without_workers_and_its_loss_are_explained(tmp_path, start,
 
 
 def test_a_worker_of_another_release_refuses(monkeypatch):
-    monkeypatch.setattr(sweep_cluster, "__version__", "99.0")
+    monkeypatch.setattr(cluster, "__version__", "99.0")
     with pytest.raises(ImportError, match="not 99"):
         cluster._portable_task()()
 

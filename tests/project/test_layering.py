@@ -15,13 +15,14 @@ PACKAGE = ROOT / "python" / "uwb_ranging"
 # Lowest first. Parts on one line may not use each other.
 PYTHON_LAYERS = [
     ["_build_info"],
-    ["_import_check", "errors", "records"],
+    ["_import_check", "errors", "interrupts", "records"],
     ["__init__", "timebase"],
     ["_core"],
     ["io"],
     ["mac", "positioning"],
     ["security", "ranging"],
     ["protocols", "decoding"],
+    ["station"],
     ["sim"],
     ["gnuradio", "pmt"],
     ["_blocks"],

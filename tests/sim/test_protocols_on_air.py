@@ -1,4 +1,4 @@
-"""The ranging service through the real blocks and the simulated air, by the command line."""
+"""The ranging service over the simulated air, by the command line."""
 
 import math
 import random
@@ -6,9 +6,10 @@ import subprocess
 
 import pytest
 from gnuradio.uwb_ranging._core import DPS_CODES, PhyMode
-from gnuradio.uwb_ranging.flowgraphs import simulation
-from gnuradio.uwb_ranging.flowgraphs.network import Taps
+from gnuradio.uwb_ranging.protocols.settings import NodeSettings
+from gnuradio.uwb_ranging.sim import simulation
 from gnuradio.uwb_ranging.sim.channel.rays import direct_ray
+from gnuradio.uwb_ranging.sim.network import Taps
 
 FAST = ("--code", 9, "--preamble", 64, "--data-rate", "6.8M", "--ppm=20,-20")
 STURDY = ("--code", 9, "--preamble", 64)  # 850 kb/s outlasts frames on other codes
@@ -106,8 +107,8 @@ def test_self_timestamps_with_a_late_radio(protocol):
         ways = ways | {sender: (0.0, direct_ray().scaled(10 ** (50 / 20)))}
         return {node: (delay_s + latency_s, rays) for node, (delay_s, rays) in ways.items()}
 
-    ranging = {"protocol": protocol, "timestamps": "self"}
     mode, ranges = PhyMode(code=9, preamble=64, data_rate="6.8M"), []
+    ranging = NodeSettings(mode, protocol=protocol, timestamps="self")
     settings = simulation.SimulationSettings(mode, count=4, clocks_ppm=(20, -20), ranging=ranging)
     simulation.simulate(settings, ranges.append, Taps(tamper=late_and_full_duplex))
     assert errors_m(ranges) == [pytest.approx(0, abs=4 * r["sigma_m"]) for r in ranges]

@@ -3,9 +3,9 @@ import itertools
 
 import numpy as np
 import pytest
-from gnuradio.uwb_ranging.flowgraphs.network import Taps
-from gnuradio.uwb_ranging.flowgraphs.scenario import run_scenario
+from gnuradio.uwb_ranging.sim.network import Taps
 from gnuradio.uwb_ranging.sim.scenario.file import read_scenario
+from gnuradio.uwb_ranging.sim.scenario.run import run_scenario
 from gnuradio.uwb_ranging.timebase import seconds_between
 from support import ROOT
 

@@ -1,24 +1,23 @@
-"""Whole exchanges through the real blocks, against figures that are derived by hand."""
-
-import threading
-import time
-from pathlib import Path
+"""Whole exchanges through the waveform, against figures that are derived by hand."""
 
 import numpy as np
 import pytest
 from gnuradio.uwb_ranging import PhyMode
-from gnuradio.uwb_ranging.flowgraphs.network import Taps
-from gnuradio.uwb_ranging.flowgraphs.simulation import Interferer, SimulationSettings, simulate
+from gnuradio.uwb_ranging.decoding.settings import ReceiverSettings
+from gnuradio.uwb_ranging.protocols.settings import NodeSettings
 from gnuradio.uwb_ranging.sim.channel.impairments import Impairments
+from gnuradio.uwb_ranging.sim.network import Taps
+from gnuradio.uwb_ranging.sim.simulation import Interferer, SimulationSettings, simulate
 from gnuradio.uwb_ranging.timebase import METRES_PER_TICK, SPEED_OF_LIGHT_M_S, TICKS_PER_SECOND
 
 SHORT = PhyMode(preamble=64)
 APART = (20.0, -20.0)
 
 
-def run(mode=SHORT, taps=None, **settings):
-    records = []
-    summary = simulate(SimulationSettings(mode, **settings), records.append, taps)
+def run(mode=SHORT, taps=None, ranging=(), receiver="coherent", **settings):
+    records, shared, search = [], NodeSettings(mode, **dict(ranging)), ReceiverSettings(receiver)
+    settings = SimulationSettings(mode, ranging=shared, search=search, **settings)
+    summary = simulate(settings, records.append, taps)
     return records, summary
 
 
@@ -143,32 +142,3 @@ def test_a_strong_interferer_spoils_exchanges_that_a_weak_one_leaves():
     weak, strong = (run(interferers=[Interferer(4, db, 0.9)], count=6)[1] for db in (-6, 45))
     assert weak["ranges"] == 6
     assert strong["ranges"] < 3
-
-
-def test_the_air_waits_for_a_slow_consumer_whose_error_ends_the_run():
-    sent = []
-
-    def count(sender, burst, ways):
-        sent.append(burst["exchange"])
-        return ways
-
-    def stall(record):
-        assert threading.current_thread() is threading.main_thread()
-        last = -1
-        while last != len(sent):
-            last = len(sent)
-            time.sleep(0.5)
-        raise KeyError("the consumer's fault")
-
-    with pytest.raises(KeyError, match="the consumer's fault"):
-        simulate(SimulationSettings(SHORT, count=1000), stall, Taps(tamper=count))
-    assert max(sent) < 100
-
-
-def test_a_run_leaves_no_buffers_behind():
-    def buffers_after_a_run():
-        run(count=1, interferers=[Interferer(4)], taps=Taps(on_heard=lambda frame: None))
-        # GNU Radio maps each stream buffer as shared memory.
-        return Path("/proc/self/maps").read_text().count(" rw-s ")
-
-    assert buffers_after_a_run() >= buffers_after_a_run()

@@ -1,6 +1,7 @@
 #include "rx/cir/matched_filter.h"
 
 #include "phy/pulse.h"
+#include "phy/require.h"
 
 #include <algorithm>
 #include <numeric>
@@ -192,6 +193,21 @@ void PathWeights::select(const PhyMode& mode, bool energy, Span<const Sample> ta
         energy ? std::sqrt(median_variance(taps) * pulses / 2) : noise_power * pulses;
     const double raised_cosine_energy = 0.875 * taps_per_pulse(mode);
     d_pulse_snr = std::max(signal, 1e-3 * top) / raised_cosine_energy / pulse_noise;
+}
+
+const Cir& CirEstimator::estimate(const PhyMode& mode, bool energy, Span<const Sample> sync,
+                                  int sync_symbols)
+{
+    if (const auto wanted = std::tuple(mode.code(), mode.prf(), mode.channel(), energy);
+        !d_filter || wanted != d_made_for) {
+        d_filter.emplace(mode, energy);
+        d_made_for = wanted;
+    }
+    require(sync.size() == size_t(d_filter->size()), "'sync' has ", sync.size(),
+            " samples instead of ", d_filter->size());
+    const Cir& cir = d_filter->filter(sync.data());
+    d_paths.select(mode, energy, cir.taps, cir.noise_power(), sync_symbols);
+    return cir;
 }
 
 } // namespace uwb

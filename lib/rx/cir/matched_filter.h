@@ -79,4 +79,18 @@ private:
     double d_pulse_snr = 0;
 };
 
+// The matched-filter stage, for frames of any mode.
+class CirEstimator {
+public:
+    // The results last until the next call.
+    const Cir& estimate(const PhyMode& mode, bool energy, Span<const Sample> sync,
+                        int sync_symbols);
+    double pulse_snr() const { return d_paths.pulse_snr(); }
+
+private:
+    std::optional<MatchedFilter> d_filter;
+    std::tuple<int, int, int, bool> d_made_for;
+    PathWeights d_paths;
+};
+
 } // namespace uwb

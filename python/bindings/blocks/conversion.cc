@@ -8,7 +8,7 @@
 namespace uwb::bindings {
 namespace {
 
-using gr::uwb_ranging::Message;
+using Message = gr::uwb_ranging::message;
 
 constexpr const char* capsule_name = "uwb_ranging.pmt";
 constexpr int deepest_nesting = 16;
@@ -141,7 +141,7 @@ pmt::pmt_t pmt_of(py::handle value, int depth)
     if (py::isinstance<py::array>(value))
         return vector_of(py::reinterpret_borrow<py::array>(value));
     if (py::isinstance<PhyMode>(value))
-        return gr::uwb_ranging::pmt_of(value.cast<const PhyMode&>());
+        return pmt::intern(value.cast<const PhyMode&>().text());
     if (PyList_Check(object) || PyTuple_Check(object)) {
         const pmt::pmt_t vector = pmt::make_vector(py::len(value), pmt::PMT_NIL);
         size_t i = 0;
@@ -179,13 +179,13 @@ py::object remembered(const Key& key, const Make& make)
 py::dict dict_of(const Message& message)
 {
     py::dict fields;
-    for (const Message::Field& field : message.fields()) {
+    for (const Message::field& field : message.fields()) {
         if (field.name.empty())
             continue;
         const py::object key = remembered(field.name, [&field] { return py::str(field.name); });
         fields[key] =
             field.name != "mode" ? object_of(field.value, 0) : remembered(field.value, [&field] {
-                return py::cast(gr::uwb_ranging::mode_of(field.value));
+                return py::cast(gr::uwb_ranging::mode_of(field.value).kernel());
             });
     }
     return fields;

@@ -1,10 +1,9 @@
 #include "conversion.h"
-#include "joins.h"
 #include "times.h"
 
-#include "blocks/air.h"
-#include "blocks/frame_detector.h"
-#include "rx/toa/first_path.h"
+#include "blocks/medium_impl.h"
+#include "blocks/receiver_impl.h"
+#include "blocks/transmitter_impl.h"
 
 #include <gnuradio/uwb_ranging/receiver_blocks.h>
 #include <gnuradio/uwb_ranging/transmitter_blocks.h>
@@ -21,11 +20,13 @@ using StageClass = py::class_<Block, stage, std::shared_ptr<Block>>;
 void bind_stages(py::module_& module)
 {
     py::class_<stage, gr::block, gr::basic_block, std::shared_ptr<stage>>(module, "_Stage")
-        .def("dropped", &stage::dropped, "The number of malformed messages so far.");
+        .def("dropped", &stage::dropped, "The number of malformed messages so far.")
+        .def("set_back_pressure", &stage::set_back_pressure, "is_on"_a)
+        .def("back_pressure", &stage::back_pressure);
 
     StageClass<frame_encoder>(module, "frame_encoder",
                               "Turns a PSDU into the chips of PHR and data.")
-        .def(py::init([](const PhyMode& mode) { return frame_encoder::make(mode.text()); }),
+        .def(py::init([](const PhyMode& mode) { return frame_encoder::make(phy_mode(mode)); }),
              "mode"_a);
     StageClass<shr_framer>(module, "shr_framer", "Adds the weights of the SYNC and SFD symbols.")
         .def(py::init(&shr_framer::make));
@@ -37,19 +38,16 @@ void bind_stages(py::module_& module)
 
     const DetectorSettings defaults;
     StageClass<frame_detector>(module, "frame_detector", "Finds frames in a stream of samples.")
-        .def(
-            py::init([](const PhyMode& mode, double sample_rate_hz, const std::string& receiver,
-                        const std::string& sample_format, bool any_sfd, double max_clock_offset_ppm,
-                        double false_alarm_rate_hz, bool for_own_demodulator) {
-                return make_frame_detector(mode.text(), sample_rate_hz, sample_format,
-                                           {is_energy_receiver(receiver), any_sfd,
-                                            max_clock_offset_ppm, false_alarm_rate_hz,
-                                            for_own_demodulator});
-            }),
-            "mode"_a, "sample_rate_hz"_a, "receiver"_a = "coherent", "sample_format"_a = "cf32",
-            "any_sfd"_a = false, "max_clock_offset_ppm"_a = defaults.max_clock_offset_ppm,
-            "false_alarm_rate_hz"_a = defaults.false_alarm_rate_hz, py::kw_only(),
-            "_for_own_demodulator"_a = false);
+        .def(py::init([](const PhyMode& mode, double sample_rate_hz, const std::string& receiver,
+                         const std::string& sample_format, bool any_sfd,
+                         double max_clock_offset_ppm, double false_alarm_rate_hz) {
+                 return frame_detector::make(phy_mode(mode), sample_rate_hz, receiver,
+                                             sample_format, any_sfd, max_clock_offset_ppm,
+                                             false_alarm_rate_hz);
+             }),
+             "mode"_a, "sample_rate_hz"_a, "receiver"_a = "coherent", "sample_format"_a = "cf32",
+             "any_sfd"_a = false, "max_clock_offset_ppm"_a = defaults.max_clock_offset_ppm,
+             "false_alarm_rate_hz"_a = defaults.false_alarm_rate_hz);
     StageClass<matched_filter>(module, "matched_filter",
                                "Correlates SYNC into an impulse response.")
         .def(py::init(&matched_filter::make));
@@ -57,40 +55,71 @@ void bind_stages(py::module_& module)
         .def(py::init(&first_path::make), "method"_a = first_path_methods().front());
     StageClass<demodulator>(module, "demodulator", "Decodes the PSDU, and dates the RMARKER.")
         .def(py::init(&demodulator::make));
+
+    StageClass<transmitter_impl>(module, "whole_transmitter")
+        .def(py::init([](const PhyMode& mode, double sample_rate_hz, double amplitude) {
+            return gnuradio::make_block_sptr<transmitter_impl>(phy_mode(mode), sample_rate_hz,
+                                                               amplitude);
+        }));
+    StageClass<receiver_impl>(module, "whole_receiver")
+        .def(py::init([](const PhyMode& mode, double sample_rate_hz, const std::string& receiver,
+                         const std::string& sample_format, const std::string& method, bool any_sfd,
+                         double max_clock_offset_ppm, double false_alarm_rate_hz) {
+                 const DetectorSettings settings{is_energy_receiver(receiver), any_sfd,
+                                                 max_clock_offset_ppm, false_alarm_rate_hz};
+                 return gnuradio::make_block_sptr<receiver_impl>(
+                     mode, sample_rate_hz, uwb::sample_format(sample_format), settings, method);
+             }),
+             "mode"_a, "sample_rate_hz"_a, "receiver"_a, "sample_format"_a, "method"_a,
+             "any_sfd"_a = false, "max_clock_offset_ppm"_a = defaults.max_clock_offset_ppm,
+             "false_alarm_rate_hz"_a = defaults.false_alarm_rate_hz);
 }
 
-air::Links links_of(py::function function)
+// Python makes a thread state, and maps memory for it, at every call from one of GNU Radio's
+// threads, unless the thread holds on to one. This one will, until it ends.
+void keep_thread_state()
+{
+    struct Kept {
+        Kept() { py::gil_scoped_acquire().inc_ref(); }
+        ~Kept()
+        {
+            // Python has already dropped the state of a thread that it started itself.
+            if (Py_IsInitialized() && PyGILState_GetThisThreadState())
+                py::gil_scoped_acquire().dec_ref();
+        }
+    };
+    thread_local const Kept kept;
+}
+
+medium_impl::Links links_of(py::function function)
 {
     const auto held = shared_across_threads(std::move(function));
-    return [held](int sender, Instant time, const Message& burst) {
+    return [held](int sender, Instant time, const message& burst) {
         const py::gil_scoped_acquire gil;
         keep_thread_state();
         return (*held)(sender, to_python(time), dict_of(burst)).cast<std::vector<Propagation>>();
     };
 }
 
-void bind_air(py::module_& module)
+void bind_medium(py::module_& module)
 {
-    StageClass<air>(module, "air")
+    StageClass<medium_impl>(module, "lock_step_medium")
         .def(py::init([](const PhyMode& mode, double sample_rate_hz,
                          const std::vector<double>& clocks_ppm,
                          const std::vector<FrontEnd>& front_ends, py::function links, uint64_t seed,
                          Time start_time) {
-                 return gnuradio::make_block_sptr<air>(mode, sample_rate_hz, clocks_ppm, front_ends,
-                                                       links_of(std::move(links)), seed,
-                                                       to_instant(start_time));
+                 return gnuradio::make_block_sptr<medium_impl>(
+                     mode, sample_rate_hz, clocks_ppm, front_ends, links_of(std::move(links)), seed,
+                     to_instant(start_time));
              }),
              "mode"_a, "sample_rate_hz"_a, "clocks_ppm"_a, "front_ends"_a, "links"_a, "seed"_a = 0,
              "start_time"_a = Time())
-        .def("set_clock_ppm", &air::set_clock_ppm, "node"_a, "clock_ppm"_a)
-        .def("set_front_end", &air::set_front_end, "node"_a, "front_end"_a)
-        .def("_inlet", &air::inlet, "node"_a)
-        .def("_join", &air::join, "node"_a, "detector"_a)
-        .def("rounds", &air::rounds)
-        .def("waiting_for", &air::waiting_for)
-        .def("late_bursts", &air::late_bursts)
-        .def("error", &air::error);
-    module.def("min_reaction_s", &min_reaction_s, "mode"_a);
+        .def("set_clock_ppm", &medium_impl::set_clock_ppm, "node"_a, "clock_ppm"_a)
+        .def("set_front_end", &medium_impl::set_front_end, "node"_a, "front_end"_a)
+        .def("rounds", &medium_impl::rounds)
+        .def("waiting_for", &medium_impl::waiting_for)
+        .def("late_bursts", &medium_impl::late_bursts)
+        .def("error", &medium_impl::error);
 }
 
 } // namespace
@@ -102,10 +131,14 @@ PYBIND11_MODULE(_blocks, module)
     py::module_::import("gnuradio.gr");
     py::module_::import("gnuradio.uwb_ranging._core");
     bind_stages(module);
-    bind_air(module);
-    bind_joins(module);
-    module.def("to_dict", [](const pmt::pmt_t& message) {
-        return or_value_error([&] { return dict_of(Message(message)); });
+    bind_medium(module);
+    module.def("keep_thread_state", &keep_thread_state);
+    module.def("drain_before_finishing", [](const py::object& block) {
+        const auto basic = block.attr("to_basic_block")().cast<gr::basic_block_sptr>();
+        drain_before_finishing(dynamic_cast<gr::block&>(*basic));
+    });
+    module.def("to_dict", [](const pmt::pmt_t& pdu) {
+        return or_value_error([&] { return dict_of(message(pdu)); });
     });
     module.def("to_message", [](const py::dict& fields) {
         return or_value_error([&] { return message_of(fields).pdu(); });

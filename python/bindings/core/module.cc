@@ -4,8 +4,9 @@ namespace uwb::bindings {
 void bind_phy(pybind11::module_& module);
 void bind_toa_profile(pybind11::module_& module);
 void bind_first_path(pybind11::module_& module);
-void bind_air(pybind11::module_& module);
+void bind_channel(pybind11::module_& module);
 void bind_receiver(pybind11::module_& module);
+void bind_medium(pybind11::module_& module);
 } // namespace uwb::bindings
 
 PYBIND11_MODULE(_core, module)
@@ -13,6 +14,7 @@ PYBIND11_MODULE(_core, module)
     uwb::bindings::bind_phy(module);
     uwb::bindings::bind_toa_profile(module);
     uwb::bindings::bind_first_path(module);
-    uwb::bindings::bind_air(module);
+    uwb::bindings::bind_channel(module);
     uwb::bindings::bind_receiver(module);
+    uwb::bindings::bind_medium(module);
 }

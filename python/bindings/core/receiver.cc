@@ -1,41 +1,11 @@
-#include "arrays.h"
-#include "times.h"
+#include "frames.h"
 
-#include "rx/frame_keys.h"
 #include "rx/receiver.h"
 
 namespace uwb::bindings {
 namespace {
 
 using namespace pybind11::literals;
-
-template <typename T>
-py::object value_of(const T& value)
-{
-    return py::cast(value);
-}
-template <typename T>
-py::object value_of(Span<const T> values)
-{
-    return array_of(values);
-}
-py::object value_of(Instant time) { return py::cast(to_python(time)); }
-
-py::dict dict_of(const ReceivedFrame& frame, double sample_rate_hz)
-{
-    py::dict keys;
-    const auto set = [&keys](const char* key, const auto& value) { keys[key] = value_of(value); };
-    const DetectedFrame& detected = frame.detected;
-    set("kind", "frame");
-    set("mode", detected.mode);
-    set("ready_time", time_of({detected.ready, 0}, {}, sample_rate_hz));
-    set_detector_keys(detected, {}, sample_rate_hz, set);
-    set_response_keys(frame.cir, frame.noise_power, frame.pulse_snr, set);
-    set_first_path_keys(frame.path, set);
-    set_payload_keys(frame.payload, frame.path, time_of(detected.origin, {}, sample_rate_hz),
-                     detected.tap_samples / sample_rate_hz, set);
-    return keys;
-}
 
 // Runs the receiver without the GIL.
 template <typename Run>
@@ -47,7 +17,7 @@ py::list frames_of(const Receiver& receiver, const Run& run)
     }();
     py::list list;
     for (const ReceivedFrame& frame : frames)
-        list.append(dict_of(frame, receiver.sample_rate_hz()));
+        list.append(dict_of(frame, {}, receiver.sample_rate_hz()));
     return list;
 }
 
@@ -61,27 +31,6 @@ SampleView view_of(const py::array& samples)
                 (samples.flags() & py::array::c_style),
             "samples must be a contiguous array of complex64, int16 or int8");
     return {samples.data(), format, 0, int64_t(samples.nbytes() / sample_bytes(format))};
-}
-
-Receiver::Method method_of(const py::object& method)
-{
-    if (py::isinstance<py::str>(method)) {
-        const auto finder = std::make_shared<FirstPathFinder>(method.cast<std::string>());
-        return [finder](const ImpulseResponse& response) { return finder->find(response); };
-    }
-    require(PyCallable_Check(method.ptr()), "the first-path method must be a name or a function");
-    return [method](const ImpulseResponse& response) -> std::optional<FirstPath> {
-        const py::gil_scoped_acquire held;
-        const py::object found = method(array_of(response.taps), response.noise_power,
-                                        response.tap_s, response.pulse_s, response.energy);
-        if (found.is_none())
-            return std::nullopt;
-        const auto [index, sigma_s, nlos_probability] =
-            found.cast<std::tuple<double, double, double>>();
-        require(std::abs(index) <= double(response.taps.size()),
-                "the first path lies outside the response");
-        return FirstPath{index, sigma_s, nlos_probability, 0};
-    };
 }
 
 py::array despread(const Array<Sample>& samples, const Array<int8_t>& weights, int stride, int taps)
@@ -109,11 +58,10 @@ void bind_receiver(py::module_& module)
         .def(py::init([](const PhyMode& mode, double sample_rate_hz, const std::string& receiver,
                          const py::object& method, bool any_sfd, double max_clock_offset_ppm,
                          double false_alarm_rate_hz) {
-                 DetectorSettings settings{is_energy_receiver(receiver), any_sfd,
-                                           max_clock_offset_ppm, false_alarm_rate_hz};
-                 settings.for_own_demodulator = true;
-                 return std::make_unique<Receiver>(mode, sample_rate_hz, settings,
-                                                   method_of(method));
+                 const DetectorSettings settings{is_energy_receiver(receiver), any_sfd,
+                                                 max_clock_offset_ppm, false_alarm_rate_hz};
+                 return std::make_unique<Receiver>(
+                     mode, sample_rate_hz, FrameReceiver::fed_by(settings), method_of(method));
              }),
              "mode"_a, "sample_rate_hz"_a, py::kw_only(), "receiver"_a = "coherent",
              "method"_a = first_path_methods().front(), "any_sfd"_a = false,

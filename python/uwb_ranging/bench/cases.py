@@ -11,8 +11,11 @@ import numpy as np
 
 from .. import _blocks, _core
 from ..decoding.frames import Decoder
-from ..flowgraphs.simulation import SimulationSettings, simulate
+from ..flowgraphs.network import run_flowgraph
 from ..io.recording import open_recording
+from ..sim.engine import run_engine
+from ..sim.network import Driver
+from ..sim.simulation import SimulationSettings, simulate
 from . import flowgraphs, recordings
 from .processes import process_cost
 from .tracking import measure_tracker
@@ -95,16 +98,21 @@ class Benchmark:
         )
 
     def simulate(self) -> Iterator[Record]:
-        for preamble, samples in _SAMPLES_PER_EXCHANGE.items():
-            count = max(2, self._samples // samples)
-            exchange_s, baseline_msps = self._beside_baseline(
-                functools.partial(self._exchange_s, preamble, count)
-            )
-            # One exchange is worth as many of the baseline's samples as its time could filter.
-            cost = exchange_s * baseline_msps
-            yield _record(
-                f"simulate_{preamble}", 1 / exchange_s, "exchanges/s", None, baseline_msamples=cost
-            )
+        for name, driver in (("simulate", run_engine), ("simulate_flowgraph", run_flowgraph)):
+            for preamble, samples in _SAMPLES_PER_EXCHANGE.items():
+                count = max(2, self._samples // samples)
+                exchange_s, baseline_msps = self._beside_baseline(
+                    functools.partial(self._exchange_s, driver, preamble, count)
+                )
+                # One exchange is worth as many of the baseline's samples as its time could filter.
+                cost = exchange_s * baseline_msps
+                yield _record(
+                    f"{name}_{preamble}",
+                    1 / exchange_s,
+                    "exchanges/s",
+                    None,
+                    baseline_msamples=cost,
+                )
 
     def locate(self) -> Iterator[Record]:
         found = measure_tracker()
@@ -154,13 +162,13 @@ class Benchmark:
         return _record(name, msps, "MS/s", baseline_msps, frames_decoded=min(good))
 
     @staticmethod
-    def _exchange_s(preamble: int, count: int) -> float:
+    def _exchange_s(driver: Driver, preamble: int, count: int) -> float:
         """From the first range to the last, which leaves start-up out."""
         times_s: list[float] = []
         settings = SimulationSettings(
             _core.PhyMode(preamble=preamble), count=count, clocks_ppm=(20, -20)
         )
-        simulate(settings, lambda record: times_s.append(time.process_time()))
+        simulate(settings, lambda record: times_s.append(time.process_time()), driver=driver)
         return (times_s[-1] - times_s[0]) / (count - 1)
 
     def _chain(

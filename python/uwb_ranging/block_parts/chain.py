@@ -7,7 +7,7 @@ from typing import Any
 
 from gnuradio import gr
 
-from .._blocks import Inlet, Outlet, _Stage, inlet_of, outlet_of
+from .._blocks import _Stage
 
 
 class Chain(gr.hier_block2):
@@ -25,22 +25,8 @@ class Chain(gr.hier_block2):
         for edge in self._own_edges():
             self.msg_connect(*edge)
 
-    def _join_stages(self, first: int = 0) -> None:
-        """Let neighbours that are both C++ share one thread, which saves work but overlaps none."""
-        for upstream, downstream in pairwise(self._stages[first:]):
-            if isinstance(upstream, _Stage) and isinstance(downstream, _Stage):
-                outlet_of(upstream).join(inlet_of(downstream))
-
-    def _join_from(self, outlet: Outlet) -> None:
-        if isinstance(self._stages[0], _Stage):
-            outlet.join(inlet_of(self._stages[0]))
-
-    def _join_to(self, inlet: Inlet) -> None:
-        if isinstance(self._stages[-1], _Stage):
-            outlet_of(self._stages[-1]).join(inlet)
-
     def _own_edges(self) -> list[tuple[Any, str, Any, str]]:
-        first, *_, last = self._stages
+        first, last = self._stages[0], self._stages[-1]
         return [(self, self._port, first, self._port), (last, "out", self, "out")]
 
     def release(self) -> None:
@@ -54,3 +40,12 @@ class Chain(gr.hier_block2):
     def dropped(self) -> int:
         """The number of malformed messages so far, over all stages."""
         return sum(stage.dropped() for stage in self._stages)
+
+    def set_back_pressure(self, is_on: bool) -> None:
+        """Whether to send no faster than subscribers take messages. It is off behind a radio."""
+        for stage in self._stages:
+            if isinstance(stage, _Stage):
+                stage.set_back_pressure(is_on)
+
+    def back_pressure(self) -> bool:
+        return all(stage.back_pressure() for stage in self._stages if isinstance(stage, _Stage))

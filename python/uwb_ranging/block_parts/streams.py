@@ -1,5 +1,7 @@
 """What the Python blocks that give or take a stream of samples share."""
 
+import itertools
+from collections.abc import Iterator
 from typing import Any
 
 import pmt
@@ -14,3 +16,27 @@ def tag_rx_time(block: Any, offset: int, time: Time) -> None:
     """Date a sample of the block's output 0, as gr-uhd does."""
     value = pmt.make_tuple(pmt.from_uint64(time[0]), pmt.from_double(time[1]))
     block.add_item_tag(0, offset, RX_TIME, value)
+
+
+def tag_radio_time(block: Any, offset: int, time: Time) -> None:
+    """Also give the rate, as gr-uhd does. That tells a receiver that it must never wait."""
+    tag_rx_time(block, offset, time)
+    block.add_item_tag(0, offset, pmt.intern("rx_rate"), pmt.from_double(block.sample_rate_hz))
+
+
+def time_of_tag(value: Any) -> Time:
+    try:
+        time = pmt.to_uint64(pmt.tuple_ref(value, 0)), pmt.to_double(pmt.tuple_ref(value, 1))
+    except (IndexError, TypeError, RuntimeError) as error:
+        raise ValueError(error) from None
+    if not abs(time[1]) < 1e12:
+        raise ValueError(f"{time} is no time")
+    return time
+
+
+def dated_pieces(block: Any, samples: Any) -> Iterator[tuple[Any, Any]]:
+    """The samples of a `work` call, cut before each `rx_time` tag, with its value or None."""
+    tags = block.get_tags_in_window(0, 0, len(samples), RX_TIME)
+    values = {tag.offset - block.nitems_read(0): tag.value for tag in tags}
+    for start, stop in itertools.pairwise(sorted({0, *values, len(samples)})):
+        yield samples[start:stop], values.get(start)

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from gnuradio import gr  # noqa: F401  (registers the base class of `air`)
+from gnuradio import gr  # noqa: F401  (registers the base class of the C++ blocks)
 
-from .._blocks import air
+from .._blocks import lock_step_medium
 from .._core import PhyMode, Propagation
 from ..errors import InputError
 from ..sim.channel.environment import plain_environment
@@ -22,7 +22,7 @@ from ..timebase import Time, seconds_between
 _SLIDER_ROOM_M = 1000.0  # how far a tunnel runs at least, for `set_distance_m`
 
 
-class medium(air):
+class medium(lock_step_medium):
     """Node i receives on stream output i, and sends to the message inputs tx<i> and status<i>.
 
     There is a node for each entry of `clocks_ppm`. `distance_m` is from node 0 to the others: one

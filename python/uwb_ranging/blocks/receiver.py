@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from .._blocks import demodulator, first_path, frame_detector, matched_filter
+from .._blocks import demodulator, frame_detector, matched_filter, whole_receiver
 from .._core import FIRST_PATH_METHODS, PhyMode
 from ..block_parts.chain import Chain
 from ..decoding.custom_method import load_method
@@ -29,17 +29,16 @@ class receiver(Chain):
         **detector_settings: Any,
     ) -> None:
         chosen = load_method(method) if isinstance(method, str) else method
-        # A frame on which a user's method fails travels on with its samples, so it needs them all.
-        detector_settings["_for_own_demodulator"] = isinstance(chosen, str)
-        detector = frame_detector(
-            mode, sample_rate_hz, receiver, sample_format, **detector_settings
-        )
-        finder = first_path(chosen) if isinstance(chosen, str) else custom_first_path(chosen)
-        stages: list[Any] = [detector, matched_filter(), finder, demodulator()]
+        front = mode, sample_rate_hz, receiver, sample_format
+        stages: list[Any]
+        if isinstance(chosen, str):
+            stages = [whole_receiver(*front, chosen, **detector_settings)]
+        else:
+            detector = frame_detector(*front, **detector_settings)
+            stages = [detector, matched_filter(), custom_first_path(chosen), demodulator()]
         if mode.sp:
             from .sts_verifier import sts_verifier  # needs `cryptography`
 
             stages.append(sts_verifier(sts_key, sts_iv))
-        super().__init__("uwb_receiver", detector.input_signature(), "control", stages)
-        self.connect(self, detector)
-        self._join_stages(first=1)  # the detector must not wait for the others
+        super().__init__("uwb_receiver", stages[0].input_signature(), "control", stages)
+        self.connect(self, stages[0])

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..block_parts.streams import WORK_DONE, tag_rx_time
+from ..block_parts.streams import WORK_DONE, tag_radio_time
 from ..errors import InputError
 from ..radios.base_block import chunk_samples, radio_block
 from ..radios.clock import from_ns, to_ns
@@ -160,7 +160,7 @@ class soapy_radio(radio_block):
             if stamp is None:
                 self.clock.advance(self._chunk_samples)  # a guess, so that the gap shows
         time = self.clock.restart(stamp or self.clock.time)
-        tag_rx_time(self, self.nitems_written(0) + position, time)
+        tag_radio_time(self, self.nitems_written(0) + position, time)
 
     def _transmit(self) -> None:
         has_status = True

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..security.keys import KeySource
-from ..security.sts import StsSequence, parse_iv
+from ..security.sts import StsSequence
 from .frame_stage import frame_stage
 
 
@@ -16,7 +16,4 @@ class sts_generator(frame_stage):
         self._sequence = StsSequence(key, iv)
 
     def process(self, frame: dict[str, Any]) -> None:
-        if "sts_iv" in frame:
-            frame["sts"] = self._sequence.signs(parse_iv(frame["sts_iv"]))
-        elif "mode" not in frame or frame["mode"].sp:
-            frame["sts"] = self._sequence.next_signs()
+        self._sequence.add_to(frame)

@@ -16,5 +16,4 @@ class sts_verifier(frame_stage):
         self._verifier = StsVerifier(key, iv)
 
     def process(self, frame: dict[str, Any]) -> None:
-        if frame["mode"].sp:
-            frame["sts_ok"] = self._verifier.check(frame)
+        self._verifier.judge(frame)

@@ -4,7 +4,7 @@ from typing import Any
 
 from gnuradio import gr
 
-from .._blocks import frame_encoder, preamble_spreader, pulse_shaper, shr_framer
+from .._blocks import whole_transmitter
 from .._core import PhyMode, PulseShaper
 from ..block_parts.chain import Chain
 
@@ -22,15 +22,9 @@ class transmitter(Chain):
     ) -> None:
         # Checks the rate, and fills the shared table of pulses before a reply has to wait for it.
         PulseShaper(mode, sample_rate_hz, amplitude)
-        stages: list[Any] = [
-            frame_encoder(mode),
-            shr_framer(),
-            preamble_spreader(),
-            pulse_shaper(sample_rate_hz, amplitude),
-        ]
+        stages: list[Any] = [whole_transmitter(mode, sample_rate_hz, amplitude)]
         if mode.sp:
             from .sts_generator import sts_generator  # needs `cryptography`
 
             stages.insert(0, sts_generator(sts_key, sts_iv))
         super().__init__("uwb_transmitter", gr.io_signature(0, 0, 0), "in", stages)
-        self._join_stages()

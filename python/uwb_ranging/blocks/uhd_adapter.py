@@ -14,7 +14,7 @@ import pmt
 from gnuradio import gr, pdu
 
 from .._blocks import to_message
-from ..block_parts.streams import RX_TIME, WORK_DONE, tag_rx_time
+from ..block_parts.streams import RX_TIME, WORK_DONE, tag_radio_time
 from ..radios.base_block import CHUNK_S, chunk_samples, radio_block
 from ..timebase import Time
 
@@ -114,7 +114,7 @@ class _uhd_guard(radio_block):
                 self._next_tag = item
                 continue
             if self._next_tag:
-                tag_rx_time(self, self.nitems_written(0) + given, self._next_tag)
+                tag_radio_time(self, self.nitems_written(0) + given, self._next_tag)
                 self._next_tag = None
             count = min(len(item), len(out) - given)
             out[given : given + count] = item[:count]

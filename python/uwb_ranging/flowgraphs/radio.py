@@ -9,6 +9,7 @@ from typing import Any
 from gnuradio import gr
 
 from .._core import PhyMode
+from ..blocks.ranging_node import ranging_node
 from ..blocks.receiver import receiver
 from ..blocks.soapy_radio import soapy_radio
 from ..blocks.uhd_adapter import uhd_adapter
@@ -19,9 +20,10 @@ from ..radios.base_block import radio_block
 from ..radios.native_output import surviving_termination
 from ..radios.settings import RadioSettings
 from ..radios.uhd_device import open_usrp
+from ..station import ChainSettings
 from ..timebase import Time, seconds_between
 from .runner import Runner
-from .station import Station, add_station
+from .station import StationBlocks, add_station
 
 _POLL_S = 0.02
 _REMEMBERED_FRAMES = 8
@@ -39,7 +41,7 @@ class RadioFlowgraph:
         self._top = gr.top_block("uwb_ranging radio")
         self._runner = Runner(self._top)
         self._kept: list[Any] = []  # GNU Radio does not keep Python blocks alive
-        self._station: Station | None = None
+        self._station: StationBlocks | None = None
         self._receiver: Any = None
         self._front: Any  # has the ports: the samples, `tx` and `faults`
         self.radio: radio_block  # has the clock, the counts of faults and the failure
@@ -51,15 +53,9 @@ class RadioFlowgraph:
 
     def add_station(self, node: NodeSettings, search: ReceiverSettings, on_range: Callback) -> Any:
         """Returns the ranging node."""
-        self._station = station = add_station(
-            self._top,
-            sample_rate_hz=self.radio.sample_rate_hz,
-            receiver=search.receiver,
-            method=search.method,
-            max_clock_offset_ppm=search.max_clock_offset_ppm,
-            on_range=self._runner.deferred(on_range),
-            **node.keywords(),
-        )
+        block = ranging_node(on_range=self._runner.deferred(on_range), **node.keywords())
+        chain = ChainSettings.for_node(node, self.radio.sample_rate_hz, search)
+        self._station = station = add_station(self._top, block, chain)
         self._receiver = station.receiver
         self.add_sink(station.receiver)
         self._top.msg_connect(station.transmitter, "out", self._front, "tx")

@@ -7,10 +7,9 @@ hand their results to the thread that called `run`, where exceptions take their 
 import contextlib
 import functools
 import queue
-import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +17,7 @@ import pmt
 from gnuradio import gr
 
 from .._blocks import drain_before_finishing, to_dict
+from ..interrupts import catching_signals
 
 _POLL_S = 0.1
 _BACKLOG = 64  # results that may wait for a slow consumer before `throttle` holds the source
@@ -58,7 +58,6 @@ class Runner:
         self._stops: queue.SimpleQueue[None] = queue.SimpleQueue()  # an Event is unsafe in signals
         self._taps: list[_Tap] = []  # GNU Radio does not keep Python blocks alive
         self._stopping = False
-        self._interrupted = False
 
     def subscribe(self, block: Any, port: str, callback: Callable[[dict[str, Any]], None]) -> None:
         """Have `run` call `callback`, in order, with each message of an output port."""
@@ -70,6 +69,14 @@ class Runner:
         """A stand-in for `callback` that any thread may call. `run` makes the real call."""
         calls = self._calls
         return lambda *args: calls.put(functools.partial(callback, *args))
+
+    def fail(self, error: Exception) -> None:
+        """Have `run` raise this, from any thread."""
+
+        def throw() -> None:
+            raise error
+
+        self._calls.put(throw)
 
     def throttle(self) -> None:
         """Wait while the callbacks lag. A source that calls this keeps memory bounded."""
@@ -89,7 +96,7 @@ class Runner:
         exception stops the flowgraph, and is raised here.
         """
         waiter = threading.Thread(target=self._wait, daemon=True)
-        with self._catching_signals():
+        with catching_signals(self.stop) as caught:
             self._top.start()
             waiter.start()
             try:
@@ -100,7 +107,7 @@ class Runner:
                 waiter.join(_SHUTDOWN_S)
             while not self._calls.empty():
                 self._calls.get()()
-        return not self._interrupted
+        return not caught
 
     def _wait(self) -> None:
         self._top.wait()
@@ -127,22 +134,3 @@ class Runner:
                     with contextlib.suppress(queue.Empty):
                         self._stops.get(timeout=self._pause_s * (batch < _BACKLOG / 2))
                     batch = 0
-
-    @contextlib.contextmanager
-    def _catching_signals(self) -> Iterator[None]:
-        """The first signal ends the run between two callbacks; a second does not wait."""
-
-        def interrupt(*_: object) -> None:
-            if self._interrupted:
-                raise KeyboardInterrupt
-            self._interrupted = True
-            self.stop()
-
-        is_main = threading.current_thread() is threading.main_thread()
-        numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
-        previous = {number: signal.signal(number, interrupt) for number in numbers}
-        try:
-            yield
-        finally:
-            for number, handler in previous.items():
-                signal.signal(number, handler)

@@ -81,6 +81,13 @@ class StsSequence:
         iv, self._next_iv = self._next_iv, advance(self._next_iv, 1)
         return self.signs(iv)
 
+    def add_to(self, frame: dict[str, Any]) -> None:
+        """Give a frame its `sts`, from its own `sts_iv` or else from the counter."""
+        if "sts_iv" in frame:
+            frame["sts"] = self.signs(parse_iv(frame["sts_iv"]))
+        elif "mode" not in frame or frame["mode"].sp:
+            frame["sts"] = self.next_signs()
+
 
 class StsVerifier:
     """Checks the frames that the demodulator gives, and accepts no STS twice.
@@ -95,6 +102,11 @@ class StsVerifier:
         self._has_begun = False
         self._failures = 0
         self._used: dict[bytes, None] = {}  # a set that keeps its order
+
+    def judge(self, frame: dict[str, Any]) -> None:
+        """Set `sts_ok` on a frame whose mode has an STS."""
+        if frame["mode"].sp:
+            frame["sts_ok"] = self.check(frame)
 
     def check(self, frame: Mapping[str, Any]) -> bool:
         if frame.get("energy") or frame.get("sts_samples") is None:

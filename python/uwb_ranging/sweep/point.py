@@ -15,12 +15,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .._blocks import min_reaction_s
-from .._core import FIRST_PATH_METHODS, PhyMode, Receiver
+from .._core import FIRST_PATH_METHODS, PhyMode, Receiver, min_reaction_s
 from ..decoding.custom_method import CustomMethod, load_method
-from ..flowgraphs.simulation import SimulationSettings, simulate
-from ..protocols import settings as node
+from ..decoding.settings import ReceiverSettings
 from ..protocols import timing
+from ..protocols.settings import NodeSettings
+from ..sim.simulation import SimulationSettings, simulate
 from ..sim.statistics import range_bound_m
 from ..timebase import METRES_PER_TICK
 
@@ -100,26 +100,25 @@ class Point:
             clocks_ppm=self._clocks_ppm(),
             channel_model=self.channel_model,
             loss=self.loss,
-            receiver=self.receiver,
-            method=method,
+            search=ReceiverSettings(self.receiver, method),
             ranging=self._node_settings(),
         )
 
     def _clocks_ppm(self) -> tuple[float, float]:
         return -self.clock_offset_ppm / 2, self.clock_offset_ppm / 2
 
-    def _node_settings(self) -> dict[str, Any]:
-        return {
-            "protocol": self.protocol,
-            "drift_correction": self.drift_correction,
-            "initiator_reply_s": (self.initiator_reply_us or 0) * 1e-6,
-            "responder_reply_s": (self.responder_reply_us or 0) * 1e-6,
-        }
+    def _node_settings(self) -> NodeSettings:
+        return NodeSettings(
+            self.mode(),
+            protocol=self.protocol,
+            drift_correction=self.drift_correction,
+            initiator_reply_s=(self.initiator_reply_us or 0) * 1e-6,
+            responder_reply_s=(self.responder_reply_us or 0) * 1e-6,
+        )
 
     def _replies_m(self) -> tuple[float, float]:
         """How far light goes during the initiator's reply, and during the responder's."""
-        mode = self.mode()
-        plan = timing.plan(node.NodeSettings(mode, **self._node_settings()), min_reaction_s(mode))
+        plan = timing.plan(self._node_settings(), min_reaction_s(self.mode()))
         return plan.reply * METRES_PER_TICK, plan.peer_reply * METRES_PER_TICK
 
 
@@ -144,8 +143,6 @@ def run_batch(
     method = point.method if method_file is None else _users_method(point.method, *method_file)
     records: list[Record] = []
     simulate(point.simulation(count, seed, method), records.append)
-    if isinstance(method, CustomMethod) and method.error:
-        raise method.error
     ranges = [record for record in records if record["status"] == "ok"]
     return {
         "errors_m": [record["distance_m"] - record["true_distance_m"] for record in ranges],

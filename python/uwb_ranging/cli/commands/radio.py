@@ -8,7 +8,7 @@ import os
 import sys
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..._core import PhyMode
+from ..._core import PhyMode, min_reaction_s
 from ...decoding.settings import ReceiverSettings
 from ...io.pcap import open_pcap
 from ...io.range_log import RangeLog
@@ -58,8 +58,6 @@ def _setup_of(args: argparse.Namespace, mode: PhyMode, settings: RadioSettings) 
 
 
 def _node_settings(args: argparse.Namespace, mode: PhyMode, setup: RadioSetup) -> NodeSettings:
-    from ..._blocks import min_reaction_s
-
     settings = radio_options.node_settings(args, mode)
     timing.plan(settings, min_reaction_s(mode))  # refuses replies that are too short or too long
     for mismatch in settings.calibration.mismatches(setup) if settings.calibration else ():

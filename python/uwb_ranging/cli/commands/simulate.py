@@ -17,7 +17,7 @@ from ..output import PrintedColumn, Printer, warn
 from ..output_files import check_output_files
 
 if TYPE_CHECKING:
-    from ...flowgraphs.network import Taps
+    from ...sim.network import Driver, Taps
 
 Record = dict[str, Any]
 
@@ -31,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, metavar="N", help="fixes the whole output (default: 0)")
     add("--scenario", metavar="FILE", help="anchors, tags and their channel, from a TOML file")
     add("--duration", type=float, metavar="S", help="of a scenario, in place of its own")
+    add("--flowgraph", action="store_true", help="run through GNU Radio's blocks, which is slower")
     options.add_link_options(parser)
     options.add_common_options(parser)
 
@@ -47,8 +48,7 @@ def _run_link(args: argparse.Namespace) -> Record:
     if args.duration is not None:
         raise InputError("--duration needs --scenario; without one, give --count")
     settings = options.settings(args, method(args))
-    rate_hz = settings.sample_rate_hz or settings.mode.default_sample_rate_hz
-    _calibration(args, settings.mode, rate_hz)
+    _warn_of_mismatches(settings.node.calibration, settings.mode, settings.rate_hz)
     apart_ppm = max(abs(ppm - settings.clocks_ppm[0]) for ppm in settings.clocks_ppm)
     if apart_ppm > _SEARCHED_PPM:
         warn(f"the clocks are {apart_ppm:g} ppm apart, and receivers search {_SEARCHED_PPM} ppm")
@@ -57,15 +57,15 @@ def _run_link(args: argparse.Namespace) -> Record:
     first_frame: list[Record] = []
 
     def show(record: Record) -> None:
-        check_method(settings.method)
+        check_method(settings.search.method)
         if args.plot and len(plotted) < _MAX_PLOTTED:
             plotted.append(record)
         if not args.json and record["status"] == "ok":
             record = record | {"error_m": record["distance_m"] - record["true_distance_m"]}
         printer.row(record)
 
-    with _taps(args, settings.mode, rate_hz, first_frame if args.plot else None) as taps:
-        summary = _simulator(args)(settings, show, taps)
+    with _taps(args, settings.mode, settings.rate_hz, first_frame if args.plot else None) as taps:
+        summary = _simulator(args)(settings, show, taps, _driver(args))
     printer.summary(summary, _describe(summary) + describe_adversary(summary))
     if args.plot:
         from ...plots.range_plot import plot_ranges
@@ -75,20 +75,31 @@ def _run_link(args: argparse.Namespace) -> Record:
     return summary
 
 
+def _driver(args: argparse.Namespace) -> "Driver":
+    if args.flowgraph:
+        from ...flowgraphs.network import run_flowgraph
+
+        return run_flowgraph
+    from ...sim.engine import run_engine
+
+    return run_engine
+
+
 def _simulator(args: argparse.Namespace) -> Callable[..., Record]:
     if args.adversary is None:
-        from ...flowgraphs.simulation import simulate
+        from ...sim.simulation import simulate
 
         return simulate
-    from ...flowgraphs.attacks import simulate_attack
+    from ...sim.attacks import simulate_attack
 
     return functools.partial(simulate_attack, **args.adversary)
 
 
 def _run_scenario(args: argparse.Namespace) -> Record:
-    from ...flowgraphs.scenario import MAX_KEPT_POSITIONS, run_scenario
     from ...positioning import accuracy
+    from ...ranging.calibration.biases import load_calibration
     from ...sim.scenario.file import MAX_DURATION_S, read_scenario
+    from ...sim.scenario.run import MAX_KEPT_POSITIONS, run_scenario
     from . import locate
 
     options.refuse_link_options(args)
@@ -100,6 +111,8 @@ def _run_scenario(args: argparse.Namespace) -> Record:
             raise InputError(f"--duration must be above 0 and at most {MAX_DURATION_S:g} s")
         scenario = dataclasses.replace(scenario, duration_s=args.duration)
     chosen = method(args)
+    calibration = None if args.calibration is None else load_calibration(args.calibration)
+    _warn_of_mismatches(calibration, scenario.mode, scenario.sample_rate_hz)
     columns = (
         *locate.COLUMNS[:6],
         PrintedColumn("error_m", "error (m)", 9, ".3f"),
@@ -124,9 +137,10 @@ def _run_scenario(args: argparse.Namespace) -> Record:
             scenario,
             show,
             taps,
+            _driver(args),
             method=chosen,
             impairments=options.impairments(args),
-            calibration=_calibration(args, scenario.mode, scenario.sample_rate_hz),
+            calibration=calibration,
         )
     printer.summary(summary, f"{_describe(summary)}\n{accuracy.describe(summary)}")
     if args.plot:
@@ -147,17 +161,12 @@ def _check_outputs(args: argparse.Namespace) -> None:
         check_map_output(args.plot, force=args.force)
 
 
-def _calibration(args: argparse.Namespace, mode: PhyMode, rate_hz: float) -> Any:
-    """The calibration, if any, with a warning for each setting that it was not made with."""
-    if args.calibration is None:
-        return None
-    from ...ranging.calibration.biases import load_calibration
-
-    calibration = load_calibration(args.calibration)
+def _warn_of_mismatches(calibration: Any, mode: PhyMode, rate_hz: float) -> None:
     setup = {"chip_rate_hz": mode.chip_rate_hz, "frequency_hz": mode.frequency_hz}
-    for mismatch in calibration.mismatches({"sample_rate_hz": rate_hz, **setup}):
+    for mismatch in (
+        calibration.mismatches({"sample_rate_hz": rate_hz, **setup}) if calibration else ()
+    ):
         warn(mismatch)
-    return calibration
 
 
 @contextlib.contextmanager
@@ -165,18 +174,22 @@ def _taps(
     args: argparse.Namespace, mode: PhyMode, rate_hz: float, first: list[Record] | None = None
 ) -> Iterator["Taps"]:
     """Opens the files that the options ask for. The first response with a truth joins `first`."""
-    from ...flowgraphs.network import Taps
+    from ...io.dated_writer import DatedWriter
+    from ...io.recording_writer import create_recording
+    from ...sim.network import Taps
 
     with contextlib.ExitStack() as files:
         responses = files.enter_context(saving_responses(args))
-        on_sent = samples = None
+        on_sent = on_samples = None
         if args.pcap is not None:
             on_sent = files.enter_context(open_pcap(args.pcap, force=args.force)).write
         if args.record is not None:
-            from ...blocks.recorder import recorder
-
-            samples = recorder(args.record, mode, rate_hz, force=args.force, wait_for_close=True)
-            files.callback(samples.discard)
+            writer = files.enter_context(
+                create_recording(args.record, mode, rate_hz, force=args.force)
+            )
+            on_samples = DatedWriter(writer, rate_hz).write
+            if not writer.keeps_gaps:
+                warn(f"{args.record} is raw, so its gaps are lost; a .sigmf-data file keeps them")
 
         def hear(frame: Record) -> None:
             if responses is not None:
@@ -184,9 +197,7 @@ def _taps(
             if first == [] and frame["true_index"] is not None:
                 first.append(frame)
 
-        yield Taps(on_sent, None if responses is None and first is None else hear, samples)
-        if samples is not None:
-            samples.close()
+        yield Taps(on_sent, None if responses is None and first is None else hear, on_samples)
 
 
 def _length(metres: float) -> str:

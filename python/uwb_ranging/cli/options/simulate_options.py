@@ -10,8 +10,8 @@ from .phy_options import add_phy_options, phy_mode, sample_rate_hz
 from .ranging_options import add_adversary_option, add_ranging_options, node_settings
 
 if TYPE_CHECKING:
-    from ...flowgraphs.simulation import SimulationSettings
     from ...sim.channel.impairments import Impairments
+    from ...sim.simulation import SimulationSettings
 
 DEFAULT_SNR_DB = 10.0
 _BUDGET_OPTIONS = ("power_dbm_per_mhz", "antenna_gain_db", "noise_figure_db")
@@ -112,8 +112,10 @@ def impairments(args: argparse.Namespace) -> "Impairments":
 
 
 def settings(args: argparse.Namespace, method: Any) -> "SimulationSettings":
-    from ...flowgraphs.simulation import Interferer, SimulationSettings
+    from ...decoding.settings import ReceiverSettings
+    from ...protocols.settings import NodeSettings
     from ...sim.channel.budget import Radio
+    from ...sim.simulation import Interferer, SimulationSettings
 
     budget = _given({name: getattr(args, name) for name in _BUDGET_OPTIONS})
     has_budget = args.link_budget or bool(budget)
@@ -142,9 +144,8 @@ def settings(args: argparse.Namespace, method: Any) -> "SimulationSettings":
         radio=Radio(**budget),
         impairments=impairments(args),
         interferers=[Interferer(int(code), *rest) for code, *rest in interferers],
-        receiver=args.receiver,
-        method=method,
-        ranging=node_settings(args),
+        search=ReceiverSettings(args.receiver, method),
+        ranging=NodeSettings(mode, **node_settings(args)),
         **_given(given),
     )
 

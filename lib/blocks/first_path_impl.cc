@@ -1,0 +1,37 @@
+#include <gnuradio/uwb_ranging/first_path.h>
+
+#include "blocks/keys.h"
+#include "rx/frame_keys.h"
+
+#include <gnuradio/uwb_ranging/frame_stage.h>
+
+namespace gr::uwb_ranging {
+
+class first_path_impl : public frame_stage<first_path> {
+public:
+    explicit first_path_impl(const std::string& method)
+        : frame_stage("first_path"), d_finder(method)
+    {
+    }
+
+private:
+    void process(message& frame) override
+    {
+        const auto path = d_finder.find({finite_samples(frame, "cir"),
+                                         positive(frame, "noise_power"), positive(frame, "tap_s"),
+                                         frame.mode().kernel().pulse_s(), frame.flag("energy")});
+        if (path)
+            set_first_path_keys(*path, KeySetter{frame});
+        else
+            frame.set("status", "no_first_path");
+    }
+
+    uwb::FirstPathFinder d_finder;
+};
+
+first_path::sptr first_path::make(const std::string& method)
+{
+    return gnuradio::make_block_sptr<first_path_impl>(method);
+}
+
+} // namespace gr::uwb_ranging

@@ -1,0 +1,167 @@
+#include "blocks/frame_detector_impl.h"
+
+#include "rx/frame_keys.h"
+
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer.h>
+#include <gnuradio/buffer_reader.h>
+#include <gnuradio/io_signature.h>
+
+namespace gr::uwb_ranging {
+
+frame_detector::sptr frame_detector::make(const phy_mode& mode, double sample_rate_hz,
+                                          const std::string& receiver,
+                                          const std::string& sample_format, bool any_sfd,
+                                          double max_clock_offset_ppm, double false_alarm_rate_hz)
+{
+    const uwb::DetectorSettings settings{uwb::is_energy_receiver(receiver), any_sfd,
+                                         max_clock_offset_ppm, false_alarm_rate_hz};
+    return gnuradio::make_block_sptr<frame_detector_impl>(
+        "frame_detector", mode.kernel(), sample_rate_hz, uwb::sample_format(sample_format),
+        settings);
+}
+
+frame_detector_impl::frame_detector_impl(const std::string& name, const uwb::PhyMode& mode,
+                                         double sample_rate_hz, uwb::SampleFormat format,
+                                         const uwb::DetectorSettings& settings)
+    : frame_detector(name, io_signature::make(1, 1, int(sample_bytes(format))),
+                     io_signature::make(0, 0, 0)),
+      d_sample_rate_hz(sample_rate_hz), d_format(format),
+      d_detector(mode, sample_rate_hz, settings, make_pmt_buffer,
+                 [this](auto& frame, const auto& context) { send_frame(frame, context); })
+{
+    set_history(unsigned(d_detector.history() + 1));
+    // GNU Radio gives the input twice the history, plus twice the decimation. Without the second
+    // part, the source and this block would take turns, and wake each other for every piece.
+    constexpr int64_t most_slack_samples = 1 << 17;
+    set_relative_rate(1, uint64_t(std::min(d_detector.history() * 3 / 4, most_slack_samples)));
+    message_port_register_out(pmt::mp("out"));
+    message_port_register_in(d_control);
+    set_msg_handler(d_control, [this](const pmt::pmt_t& pdu) { handle_control(pdu); });
+}
+
+// After unlock() or stop(), GNU Radio drops the samples that wait, and counts from 0 again. To us
+// that is a gap, and our numbers go on.
+bool frame_detector_impl::start()
+{
+    const int64_t end = d_detector.end();
+    if (end > 0)
+        d_detector.begin_stretch({nullptr, d_format, end, end}, d_detector.now());
+    // A new buffer has a history of zeros before the source's first sample. One that unlock() has
+    // emptied has none, so the source's first samples fill it.
+    const buffer_reader_sptr reader = detail()->input(0);
+    const gr::thread::scoped_lock lock(*reader->mutex());
+    const int64_t before_first =
+        reader->items_available() - int64_t(reader->buffer()->nitems_written());
+    const int64_t lacking = int64_t(history()) - 1 - before_first;
+    d_consumed = end + std::max<int64_t>(lacking, 0);
+    d_tag_origin = d_consumed - lacking;
+    return true;
+}
+
+// One item is always left unconsumed, so that there is a last call in which to close open frames:
+// GNU Radio calls no block whose input is empty, and loses what stop() sends.
+void frame_detector_impl::forecast(int, gr_vector_int& required)
+{
+    const bool holds_one = d_detector.end() > d_consumed;
+    required[0] = int(history()) + (holds_one && !detail()->input(0)->done());
+}
+
+int frame_detector_impl::general_work(int, gr_vector_int& available,
+                                      gr_vector_const_void_star& input, gr_vector_void_star&)
+{
+    // A listen that was sent before these samples were made must count for them.
+    while (const pmt::pmt_t pdu = delete_head_nowait(d_control))
+        handle_control(pdu);
+
+    const int64_t begin = d_consumed - int64_t(history()) + 1, end = begin + available[0];
+    const uwb::SampleView samples{input[0], d_format, begin, end};
+    const auto offset_of = [this](int64_t sample) {
+        return uint64_t(std::max<int64_t>(sample - d_tag_origin, 0));
+    };
+    get_tags_in_range(d_tags, 0, offset_of(d_detector.end()), offset_of(end));
+    // A gap comes before its sample, and a round's end after it.
+    std::stable_sort(d_tags.begin(), d_tags.end(), [this](const tag_t& a, const tag_t& b) {
+        return std::pair(a.offset, a.key == d_round) < std::pair(b.offset, b.key == d_round);
+    });
+    for (const tag_t& tag : d_tags)
+        handle_tag(tag, samples);
+    d_detector.advance(samples, end);
+
+    if (is_last(available[0])) {
+        d_detector.begin_stretch(samples, d_detector.now());
+        send_mark();
+        return WORK_DONE;
+    }
+    if (d_detector.is_mark_due())
+        send_mark();
+    consume_each(int(end - 1 - std::exchange(d_consumed, end - 1)));
+    return 0;
+}
+
+bool frame_detector_impl::is_last(int available)
+{
+    const buffer_reader_sptr reader = detail()->input(0);
+    const gr::thread::scoped_lock lock(*reader->mutex());
+    return reader->done() && reader->items_available() == available;
+}
+
+void frame_detector_impl::handle_control(const pmt::pmt_t& pdu)
+{
+    try {
+        const message listen(pdu);
+        message note = listen;
+        for (const char* key : {"kind", "status", "time", "mode", "data"})
+            note.erase(key);
+        d_detector.listen(listen.mode().kernel(), instant_at(listen, "time"), std::move(note));
+    } catch (const std::exception& error) {
+        drop(error.what());
+    }
+}
+
+void frame_detector_impl::handle_tag(const tag_t& tag, const uwb::SampleView& samples)
+{
+    const auto sample = d_tag_origin + int64_t(tag.offset);
+    if (tag.key == d_round) {
+        d_detector.advance(samples, sample + 1);
+        send_mark(tag.value);
+    } else if (tag.key == d_rx_rate) {
+        note_live_source();
+    } else if (tag.key == d_rx_time) {
+        try {
+            if (const uwb::Instant time = instant_of(tag.value); d_detector.is_gap(sample, time)) {
+                d_detector.advance(samples, sample);
+                d_detector.begin_stretch(samples, time);
+            }
+        } catch (const std::exception& error) {
+            drop(error.what());
+        }
+    }
+}
+
+void frame_detector_impl::set_keys(message& keys, uwb::DetectedFrame& frame, uwb::Instant origin)
+{
+    set_detector_keys(frame, origin, d_sample_rate_hz, KeySetter{keys});
+    if (frame.ok())
+        keys.set("data", pmt_of(frame.body));
+}
+
+void frame_detector_impl::send_frame(uwb::DetectedFrame& frame,
+                                     const uwb::StreamDetector::Context& context)
+{
+    message keys = context.note.has_value() ? std::any_cast<message>(context.note) : message();
+    set_keys(keys, frame, context.stretch_time);
+    publish(keys.pdu());
+}
+
+void frame_detector_impl::send_mark(const pmt::pmt_t& round)
+{
+    message mark;
+    mark.set("kind", "mark");
+    mark.set("time", pmt_of(d_detector.mark()));
+    if (round)
+        mark.set("round", round);
+    publish(mark.pdu());
+}
+
+} // namespace gr::uwb_ranging

@@ -1,0 +1,43 @@
+#pragma once
+
+#include "blocks/keys.h"
+#include "rx/sync/stream_detector.h"
+
+#include <gnuradio/uwb_ranging/frame_detector.h>
+
+namespace gr::uwb_ranging {
+
+// The samples stay in GNU Radio's buffer, whose history is long enough for every look back.
+class frame_detector_impl : public frame_detector {
+public:
+    frame_detector_impl(const std::string& name, const uwb::PhyMode& mode, double sample_rate_hz,
+                        uwb::SampleFormat format, const uwb::DetectorSettings& settings);
+
+    bool start() override;
+    void forecast(int, gr_vector_int& required) override;
+    int general_work(int, gr_vector_int& available, gr_vector_const_void_star& input,
+                     gr_vector_void_star&) override;
+
+protected:
+    // `origin` is the time of the sample from which the frame counts.
+    virtual void set_keys(message& keys, uwb::DetectedFrame& frame, uwb::Instant origin);
+
+    const double d_sample_rate_hz;
+
+private:
+    bool is_last(int available);
+    void handle_control(const pmt::pmt_t& pdu);
+    void handle_tag(const tag_t& tag, const uwb::SampleView& samples);
+    void send_frame(uwb::DetectedFrame& frame, const uwb::StreamDetector::Context& context);
+    void send_mark(const pmt::pmt_t& round = nullptr);
+
+    const pmt::pmt_t d_control = pmt::mp("control"), d_rx_time = pmt::mp("rx_time"),
+                     d_rx_rate = pmt::mp("rx_rate"), d_round = pmt::mp("uwb_round");
+    const uwb::SampleFormat d_format;
+    uwb::StreamDetector d_detector;
+    std::vector<tag_t> d_tags;
+    int64_t d_consumed = 0;
+    int64_t d_tag_origin = 0; // the sample at which the source's count is 0
+};
+
+} // namespace gr::uwb_ranging

@@ -1,0 +1,188 @@
+#include "blocks/medium_impl.h"
+
+#include <gnuradio/io_signature.h>
+
+namespace gr::uwb_ranging {
+
+medium_impl::medium_impl(const uwb::PhyMode& mode, double sample_rate_hz,
+                         const std::vector<double>& clocks_ppm,
+                         const std::vector<uwb::FrontEnd>& front_ends, Links links, uint64_t seed,
+                         uwb::Instant start)
+    : stage(
+          "medium", io_signature::make(0, 0, 0),
+          io_signature::make(int(clocks_ppm.size()), int(clocks_ppm.size()), sizeof(uwb::Sample))),
+      d_medium(mode, sample_rate_hz, clocks_ppm, front_ends, seed, start),
+      d_links(std::move(links)), d_ports(clocks_ppm.size())
+{
+    for (int node = 0; node < int(clocks_ppm.size()); ++node) {
+        const pmt::pmt_t tx = pmt::mp("tx" + std::to_string(node)),
+                         status = pmt::mp("status" + std::to_string(node));
+        message_port_register_in(tx);
+        message_port_register_in(status);
+        set_msg_handler(tx, [this, node](const pmt::pmt_t& pdu) { handle_burst(node, pdu); });
+        set_msg_handler(status, [this, node](const pmt::pmt_t& pdu) { handle_status(node, pdu); });
+    }
+    report();
+}
+
+void medium_impl::handle_burst(int node, const pmt::pmt_t& pdu)
+{
+    Port& port = d_ports[node];
+    try {
+        const message frame(pdu);
+        // A burst that failed on its way is still one that the node issued. Stray messages are not.
+        const bool is_from_transmitter = frame.find("mode") || frame.find("status");
+        if (const pmt::pmt_t* number = frame.find("burst_number"))
+            port.last_number += pmt::eqv(*number, pmt::from_long(port.last_number + 1));
+        port.unnumbered += is_from_transmitter;
+        if (frame.is_live_frame()) {
+            add_burst(node, frame);
+            port.unnumbered += !is_from_transmitter;
+        }
+    } catch (const std::exception& error) {
+        drop(error.what());
+    }
+}
+
+void medium_impl::add_burst(int node, message frame)
+{
+    const auto samples = frame.samples("data");
+    // The medium only reads them.
+    const uwb::SampleBuffer stored{frame.at("data"),
+                                   {const_cast<uwb::Sample*>(samples.data()), samples.size()}};
+    uwb::Medium::Burst burst{stored,
+                             instant_at(frame, "tx_time"),
+                             instant_at(frame, "rmarker_time"),
+                             positive(frame, "pulse_energy"),
+                             {}};
+    if (frame.find("mode"))
+        frame.mode(); // here it costs one burst, and in `d_links` the whole run
+    frame.erase("data");
+    burst.links = [this, node, keys = std::move(frame)](uwb::Instant time) {
+        return d_links(node, time, keys);
+    };
+    d_medium.add_burst(node, std::move(burst));
+}
+
+void medium_impl::handle_status(int node, const pmt::pmt_t& pdu)
+{
+    Port& port = d_ports[node];
+    try {
+        const message status(pdu);
+        const int64_t bursts = status.integer("bursts");
+        uwb::require(status.integer("round") == port.open_round && bursts >= port.bursts_issued,
+                     "the status answers no open round");
+        d_medium.set_timer(node, instant_at(status, "timer"));
+        port.bursts_issued = bursts;
+        port.open_round.reset();
+    } catch (const std::exception& error) {
+        drop(error.what());
+    }
+}
+
+void medium_impl::change(int node, std::function<void()> setting)
+{
+    uwb::require(node >= 0 && node < d_medium.nodes(), "node ", node, " does not exist");
+    const std::lock_guard lock(d_mutex);
+    d_changes.push_back(std::move(setting));
+}
+
+void medium_impl::set_clock_ppm(int node, double clock_ppm)
+{
+    uwb::NodeClock::check(clock_ppm);
+    change(node, [this, node, clock_ppm] { d_medium.set_clock_ppm(node, clock_ppm); });
+}
+
+void medium_impl::set_front_end(int node, const uwb::FrontEnd& front_end)
+{
+    change(node, [this, node, front_end] { d_medium.set_front_end(node, front_end); });
+}
+
+medium_impl::Progress medium_impl::progress() const
+{
+    const std::lock_guard lock(d_mutex);
+    return d_progress;
+}
+
+void medium_impl::report(const std::string& error)
+{
+    const std::lock_guard lock(d_mutex);
+    d_progress = {d_medium.rounds(), d_medium.late_bursts(), {}, error};
+    for (int node = 0; node < d_medium.nodes(); ++node)
+        if (d_ports[node].is_awaited())
+            d_progress.waiting_for.push_back(node);
+}
+
+// False when the simulation is over.
+bool medium_impl::next_round()
+{
+    {
+        const std::lock_guard lock(d_mutex);
+        for (const auto& setting : std::exchange(d_changes, {}))
+            setting();
+    }
+    try {
+        const bool goes_on = d_medium.advance();
+        for (int node = 0; node < d_medium.nodes(); ++node) {
+            Port& port = d_ports[node];
+            port.unnumbered = port.bursts_issued; // one too many must not stand for a later one
+            if (d_medium.has_samples(node))
+                port.open_round = d_medium.rounds();
+        }
+        report();
+        return goes_on;
+    } catch (const std::exception& error) {
+        report(error.what());
+        return false;
+    }
+}
+
+int medium_impl::play(int node, uwb::Sample* out, int space)
+{
+    static const pmt::pmt_t rx_time = pmt::mp("rx_time"), round = pmt::mp("uwb_round");
+    Leftover& left = d_ports[node].leftover;
+    const uint64_t written = nitems_written(node);
+    int count = 0;
+    while (count < space && (left.first < left.end || d_medium.has_samples(node))) {
+        if (left.first == left.end) {
+            const bool fits = space - count >= uwb::RxChannel::block_samples;
+            if (!fits && count)
+                break;
+            const uwb::Medium::Piece piece = d_medium.next_piece(node);
+            d_medium.play(node, piece, fits ? out + count : left.samples.data());
+            if (piece.time)
+                add_item_tag(node, written + count, rx_time, pmt_of(*piece.time));
+            left.round = piece.round;
+            left.first = 0;
+            left.end = fits ? 0 : piece.count;
+            count += fits ? piece.count : 0;
+        }
+        const int copied = std::min(left.end - left.first, space - count);
+        std::copy_n(left.samples.data() + left.first, copied, out + count);
+        left.first += copied;
+        count += copied;
+        if (left.round && left.first == left.end)
+            add_item_tag(node, written + count - 1, round,
+                         pmt::from_long(*std::exchange(left.round, {})));
+    }
+    return count;
+}
+
+int medium_impl::general_work(int space, gr_vector_int&, gr_vector_const_void_star&,
+                              gr_vector_void_star& output)
+{
+    if (std::any_of(d_ports.begin(), d_ports.end(), std::mem_fn(&Port::is_awaited)))
+        report();
+    else if (!next_round())
+        return WORK_DONE;
+    bool played = false;
+    for (int node = 0; node < int(output.size()); ++node) {
+        const int count = play(node, static_cast<uwb::Sample*>(output[node]), space);
+        produce(node, count);
+        played |= count > 0;
+    }
+    // With nothing produced, the scheduler sleeps until a message comes.
+    return played ? WORK_CALLED_PRODUCE : 0;
+}
+
+} // namespace gr::uwb_ranging

@@ -1,0 +1,30 @@
+#pragma once
+
+#include "blocks/transmit_steps.h"
+
+#include <gnuradio/uwb_ranging/frame_stage.h>
+
+namespace gr::uwb_ranging {
+
+// The transmitter's four stages in one thread. Waking a thread costs more than most of them do.
+class transmitter_impl : public frame_stage<> {
+public:
+    transmitter_impl(const phy_mode& mode, double sample_rate_hz, double amplitude)
+        : frame_stage("transmitter"), d_mode(mode), d_shaper(sample_rate_hz, amplitude)
+    {
+    }
+
+private:
+    void process(message& frame) override
+    {
+        encode_frame(frame, d_mode);
+        frame_shr(frame);
+        spread_preamble(frame);
+        d_shaper.shape(frame);
+    }
+
+    const phy_mode d_mode;
+    BurstShaper d_shaper;
+};
+
+} // namespace gr::uwb_ranging

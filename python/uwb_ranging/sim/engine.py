@@ -1,0 +1,74 @@
+"""Runs a network in one thread, by direct calls to the kernels that the blocks wrap."""
+
+import contextlib
+import functools
+
+from .._core import Medium, StreamReceiver, frame_chips
+from ..interrupts import catching_signals
+from ..protocols.node import MalformedMessage
+from ..protocols.tasks import Message
+from ..security.sts import StsSequence, StsVerifier
+from .network import Network
+
+
+def run_engine(network: Network) -> bool:
+    """False if Ctrl-C or SIGTERM cut the run short."""
+    medium = Medium(*network.medium_settings, network.links.seed, network.links.start)
+    stations = [_RunningStation(network, medium, index) for index in range(len(network.nodes))]
+    with catching_signals() as caught:
+        while not caught and (hearers := medium.advance()):
+            for index in hearers:
+                while not caught and stations[index].hear():
+                    pass
+    return not caught
+
+
+class _RunningStation:
+    def __init__(self, network: Network, medium: Medium, index: int) -> None:
+        self._network, self._medium, self._index = network, medium, index
+        self._station = network.stations[index]
+        chain = self._station.chain
+        self._receiver = StreamReceiver(chain.mode, chain.sample_rate_hz, **vars(chain.search))
+        self._sequence = StsSequence(chain.sts_key, chain.sts_iv) if chain.mode.sp else None
+        self._verifier = StsVerifier(chain.sts_key, chain.sts_iv) if chain.mode.sp else None
+        medium.set_timer(index, self._station.machine.next_timer())
+
+    def hear(self) -> bool:
+        """Act on the next messages of this round. False if there are no more."""
+        machine = self._station.machine
+        messages = self._medium.play(self._index, self._receiver, self._station.on_samples)
+        for message in messages:
+            if self._verifier and "fcs_ok" in message:
+                self._verifier.judge(message)
+            if self._index == self._network.observed:
+                self._network.observe(message)
+            # As the `ranging_node` block, which only counts these.
+            with contextlib.suppress(MalformedMessage):
+                for port, fields in machine.handle(message):
+                    self._perform(port, fields)
+        if not messages:
+            self._medium.set_timer(self._index, machine.next_timer())
+        return bool(messages)
+
+    def _perform(self, port: str, fields: Message) -> None:
+        if port == "tx":
+            self._send({"mode": self._station.chain.mode} | _given(fields))
+        elif port == "listen":
+            note = _given(fields)
+            self._receiver.listen(note.pop("mode"), note.pop("time", None), note)
+        elif port == "ranges" and self._station.on_range is not None:
+            self._station.on_range(fields)
+
+    def _send(self, frame: Message) -> None:
+        if self._sequence:
+            self._sequence.add_to(frame)
+        mode = frame["mode"]
+        sts = frame["sts"] if mode.sp else None
+        chips, _ = frame_chips(mode, frame["data"], frame.get("ranging", False), sts)
+        links = functools.partial(self._network.carry, self._index, burst=frame)
+        self._medium.send(self._index, mode, chips, frame.get("rmarker_time"), links)
+
+
+def _given(fields: Message) -> Message:
+    """A PDU has no key whose value is None."""
+    return {key: value for key, value in fields.items() if value is not None}

@@ -1,0 +1,65 @@
+"""A state machine with its transmitter and receiver, whoever drives them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._core import PhyMode, min_reaction_s
+from .decoding.settings import ReceiverSettings
+from .errors import InputError
+from .protocols.node import Node
+from .protocols.settings import NodeSettings
+from .protocols.tasks import Action, Message
+from .security.sts import load_sts_key, parse_iv
+from .timebase import Time
+
+RangeCallback = Callable[[Message], None]
+# Takes a piece of the air, and the time of its first sample if a gap precedes that.
+SampleCallback = Callable[[NDArray[np.complex64], Time | None], object]
+
+
+class Machine(Protocol):
+    """A ranging node, or anything else that answers a receiver's frames and marks."""
+
+    is_finished: bool
+
+    def handle(self, message: Mapping[str, Any]) -> list[Action]: ...
+
+    def next_timer(self) -> Time | None: ...
+
+
+@dataclass(frozen=True)
+class ChainSettings:
+    """The settings of a station's transmitter and receiver."""
+
+    mode: PhyMode
+    sample_rate_hz: float
+    search: ReceiverSettings = field(default_factory=ReceiverSettings)
+    sts_key: bytes | None = field(default=None, repr=False)
+    sts_iv: bytes | None = None
+
+    @classmethod
+    def for_node(
+        cls, node: NodeSettings, sample_rate_hz: float, search: ReceiverSettings
+    ) -> "ChainSettings":
+        if node.mode.sp and search.receiver != "coherent":
+            raise InputError("the STS is in the pulses' signs: it needs the coherent receiver")
+        sts = (load_sts_key(node.sts_key), parse_iv(node.sts_iv)) if node.mode.sp else ()
+        return cls(node.mode, sample_rate_hz, search, *sts)
+
+
+@dataclass(frozen=True)
+class Station:
+    machine: Machine
+    chain: ChainSettings
+    on_range: RangeCallback | None = None
+    on_samples: SampleCallback | None = None  # sees the air before the receiver does
+
+
+def ranging_station(
+    settings: NodeSettings, chain: ChainSettings, on_range: RangeCallback | None = None
+) -> Station:
+    return Station(Node(settings, min_reaction_s(settings.mode)), chain, on_range)
