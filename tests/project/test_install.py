@@ -15,18 +15,6 @@ from support import ROOT, Result
 
 CLEAN = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "GRC_BLOCKS_PATH")}
 
-CONSUMER_CMAKE = """
-cmake_minimum_required(VERSION 3.18)
-project(consumer CXX C)
-find_package(gnuradio-uwb_ranging 0.1 REQUIRED)
-add_executable(consumer consumer.cc)
-target_link_libraries(consumer gnuradio::gnuradio-uwb_ranging)
-"""
-CONSUMER = """
-#include <gnuradio/uwb_ranging/receiver_blocks.h>
-#include <gnuradio/uwb_ranging/transmitter_blocks.h>
-int main() { return gr::uwb_ranging::first_path::make()->name().empty(); }
-"""
 
 
 def run(*command, cwd=None, **environment):
@@ -94,12 +82,12 @@ def test_the_manifest_and_the_wheel_have_the_version(prefix):
     assert tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"] == version
 
 
-def test_a_cpp_program_links_the_blocks(prefix, tmp_path):
-    (tmp_path / "CMakeLists.txt").write_text(CONSUMER_CMAKE)
-    (tmp_path / "consumer.cc").write_text(CONSUMER)
-    succeed("cmake", "-B", "build", "-G", "Ninja", f"-DCMAKE_PREFIX_PATH={prefix}", cwd=tmp_path)
-    succeed("cmake", "--build", "build", cwd=tmp_path)
-    succeed(tmp_path / "build/consumer")
+def test_cpp_programs_link_the_blocks_and_write_their_own(prefix, tmp_path):
+    source = ROOT / "tests/project/consumer"
+    succeed("cmake", "-S", source, "-B", tmp_path, "-G", "Ninja", f"-DCMAKE_PREFIX_PATH={prefix}")
+    succeed("cmake", "--build", tmp_path)
+    assert succeed(tmp_path / "own_stage").stdout == "uwb 100000\n"
+    assert succeed(tmp_path / "release_0_1_0").stdout.endswith("1 1\n")
 
 
 def explanation(site, *python_options, **environment):

@@ -1,0 +1,8 @@
+cmake_minimum_required(VERSION 3.16)
+project(consumer CXX C)
+find_package(gnuradio-uwb_ranging 0.1 REQUIRED)
+find_package(Gnuradio REQUIRED COMPONENTS blocks)
+foreach(program own_stage release_0_1_0)
+    add_executable(${program} ${program}.cc)
+    target_link_libraries(${program} gnuradio::gnuradio-uwb_ranging gnuradio::gnuradio-blocks)
+endforeach()
