@@ -103,7 +103,7 @@ def _python_names():
                 if inspect.isfunction(thing.__init__):
                     yield from (f"{label}({each})" for each in _parameters(thing.__init__))
                 else:
-                    keywords = re.findall(r"(\w+): ", thing.__init__.__doc__)
+                    keywords = re.findall(r"\b([a-z]\w*): ", thing.__init__.__doc__)
                     yield from (f"{label}({keyword})" for keyword in keywords)
             elif callable(thing):
                 yield from (f"{label}({each})" for each in _parameters(thing))

@@ -16,7 +16,6 @@ from support import ROOT, Result
 CLEAN = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "GRC_BLOCKS_PATH")}
 
 
-
 def run(*command, cwd=None, **environment):
     done = subprocess.run(
         command, cwd=cwd, env=CLEAN | environment, capture_output=True, text=True, check=False

@@ -40,7 +40,7 @@ TOP_LEVEL_NAMES = {"__version__": "__init__", "PhyMode": "_core"}
 
 KERNELS = {"phy", "dsp", "tx", "rx", "sim"}
 RUNTIME = {"gnuradio", "pmt", "boost"}
-SETTINGS_HEADER = "gnuradio/uwb_ranging/phy_mode.h"  # public, but free of GNU Radio
+PLAIN_HEADERS = r"<gnuradio/uwb_ranging/(phy_mode|span)\.h>"  # public, but free of GNU Radio
 # The folders of headers that each folder of C++ may include, besides its own neighbours.
 CPP_FOLDERS = {
     "lib/phy": {"phy"},

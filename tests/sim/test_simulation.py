@@ -14,8 +14,12 @@ SHORT = PhyMode(preamble=64)
 APART = (20.0, -20.0)
 
 
-def run(mode=SHORT, taps=None, ranging=(), receiver="coherent", **settings):
-    records, shared, search = [], NodeSettings(mode, **dict(ranging)), ReceiverSettings(receiver)
+def run(mode=SHORT, taps=None, ranging=(), search=(), **settings):
+    records, shared, search = (
+        [],
+        NodeSettings(mode, **dict(ranging)),
+        ReceiverSettings(**dict(search)),
+    )
     settings = SimulationSettings(mode, ranging=shared, search=search, **settings)
     summary = simulate(settings, records.append, taps)
     return records, summary
@@ -70,7 +74,9 @@ def test_the_clock_offset_is_the_responders():
 
 def test_a_weak_direct_path_is_measured_before_a_strong_echo():
     assert np.abs(errors_m(echoes=[(8, 12)], clocks_ppm=APART)).max() < 0.05
-    assert errors_m(echoes=[(8, 12)], method="peak").mean() == pytest.approx(2.398, abs=0.03)
+    assert errors_m(echoes=[(8, 12)], search={"method": "peak"}).mean() == pytest.approx(
+        2.398, abs=0.03
+    )
 
 
 def test_a_seed_fixes_the_output():
@@ -135,7 +141,7 @@ def test_the_link_budget_sets_the_level():
 
 
 def test_the_energy_receiver_ranges():
-    assert rms(errors_m(PhyMode(), receiver="noncoherent", snr_db=15, count=3)) < 0.15
+    assert rms(errors_m(PhyMode(), search={"receiver": "noncoherent"}, snr_db=15, count=3)) < 0.15
 
 
 def test_a_strong_interferer_spoils_exchanges_that_a_weak_one_leaves():
