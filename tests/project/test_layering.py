@@ -40,7 +40,8 @@ TOP_LEVEL_NAMES = {"__version__": "__init__", "PhyMode": "_core"}
 
 KERNELS = {"phy", "dsp", "tx", "rx", "sim"}
 RUNTIME = {"gnuradio", "pmt", "boost"}
-PLAIN_HEADERS = r"<gnuradio/uwb_ranging/(phy_mode|span)\.h>"  # public, but free of GNU Radio
+# Public, but free of GNU Radio, so that the kernels can share them.
+PLAIN_HEADERS = ["gnuradio/uwb_ranging/phy_mode.h", "gnuradio/uwb_ranging/span.h"]
 # The folders of headers that each folder of C++ may include, besides its own neighbours.
 CPP_FOLDERS = {
     "lib/phy": {"phy"},
@@ -91,7 +92,8 @@ def cpp_violations(path, source):
     own = next((folder for folder in CPP_FOLDERS if path.startswith(f"{folder}/")), None)
     if own is None:
         return [f"{path} has no layer"]
-    source = source.replace(f"<{SETTINGS_HEADER}>", "")
+    for header in PLAIN_HEADERS:
+        source = source.replace(f"#include <{header}>", "")
     return [
         f"{path}: {own} uses {folder}"
         for folder in re.findall(r'^\s*#\s*include\s*["<]([^/">]+)/', source, re.MULTILINE)
@@ -114,8 +116,9 @@ def test_cpp_includes_go_downwards():
     assert violations_in(cpp_violations, ROOT, folders, {".cc", ".h", ".inc"}) == []
 
 
-def test_the_settings_header_has_only_standard_includes():
-    includes = re.findall(r"#include (.*)", (ROOT / "include" / SETTINGS_HEADER).read_text())
+@pytest.mark.parametrize("header", PLAIN_HEADERS)
+def test_a_shared_header_has_only_standard_includes(header):
+    includes = re.findall(r"#include (.*)", (ROOT / "include" / header).read_text())
     assert includes and all(re.fullmatch(r"<\w+>", name) for name in includes)
 
 
