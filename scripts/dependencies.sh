@@ -56,7 +56,7 @@ install_conda_packages() {
 
 require_recent_python() {
     "$BASE_PYTHON" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
-        die "$BASE_PYTHON is not Python 3.11 or newer; docs/install.md shows how conda gives one"
+        die "$BASE_PYTHON is not Python 3.11 or newer; docs/guide/install.md shows how conda gives one"
 }
 
 make_venv() {

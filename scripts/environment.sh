@@ -90,7 +90,7 @@ build() {
 }
 
 set_up() (
-    trap '[ $? = 0 ] || die "the set-up did not finish; docs/install.md may help"' EXIT
+    trap '[ $? = 0 ] || die "the set-up did not finish; docs/guide/install.md may help"' EXIT
     mkdir -p "$BUILD"
     exec 9>"$BUILD/lock"
     flock --nonblock 9 || { say "waiting for another set-up of this checkout" && flock 9; }
