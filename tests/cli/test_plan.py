@@ -113,3 +113,25 @@ def test_the_simulation_is_poor_where_the_plan_says(cli, plan, tmp_path):
     assert min(map(len, errors_m.values())) >= 5
     assert statistics.median(errors_m[True]) > 2 * statistics.median(errors_m[False])
     assert statistics.quantiles(errors_m[False], n=10)[-1] < 1
+
+
+@pytest.mark.parametrize(
+    ("phy", "near_m", "far_m"),
+    [('code = 10, data_rate = "6.8M"', 40, 57), ('code = 4, receiver = "noncoherent"', 31, 44)],
+)
+def test_the_plan_covers_as_far_as_the_simulation_ranges(cli, plan, tmp_path, phy, near_m, far_m):
+    """The two distances are 3 dB apart."""
+    site = f"""version = 1
+        duration_s = 1
+        outline_m = [[-0.1, -0.1], [0.1, -0.1], [0, 0.1]]
+        phy = {{ preamble = 128, {phy} }}
+        schedule = {{ interval_s = 0.1, slot_s = 0.01 }}
+        locator = {{ height_m = 1 }}
+        tag = [{{ id = "tag", position_m = [0, 0, 1] }}]
+        """
+    for distance_m, is_covered in ((near_m, True), (far_m, False)):
+        anchors = [(distance_m, 0), (0, distance_m), (-distance_m, 0)]
+        assert plan(site, anchors, "--json").records("summary")[0]["covered"] == is_covered
+        ranges = cli("simulate", "--scenario", tmp_path / "site.toml", "--json").records("range")
+        share = statistics.mean(record["status"] == "ok" for record in ranges)
+        assert share > 0.9 if is_covered else share < 0.3

@@ -18,21 +18,17 @@ from ..positioning.fixes import find_fix
 from ..positioning.measurements import NoiseLevel, Point, Range
 from ..positioning.profile import STATED_ERROR, TUNNEL_ERROR
 from ..positioning.spaces import space_for
-from ..timebase import SPEED_OF_LIGHT_M_S
-from .channel.budget import sensitivity_db
 from .channel.nodes import SimulatedNode
+from .profile import DENSE_MULTIPATH_M, MULTIPATH_FACTOR, sensitivity_db
 from .scenario.model import Scenario
 from .scenario.site import check_height, corridor_of
+from .statistics import range_bound_m
 
 _TUNNEL_SLICES = 250
 _MIN_STATION_STEP_M = 1.0
 _LANES = (-0.3, 0.0, 0.3)  # where tags are tried across a tunnel, in widths from its centre line
 _ROOM_CELLS = 900
 _DEFAULT_HEIGHT_M = 1.0
-# Fitted to simulated ranges. Paths that overlap are far harder to time than a lone one, and in the
-# statistical channel models some error remains however strong the signal.
-_MULTIPATH_FACTOR = 20.0
-_DENSE_MULTIPATH_M = 0.05
 
 
 class Prospect(NamedTuple):
@@ -72,7 +68,9 @@ class Planner:
         self.corridor = corridor_of(scenario)
         self._scenario = scenario
         self._space = space_for(scenario.height_m, self.corridor)
-        self._sensitivity_db = sensitivity_db(scenario.mode)
+        self._sensitivity_db = sensitivity_db(
+            scenario.mode, scenario.receiver, scenario.environment.model
+        )
         self._errors = TUNNEL_ERROR if self.corridor else STATED_ERROR
         # The plan holds for the tag with the weakest radio.
         self._tag = min(
@@ -154,13 +152,11 @@ class Planner:
 
 def _range_sigma_m(scenario: Scenario, snr_db: float) -> float:
     """From the Cramér-Rao bound of a range that averages two arrivals."""
-    mode = scenario.mode
-    snr = mode.preamble * mode.pulses_per_symbol * 10 ** (snr_db / 10)
-    bound_m = SPEED_OF_LIGHT_M_S / (4 * math.pi * mode.rms_bandwidth_hz * math.sqrt(snr))
+    bound_m = range_bound_m(scenario.mode, snr_db, "tw")
     if scenario.environment.model == "awgn":
         return bound_m
-    dense_m = 0.0 if scenario.environment.tunnel else _DENSE_MULTIPATH_M
-    return math.hypot(_MULTIPATH_FACTOR * bound_m, dense_m)
+    dense_m = 0.0 if scenario.environment.tunnel else DENSE_MULTIPATH_M
+    return math.hypot(MULTIPATH_FACTOR * bound_m, dense_m)
 
 
 def _encloses(outline_m: Sequence[tuple[float, float]], x: float, y: float) -> bool:

@@ -15,8 +15,6 @@ from ...timebase import SPEED_OF_LIGHT_M_S
 LIMIT_DBM_PER_MHZ = -41.3
 THERMAL_NOISE_DBM_PER_HZ = -173.98  # at 290 K
 NEAREST_M = 0.1  # the far-field laws below stop growing here
-_BIT_SNR_DB = 5.5
-_PREAMBLE_SNR_DB = 23.0
 
 
 @dataclass(frozen=True)
@@ -68,13 +66,8 @@ def link_snr_db(mode: PhyMode, sender: Radio, receiver: Radio, loss_db: float) -
     return pulse_db_mj - loss_db + receiver.antenna_gain_db - noise_dbm_per_hz
 
 
-def sensitivity_db(mode: PhyMode) -> float:
-    """Roughly the least Ep/N0 at which the coherent receiver decodes nine frames in ten: enough
-    energy in each data bit, and enough in the preamble to find the frame."""
+def pulses_per_bit(mode: PhyMode) -> float:
+    """Of the PSDU, parity included."""
     octets = 100
     mode = mode.replace(sp=0)  # SP3 has no data bits to count
-    pulses_per_bit = (mode.pulse_count(octets) - mode.pulse_count(0)) / (8 * octets)
-    return max(
-        _BIT_SNR_DB - 10 * math.log10(pulses_per_bit),
-        _PREAMBLE_SNR_DB - 10 * math.log10(mode.pulses_per_symbol * min(mode.preamble, 256)),
-    )
+    return (mode.pulse_count(octets) - mode.pulse_count(0)) / (8 * octets)

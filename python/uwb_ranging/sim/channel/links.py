@@ -14,14 +14,16 @@ import numpy as np
 from ..._core import PhyMode, Propagation
 from ...errors import InputError
 from ...timebase import SPEED_OF_LIGHT_M_S, Time, seconds_between
-from .budget import Radio, link_snr_db, sensitivity_db
+from .budget import Radio, link_snr_db, pulses_per_bit
 from .environment import Environment
 from .nodes import Point, SimulatedNode
 from .rays import Rays
 
 MAX_SNR_DB = 120.0
 MAX_START_S = 4e9  # the year 2096, which a capture file can still date
-_INAUDIBLE_DB = 10.0  # under the sensitivity; a frame this weak neither arrives nor disturbs
+# A frame with less energy over N0 than this, in a bit or in 256 symbols of SYNC, neither arrives
+# nor disturbs. It is 4 dB or more under the sensitivity. Another cut would change seeded runs.
+_AUDIBLE_BIT_DB, _AUDIBLE_SYNC_DB = -4.5, 13.0
 _TUNNEL_STEP_M = 0.05  # a moving node's rays are traced anew after this far
 _CHANNEL, _LOSS = range(2)  # keep the random streams apart
 _OPEN_EXCHANGES = 256
@@ -144,7 +146,10 @@ def _last_step_m(node: SimulatedNode, elapsed_s: float) -> Point:
 
 @functools.lru_cache(maxsize=64)
 def _audible_db(mode: PhyMode) -> float:
-    return sensitivity_db(mode) - _INAUDIBLE_DB
+    return max(
+        _AUDIBLE_BIT_DB - 10 * math.log10(pulses_per_bit(mode)),
+        _AUDIBLE_SYNC_DB - 10 * math.log10(mode.pulses_per_symbol * min(mode.preamble, 256)),
+    )
 
 
 def checked_snr_db(snr_db: float | None) -> float | None:
