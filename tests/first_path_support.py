@@ -88,11 +88,11 @@ class Errors:
         self.rms_s = np.sqrt(np.mean(self.error_s**2))
         self.within_two_sigma = np.mean(np.abs(self.error_s) <= 2 * self.sigma_s)
 
-    def claims(self):
+    def claims(self, profile=None):
         """For each confidence level of the figure of merit, whether each claim held."""
-        held = {}
+        held, profile = {}, profile or _core.ToaProfile()
         for error_s, sigma_s, nlos in zip(self.error_s, self.sigma_s, self.nlos, strict=True):
-            claim = _core.figure_of_merit_claim(_core.figure_of_merit(sigma_s, nlos))
+            claim = _core.figure_of_merit_claim(_core.figure_of_merit(sigma_s, nlos, profile))
             if claim and np.isfinite(error_s):
                 held.setdefault(claim[0], []).append(abs(error_s) <= claim[1] / 2)
         return held
@@ -109,13 +109,14 @@ def response_errors(draw, snr_db, count, *, method="auto", **options):
     return Errors(rows)
 
 
-def frame_errors(draw, snr_db, count, *, symbols=64, pulse=reference, code=9, **receiver_options):
-    """The reference transmitter's frames through the whole receiver, at this Ep/N0."""
-    rng, rows = np.random.default_rng(1), []
+def received_frames(draw, snr_db, count, *, symbols=64, pulse=reference, code=9, seed=1, **options):
+    """The reference transmitter's frames through the whole receiver, at this Ep/N0: each with its
+    error in seconds, or None if it was lost."""
+    rng = np.random.default_rng(seed)
     prf = 62.4 if code > 8 else 15.6
     chips, rmarker = refphy.chips(b"\0\0", code, prf, 0.85, symbols)
     mode = _core.PhyMode(code=code, preamble=symbols)
-    receiver = _core.Receiver(mode, RATE_HZ, **receiver_options)
+    receiver = _core.Receiver(mode, RATE_HZ, **options)
     f = np.fft.fftfreq(2048, 1 / RATE_HZ) * PULSE_S
     for trial in range(count):
         if trial % 10 == 0:  # making a waveform takes longer than all the rest
@@ -130,13 +131,17 @@ def frame_errors(draw, snr_db, count, *, symbols=64, pulse=reference, code=9, **
         samples = signal.oaconvolve(sent, channel[:1024].astype(np.complex64))
         samples += noise(rng, len(samples)) * 10 ** (-snr_db / 20)
         frames = [frame for frame in receiver.decode(samples) if frame.get("fcs_ok")]
-        if not frames:
-            rows.append(Errors.LOST)
-            continue
         true_s = 1e-6 + delay_s + rmarker / (refphy.CHIP_RATE * (1 + ppm * 1e-6))
-        error_s = sum(frames[0]["rmarker_time"]) - true_s
-        rows.append((error_s, frames[0]["sigma_s"], frames[0]["nlos_probability"]))
-    return Errors(rows)
+        yield (frames[0], sum(frames[0]["rmarker_time"]) - true_s) if frames else (None, np.inf)
+
+
+def frame_errors(*args, **options):
+    return Errors(
+        [
+            (error_s, frame["sigma_s"], frame["nlos_probability"]) if frame else Errors.LOST
+            for frame, error_s in received_frames(*args, **options)
+        ]
+    )
 
 
 def bound_s(snr_db):
@@ -152,18 +157,36 @@ def auc(scores, positive):
 class Apartment:
     """Real DW1000 responses, two for each exchange."""
 
-    def __init__(self):
+    def __init__(self, every=1):
         self.path = outside("data/cir/apartment.npz")
-        self.data = dict(np.load(self.path))
+        data = np.load(self.path)
+        kept = np.arange(len(data["link"])) // 2 % every == 0
+        self.data = {name: values[kept] for name, values in data.items()}
+        self.cirs, self.links = self.data["cir"] @ [1, 1j], self.data["link"]
         self.obstructed = self.data["label"] > 0
 
-    def range_errors_m(self, indices):
-        """(clear median, obstructed median, obstructed 90%), less the clear links' median."""
+    def exchange_errors_m(self, indices):
         shift_m = (indices - self.data["fp_index"]) * SPEED_OF_LIGHT_M_S / RATE_HZ
         errors_m = self.data["chip_range_m"] + shift_m - self.data["true_range_m"]
-        errors_m, obstructed = errors_m.reshape(-1, 2).mean(axis=1), self.obstructed[::2]
-        errors_m = np.abs(errors_m - np.median(errors_m[~obstructed]))
-        return np.median(errors_m[~obstructed]), *np.quantile(errors_m[obstructed], [0.5, 0.9])
+        return errors_m.reshape(-1, 2).mean(axis=1)
+
+    def error_sizes_m(self, indices):
+        """Less the clear links' median."""
+        errors_m = self.exchange_errors_m(indices)
+        return np.abs(errors_m - np.median(errors_m[~self.obstructed[::2]]))
+
+    def quantiles_m(self, sizes_m):
+        """(clear median, obstructed median, obstructed 90%)."""
+        obstructed = self.obstructed[::2]
+        return np.median(sizes_m[~obstructed]), *np.quantile(sizes_m[obstructed], [0.5, 0.9])
+
+    def range_errors_m(self, indices):
+        return self.quantiles_m(self.error_sizes_m(indices))
+
+    def describe(self, sizes_m):
+        return "clear {:.1f} cm, obstructed {:.0f} / {:.0f} cm".format(
+            *self.quantiles_m(100 * sizes_m)
+        )
 
     def held_out_auc(self, probabilities):
         """With the logistic regression fitted anew, without the link that it then judges."""

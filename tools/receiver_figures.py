@@ -1,6 +1,7 @@
 """Prints the figures of docs/receiver.md."""
 
 import numpy as np
+import refit
 from gnuradio.uwb_ranging import PhyMode
 from receiver_support import (
     CODE_9,
@@ -15,11 +16,17 @@ from receiver_support import (
 from reference import add_noise
 
 
-def heard(errors):
+def heard(errors: np.ndarray) -> str:
     return f"{np.mean(np.isfinite(errors)):.1%} of {len(errors)}"
 
 
-def sensitivity():
+def runs(quick: bool, repeats: int) -> tuple[int, int]:
+    """How many waveforms, and how many noises for each."""
+    return (1, 1) if quick else (8, repeats)
+
+
+def sensitivity(quick: bool) -> None:
+    """frames with a good FCS"""
     for mode, receiver, snrs_db, repeats in (
         (CODE_9.replace(data_rate="6.8M"), "coherent", (-6, -7, -8), 50),
         (CODE_9, "coherent", (-13, -14, -15), 50),
@@ -27,43 +34,51 @@ def sensitivity():
         (PhyMode(code=3), "noncoherent", (3, 2, 1), 12),
     ):
         for snr_db in snrs_db:
-            errors = errors_s(mode, snr_db, 8, repeats, receiver=receiver, preamble=mode.preamble)
+            errors = errors_s(
+                mode, snr_db, *runs(quick, repeats), receiver=receiver, preamble=mode.preamble
+            )
             print(receiver, mode.data_rate, mode.preamble, snr_db, "dB:", heard(errors))
 
 
-def timing():
+def timing(quick: bool) -> None:
+    """the RMS error of the arrival in white noise"""
     for preamble, repeats in ((64, 50), (1024, 20)):
         mode = CODE_9.replace(preamble=preamble, data_rate="6.8M")
         for snr_db in (0, 10):
-            rms_ps = 1e12 * np.sqrt(np.mean(errors_s(mode, snr_db, 8, repeats) ** 2))
+            rms_ps = 1e12 * np.sqrt(np.mean(errors_s(mode, snr_db, *runs(quick, repeats)) ** 2))
             print(
                 preamble, snr_db, f"dB: {rms_ps:.2f} ps, bound {1e12 * bound_s(mode, snr_db):.2f}"
             )
 
 
-def interference():
+def interference(quick: bool) -> None:
+    """850 kb/s and 64 symbols at 0 dB"""
     cases = {"code 10": with_other_code(10), "code 3": with_other_code(3)}
     for name, spoil in (cases | {"tone": with_tone(33.3e6), "DC": with_tone(0)}).items():
-        errors = errors_s(CODE_9, 0, 8, 25, spoil)
+        errors = errors_s(CODE_9, 0, *runs(quick, 25), spoil)
         print(name, heard(errors), f"within 15 cm: {np.mean(abs(errors) < 0.5e-9):.1%}")
 
 
-def narrow_radio():
+def narrow_radio(quick: bool) -> None:
+    """a DW3000's frame through an X410's filter"""
     for snr_db in (-6, -6.5, -7, -7.5):
-        whole = errors_s(DW3000, snr_db, 8, 20, None, 2e9)
-        cut = errors_s(DW3000, snr_db, 8, 20, through_x410, 2e9, heard_at_hz=491.52e6)
+        whole = errors_s(DW3000, snr_db, *runs(quick, 20), None, 2e9)
+        cut = errors_s(DW3000, snr_db, *runs(quick, 20), through_x410, 2e9, heard_at_hz=491.52e6)
         print(snr_db, "dB: whole band", heard(whole), "X410", heard(cut))
-    errors_ps = 1e12 * errors_s(DW3000, 10, 8, 12, through_x410, 2e9, heard_at_hz=491.52e6)
+    errors_ps = 1e12 * errors_s(
+        DW3000, 10, *runs(quick, 12), through_x410, 2e9, heard_at_hz=491.52e6
+    )
     print(f"X410 at 10 dB: bias {errors_ps.mean():.1f} ps, spread {errors_ps.std():.1f} ps")
 
 
-def noise():
+def noise(quick: bool) -> None:
+    """false frames"""
     rng, listener, frames = np.random.default_rng(0), receiver_for(CODE_9), 0
-    for _ in range(100):
+    blocks = 1 if quick else 100
+    for _ in range(blocks):
         frames += len(listener.feed(add_noise(np.zeros(10**7, np.complex64), 0, rng)))
-    print("1e9 samples of noise:", frames, "frames", listener.rejections())
+    print(f"{blocks}e7 samples of noise:", frames, "frames", listener.rejections())
 
 
 if __name__ == "__main__":
-    for figures in (sensitivity, timing, interference, narrow_radio, noise):
-        figures()
+    refit.main(__doc__, sensitivity, timing, interference, narrow_radio, noise)

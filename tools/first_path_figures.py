@@ -1,0 +1,95 @@
+"""Measures the figures in docs/first-path.md."""
+
+import time
+
+import first_path_support as lab
+import numpy as np
+import refit
+from gnuradio.uwb_ranging._core import FIRST_PATH_METHODS, find_first_path
+
+CHANNELS = {name.upper(): lab.model(name) for name in ("cm1", "cm2", "cm3")}
+
+
+def one_path(rng: np.random.Generator) -> tuple[list[float], list[float]]:
+    return lab.ONE_PATH
+
+
+def show(title: str, errors: lab.Errors) -> None:
+    claims = ", ".join(
+        f"{confidence:.0%}: {sum(held)}/{len(held)}"
+        for confidence, held in sorted(errors.claims().items())
+    )
+    print(
+        f"{title:42} {errors.median_cm:5.2f} / {errors.p90_cm:5.2f} cm, "
+        f"{errors.within_two_sigma:.1%} within 2 sigma; {claims}",
+        flush=True,
+    )
+
+
+def frames(quick: bool) -> None:
+    """the reference transmitter through the whole receiver"""
+    count = 4 if quick else 400
+    for symbols, snr_db in ((64, 0), (64 if quick else 1024, 10)):
+        for name, draw in CHANNELS.items():
+            errors = lab.frame_errors(draw, snr_db, count, symbols=symbols)
+            show(f"{name}, {symbols} symbols, {snr_db} dB", errors)
+    show("weak first path, 10 dB", lab.frame_errors(lab.weak_first_path, 10, count))
+    for name, pulse in lab.PULSES.items():
+        show(f"pulse {name}, 10 dB", lab.frame_errors(one_path, 10, count, pulse=pulse))
+    energy = {"symbols": 64 if quick else 1024, "code": 3, "receiver": "noncoherent"}
+    for name, draw in (("no echo", one_path), ("CM1", CHANNELS["CM1"])):
+        show(f"energy receiver, {name}, 15 dB", lab.frame_errors(draw, 15, count // 4, **energy))
+
+
+def methods(quick: bool) -> None:
+    """each method in simulated multipath"""
+    for method in FIRST_PATH_METHODS:
+        for name, draw in CHANNELS.items():
+            show(f"{method}, {name}", lab.frame_errors(draw, 0, 1 if quick else 100, method=method))
+
+
+def flat(quick: bool) -> None:
+    """each method on DW1000 responses, and how far the obstructed median can be trusted"""
+    data = lab.Apartment(every=30 if quick else 1)
+    chip_m = data.error_sizes_m(data.data["fp_index"])
+    print(f"{'the chip':42}", data.describe(chip_m))
+    sizes_m = {}
+    for method in FIRST_PATH_METHODS:
+        indices = [find_first_path(cir, method=method)[0] for cir in data.cirs]
+        sizes_m[method] = data.error_sizes_m(indices)
+        print(f"{method:42}", data.describe(sizes_m[method]))
+
+    # A noise power selects the branch that our own receiver runs. The chip puts the first path
+    # near tap 750, so the taps before 700 hold none.
+    matched = lab.reference(np.fft.fftfreq(data.cirs.shape[1], 1 / lab.RATE_HZ) * lab.PULSE_S)
+    filtered = np.fft.ifft(np.fft.fft(data.cirs) * matched)
+    for title, cirs in (("as they are", data.cirs), ("after our matched filter", filtered)):
+        indices = [find_first_path(c, noise_power=np.mean(abs(c[200:700]) ** 2))[0] for c in cirs]
+        print(f"{'own branch, ' + title:42}", data.describe(data.error_sizes_m(indices)))
+
+    # The exchanges of a link are nearly alike, so whole links are resampled.
+    links = [np.flatnonzero(data.links[::2] == n) for n in np.unique(data.links[data.obstructed])]
+    rng, auto_m, gains_m = np.random.default_rng(1), sizes_m["auto"], []
+    for _ in range(2000):
+        rows = np.concatenate([links[i] for i in rng.integers(len(links), size=len(links))])
+        gains_m.append(np.median(chip_m[rows]) - np.median(auto_m[rows]))
+    wins = sum(np.median(auto_m[rows]) < np.median(chip_m[rows]) for rows in links)
+    low_cm, high_cm = 100 * np.quantile(gains_m, [0.025, 0.975])
+    print(f"auto beats the chip on {wins} of {len(links)} obstructed links")
+    print(f"its gain in the median is {low_cm:.0f} to {high_cm:.0f} cm, with 95% confidence")
+
+
+def nlos_and_speed(quick: bool) -> None:
+    """simulated responses at the SNR of 64 symbols at 10 dB"""
+    rng = np.random.default_rng(1)
+    for name in ("none", *(f"cm{number}" for number in range(1, 10))):
+        draw = one_path if name == "none" else lab.model(name)
+        made = [lab.response(rng, draw(rng), 46)[0] for _ in range(2 if quick else 100)]
+        start_s = time.process_time()
+        found = np.array([find_first_path(**response) for response in made])
+        cost_us = 1e6 * (time.process_time() - start_s) / len(made)
+        print(f"{name}: mean NLOS probability {found[:, 2].mean():.2f}, {cost_us:.0f} us")
+
+
+if __name__ == "__main__":
+    refit.main(__doc__, frames, methods, flat, nlos_and_speed, on_real_data=[flat])
