@@ -51,7 +51,7 @@ class Adversary:
     def __init__(self, link: MacLink, post: Post) -> None:
         self._link, self._post = link, post
         self._mode = link.settings.mode
-        self._is_private = link.settings.protocol == "private"
+        self._is_private = link.settings.definition.hops_codes
 
     def run(self) -> Task[None]:
         can_read_polls = not self._is_private and self._mode.sp != 3
