@@ -12,19 +12,25 @@ POINT = (3, 5, 1)
 ANCHORS = dict(enumerate(CEILING))
 
 
-def run_block(block, messages, expected):
+def run_block(block, messages, expected, tag_id=None):
     top, sink = gr.top_block(), blocks.message_debug()
     top.msg_connect(block, "positions", sink, "store")
+    messages = [_blocks.to_message(m) if isinstance(m, dict) else m for m in messages]
     top.start()
     for message in messages:
-        is_record = isinstance(message, dict)
-        block._post(pmt.intern("ranges"), _blocks.to_message(message) if is_record else message)
+        block._post(pmt.intern("ranges"), message)
+
+    def positions():
+        found = [_blocks.to_dict(sink.get_message(i)) for i in range(sink.num_messages())]
+        return [position for position in found if tag_id in (None, position.get("tag_id"))]
+
     deadline = time.monotonic() + 30
-    while sink.num_messages() < expected and time.monotonic() < deadline:
+    while len(positions()) < expected and time.monotonic() < deadline:
         time.sleep(0.005)
     top.stop()
     top.wait()
-    return [_blocks.to_dict(sink.get_message(i)) for i in range(sink.num_messages())]
+    assert len(positions()) >= expected
+    return positions()
 
 
 def bare(anchors, point, start_s=0.0):
@@ -57,6 +63,21 @@ def test_malformed_messages_are_counted_and_the_rest_go_on():
     (position,) = run_block(block, bad + good, 1)
     assert block.dropped() == len(bad)
     assert point_of(position) == pytest.approx(POINT, abs=0.001)
+
+
+@pytest.mark.parametrize("key", ["tag_id", "anchor_id", "time_s", "sigma_m", "anchor_x", "status"])
+def test_no_value_of_a_field_ends_the_thread(key):
+    odd = [1e30, -1e30, 2.0**64, 1.5, math.inf, math.nan, 2**64 - 1, 1j, b"x", [1, 2]]
+    bad = [r | {key: value} for value in odd for r in epoch(CEILING, POINT, tag_id=7)[:1]]
+    block = uwb_ranging.locator(track=True, height_m=1)
+    positions = run_block(block, bad + epoch(CEILING, POINT, tag_id="last"), 4, "last")
+    assert point_of(positions[-1]) == pytest.approx(POINT, abs=0.01)
+
+
+def test_an_id_that_no_message_can_carry_is_dropped():
+    block = uwb_ranging.locator(track=True, height_m=1)
+    run_block(block, epoch(CEILING, POINT, tag_id=1e30) + epoch(CEILING, POINT), 4)
+    assert block.dropped() == 4
 
 
 def test_a_scenario_gives_the_anchors_and_the_height():

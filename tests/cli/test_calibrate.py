@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 from gnuradio.uwb_ranging.errors import InputError
-from gnuradio.uwb_ranging.ranging.calibration.biases import load_calibration
+from gnuradio.uwb_ranging.ranging.calibration.file import load_calibration
 from gnuradio.uwb_ranging.timebase import METRES_PER_TICK
 
 TRIANGLE = "tag_id,anchor_id,distance_m\nA,B,5.5\nA,C,5.6\nC,B,5.7\n"

@@ -12,7 +12,7 @@ import time
 from types import SimpleNamespace
 
 import pytest
-from gnuradio.uwb_ranging.io.toml import read_toml
+from gnuradio.uwb_ranging.io.documents import read_toml
 from gnuradio.uwb_ranging.sweep import cluster
 from gnuradio.uwb_ranging.sweep.study import kind_of, parse_study
 from support import COMMAND, ROOT, run_process
@@ -235,8 +235,8 @@ def test_force_starts_afresh_and_no_range_is_status_1(finished):
         ("snr_db = []", "snr_db must list"),
         ("snr_db = [1, nan]", "finite"),
         ("snr_db = [1, 1.0]", "twice"),
-        ("snr_db = {from = 0, to = 5, step = 0}", "snr_db.step"),
-        ("snr_db = {from = 0, to = 5, step = 1e-300}", "snr_db.step"),
+        ("snr_db = {from = 0, to = 5, step = 0}", "snr_db needs a step"),
+        ("snr_db = {from = 0, to = 5, step = 1e-300}", "snr_db needs a step"),
         ("snr_db = {from = 0, to = 99, step = 1}\nloss = {from = 0, to = 1, step = 0.01}", "10100"),
         ("trials = 1e9", "trials must be at most"),
         ("version = 2", "reads up to 1"),
@@ -260,11 +260,11 @@ def test_spellings_of_one_study_agree(tmp_path):
         "snr_db = [0, 0.1, 0.2, 0.3]\nchannel_model = 'cm1'\ndata_rate = '6.8M'",
         "Channel-Model = ['CM1']\nSNR_dB = {from = -0.0, to = 0.3, step = 0.1}\ndata_rate = '6.8m'",
     )
-    plain, other = (parse_study(read_toml(write_study(tmp_path, t)), tmp_path) for t in texts)
+    plain, other = (parse_study(read_toml(write_study(tmp_path, t)), "", tmp_path) for t in texts)
     assert repr(plain) == repr(other)
 
 
 def test_the_shipped_studies_are_valid():
     files = [read_toml(path) for path in (ROOT / "apps" / "studies").glob("*.toml")]
-    studies = [parse_study(top, ROOT) for top in files if kind_of(top) == "ranging"]
+    studies = [parse_study(top, "", ROOT) for top in files if kind_of(top, "") == "ranging"]
     assert len(studies) == 4 and all(study.varied for study in studies)

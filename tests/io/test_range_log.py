@@ -20,7 +20,10 @@ EXPECTED = [(True, 0.5, "2", 3.25), (False, 1.0, "b", None)]
 
 
 def read(path, **options):
-    rows = read_ranges(path, **options)
+    rows = list(read_ranges(path, **options))
+    for row in rows:
+        if row.problem:
+            raise InputError(f"line {row.line}: {row.problem}")
     return [(is_ok(row), row["time_s"], row["anchor_id"], row["distance_m"]) for row in rows]
 
 
@@ -67,7 +70,7 @@ def test_a_name_does_not_become_a_formula(tmp_path):
         ('{"type": "log", "log_version": 2}\n', "version 2"),
         ("distance_m,log_version\n1,2\n", "version 2"),
         ('{"distance_m": "far"}\n', "line 1: distance_m: 'far' is not a number"),
-        (LINES + '{"type": \n' + LINES, "line 4 is not valid JSON"),
+        (LINES + '{"type": \n' + LINES, "line 4: .* is not valid JSON"),
         ('{"a":' * 50_000 + "\n", "nested too deeply"),
     ],
     ids=lambda value: value[:20],

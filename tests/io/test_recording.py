@@ -89,6 +89,19 @@ def test_archives(tmp_path, suffix):
         read(path)
 
 
+def test_an_archive_from_a_mac_reads_and_one_of_two_recordings_is_refused(tmp_path):
+    meta = write_pair(tmp_path)
+    with tarfile.open(path := tmp_path / "a.sigmf", "w") as archive:
+        for name in ("r.sigmf-data", "r.sigmf-meta"):
+            archive.add(meta, f"._{name}")
+            archive.add(tmp_path / name, name)
+    assert read(path) == WHOLE
+    with tarfile.open(path, "a") as archive:
+        archive.add(meta, "other.sigmf-meta")
+    with pytest.raises(InputError, match="no single pair"):
+        read(path)
+
+
 def test_an_archive_cut_inside_its_samples_gives_those_that_are_there(tmp_path):
     write_pair(tmp_path)
     with tarfile.open(path := tmp_path / "a.sigmf", "w") as archive:

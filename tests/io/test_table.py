@@ -6,8 +6,10 @@ import tracemalloc
 import numpy as np
 import pytest
 from gnuradio.uwb_ranging.errors import InputError
-from gnuradio.uwb_ranging.io.matrix import read_matrix
-from gnuradio.uwb_ranging.io.table import Field, Table, read_table
+from gnuradio.uwb_ranging.io import matrix
+from gnuradio.uwb_ranging.io.header import Field
+from gnuradio.uwb_ranging.io.table import Table
+from gnuradio.uwb_ranging.io.text import ignore, read_lines
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -21,6 +23,17 @@ CLEAN = "time_s,anchor_id,range_m,ticks\n0.5,Süd,1234.5,7\n1.25,12,-0.125,10995
 EXPECTED = [(0.5, "Süd", 1234.5, 7), (1.25, "12", -0.125, 1099510627776)]
 HEADER, FIRST, SECOND = CLEAN.splitlines(keepends=True)
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+def read_table(path, fields, **options):
+    for row in Table(read_lines(path), "table", fields, read_ahead=True, **options):
+        if row.problem:
+            raise InputError(f"line {row.line}: {row.problem}")
+        yield row
+
+
+def read_matrix(path):
+    return matrix.read_matrix(read_lines(path), "matrix", ignore)
 
 
 @pytest.fixture
@@ -71,7 +84,7 @@ SAME = {
     .replace(",12,", ",12.0,")
     .replace("1099510627776", "1.099510627776E+12"),
     "hex": CLEAN.replace("1099510627776", hex(1099510627776)),
-    **{minus: CLEAN.replace("-0.125", minus) for minus in ("−0.125", "(0.125)", "0.125-")},
+    "minus sign": CLEAN.replace("-0.125", "−0.125"),
     "dates": CLEAN.replace("0.5", "1970-01-01T01:00:00.5+01:00").replace("1.25", "00:00:01.25"),
     "note over two lines": HEADER.rstrip() + ",note\n" + FIRST.rstrip() + ',"a,\n""b"\n' + SECOND,
 }
@@ -95,6 +108,8 @@ def test_missing_values_are_none(read, blank):
         ("time_s,anchor_id\n1,2\n", "no column named range_m"),
         (CLEAN.replace("1234.5", "about 5"), "line 2: range_m: 'about 5' is not a number"),
         (CLEAN.replace("1234.5", "1_0"), "not a number"),
+        (CLEAN.replace("1234.5", "(1)"), "not a number"),
+        (CLEAN.replace("1234.5", "1-"), "not a number"),
         (CLEAN.replace("1234.5", "1234,5"), "5 cells, but the header has 4"),
         ("time_s\trange_m\n1\t1,234\n", "could be 1.234 or 1234"),
         ("time_s,range (s)\n1,2\n", "cannot be converted to m"),
@@ -125,11 +140,35 @@ def test_a_cell_cut_by_the_end_of_the_file_is_not_a_value(read):
     assert read(HEADER + "0.5,A,12") == [(0.5, "A", None, None)]
 
 
-def test_a_device_may_be_called_max(read):
-    rows = read("anchor_id,time_s,range_m\nMax,1,2\nTotal,1,2\nMean Street,3,4\n")
-    assert [row[1] for row in rows] == ["Max", "Mean Street"]
-    assert len(read("note,time_s,range_m\nmax power,1,2\nmean level,3,4\n")) == 2
-    assert len(read("row,time_s,range_m\n1,1,2\nGrand total,1,2\n")) == 1
+NAMES = ["Total", "Max", "Mean Street", "sum", "#1", "# 1", "#A", "%5", "//7", "m", "time_s", "n/a"]
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize("end", ["", "X"], ids=["plain", "trailing separator"])
+def test_a_row_with_every_cell_filled_is_data(read, separator, end):
+    lines = ["anchor_id,time_s,range_m", *(f"{name},1,2" for name in NAMES)]
+    text = "".join(line + "," * len(end) + "\n" for line in lines).replace(",", separator)
+    assert [row[1] for row in read(text)] == NAMES
+    assert len(read(text.replace("anchor_id", "note", 1))) == len(NAMES)
+
+
+def test_a_name_is_no_comment_though_a_cell_is_blank(read):
+    rows = read("anchor_id time_s range_m\n#1 1 2\n# a remark\n")
+    rows += read("anchor_id,time_s,range_m,note\n#2,1,2,\nMax,1,2,\n# 3 runs, 2 tags\n")
+    assert [row[1] for row in rows] == ["#1", "#2", "Max"]
+
+
+def test_what_lacks_cells_or_numbers_may_be_decoration(read):
+    assert len(read("row,time_s,range_m\n1,1,2\nGrand total,,2\n")) == 1
+    assert read(HEADER + "#" + FIRST + "# " + FIRST + SECOND) == EXPECTED[1:]
+    warnings = []
+    assert read("anchor_id,time_s,range_m\nTotal,,2\n", warn=warnings.append) == []
+    assert "skipped 'Total,,2'" in warnings[0]
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-16"])
+def test_the_first_accent_may_come_late(read, encoding):
+    assert read((HEADER + SECOND * 5000 + FIRST).encode(encoding))[-1] == EXPECTED[0]
 
 
 def test_a_skipped_line_is_reported(read):
@@ -139,8 +178,8 @@ def test_a_skipped_line_is_reported(read):
     assert "line 3: skipped 'radio restarted'" in warnings[0]
 
 
-def test_a_lenient_table_hands_on_the_problem():
-    rows = list(Table([HEADER, "1,A,x1,3\n", FIRST], "t", FIELDS, lenient=True))
+def test_a_table_hands_on_the_problem():
+    rows = list(Table([HEADER, "1,A,x1,3\n", FIRST], "t", FIELDS))
     assert [(row.line, row.problem) for row in rows] == [
         (2, "range_m: 'x1' is not a number"),
         (3, ""),
@@ -164,7 +203,9 @@ def test_rows_stream_in_constant_memory():
         "a title\n\nI;Q\n1,5;-2\n\n3;4\nmean;2,25;1\n",
         "# I Q\n1.5e0 -2\n3 4",
         "1,5 -2\n3 4\n",
-        "label,I,Q\nLOS,1.5,-2\nNLOS,3,4\nTotal,4.5,2\n",
+        "label,I,Q\nLOS,1.5,-2\nTotal,3,4\nTotal,4.5,\n",
+        "label,I,Q\n#1,1.5,-2\n#2,3,4\n",
+        "#0.5,7\n1.5,-2\n# 5,6\n3,4\n",
         "1.5, -2,\n3, 4,\n",
     ],
 )
@@ -175,16 +216,17 @@ def test_a_matrix_needs_no_header(tmp_path, content):
     assert titles == (["I", "Q"] if "Q" in content else [])
 
 
-def test_a_matrix_may_be_complex_but_not_ragged_or_huge(tmp_path):
+def test_a_matrix_may_be_complex_but_not_ragged_or_huge(tmp_path, monkeypatch):
     path = tmp_path / "m"
     np.savetxt(path, [[1 + 2j, -3j]], delimiter=",")
-    assert read_matrix(path).values.tolist() == [[1 + 2j, -3j]]
+    assert read_matrix(path)[1].tolist() == [[1 + 2j, -3j]]
     path.write_text("1,2\n3\n")
     with pytest.raises(InputError, match="line 2: 1 cells"):
         read_matrix(path)
     path.write_text("1,2\n" * 10)
+    monkeypatch.setattr(matrix, "MAX_CELLS", 8)
     with pytest.raises(InputError, match="limit of 8"):
-        read_matrix(path, max_cells=8)
+        read_matrix(path)
 
 
 PIECES = [
@@ -208,4 +250,4 @@ def test_any_bytes_give_finite_values_or_an_input_error(tmp_path_factory, start,
         for row in read_table(path, FIELDS):
             assert row["range_m"] is None or math.isfinite(row["range_m"])
     with contextlib.suppress(InputError):
-        assert read_matrix(path).values.ndim == 2
+        assert read_matrix(path)[1].ndim == 2

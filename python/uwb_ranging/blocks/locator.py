@@ -7,10 +7,10 @@ import pmt
 from gnuradio import gr
 
 from .. import _blocks
+from ..errors import printable
 from ..positioning.epochs import DEFAULT_EPOCH_S
 from ..positioning.inputs import read_anchors
 from ..positioning.locator import Locator
-from ..sim.scenario.file import read_scenario
 from ..sim.scenario.site import settings_of
 
 _RANGES, _POSITIONS = pmt.intern("ranges"), pmt.intern("positions")
@@ -34,6 +34,8 @@ class locator(gr.basic_block):
         super().__init__(name="locator", in_sig=None, out_sig=None)
         settings: dict[str, Any] = {"epoch_s": epoch_s}
         if scenario:
+            from ..sim.scenario.file import read_scenario  # needs pydantic
+
             settings = settings_of(read_scenario(scenario))
         if epoch_s != DEFAULT_EPOCH_S:
             settings["epoch_s"] = epoch_s
@@ -55,11 +57,10 @@ class locator(gr.basic_block):
     def _handle(self, message: Any) -> None:
         try:
             positions = self._locator.push(_blocks.to_dict(message))
-        except (ValueError, TypeError) as error:
+            # No message may follow, and one sent from stop() can be lost.
+            for position in positions + self._locator.drain():
+                self.message_port_pub(_POSITIONS, _blocks.to_message(position))
+        except Exception as error:  # it would end this block's thread, and stall the flowgraph
             self._dropped += 1
             if self._dropped == 1:
-                gr.logger(self.name()).warn(f"dropped a message: {error}")
-            return
-        # No message may follow, and one sent from stop() can be lost.
-        for position in positions + self._locator.drain():
-            self.message_port_pub(_POSITIONS, _blocks.to_message(position))
+                gr.logger(self.name()).warn(printable(f"dropped a message: {error}"))

@@ -16,7 +16,6 @@ from ..sim.channel.environment import plain_environment
 from ..sim.channel.impairments import Impairments
 from ..sim.channel.links import Links, checked_snr_db, start_time
 from ..sim.channel.nodes import SimulatedNode, on_line
-from ..sim.scenario.file import read_scenario
 from ..timebase import Time, seconds_between
 
 _SLIDER_ROOM_M = 1000.0  # how far a tunnel runs at least, for `set_distance_m`
@@ -51,6 +50,8 @@ class medium(lock_step_medium):
         **impairments: Any,
     ) -> None:
         if scenario:
+            from ..sim.scenario.file import read_scenario  # needs pydantic
+
             site = read_scenario(scenario)
             nodes, environment, snr_db, loss = list(site.nodes), site.environment, None, site.loss
         else:

@@ -3,6 +3,7 @@
 import sys
 
 from ..block_parts.record_sink import Record, RecordSink, is_ok
+from ..errors import printable
 
 
 class printer(RecordSink):
@@ -15,7 +16,7 @@ class printer(RecordSink):
         line = _LINES[record.get("type", "frame")](record)
         # Ids come from users' files, and must not steer the terminal. A single write keeps the
         # lines of several printers whole.
-        sys.stdout.write(f"{line if line.isprintable() else repr(line)[1:-1]}\n")
+        sys.stdout.write(f"{printable(line)}\n")
         sys.stdout.flush()
 
 

@@ -50,12 +50,12 @@ class range_logger(gr.basic_block):
                     raise ValueError("not a range")
                 if self._log is not None:
                     self._log.write(record)
-            except (ValueError, TypeError):
-                self._dropped += 1
             except OSError as error:
                 self._error = error
                 gr.logger(self.alias()).error(f"the log ends here: {error}")
                 self._end()
+            except Exception:  # it would end this block's thread, and stall the flowgraph
+                self._dropped += 1
 
     def _end(self) -> None:
         if self._log is not None:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._core import PhyMode
 from ..block_parts.streams import WORK_DONE, tag_rx_time
-from ..errors import InputError
+from ..errors import InputError, printable
 from ..io.output import PathLike
 from ..io.recording import Recording, open_recording
 
@@ -76,7 +76,10 @@ class recording_source(RecordingPlayer):
         self, path: PathLike, mode: PhyMode, sample_rate_hz: float, sample_format: str | None = None
     ) -> None:
         mode.check_sample_rate(sample_rate_hz)
-        warn = gr.logger("recording_source").warn
+
+        def warn(message: str) -> None:
+            gr.logger("recording_source").warn(printable(message))
+
         with contextlib.ExitStack() as files:
             recording = files.enter_context(open_recording(path, sample_format, warn=warn))
             recorded_hz = recording.metadata.sample_rate_hz

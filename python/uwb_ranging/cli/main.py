@@ -5,14 +5,19 @@ Only the chosen one is imported, which keeps `--help` quick.
 """
 
 import argparse
+import contextlib
 import io
 import os
 import re
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
 from importlib import import_module
+from typing import Any
 
 from .. import __version__
+from ..errors import printable
 
 COMMANDS = {
     "simulate": "range between simulated radios",
@@ -63,7 +68,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
 
 
 def _fail(cause: object) -> int:
-    print(f"uwb-ranging: error: {cause}", file=sys.stderr)
+    print(f"uwb-ranging: error: {printable(str(cause))}", file=sys.stderr)
     return EXIT_BAD_INPUT
 
 
@@ -75,19 +80,50 @@ def _abandon_stdout() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
+def _prepare_stdout() -> None:
+    stdout: Any = sys.__stdout__
+    # With PYTHONUNBUFFERED, Python drops in silence what a nearly full disk does not take.
+    if sys.stdout is stdout and isinstance(stdout.buffer, io.RawIOBase):
+        sys.stdout = open(stdout.fileno(), "w", 1, stdout.encoding, closefd=False)  # noqa: SIM115
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # names that the locale cannot show
+
+
+@contextlib.contextmanager
+def _ending_like_ctrl_c() -> Iterator[None]:
+    """Left to themselves, these signals end the process with its unfinished files still there."""
+
+    def interrupt(number: int, _: object) -> None:
+        raise KeyboardInterrupt(number)
+
+    with contextlib.ExitStack() as handlers:
+        for number in (signal.SIGTERM, signal.SIGHUP):
+            is_ours = signal.getsignal(number) == signal.SIG_DFL  # nohup ignores SIGHUP
+            if is_ours and threading.current_thread() is threading.main_thread():
+                handlers.callback(signal.signal, number, signal.signal(number, interrupt))
+        yield
+
+
+def _run(argv: Sequence[str]) -> int:
+    try:
+        with _ending_like_ctrl_c():
+            args = _parse(argv)
+            return int(args.run(args))
+    finally:
+        sys.stdout.flush()  # after --help too, where argparse passes over a failed write
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     # GNU Radio logs to stdout unless told otherwise, which would corrupt JSON and samples.
     os.environ["GR_CONF_LOG_LOG_FILE"] = "stderr"
     os.environ.setdefault("GR_CONF_LOG_LOG_LEVEL", "warn")
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # names that the locale cannot show
+    if sys.stdout is None:
+        return _fail("standard output is closed")
+    _prepare_stdout()
     try:
-        args = _parse(sys.argv[1:] if argv is None else argv)
-        status = int(args.run(args))
-        sys.stdout.flush()
-        return status
-    except KeyboardInterrupt:
-        return EXIT_INTERRUPTED
+        return _run(sys.argv[1:] if argv is None else argv)
+    except KeyboardInterrupt as interrupt:
+        return 128 + int(interrupt.args[0]) if interrupt.args else EXIT_INTERRUPTED
     except BrokenPipeError:
         _abandon_stdout()
         return EXIT_PIPE_CLOSED

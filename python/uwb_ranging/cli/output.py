@@ -5,6 +5,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from ..errors import printable
 from ..io.range_log import plain
 
 
@@ -20,7 +21,7 @@ def print_json(record: Mapping[str, Any]) -> None:
 
 
 def warn(message: str) -> None:
-    print(f"uwb-ranging: warning: {message}", file=sys.stderr)
+    print(f"uwb-ranging: warning: {printable(message)}", file=sys.stderr)
 
 
 def _cell(value: Any, style: str) -> str:
@@ -30,8 +31,7 @@ def _cell(value: Any, style: str) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     text = ", ".join(map(str, value)) if isinstance(value, list) else format(value, style)
-    # Text from a user's file must not steer the terminal.
-    return text if text.isprintable() else repr(text)[1:-1]
+    return printable(text)
 
 
 class Printer:
@@ -55,7 +55,7 @@ class Printer:
         if self._as_json:
             print_json({"type": "summary", **record})
         else:
-            print(sentence, flush=True)
+            print(*map(printable, sentence.split("\n")), sep="\n", flush=True)
 
     def _line(self, cells: Sequence[str]) -> None:
         padded = (cell.rjust(col.width) for cell, col in zip(cells, self._columns, strict=True))

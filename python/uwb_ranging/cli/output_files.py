@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from ..errors import InputError
 from ..io.output import check_output, is_stream
-from ..io.sigmf_meta import pair_names
+from ..io.samples import pair_names
 
 
 def _places(path: str) -> set[str]:

@@ -19,7 +19,7 @@ from typing import Any, TypeVar
 
 from .._core import PREAMBLE_LENGTHS, PhyMode, Receiver, add_seconds
 from ..io.recording import Recording
-from ..io.sigmf_meta import Stretch
+from ..io.samples import Stretch
 from .settings import ReceiverSettings
 
 CHUNK_SAMPLES = 1 << 23

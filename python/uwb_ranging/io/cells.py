@@ -43,14 +43,19 @@ UNITS = {
     for spelling in spellings.split()
 }
 
+# Beside the words: Visual C's 1.#INF, and a spreadsheet's errors in its various languages.
 _MISSING = re.compile(
-    r"|-+|—|\?|n/?a|n\.a\.|null|none|nil|[-+]?(nan|inf|infinity|∞)|#.*|[-+]?\d+\.#[a-z]+\d*", re.I
+    r"-*|—|\?|n/?a|n\.a\.|null|none|nil|[-+]?(nan|inf|infinity|∞|\d+\.#\w+)|#(#*|./.|nv|\S+[!?])",
+    re.I,
 )
-_WITH_UNIT = re.compile(r"(.*[\d.)-]) ?([^\W\d_]{1,12})")
-_PLAIN = re.compile(r"[-+]?(\d++\.?\d*+|\.\d++)(e[-+]?\d{1,3})?", re.I)
-_EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
-_GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?")
-_ONE_MARK = re.compile(r"[-+]?\d*+([.,])\d++(e[-+]?\d+)?", re.I)
+_WITH_UNIT = re.compile(r"(.*[\d.]) ?([^\W\d_]{1,12})")
+# A number by its decimal mark. The other mark may group its digits.
+_FORMS = {
+    mark: re.compile(
+        rf"[-+]?(?=.?\d)([1-9]\d?\d?([{other} '’]\d\d\d)+|\d*)([{mark}]\d*)?(e[-+]?\d\d?\d?)?", re.I
+    )
+    for mark, other in (".,", ",.")
+}
 _CLOCK = re.compile(r"(\d{1,4}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _MAX_CHARACTERS = 100
 # Spreadsheets and printf("%g") round a long number to this many digits.
@@ -58,8 +63,7 @@ _ROUNDED_DIGITS = 6
 
 
 def tidy(cell: str) -> str:
-    cell = cell if cell.isascii() else unicodedata.normalize("NFKC", cell)
-    return cell.replace("−", "-").replace("–", "-").strip()
+    return unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-").strip()
 
 
 def is_missing(cell: str) -> bool:
@@ -79,16 +83,23 @@ def unit_size(spelling: str, base: str) -> float:
     return size
 
 
-def _seconds_of_date(text: str) -> float | None:
+def _seconds_of_date(text: str) -> float:
     if clock := _CLOCK.fullmatch(text):
         return int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
-    if not re.match(r"\d{4}[-/]\d\d[-/]\d\d", text):
-        return None
     try:
         moment = datetime.fromisoformat(text.replace("/", "-"))
     except ValueError:
-        return None
+        raise InputError(f"{quoted(text)} is not a number, nor an ISO 8601 time") from None
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+
+
+def _readings(text: str) -> dict[str, str]:
+    """A number as Python spells it, for each decimal mark that it may have."""
+    return {
+        mark: re.sub(rf"[^-+\deE{mark}]", "", text).replace(",", ".")
+        for mark, form in _FORMS.items()
+        if len(text) <= _MAX_CHARACTERS and form.fullmatch(text)
+    }
 
 
 class NumberStyle:
@@ -96,47 +107,34 @@ class NumberStyle:
 
     def __init__(self, separator: str = ",") -> None:
         self._separator = separator
-        self._decimal_marks: set[str] = set()
-
-    @property
-    def has_decimal_commas(self) -> bool:
-        return "," in self._decimal_marks
+        self._marks: set[str] = set()
 
     def learn(self, cells: Iterable[str]) -> None:
         for cell in cells:
-            if ("." not in cell and "," not in cell) or len(cell) > _MAX_CHARACTERS:
-                continue
-            text = tidy(cell)
-            if _EITHER_MARK.fullmatch(text):
-                continue
-            if single := _ONE_MARK.fullmatch(text):
-                self._decimal_marks.add(single[1])
-            elif (grouped := _GROUPED.fullmatch(text)) and grouped[2] in ".,":
-                self._decimal_marks.add("," if grouped[2] == "." else ".")
+            if len(readings := _readings(tidy(cell))) == 1:
+                self._marks.update(readings)
 
     def number(self, cell: str, unit: str = "", size: float = 1.0) -> float | None:
         """The value in `unit`, where a bare number counts `size` of them. None if it is missing."""
         try:
-            if "_" in cell or ("." in cell and self.has_decimal_commas):
+            if "_" in cell or ("." in cell and "," in self._marks):
                 raise ValueError
             value = float(cell) * size
         except ValueError:
             if is_missing(cell):
                 return None
-            if unit == "s" and (seconds := _seconds_of_date(tidy(cell))) is not None:
-                return seconds
+            if unit == "s" and re.match(r"\d+[-/:]\d", tidy(cell)):
+                return _seconds_of_date(tidy(cell))
             digits, size = self._split(cell, unit, size)
             value = float(digits) * size
         return value if math.isfinite(value) else None
 
     def integer(self, cell: str, unit: str = "") -> int | None:
         """An exact whole number, also when it is written as a float or as 0x1F."""
-        if len(cell) < _MAX_CHARACTERS and cell.isdecimal():
-            return int(cell)
         if is_missing(cell):
             return None
-        if re.fullmatch(r"0x[0-9a-f]{1,32}", tidy(cell), re.I):
-            return int(tidy(cell), 16)
+        if exact := re.fullmatch(r"(0x)[0-9a-f]{1,32}|\d{1,40}", tidy(cell), re.I):
+            return int(exact[0], 16 if exact[1] else 10)
         value = Decimal(self._split(cell, unit, 1.0)[0])
         if value != value.to_integral_value():
             raise InputError(f"{quoted(cell)} is not a whole number")
@@ -147,35 +145,19 @@ class NumberStyle:
     def _split(self, cell: str, unit: str, size: float) -> tuple[str, float]:
         """The cell's number as Python spells it, and the size of its unit."""
         text = tidy(cell)
-        if len(text) > _MAX_CHARACTERS:
-            raise InputError(f"{quoted(cell)} is not a number")
         if (match := _WITH_UNIT.fullmatch(text)) and match[2].casefold() in UNITS:
             text, size = match[1], unit_size(match[2], unit)
-        if text.startswith("(") and text.endswith(")"):
-            text = "-" + text[1:-1]
-        elif text.endswith("-"):
-            text = "-" + text[:-1]
-        grouped = _GROUPED.fullmatch(text)
-        if grouped and not self._has_decimal_mark(text):
-            text = grouped[1].replace(grouped[2], "") + "." + (grouped[3] or "")
-        text = text.replace(",", ".")
-        if not _PLAIN.fullmatch(text):
+        if not (readings := _readings(text)):
             raise InputError(f"{quoted(cell)} is not a number")
-        return text, size
-
-    def _has_decimal_mark(self, text: str) -> bool:
-        """For a number that could be digit groups: whether its one mark is a decimal one."""
-        either = _EITHER_MARK.fullmatch(text)
-        if either is None:
-            return False
-        mark = either[1]
-        if len(self._decimal_marks) == 1:
-            return mark in self._decimal_marks
-        if mark == "." and (self._separator == "," or not self._decimal_marks):
-            return True
-        if self._separator == ";" and not self._decimal_marks:
-            return True  # spreadsheets choose semicolons because the comma is taken
+        if len(readings) == 2 and len(self._marks) == 1:
+            return readings[min(self._marks)], size
+        if len(set(readings.values())) == 1:
+            return min(readings.values()), size
+        if "." in text and (self._separator == "," or not self._marks):
+            return readings["."], size
+        if self._separator == ";" and not self._marks:
+            return readings[","], size  # spreadsheets choose semicolons as the comma is taken
         raise InputError(
-            f"{quoted(text)} could be {text.replace(mark, '.')} or {text.replace(mark, '')}; "
+            f"{quoted(text)} could be {readings[',']} or {readings['.']}; "
             "save the file with decimal points and no thousands separators"
         )

@@ -1,15 +1,10 @@
 """Sets of impulse responses: .npz, .npy, tables and DecaRanging logs, told apart by content."""
 
-import contextlib
+import io
 import itertools
 import math
-import os
 import re
-import tempfile
-import tokenize
-import zipfile
-import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,9 +13,8 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from .cir_table import table_responses
 from .cir_writer import FORMAT_VERSION
-from .matrix import read_matrix
 from .output import PathLike, is_stream
-from .text import Warn, display_name, ignore, open_input, quoted, read_lines
+from .text import Warn, decode_lines, display_name, ignore, open_input, quoted
 
 # `cir`, and whatever else the file tells of it, under the names of the receiver's messages.
 Response = dict[str, Any]
@@ -30,15 +24,6 @@ MAX_TAPS = 1 << 16
 MAX_BYTES = 1 << 30
 # What an .npz file may hold beside `cir`: one value for all responses, or one for each.
 _COLUMNS = ("taps", "noise_power", "tap_s", "pulse_s", "energy", "true_index", "fp_index")
-_DAMAGE = (
-    ValueError,
-    EOFError,
-    RuntimeError,
-    SyntaxError,
-    tokenize.TokenError,
-    zipfile.BadZipFile,
-    zlib.error,
-)
 _LOG_HEAD_LINES = 200
 _LOG_MARK = re.compile(r"DecaRanging|^\s*Accum Len\s+\d")
 _LOG_LENGTH = re.compile(r"\s*Accum Len\s+(\d{1,9})")
@@ -51,8 +36,8 @@ def read_responses(
 ) -> Iterator[Response]:
     """`interleaved` says whether a table's real numbers are I, Q pairs; None is to find out."""
     name, count = display_name(path), 0
-    with _rereadable(path) as file:
-        for count, response in enumerate(_read(file, name, interleaved, warn), 1):
+    with open_input(path) as file:
+        for count, response in enumerate(_read(path, file, interleaved, warn), 1):
             taps = len(response["cir"])
             if not MIN_TAPS <= taps <= MAX_TAPS:
                 raise InputError(
@@ -66,59 +51,35 @@ def read_responses(
         raise InputError(f"{name} holds no impulse response")
 
 
-@contextlib.contextmanager
-def _rereadable(path: PathLike) -> Iterator[PathLike]:
-    """The file itself, or a copy of a pipe."""
-    if not is_stream(path):
-        yield path
-        return
+def _read(path: PathLike, file: Any, interleaved: bool | None, warn: Warn) -> Iterator[Response]:
     name = display_name(path)
-    with open_input(path) as source, tempfile.NamedTemporaryFile() as copy:
-        while data := source.read(1 << 20):
-            copy.write(data)
-            _check_size(copy.tell(), name)
-        copy.flush()
+    if file.peek(6).startswith((b"PK", b"\x93NUMPY")):
         try:
-            yield copy.name
-        except InputError as error:
-            raise InputError(str(error).replace(copy.name, name)) from None
+            arrays = _load_arrays(path, file)
+        except Exception as error:  # NumPy passes on the errors of zipfile, zlib and tokenize
+            raise InputError(f"{name} is damaged, or no NumPy file of numbers: {error}") from None
+        return _array_responses(arrays, name)
+    rest = decode_lines(file, name)
+    head = list(itertools.islice(rest, _LOG_HEAD_LINES))
+    lines = itertools.chain(head, rest)
+    if any(map(_LOG_MARK.search, head)):
+        return _log_responses(lines, name, warn)
+    return ({"cir": taps} for taps in table_responses(lines, interleaved, name, warn))
 
 
-def _check_size(size: int, name: str) -> None:
-    if size > MAX_BYTES:
-        raise InputError(f"{name} is over the limit of {MAX_BYTES >> 20} MiB")
-
-
-def _read(path: PathLike, name: str, interleaved: bool | None, warn: Warn) -> Iterator[Response]:
-    with open(path, "rb") as file:
-        magic = file.read(6)
-    if magic.startswith((b"PK", b"\x93NUMPY")):
-        return _array_responses(_load_arrays(path, name), name)
-    _check_size(os.path.getsize(path), name)
-    if any(map(_LOG_MARK.search, itertools.islice(read_lines(path), _LOG_HEAD_LINES))):
-        return _log_responses(path, name, warn)
-    table = read_matrix(path, warn=warn)
-    return ({"cir": taps} for taps in table_responses(table, interleaved, name, warn))
-
-
-def _load_arrays(path: PathLike, name: str) -> dict[str, NDArray[Any]]:
-    try:
-        loaded = np.load(path, mmap_mode="r", allow_pickle=False)
-        if isinstance(loaded, np.ndarray):
-            return {"cir": loaded}
-        with loaded:
-            _check_size(sum(member.file_size for member in loaded.zip.infolist()), name)
-            keys = {key.lower(): key for key in loaded.files}
-            if list(keys) == ["arr_0"]:  # what np.savez calls an array with no name
-                keys = {"cir": "arr_0"}
-            if "cir" not in keys:
-                raise InputError(f"{name} has no array `cir`, only {quoted(loaded.files)}")
-            wanted = keys.keys() & {"cir", "format_version", *_COLUMNS}
-            return {key: np.asarray(loaded[keys[key]]) for key in wanted}
-    except InputError:
-        raise
-    except _DAMAGE as error:
-        raise InputError(f"{name} is damaged, or no NumPy file of numbers: {error}") from None
+def _load_arrays(path: PathLike, file: Any) -> dict[str, NDArray[Any]]:
+    loaded = np.load(io.BytesIO(file.read(MAX_BYTES))) if is_stream(path) else np.load(path, "r")
+    if isinstance(loaded, np.ndarray):
+        return {"cir": loaded}
+    with loaded:
+        if sum(member.file_size for member in loaded.zip.infolist()) > MAX_BYTES:
+            raise ValueError(f"it is over the limit of {MAX_BYTES >> 20} MiB")
+        # arr_0 is what np.savez calls an array with no name.
+        keys = {"cir" if loaded.files == ["arr_0"] else key.lower(): key for key in loaded.files}
+        if "cir" not in keys:
+            raise ValueError(f"it has no array `cir`, only {quoted(loaded.files)}")
+        wanted = keys.keys() & {"cir", "format_version", *_COLUMNS}
+        return {key: np.asarray(loaded[keys[key]]) for key in wanted}
 
 
 def _as_rows(cir: NDArray[Any], name: str) -> NDArray[Any]:
@@ -155,15 +116,14 @@ def _array_responses(arrays: Mapping[str, NDArray[Any]], name: str) -> Iterator[
         yield response | {"cir": row if row.ndim == 1 else row[:, 0] + 1j * row[:, 1]}
 
 
-def _log_responses(path: PathLike, name: str, warn: Warn) -> Iterator[Response]:
+def _log_responses(lines: Iterable[str], name: str, warn: Warn) -> Iterator[Response]:
     """Each accumulator follows an `RX OK` line, or `RX E` after a failed reception."""
     facts: Response = {}
     taps: list[complex] = []
     length = start = 0
     # The empty line at the end closes an accumulator that the file's end cut short.
-    lines = itertools.chain((line if line.strip() else None for line in read_lines(path)), [""])
-    for number, line in enumerate(lines, 1):
-        if line is None:
+    for number, line in enumerate(itertools.chain(lines, [""]), 1):
+        if line.isspace():
             continue
         if length and (tap := _LOG_TAP.match(line)):
             taps.append(complex(int(tap[1]), int(tap[2])))

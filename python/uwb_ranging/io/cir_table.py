@@ -2,13 +2,14 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from .matrix import Matrix
+from .matrix import read_matrix
 from .text import Warn
 
 _Array = NDArray[Any]
@@ -25,10 +26,12 @@ _ROLES = {
 _ROLE_OF = {word: role for role, words in _ROLES.items() for word in words}
 
 
-def table_responses(table: Matrix, interleaved: bool | None, name: str, warn: Warn) -> list[_Array]:
+def table_responses(
+    lines: Iterable[str], interleaved: bool | None, name: str, warn: Warn
+) -> list[_Array]:
     """One response per row of a wide table. A narrow one has a tap per row."""
-    values = table.values
-    titles = [title.strip().lower() for title in table.titles]
+    given, values = read_matrix(lines, name, warn)
+    titles = [title.lower() for title in given]
     height, width = values.shape
     has_series = len(_series(titles)) >= _WIDE_COLUMNS
     is_upright = height in _SYMBOL_TAPS and width < min(_SYMBOL_TAPS) and not has_series

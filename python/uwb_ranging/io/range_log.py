@@ -11,23 +11,16 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from types import SimpleNamespace
 from typing import Any
 
 from ..errors import InputError
 from .cells import NumberStyle
-from .header import Column, Names
+from .documents import parse_document
+from .header import Field, Names
 from .output import PathLike, check_output, is_stream
-from .table import MAX_LINES_BEFORE_HEADER, Field, Row, Table, escape_formula, is_remark, read_cell
-from .text import (
-    MAX_LINE_CHARACTERS,
-    Warn,
-    display_name,
-    identifier,
-    ignore,
-    parse_json,
-    quoted,
-    read_lines,
-)
+from .table import COMMENT, MAX_LINES_BEFORE_HEADER, Row, Table, escape_formula, is_blank
+from .text import MAX_CHARACTERS, Warn, display_name, identifier, ignore, quoted, read_lines
 
 VERSION = 1
 
@@ -52,7 +45,6 @@ _CSV_KEYS = (
 )
 _OK = ("ok", "success", "good", "valid")
 _LOG_VERSION = Field("log_version", "integer")
-Record = dict[str, Any]
 
 
 def _keyword(value: object) -> str:
@@ -61,68 +53,38 @@ def _keyword(value: object) -> str:
 
 def is_ok(row: Mapping[str, Any]) -> bool:
     """Whether a row is a range, and not a failed exchange."""
-    status = row.get("status") or "ok"
+    status = str(row.get("status") or "ok")
     return row.get("distance_m") is not None and (status == "ok" or _keyword(status) in _OK)
 
 
-def _documents(lines: Iterator[str], name: str, warn: Warn) -> Iterator[tuple[int, Any]]:
-    """JSON values with their line numbers: one a line, or indented as by jq, or in an array."""
-    numbered = enumerate(lines, 1)
+def _json_rows(
+    lines: Iterator[str], name: str, fields: Sequence[Field], warn: Warn
+) -> Iterator[Row]:
+    """Records of any type: one a line, or indented as by jq, or in an array."""
+    numbered, style = enumerate(lines, 1), NumberStyle()
+    columns_of = functools.lru_cache(maxsize=64)(Names(fields).columns)
     for number, line in numbered:
-        text, where = line.strip(), f"{name}, line {number}"
+        text = line.strip()
         if text == "{":
             closing = line[: line.index("{")] + "}"
             for _, line in numbered:
                 text += line
-                if line.startswith(closing) or len(text) > MAX_LINE_CHARACTERS:
+                if line.startswith(closing) or len(text) > MAX_CHARACTERS:
                     break
-        if text.strip("[], ") and not is_remark(text):
-            try:
-                yield number, parse_json(text.rstrip().removesuffix(","), where)
-            except InputError:
-                if line.endswith("\n") and text.startswith(("{", "[{")):
-                    raise
-                warn(f"{where}: skipped {quoted(text)}, which is cut short or not JSON")
-
-
-def _json_rows(
-    documents: Iterator[tuple[int, Any]],
-    name: str,
-    fields: Sequence[Field],
-    other: Callable[[Record], None] | None,
-) -> Iterator[Row]:
-    names, style = Names(fields), NumberStyle()
-    blank = dict.fromkeys(field.name for field in fields)
-
-    @functools.lru_cache(maxsize=64)
-    def columns(keys: tuple[str, ...]) -> list[Column]:
-        return names.columns(keys)
-
-    for number, document in documents:
-        for record in document if isinstance(document, list) else [document]:
-            if not isinstance(record, dict):
-                raise InputError(f"{name}, line {number}: {quoted(record)} is not a record")
-            if _keyword(record.get("type") or "range") != "range":
-                _check_version(record.get(_LOG_VERSION.name), name)
-                if other is not None:
-                    other(record)
-                continue
-            row, values = Row(record, **blank), list(record.values())
-            row.line = number
-            try:
-                for column in columns(tuple(record)):
-                    if (value := values[column.position]) is not None:
-                        row[column.field.name] = read_cell(str(value), column, style)
-            except InputError as error:
-                raise InputError(f"{name}, line {number}: {error}") from None
-            yield row
-
-
-def _check_version(version: object, name: str) -> None:
-    if version is not None and version not in range(1, VERSION + 1):
-        raise InputError(
-            f"{name} has version {quoted(version)}; this release reads up to {VERSION}"
-        )
+        if not text.strip("[], ") or COMMENT.match(text):
+            continue
+        try:
+            document = parse_document(text.rstrip().removesuffix(","), quoted(text))
+            for record in document if isinstance(document, list) else [document]:
+                if not isinstance(record, dict):
+                    raise InputError(f"{quoted(record)} is not a record")
+                cells = ["" if value is None else str(value) for value in record.values()]
+                yield Row(number, fields, record).fill(cells, columns_of(tuple(record)), style)
+        except InputError as error:
+            if line.endswith("\n") and text.startswith(("{", "[{")):
+                yield Row(number, fields, problem=str(error))
+            else:
+                warn(f"{name}, line {number}: skipped {quoted(text)}, cut short or not JSON")
 
 
 def read_ranges(
@@ -130,27 +92,31 @@ def read_ranges(
     fields: Sequence[Field] = FIELDS,
     *,
     warn: Warn = ignore,
-    other: Callable[[Record], None] | None = None,
+    other: Callable[[Row], None] = lambda _: None,
 ) -> Iterator[Row]:
     """Every range of a log, failed ones too, as its lines come. `-` is stdin.
 
-    Rows are those of `read_table`; from JSON they keep their other keys too, and `required` is not
-    enforced, since a failed range has no distance. `other` gets the records that are no ranges.
+    Rows from JSON keep their other keys too, and `required` is not enforced, since a failed range
+    has no distance. `other` gets the records that are no ranges.
     """
     name, rest, head = display_name(path), read_lines(path), []
     for line in itertools.islice(rest, MAX_LINES_BEFORE_HEADER):
-        head.append(line)
-        if not is_remark(line) and not line.startswith("uwb-ranging:"):  # stderr, mixed in
+        head.append(line)  # stderr may be mixed in
+        if not is_blank(line) and not COMMENT.match(line) and not line.startswith("uwb-ranging:"):
             break
     lines, fields = itertools.chain(head, rest), (*fields, _LOG_VERSION)
     rows: Iterator[Row] | Table
     if head and re.match(r"\s*(\{|\[\s*(\{|$))", head[-1]):
-        rows = _json_rows(_documents(lines, name, warn), name, fields, other)
+        rows = _json_rows(lines, name, fields, warn)
     else:
         rows = Table(lines, name, fields, warn=warn, read_ahead=os.path.isfile(path))
     for row in rows:
-        _check_version(row.pop(_LOG_VERSION.name), name)
-        yield row
+        if (version := row.pop(_LOG_VERSION.name)) not in (None, *range(1, VERSION + 1)):
+            raise InputError(f"{name} has version {version}; this release reads up to {VERSION}")
+        if _keyword(row.get("type") or "range") == "range":
+            yield row
+        else:
+            other(row)
 
 
 def plain(value: Any) -> Any:
@@ -162,15 +128,6 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     return plain(value.tolist()) if hasattr(value, "tolist") else value
-
-
-def _csv_line(values: Sequence[Any]) -> str:
-    def cell(value: Any) -> Any:
-        return escape_formula("; ".join(map(str, value)) if isinstance(value, list) else value)
-
-    line = io.StringIO()
-    csv.writer(line).writerow(map(cell, values))
-    return line.getvalue()
 
 
 class RangeLog:
@@ -190,8 +147,9 @@ class RangeLog:
             self._file = io.FileIO(sys.stdout.fileno(), "w", closefd=False)
         else:
             self._file = io.FileIO(path, "w" if force or self._is_stream else "x")
+        self._table = csv.writer(SimpleNamespace(write=self._append))
         if self._is_table:
-            self._append(_csv_line((*_CSV_KEYS, _LOG_VERSION.name)))
+            self._table.writerow((*_CSV_KEYS, _LOG_VERSION.name))
         else:
             self.write({"type": "log", _LOG_VERSION.name: VERSION})
 
@@ -201,7 +159,7 @@ class RangeLog:
         if not self._is_table:
             self._append(json.dumps(record, default=str) + "\n")
         elif record["type"] == "range":
-            self._append(_csv_line([*map(record.get, _CSV_KEYS), VERSION]))
+            self._table.writerow([*(escape_formula(record.get(key)) for key in _CSV_KEYS), VERSION])
 
     def close(self) -> None:
         self._file.close()

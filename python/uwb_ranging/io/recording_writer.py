@@ -1,7 +1,6 @@
 """Writing recordings. The name picks the form: a SigMF pair, a SigMF archive, or raw samples."""
 
 import contextlib
-import json
 import os
 import tarfile
 import time
@@ -14,10 +13,9 @@ from numpy.typing import NDArray
 from .. import __version__
 from .._core import PhyMode
 from ..errors import InputError
-from . import sigmf_meta
+from . import samples
 from .output import PathLike, check_output, is_stream, open_output
-from .samples import RAW_FORMATS, SampleType
-from .sigmf_meta import ARCHIVE, COMPRESSED_ARCHIVES, DATA, META, pair_names
+from .samples import ARCHIVES, DATA, META, RAW_FORMATS, SampleType, pair_names
 
 
 class RecordingWriter:
@@ -47,30 +45,25 @@ class RecordingWriter:
             return
         if self.captures[-1][0] == self.count:
             self.captures.pop()
-        elif len(self.captures) == sigmf_meta.MAX_CAPTURES:
-            raise InputError(f"the recording is at the limit of {sigmf_meta.MAX_CAPTURES} gaps")
+        elif len(self.captures) == samples.MAX_CAPTURES:
+            raise InputError(f"the recording is at the limit of {samples.MAX_CAPTURES} gaps")
         self.captures.append((self.count, index))
 
 
-def _metadata(writer: RecordingWriter, mode: PhyMode, datatype: str, rate_hz: float) -> bytes:
-    extension = {"name": sigmf_meta.NAMESPACE, "version": f"{sigmf_meta.VERSION}.0.0"}
-    document = {
-        "global": {
-            "core:datatype": datatype,
-            "core:sample_rate": rate_hz,
-            "core:version": "1.2.0",
-            "core:recorder": f"gr-uwb-ranging {__version__}",
-            "core:extensions": [{**extension, "optional": True}],
-            sigmf_meta.VERSION_KEY: sigmf_meta.VERSION,
-            sigmf_meta.MODE_KEY: {key: getattr(mode, key) for key in sigmf_meta.MODE_SETTINGS},
-        },
-        "captures": [
-            {"core:sample_start": at, "core:global_index": n, "core:frequency": mode.frequency_hz}
-            for at, n in writer.captures
-        ],
-        "annotations": [],
+def _metadata(writer: RecordingWriter, mode: PhyMode, datatype: str, rate_hz: float) -> Any:
+    described = {
+        "core:datatype": datatype,
+        "core:sample_rate": rate_hz,
+        "core:recorder": f"gr-uwb-ranging {__version__}",
+        "core:extensions": [{"name": "uwb_ranging", "version": "1.0.0", "optional": True}],
+        "uwb_ranging:version": samples.VERSION,
+        "uwb_ranging:mode": {key: getattr(mode, key) for key in samples.MODE_SETTINGS},
     }
-    return (json.dumps(document, indent=1) + "\n").encode()
+    captures = [
+        {"core:sample_start": at, "core:global_index": n, "core:frequency": mode.frequency_hz}
+        for at, n in writer.captures
+    ]
+    return {"global": described, "captures": captures, "annotations": []}
 
 
 def _tar_header(name: str, size: int) -> bytes:
@@ -92,7 +85,7 @@ def _finish_archive(file: IO[bytes], stem: str, data_bytes: int, metadata: bytes
 def check_recording_output(path: PathLike, *, force: bool) -> None:
     """Refuse now what `create_recording` would refuse."""
     name = os.fspath(path).lower()
-    if name.endswith(COMPRESSED_ARCHIVES) or (name.endswith(ARCHIVE) and is_stream(path)):
+    if name.endswith(ARCHIVES) and (is_stream(path) or not name.endswith(".sigmf")):
         raise InputError(f"{path}: an archive is written to a plain file whose name ends in .sigmf")
     for file_name in pair_names(path) or (path,):
         check_output(file_name, force=force)
@@ -112,19 +105,25 @@ def create_recording(
         raise InputError(f"the format must be one of {', '.join(RAW_FORMATS)}: {sample_format!r}")
     check_recording_output(path, force=force)
     sample_type = SampleType(RAW_FORMATS[sample_format])
-    pair, is_archive = pair_names(path), os.fspath(path).lower().endswith(ARCHIVE)
+    pair, is_archive = pair_names(path), os.fspath(path).lower().endswith(ARCHIVES)
     stem = f"{Path(path).stem}/{Path(path).stem}"
     with contextlib.ExitStack() as stack:
         # Opened first, the metadata appears last: it never describes samples that are not there.
-        meta_file = pair and stack.enter_context(open_output(pair[0], force=force, binary=True))
+        if pair:
+            meta_file = stack.enter_context(open_output(pair[0], force=force, binary=True))
         file = stack.enter_context(open_output(pair[1] if pair else path, force=force, binary=True))
+        if pair or is_archive:
+            from sigmf import SigMFFile  # if it is missing, now is the time to say so
         if is_archive:
             file.write(_tar_header(stem + DATA, 0))
         writer = RecordingWriter(file, sample_type, keeps_gaps=bool(pair) or is_archive)
         yield writer
-        metadata = _metadata(writer, mode, sample_type.datatype, sample_rate_hz)
-        if meta_file:
+        if not writer.keeps_gaps:
+            return
+        document = SigMFFile(_metadata(writer, mode, sample_type.datatype, sample_rate_hz))
+        metadata = document.dumps().encode() + b"\n"
+        if pair:
             meta_file.write(metadata)
             meta_file.flush()
-        elif is_archive:
+        else:
             _finish_archive(file, stem, writer.count * sample_type.bytes_per_sample, metadata)

@@ -1,15 +1,26 @@
-"""Sample formats: SigMF's complex datatypes, and the three that the receiver takes as they are."""
+"""How samples are stored: the files' names, the datatype, and their place in file and time."""
 
 import os
 import re
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from .output import PathLike
 from .text import quoted
 
+META, DATA = ".sigmf-meta", ".sigmf-data"
+ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.bz2", ".sigmf.zip")
+MAX_CAPTURES = 100_000
+# The `uwb_ranging` extension: its version, and the settings of PhyMode that it records.
+VERSION = 1
+MODE_SETTINGS: dict[str, Any] = {
+    **dict.fromkeys(("channel", "code", "prf", "preamble", "sp"), int),
+    **{"data_rate": str, "sfd": str, "fast_phr": bool, "chip_rate_hz": float},
+}
 # Raw formats, by their names in UHD, and their names in SigMF.
 RAW_FORMATS = {"cf32": "cf32_le", "sc16": "ci16_le", "sc8": "ci8"}
 _SUFFIXES = {".sc16": "sc16", ".cs16": "sc16", ".ci16": "sc16", ".sc8": "sc8", ".cs8": "sc8"}
@@ -18,6 +29,13 @@ _SUFFIXES = {".sc16": "sc16", ".cs16": "sc16", ".ci16": "sc16", ".sc8": "sc8", "
 def raw_format_of(path: str) -> str:
     """The format that a file's name suggests."""
     return _SUFFIXES.get(os.path.splitext(path)[1].lower(), "cf32")
+
+
+def pair_names(path: PathLike) -> tuple[str, ...]:
+    """The names of the metadata and of the dataset, given either. Empty for any other name."""
+    stem, suffix = os.path.splitext(path)
+    suffixes = (META, DATA) if suffix.lower() in (META, DATA) else ()
+    return tuple(stem + (each.upper() if suffix.isupper() else each) for each in suffixes)
 
 
 class SampleType:
@@ -60,3 +78,33 @@ class SampleType:
             full_scale = np.iinfo(self.stored).max
             values = np.rint(np.nan_to_num(values).clip(-1, 1) * full_scale)
         return values.astype(self.stored, copy=False)
+
+
+class Extent(NamedTuple):
+    """Samples that lie together in the dataset. The last extent runs to its end."""
+
+    offset_bytes: int
+    length: int | None
+
+
+class Stretch(NamedTuple):
+    """Samples with no gap in time. `start` counts from the first sample, missing ones included."""
+
+    start: int
+    extents: list[Extent]
+
+    @property
+    def length(self) -> int:
+        """The number of samples, as far as it is known."""
+        return sum(extent.length or 0 for extent in self.extents)
+
+
+class Metadata(NamedTuple):
+    sample_type: SampleType
+    stretches: Sequence[Stretch] = (Stretch(0, [Extent(0, None)]),)
+    sample_rate_hz: float | None = None
+    frequency_hz: float | None = None
+    mode_settings: dict[str, Any] | None = None  # arguments of PhyMode
+    channels: int = 1
+    trailing_bytes: int = 0
+    dataset: str | None = None

@@ -1,77 +1,89 @@
 """The one way in for every table that people save.
 
-    FIELDS = (Field("range_m", aliases=("distance_m",), required=True), Field("anchor_id", "text"))
-    for row in read_table(path, FIELDS, warn=warn):
-        row["range_m"], row["anchor_id"], row.line
-
 Rows stream in constant memory, and from a pipe as they come. A row has every field, with None for
-a blank, NaN or absent one. What cannot be read safely raises `InputError` with its line.
+a blank, NaN or absent one.
 """
 
+import csv
 import itertools
-import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, Self
 
-from ..errors import InputError
+from ..errors import InputError, located
 from .cells import UNITS, NumberStyle, is_missing, is_numeric, tidy
-from .header import SEPARATORS, WHITESPACE, Column, Field, Names, split, with_unit
-from .output import PathLike
-from .text import Warn, display_name, identifier, ignore, quoted, read_lines
+from .header import Column, Field, Names
+from .text import Warn, identifier, ignore, quoted
 
-__all__ = ["Field", "Row", "Table", "read_table"]
-
+SEPARATORS = "\t;,| "
 MAX_LINES_BEFORE_HEADER = 200
-MAX_COLUMNS = 4096
-# A spreadsheet runs text that begins so, unless an apostrophe comes first.
-_FORMULA_STARTS = tuple("=+-@\t\r")
-_MAX_HEAD_CHARACTERS = 1 << 18
-_STYLE_LINES = 500  # of a file, read ahead to learn its decimal mark
-_MAX_LINES_IN_CELL = 20
-_MAX_WARNINGS = 3
+MAX_HEADER_CHARACTERS = 1 << 16
+COMMENT = re.compile(r"\s*(//|%|#(?!N/A|[A-Z/0]+[!?]))")  # a spreadsheet's error is a cell
 SUMMARY = re.compile(
     r"\b((sub)?totals?|sum|mean|average|avg|median|std|stdev|deviation|count|rmse?"
     r"|(?P<also_a_name>min|max)|minimum|maximum|summe|gesamt|mittelwert|somme|moyenne|итого|合计)\b",
     re.I,
 )
+# A spreadsheet runs text that begins so, unless an apostrophe comes first.
+_FORMULA_STARTS = tuple("=+-@\t\r")
+_STYLE_LINES = 500  # of a file, read ahead to learn its decimal mark
+_MAX_LINES_IN_CELL = 20
+_MAX_WARNINGS = 3
 _Lines = Iterator[tuple[int, str]]
 
 
 class Row(dict[str, Any]):
-    """Values by field name. `problem` is set only by a lenient table."""
+    """Values by field name. `problem` says why the row cannot be read, if it cannot."""
 
-    line = 0
-    problem = ""
+    def __init__(
+        self, line: int, fields: Iterable[Field] = (), others: Any = (), problem: str = ""
+    ) -> None:
+        super().__init__(others, **{field.name: None for field in fields})
+        self.line, self.problem = line, problem
+
+    def fill(self, cells: Sequence[str], columns: Sequence[Column], style: NumberStyle) -> Self:
+        for field, at, unit, size in columns:
+            try:
+                if field.kind == "number":
+                    self[field.name] = style.number(cells[at], unit, size)
+                elif field.kind == "integer":
+                    self[field.name] = style.integer(cells[at], unit)
+                else:
+                    is_escaped = cells[at][:1] == "'" and cells[at].startswith(_FORMULA_STARTS, 1)
+                    self[field.name] = identifier(cells[at][is_escaped:]) or None
+            except InputError as error:
+                self.problem = self.problem or f"{field.name}: {error}"
+        return self
 
 
-def is_remark(line: str) -> bool:
-    """Blank, a comment, a code fence or a rule. A spreadsheet's #N/A is a cell, not a comment."""
-    text = line.strip()
-    if text.startswith("#"):
-        return not re.match(r"#(N/A|[A-Z/0]+[!?])", text)
-    return text.startswith(("//", "%", "```")) or not text.strip('-=+|:;," \t')
+def escape_formula(value: Any) -> Any:
+    """A cell to write: an apostrophe keeps text from becoming a spreadsheet's formula."""
+    value = "; ".join(map(str, value)) if isinstance(value, list) else value
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 
-def _whole_rows(lines: _Lines, separator: str) -> _Lines:
-    """Joins the lines of a quoted cell."""
-    opens_cell = re.compile(rf'(?:^|{re.escape(separator)}) *+"(?:[^"]|"")*+\Z')
-    for number, line in lines:
-        if '"' in line and line.count('"') % 2 and opens_cell.search(line) and line[0] != "#":
-            for _, more in itertools.islice(lines, _MAX_LINES_IN_CELL):
-                line += more
-                if line.count('"') % 2 == 0:
-                    break
-            else:
-                raise InputError(f"line {number}: a quote is never closed")
-        yield number, line
+def is_blank(line: str) -> bool:
+    """Empty cells, or a rule."""
+    return not line.strip('-=+|:;," \t\n')
+
+
+def split(line: str, separator: str, following: Iterable[str] = ()) -> list[str]:
+    """A row's cells. A quoted one may go on into the `following` lines."""
+    if separator == " ":
+        # A unit in brackets belongs to the name before it.
+        cells = re.findall(r'"[^"]*+"|\S++(?: [(\[][^\W\d]{1,12}[)\]])?', line)
+        return [cell.strip('"') for cell in cells]
+    rows = csv.reader(
+        itertools.chain([line], following), delimiter=separator, skipinitialspace=True
+    )
+    try:
+        return [cell.strip() for cell in next(rows)]
+    except csv.Error as error:
+        raise InputError(str(error)) from None
 
 
 class Table:
-    """Iterate once, for the rows. `columns` holds the names of the fields that the header has.
-
-    With `lenient`, a row that cannot be read comes with its cause in `problem`, and raises nothing.
-    """
+    """Iterate once, for the rows. `columns` holds the names of the fields that the header has."""
 
     def __init__(
         self,
@@ -80,215 +92,131 @@ class Table:
         fields: Sequence[Field],
         *,
         warn: Warn = ignore,
-        lenient: bool = False,
         read_ahead: bool = False,
     ) -> None:
-        self.name = name
-        self._names = Names(fields)
-        self._blank = dict.fromkeys(field.name for field in fields)
-        self._warn, self._lenient, self._read_ahead = warn, lenient, read_ahead
+        self.name, self._names = name, Names(fields)
+        self._warn, self._read_ahead = warn, read_ahead
         self._skipped = 0
         self._led_by_number = False  # the last row of data
         self._lines = self._find_header(enumerate(lines, 1))
-        self._style = NumberStyle(self._separator)
-
-    @property
-    def columns(self) -> set[str]:
-        return {column.field.name for column in self._columns}
 
     def __iter__(self) -> Iterator[Row]:
-        lines = _whole_rows(self._lines, self._separator)
-        ahead = _take(lines, _STYLE_LINES if self._read_ahead else 1)
-        for number, line in ahead:
-            if not is_remark(line):
-                self._learn_style(self._split(number, line))
-        for number, line in itertools.chain(ahead, lines):
-            if not is_remark(line) and (row := self._row(number, line)) is not None:
+        style = NumberStyle(self._separator)
+        rows = ((n, line, self._cells(n, line)) for n, line in self._lines if not is_blank(line))
+        ahead = list(itertools.islice(rows, _STYLE_LINES if self._read_ahead else 1))
+        for _, line, cells in ahead:
+            if not COMMENT.match(line) or 0 in self._text:
+                style.learn(cell for at, cell in enumerate(cells) if at not in self._text)
+        for number, line, cells in itertools.chain(ahead, rows):
+            if not self._is_data(number, line, cells):
+                continue
+            if self._separator != "," and "," in line and not self._read_ahead:
+                style.learn(cell for at, cell in enumerate(cells) if at not in self._text)
+            self._led_by_number = line[0].isdigit()
+            row, width = Row(number, self._names.fields), len(self._titles)
+            if any(cells[width:]) or (self._separator == " " and len(cells) != width):
+                hint = " (decimal commas need another separator)" if self._separator == "," else ""
+                row.problem = f"{len(cells)} cells, but the header has {width}{hint}"
+            else:
+                is_cut = len(cells) < width and not line.endswith("\n")  # perhaps inside a cell
+                row.fill(cells[: len(cells) - is_cut] + [""] * width, self._columns, style)
+            if not (row.problem and COMMENT.match(line)):
                 yield row
 
-    def _error(self, number: int, cause: object) -> InputError:
-        return InputError(f"{self.name}, line {number}: {cause}")
+    def _cells(self, number: int, line: str) -> list[str]:
+        def following() -> Iterator[str]:
+            yield from (more for _, more in itertools.islice(self._lines, _MAX_LINES_IN_CELL))
+            raise InputError("a quote is never closed")
 
-    def _split(self, number: int, line: str, separator: str = "") -> list[str]:
-        try:
-            return split(line, separator or self._separator)
-        except InputError as error:
-            raise self._error(number, error) from None
-
-    def _best_split(self, number: int, line: str) -> tuple[set[str], str, list[str]]:
-        """A line as a header: the fields found, the separator that finds most, and the titles."""
-        readings = []
-        for separator in SEPARATORS:
-            titles = self._split(number, line, separator)
-            if len(titles) == 1:
-                separator = ";"  # in a table of one column, a comma is a decimal mark
-            if len(titles) <= MAX_COLUMNS:
-                readings.append((self._names.found_in(titles), separator, titles))
-        return max(readings, key=lambda reading: len(reading[0]), default=(set(), ",", []))
+        with located(f"{self.name}, line {number}"):
+            return split(line, self._separator, () if COMMENT.match(line) else following())
 
     def _adopt(self, number: int, separator: str, titles: list[str]) -> None:
-        self._separator, self._width = separator, len(titles)
-        try:
+        with located(f"{self.name}, line {number}"):
             self._columns = self._names.columns(titles)
-        except InputError as error:
-            raise self._error(number, error) from None
-        self._numeric = [c.position for c in self._columns if c.field.kind != "text"]
+        self.columns = {column.field.name for column in self._columns}
+        self._separator, self._titles = separator, titles
         self._text = {c.position for c in self._columns if c.field.kind == "text"}
+        self._numeric = {c.position for c in self._columns} - self._text
 
     def _find_header(self, lines: _Lines) -> _Lines:
         """Adopts the best header above the first full row, as a title can look like a header too.
         Returns the lines below it."""
         below: list[tuple[int, str]] | None = None
-        best: tuple[set[str], list[str]] = set(), []
-        characters = 0
+        best, closest = set[str](), ""
         for number, line in itertools.islice(lines, MAX_LINES_BEFORE_HEADER):
-            if (characters := characters + len(line)) > _MAX_HEAD_CHARACTERS:
-                raise self._error(number, f"over the limit of {_MAX_HEAD_CHARACTERS} characters")
-            found, separator, titles = self._best_split(number, line)
-            is_header = bool(found) and not self._names.missing_from(found)
-            if is_header and (below is None or len(found) > len(best[0])):
-                self._adopt(number, separator, titles)
-                below, best = [], (found, titles)
+            text = line[:MAX_HEADER_CHARACTERS].lstrip("#% ")
+            separator = max(SEPARATORS, key=lambda s: len(self._names.found_in(split(text, s))))
+            found = self._names.found_in(titles := split(text, separator))
+            if (
+                found
+                and found >= self._names.required
+                and (below is None or len(found) > len(best))
+            ):
+                # In a table of one column, a comma is a decimal mark.
+                self._adopt(number, separator if len(titles) > 1 else ";", titles)
+                below, best = [], found
             elif below is not None:
                 below.append((number, line))
-                cells = [] if is_remark(line) else self._split(number, line)
-                if len(cells) >= self._width and self._has_numbers(cells):
+                cells = split(text, self._separator) if not COMMENT.match(line) else []
+                if len(cells) >= len(self._titles) and self._has_numbers(cells):
                     break
-            elif len(found) > len(best[0]) or not any(best[1]):
-                best = found, titles
-        if below is None:
-            raise self._no_header(*best)
-        return itertools.chain(below, lines)
-
-    def _no_header(self, found: set[str], titles: list[str]) -> InputError:
-        if not any(titles):
-            return InputError(f"{self.name} is empty")
-        wanted = self._names.missing_from(found) or self._blank
-        missing = ", ".join(field.title for field in self._names.fields if field.name in wanted)
-        seen = quoted(", ".join(titles))
-        return InputError(f"{self.name} has no column named {missing}; the closest line is {seen}")
+            elif len(found) > len(best) or not closest:
+                best, closest = found, line.strip()
+        if below is not None:
+            return itertools.chain(below, lines)
+        if not closest:
+            raise InputError(f"{self.name} is empty")
+        absent = (f for f in self._names.fields if f.required and f.name not in best)
+        names = ", ".join(field.title_in_errors or field.name for field in absent)
+        seen = quoted(closest)
+        raise InputError(f"{self.name} has no column named {names}; the closest line is {seen}")
 
     def _has_numbers(self, cells: list[str]) -> bool:
         return any(at < len(cells) and is_numeric(cells[at]) for at in self._numeric)
 
-    def _learn_style(self, cells: list[str]) -> None:
-        self._style.learn(cell for at, cell in enumerate(cells) if at not in self._text)
-
-    def _row(self, number: int, line: str) -> Row | None:
-        cells = self._split(number, line)
-        led_by_number = bool(cells) and cells[0][:1].isdigit()
-        if not led_by_number and not self._is_data(number, line, cells):
-            return None
-        self._led_by_number = led_by_number
-        if self._separator != "," and "," in line and not self._read_ahead:
-            self._learn_style(cells)
-        row = Row(self._blank)
-        row.line = number
-        try:
-            self._fill(row, self._aligned(cells, line))
-        except InputError as error:
-            if not self._has_numbers(cells) and len(cells) < self._width:
-                self._skip(number, line)
-                return None
-            if not self._lenient:
-                raise self._error(number, error) from None
-            row.problem = str(error)
-        return row
-
-    def _aligned(self, cells: list[str], line: str) -> list[str]:
-        """The cells, as many as the header has."""
-        if len(cells) == self._width:
-            return cells
-        if any(cells[self._width :]) or self._separator == WHITESPACE:
-            hint = " (decimal commas need another separator)" if self._separator == "," else ""
-            hint = hint if len(cells) > self._width else ""
-            raise InputError(f"{len(cells)} cells, but the header has {self._width}{hint}")
-        if len(cells) < self._width and not line.endswith("\n"):
-            cells = cells[:-1]  # the file was cut short, perhaps inside this cell
-        return cells + [""] * (self._width - len(cells))
-
-    def _fill(self, row: Row, cells: list[str]) -> None:
-        for column in self._columns:
-            row[column.field.name] = read_cell(cells[column.position], column, self._style)
-
     def _is_data(self, number: int, line: str, cells: list[str]) -> bool:
-        """Deals with the rows that are not data: units, headers, summaries and notes."""
+        """Deals with the rows that are not data: comments, summaries, headers, units and notes."""
+        is_short = len(cells) < len(self._titles)
+        if cells[0][:1].isdigit() and not is_short:
+            return True
+        is_full = not is_short and all(itertools.compress(cells, self._titles))
         at, label = next(((at, cell) for at, cell in enumerate(cells) if cell), (0, ""))
+        if COMMENT.match(line):
+            return self._has_numbers(cells) and (is_full or (0 in self._text and not is_short))
+        word = None if is_full else SUMMARY.search(label)
         if self._has_numbers(cells):
-            if not self._is_summary(at, label, is_short=len(cells) < self._width):
+            if at in self._numeric or (at == 0 and at not in self._text and self._led_by_number):
+                if not word and (not is_short or is_numeric(label) or is_missing(label)):
+                    return True
+            elif not word or not (is_short or (word[0] == label and not word["also_a_name"])):
                 return True
-        elif (found := self._names.found_in(cells)) and not self._names.missing_from(found):
+        elif (found := self._names.found_in(cells)) and found >= self._names.required:
             self._adopt(number, self._separator, cells)  # files were joined
             return False
         elif self._take_units(number, cells):
             return False
-        elif not self._numeric or (len(cells) >= self._width and self._is_blank_row(cells)):
+        elif (
+            not is_short
+            and any(cells[at + 1 :])
+            and all(is_missing(cells[n]) for n in self._numeric)
+        ):
             return True
-        if not SUMMARY.search(label):
-            self._skip(number, line)
+        # A summary's label in a column of names may have been a device's.
+        if (not word or at in self._text) and self._skipped < _MAX_WARNINGS:
+            self._skipped += 1
+            more = "; further ones go unreported" if self._skipped == _MAX_WARNINGS else ""
+            self._warn(f"{self.name}, line {number}: skipped {quoted(line.strip())}, no data{more}")
         return False
-
-    def _is_summary(self, at: int, label: str, is_short: bool) -> bool:
-        """For a row with numbers, by its first cell, which may also be a device called Max."""
-        word = SUMMARY.search(label)
-        if at in self._numeric or (at == 0 and at not in self._text and self._led_by_number):
-            return bool(word) or (is_short and not is_numeric(label) and not is_missing(label))
-        return word is not None and (is_short or (word[0] == label and not word["also_a_name"]))
-
-    def _is_blank_row(self, cells: list[str]) -> bool:
-        """A row whose measurements are missing, as against a note in its first cell."""
-        return all(is_missing(cells[at]) for at in self._numeric) and sum(map(bool, cells)) > 1
 
     def _take_units(self, number: int, cells: list[str]) -> bool:
         words = (tidy(cell).strip("()[] ").casefold() for cell in cells)
         units = {at: word for at, word in enumerate(words) if word in UNITS}
-        if not units.keys() & set(self._numeric) or any(map(is_numeric, cells)):
+        if not units.keys() & self._numeric or any(map(is_numeric, cells)):
             return False
-        try:
+        with located(f"{self.name}, line {number}"):
             self._columns = [
-                with_unit(column, units.get(column.position, "") if column.unit else "")
+                column.in_unit(units.get(column.position, "")) if column.unit else column
                 for column in self._columns
             ]
-        except InputError as error:
-            raise self._error(number, error) from None
         return True
-
-    def _skip(self, number: int, line: str) -> None:
-        self._skipped += 1
-        if self._skipped <= _MAX_WARNINGS:
-            more = "; further ones go unreported" if self._skipped == _MAX_WARNINGS else ""
-            self._warn(f"{self.name}, line {number}: skipped {quoted(line.strip())}, no data{more}")
-
-
-def _take(lines: _Lines, count: int) -> list[tuple[int, str]]:
-    taken, characters = [], 0
-    for item in itertools.islice(lines, count):
-        taken.append(item)
-        if (characters := characters + len(item[1])) > _MAX_HEAD_CHARACTERS:
-            break
-    return taken
-
-
-def read_cell(cell: str, column: Column, style: NumberStyle) -> float | int | str | None:
-    try:
-        if column.field.kind == "number":
-            return style.number(cell, column.unit, column.size)
-        if column.field.kind == "integer":
-            return style.integer(cell, column.unit)
-    except InputError as error:
-        raise InputError(f"{column.field.name}: {error}") from None
-    is_escaped = cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS)
-    return identifier(cell[is_escaped:]) or None
-
-
-def escape_formula(value: Any) -> Any:
-    """A cell to write: an apostrophe keeps text from becoming a spreadsheet's formula."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
-
-
-def read_table(
-    path: PathLike, fields: Sequence[Field], *, warn: Warn = ignore, lenient: bool = False
-) -> Table:
-    """The table in a file, or on stdin for `-`. `warn` hears of lines that were skipped."""
-    lines, name = read_lines(path), display_name(path)
-    return Table(lines, name, fields, warn=warn, lenient=lenient, read_ahead=os.path.isfile(path))

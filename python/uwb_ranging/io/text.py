@@ -1,14 +1,13 @@
 """Text as people save it: any line end, with or without a BOM, in UTF-8, UTF-16 or Windows-1252."""
 
 import codecs
-import contextlib
 import io
-import json
+import math
 import os
 import re
 import sys
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from ..errors import InputError
@@ -16,29 +15,17 @@ from .output import PathLike
 
 Warn = Callable[[str], None]
 
-MAX_LINE_CHARACTERS = 1 << 20
-_READ_BYTES = 1 << 16
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, which begins it
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"\x1f\x8b": "compressed; unpack it, or pipe it in with zcat",
-    b"\x93NUMPY": "a NumPy array, not text",
-}
-# A BOM turns up in mid-file when files are joined, and colour codes when a terminal is copied.
-_INVISIBLE = re.compile("[\0\ufeff\u200b]|\x1b\\[[0-9;]*m")
+MAX_CHARACTERS = 1 << 20
+_WIDE_START = re.compile(rb"\xff\xfe|\xfe\xff|.?\0", re.S)
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"\x93NUMPY")
+# Joined files hold BOMs, copies of a terminal colour codes, and copies of a web page code fences.
+_INVISIBLE = re.compile("[\0\ufeff\u200b]|\x1b\\[[0-9;]*m|```.*")
 _FROM_FULL_WIDTH = {0xFF00 + n: 0x20 + n for n in range(1, 95)} | {0xA0: 0x20}
-_JSON_STRING = r'("(?:[^"\\\n]|\\.)*+"?)'
-_JSON_EXTRAS = re.compile(_JSON_STRING + r"|(?://|#|```).*|,(?=\s*+[]}])")
 
 
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
+def _as_windows_1252(error: Any) -> tuple[str, int]:
+    """A log's first accent may come long after its first bytes, so these cannot settle it."""
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
 
@@ -66,99 +53,39 @@ def identifier(value: object) -> str:
     return whole[1] if whole else text
 
 
-@contextlib.contextmanager
-def open_input(path: PathLike) -> Iterator[Any]:
+def open_input(path: PathLike) -> Any:
     """A buffered binary file. `-` is stdin."""
-    if os.fspath(path) != "-":
-        with open(path, "rb") as file:
-            yield file
-    elif sys.stdin is None:
+    if os.fspath(path) == "-" and sys.stdin is None:
         raise InputError("standard input is closed")
-    else:
-        yield sys.stdin.buffer
+    return sys.stdin.buffer if os.fspath(path) == "-" else open(path, "rb")
 
 
-def _decoder(head: bytes, name: str) -> codecs.IncrementalDecoder:
-    for magic, what in _NOT_TEXT.items():
-        if head.startswith(magic):
-            raise InputError(f"{name} is {what}")
-    encoding = next((e for mark, e in _BYTE_ORDER_MARKS if head.startswith(mark)), None)
-    even, odd = head[0:256:2], head[1:256:2]
-    if encoding is None and odd.count(0) > len(odd) / 2 > even.count(0):
-        encoding = "utf-16-le"
-    if encoding is None and even.count(0) > len(even) / 2 > odd.count(0):
-        encoding = "utf-16-be"
-    if encoding is not None:
-        return codecs.getincrementaldecoder(encoding)("replace")
-    return codecs.getincrementaldecoder("utf-8")("uwb_ranging.windows_1252")
+def decode_lines(file: Any, name: str, max_characters: int = MAX_CHARACTERS) -> Iterator[str]:
+    """A buffered binary file's lines as they come. Each ends in a newline, but the last may not."""
+    head, match = file.peek(4), None
+    if head.startswith(_NOT_TEXT):
+        file.close()
+        raise InputError(f"{name} is a workbook or packed: save the sheet as CSV, or unpack it")
+    if _WIDE_START.match(head):
+        from charset_normalizer import from_bytes
 
-
-def _pieces(file: Any, name: str) -> Iterator[str]:
-    """Decoded text, as soon as it arrives, with every line end as a newline."""
-    data = file.read(len(codecs.BOM_UTF32))
-    data += file.read1(_READ_BYTES)
-    decoder = io.IncrementalNewlineDecoder(_decoder(data, name), translate=True)
-    while data:
-        yield decoder.decode(data)
-        data = file.read1(_READ_BYTES)
-    yield decoder.decode(b"", final=True)
+        # By default it takes a table of numbers for noise.
+        match = from_bytes(head, cp_isolation=_ENCODINGS, threshold=math.inf).best()
+    encoding = match.encoding if match else "utf_8"
+    with io.TextIOWrapper(file, encoding, "uwb_ranging.windows_1252") as text:
+        while line := text.readline(max_characters + 1):
+            if len(line) > max_characters:
+                raise InputError(f"{name} has a line over the limit of {max_characters} characters")
+            yield _INVISIBLE.sub("", line)
 
 
 def read_lines(path: PathLike) -> Iterator[str]:
-    """Lines as they come, in constant memory. Each ends in a newline, but the last may not."""
-    name, rest = display_name(path), ""
-    with open_input(path) as file:
-        for piece in _pieces(file, name):
-            ended, newline, rest = (rest + piece).rpartition("\n")
-            if newline:
-                yield from (line + "\n" for line in _INVISIBLE.sub("", ended).split("\n"))
-            if len(rest) > MAX_LINE_CHARACTERS:
-                raise InputError(
-                    f"{name} has a line over the limit of {MAX_LINE_CHARACTERS} characters; "
-                    "is it text?"
-                )
-    if rest := _INVISIBLE.sub("", rest):
-        yield rest
+    return decode_lines(open_input(path), display_name(path))
 
 
-def decode_text(file: Any, name: str, *, max_characters: int) -> str:
-    """The whole text of a buffered binary file."""
-    pieces, count = [], 0
-    for piece in _pieces(file, name):
-        pieces.append(piece)
-        count += len(piece)
-        if count > max_characters:
+def decode_text(file: Any, name: str, max_characters: int = MAX_CHARACTERS) -> str:
+    text = io.StringIO()
+    for line in decode_lines(file, name, max_characters):
+        if text.tell() + text.write(line) > max_characters:
             raise InputError(f"{name} is over the limit of {max_characters} characters")
-    return _INVISIBLE.sub("", "".join(pieces))
-
-
-def read_text(path: PathLike, *, max_characters: int = 1 << 20) -> str:
-    with open_input(path) as file:
-        return decode_text(file, display_name(path), max_characters=max_characters)
-
-
-def retyped(text: str) -> str:
-    """Undo what word processors and chat windows do to quotes, dashes and spaces."""
-    return text.translate(str.maketrans("“”„‘’−–\xa0\u202f\u3000", '"""\'\'--   '))
-
-
-def _readings(text: str) -> Iterable[str]:
-    yield text
-    if len(text) > MAX_LINE_CHARACTERS:
-        return  # no hand wrote it
-    # One pass finds comments, and the second the commas that they hid.
-    yield (text := _JSON_EXTRAS.sub(lambda match: match[1] or "", text))
-    yield _JSON_EXTRAS.sub(lambda match: match[1] or "", retyped(text))
-
-
-def parse_json(text: str, name: str) -> Any:
-    """JSON, also with the comments, trailing commas and curly quotes of a hand's edits."""
-    cause = ""
-    for reading in _readings(text):
-        try:
-            return json.loads(reading, strict=False)
-        except RecursionError:
-            raise InputError(f"{name} is nested too deeply") from None
-        except ValueError as error:
-            cause = cause or str(error)
-    raise InputError(f"{name} is not valid JSON: {cause if text.strip() else 'it is empty'}")
+    return text.getvalue()

@@ -1,6 +1,6 @@
 """Which ranges of one tag belong to one single fix."""
 
-from ..errors import InputError
+from ..errors import LimitError
 from .measurements import Id, Range
 
 DEFAULT_EPOCH_S = 0.5
@@ -33,7 +33,7 @@ class Epoch:
 
     def add(self, time_s: float, anchor_id: Id, measured: Range | None) -> None:
         if max(len(self.ranges), len(self.tried)) == MAX_RANGES:
-            raise InputError(f"one tag has more than {MAX_RANGES} ranges at time_s {time_s:g}")
+            raise LimitError(f"one tag has more than {MAX_RANGES} ranges at time_s {time_s:g}")
         self._widest_gap_s = max(self._widest_gap_s, abs(time_s - self._last_s))
         self._last_s = time_s
         self.tried.add(anchor_id)

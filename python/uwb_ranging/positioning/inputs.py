@@ -6,9 +6,10 @@ from collections.abc import Iterator
 
 from ..errors import InputError
 from ..io import range_log
+from ..io.header import Field
 from ..io.output import PathLike
-from ..io.table import Field, Row, read_table
-from ..io.text import Warn, display_name, ignore, quoted
+from ..io.table import Row, Table
+from ..io.text import Warn, display_name, ignore, quoted, read_lines
 from .tracker import WINDOW_S
 
 MAX_ANCHORS = 10_000
@@ -33,10 +34,12 @@ _ANCHOR_FIELDS = (
 def read_anchors(path: PathLike, warn: Warn = ignore) -> dict[str, tuple[float, ...]]:
     """Each anchor's (x, y, z), or (x, y) if the table has no z."""
     anchors: dict[str, tuple[float, ...]] = {}
-    table = read_table(path, _ANCHOR_FIELDS, warn=warn)
+    table = Table(read_lines(path), display_name(path), _ANCHOR_FIELDS, warn=warn, read_ahead=True)
     keys: list[str] = []
     for row in table:
         where = f"{table.name}, line {row.line}"
+        if row.problem:
+            raise InputError(f"{where}: {row.problem}")
         if not anchors:
             keys = [f.name for f in _ANCHOR_FIELDS if f.required or row[f.name] is not None]
         if blank := [key for key in keys if row[key] is None]:

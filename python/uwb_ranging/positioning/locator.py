@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, LimitError
 from ..records import PositionRecord
 from . import profile
 from .corridor import Corridor
@@ -198,6 +198,6 @@ class Locator:
         key = None if tag_id is None else checked_id("tag_id", tag_id)
         if key not in self._tags:
             if len(self._tags) == MAX_TAGS:
-                raise InputError(f"there are more than {MAX_TAGS} tags")
+                raise LimitError(f"there are more than {MAX_TAGS} tags")
             self._tags[key] = _Tag(key, self._space, self._height_m)
         return self._tags[key]

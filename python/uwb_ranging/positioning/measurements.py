@@ -75,11 +75,13 @@ def checked_coordinate(name: str, value: Any) -> float:
 
 
 def checked_id(name: str, value: Any) -> Id:
-    if isinstance(value, str | int):
+    if isinstance(value, str):
         return value
-    if isinstance(value, Real) and math.isfinite(value) and value == math.floor(value):
-        return int(float(value))
-    raise InputError(f"{name} must be a whole number or a name, not {value!r:.40}")
+    is_whole = isinstance(value, Real) and value % 1 == 0
+    # A message can carry no larger number.
+    if is_whole and -(2**63) <= int(value) < 2**64:
+        return int(value)
+    raise InputError(f"{name} must be a name or a whole number of 64 bits, not {value!r:.40}")
 
 
 def checked_point(name: str, values: Sequence[Any], default_z_m: float | None) -> Point:

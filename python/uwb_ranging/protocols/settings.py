@@ -71,7 +71,7 @@ class NodeSettings:
             self._check_peers()
         self._check_combinations()
         if isinstance(self.calibration, str | os.PathLike):
-            from ..ranging.calibration.biases import load_calibration  # needs the file readers
+            from ..ranging.calibration.file import load_calibration  # needs the file readers
 
             self.calibration = load_calibration(self.calibration) if self.calibration else None
 

@@ -1,16 +1,16 @@
 """128-bit keys from a file or the environment. No error quotes a key, nor what may be one."""
 
-import codecs
 import hmac
 import os
 import re
 
 from ..errors import InputError
+from ..io.text import decode_text
 
 KEY_OCTETS = 16
 LINK_KEY_VARIABLE = "UWB_RANGING_KEY"
 STS_KEY_VARIABLE = "UWB_RANGING_STS_KEY"
-_MAX_FILE_OCTETS = 4096
+_MAX_FILE_CHARACTERS = 4096
 
 # The key itself, or the name of its file.
 KeySource = bytes | str | os.PathLike[str] | None
@@ -50,10 +50,6 @@ def _read(path: str) -> str:
         raise InputError("a key was given where the name of its file belongs: put it in a file")
     try:
         with open(path, "rb") as file:
-            octets = file.read(_MAX_FILE_OCTETS + 1)
+            return decode_text(file, f"the key file {path}", _MAX_FILE_CHARACTERS)
     except OSError as error:
         raise InputError(f"cannot read the key file {path}: {error.strerror}") from None
-    if len(octets) > _MAX_FILE_OCTETS:
-        raise InputError(f"the key file {path} is too long: it must hold 32 hex digits")
-    is_utf16 = octets.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    return octets.decode("utf-16" if is_utf16 else "utf-8-sig", "replace").replace("\r", "\n")

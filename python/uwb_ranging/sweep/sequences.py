@@ -11,9 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
+from pydantic import Field
 
 from .._core import PhyMode
-from ..io.toml import Section
+from ..io.schema import Whole
+from .study import StudyHead
 
 Record = dict[str, Any]
 _Sequence = NDArray[np.int64]
@@ -139,7 +141,10 @@ _STUDIES: dict[str, Callable[[int], Result]] = {
 }
 
 
-def run_sequence_study(kind: str, top: Section) -> Result:
-    code = top.integer("code", 3, minimum=CODES[0], maximum=CODES[-1])
-    top.refuse_unknown_keys()
-    return _STUDIES[kind](code)
+class _SequenceStudy(StudyHead):
+    code: Whole = Field(3, ge=CODES[0], le=CODES[-1])
+
+
+def run_sequence_study(document: dict[str, Any], name: str) -> Result:
+    top = _SequenceStudy.read(document, name)
+    return _STUDIES[top.kind](top.code)

@@ -4,16 +4,18 @@ import dataclasses
 import functools
 import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field, create_model
 
 from .._core import FIRST_PATH_METHODS
 from ..decoding.custom_method import load_method
 from ..errors import InputError
+from ..io.schema import Number, Schema, Text, Whole, chosen, one_of, up_to_version
 from ..io.text import quoted
-from ..io.toml import Section
 from ..protocols import registry
 from ..protocols.settings import MAX_DISTANCE_M, MAX_REPLY_S
 from ..sim.channel.environment import MODEL_NAMES
@@ -29,42 +31,92 @@ KINDS = ("ranging", "autocorrelation", "sfd-sidelobes")
 PANELS = ("rmse", "std", "bias", "median", "p90", "success")
 
 
-def _number(minimum: float, maximum: float) -> Callable[[Section, str], float]:
+class _Span(Schema):
+    first: Number = Field(alias="from")
+    to: Number
+    step: Number
+
+
+def _listed(given: Any) -> list[Any]:
+    """A lone value, a list, or a range `{from, to, step}`."""
+    if not isinstance(given, dict):
+        return given if isinstance(given, list) else [given]
+    first, last, step = dict(_Span.model_validate(given)).values()
+    steps = (last - first) / step if step else -1
+    if not 0 <= steps < MAX_POINTS:
+        raise ValueError(f"needs a step from {first:g} to {last:g} in under {MAX_POINTS} steps")
+    # Rounded, so that a range gives the very numbers that a typed list would.
+    return [round(first + index * step, 9) for index in range(int(steps + 1e-9) + 1)]
+
+
+def _distinct(values: list[Any]) -> list[Any]:
+    if len(set(values)) < len(values):
+        raise ValueError("lists a value twice")
+    return values
+
+
+def _several(kind: Any) -> Any:
+    limits = Field(min_length=1, max_length=MAX_POINTS)
+    return Annotated[list[kind], limits, BeforeValidator(_listed), AfterValidator(_distinct)]
+
+
+def _number(minimum: float, maximum: float) -> Any:
     # Adding zero turns -0.0 into 0.0, which would otherwise seed another run.
-    return lambda values, key: values.number(key, minimum=minimum, maximum=maximum) + 0.0
+    return Annotated[Number, Field(ge=minimum, le=maximum), AfterValidator(lambda x: x + 0.0)]
 
 
-def _method(values: Section, key: str) -> str:
-    text = values.text(key)
-    return text if ":" in text else values.text(key, choices=FIRST_PATH_METHODS)
+def _method(text: str) -> str:
+    return text if ":" in text else chosen(text, FIRST_PATH_METHODS)
 
 
-def _choice(*choices: str) -> Callable[[Section, str], str]:
-    return functools.partial(Section.text, choices=choices)
-
-
-_whole = functools.partial(Section.integer, maximum=10**6)
-_READERS: dict[str, Callable[[Section, str], Any]] = {
+_Setting = Annotated[Whole, Field(le=10**6)]
+_KINDS_OF_SETTINGS: dict[str, Any] = {
     "snr_db": _number(-MAX_SNR_DB, MAX_SNR_DB),
     "distance_m": _number(0, MAX_DISTANCE_M),
-    "preamble": _whole,
-    "channel_model": _choice(*MODEL_NAMES),
-    "protocol": lambda values, key: values.text(key, choices=registry.names("native")),
+    "preamble": _Setting,
+    "channel_model": Annotated[Text, one_of(*MODEL_NAMES)],
+    "protocol": Annotated[Text, AfterValidator(lambda p: chosen(p, registry.names("native")))],
     "clock_offset_ppm": _number(-2 * MAX_CLOCK_PPM, 2 * MAX_CLOCK_PPM),
-    "method": _method,
-    "receiver": _choice("coherent", "noncoherent"),
-    "drift_correction": Section.boolean,
+    "method": Annotated[Text, AfterValidator(_method)],
+    "receiver": Annotated[Text, one_of("coherent", "noncoherent")],
+    "drift_correction": bool,
     "initiator_reply_us": _number(1, MAX_REPLY_S * 1e6),
     "responder_reply_us": _number(1, MAX_REPLY_S * 1e6),
     "loss": _number(0, 1),
-    "channel": _whole,
-    "code": _whole,
-    "prf": _whole,
-    "data_rate": _choice("110k", "850k", "1.7M", "6.8M", "27M"),
-    "sfd": lambda values, key: values.text(key).lower(),
+    "channel": _Setting,
+    "code": _Setting,
+    "prf": _Setting,
+    "data_rate": Annotated[Text, one_of("110k", "850k", "1.7M", "6.8M", "27M")],
+    "sfd": Annotated[Text, AfterValidator(str.lower)],
     "chip_rate_hz": _number(1, math.inf),
     "sample_rate_hz": _number(1, math.inf),
 }
+
+
+class StudyHead(Schema):
+    """What every kind of study has."""
+
+    version: Annotated[Whole, up_to_version(VERSION)] = 1
+    kind: Annotated[Text, one_of(*KINDS)] = KINDS[0]
+
+
+class _AnyStudy(StudyHead, extra="ignore"):
+    pass
+
+
+class _PlotTable(Schema):
+    x: Annotated[Text, one_of(*_KINDS_OF_SETTINGS)] | None = None
+    y: _several(Annotated[Text, one_of(*PANELS)]) = Field(["rmse", "success"])  # type: ignore[valid-type]
+
+
+_SETTINGS: dict[str, Any] = {key: (_several(kind), []) for key, kind in _KINDS_OF_SETTINGS.items()}
+
+
+class _StudyFile(create_model("_Settings", __base__=StudyHead, **_SETTINGS)):  # type: ignore[misc]
+    title: Text = ""
+    trials: Whole = Field(100, ge=1, le=MAX_TRIALS)
+    seed: Whole = 0
+    plot: _PlotTable = _PlotTable()
 
 
 @dataclass(frozen=True)
@@ -90,62 +142,24 @@ class Study:
         return ", ".join(f"{name} = {quoted(getattr(point, name))}" for name in self.varied)
 
 
-def kind_of(top: Section) -> str:
-    top.check_version(VERSION)
-    return top.text("kind", KINDS[0], choices=KINDS)
+def kind_of(document: Mapping[str, Any], name: str) -> str:
+    return _AnyStudy.read(document, name).kind
 
 
-def parse_study(top: Section, folder: Path) -> Study:
+def parse_study(document: Mapping[str, Any], name: str, folder: Path) -> Study:
     """A study of the kind "ranging". The files that it names are relative to `folder`."""
-    given = {name: _values(top, name, read) for name, read in _READERS.items()}
-    settings = {name: values for name, values in given.items() if values}
-    title = top.text("title", "")
-    trials = top.integer("trials", 100, minimum=1, maximum=MAX_TRIALS)
-    seed = top.integer("seed", 0)
-    plot = top.section("plot")
-    plot_x = plot.text("x", _longest(settings), choices=list(_READERS))
-    panels = _values(plot, "y", _choice(*PANELS)) or ["rmse", "success"]
-    top.refuse_unknown_keys()
+    top = _StudyFile.read(document, name)
+    settings = {key: values for key in _KINDS_OF_SETTINGS if (values := getattr(top, key))}
     if (count := math.prod(map(len, settings.values()))) > MAX_POINTS:
-        raise InputError(f"{top.name} has {count} points, over the limit of {MAX_POINTS}")
-    if "x" in plot and plot_x not in settings:
-        raise plot.error("x", f"is {plot_x}, which the file does not give")
-    study = Study(title, trials, seed, settings, {}, plot_x, panels)
-    _check_points(study, top.name)
+        raise InputError(f"{name} has {count} points, over the limit of {MAX_POINTS}")
+    if top.plot.x and top.plot.x not in settings:
+        raise InputError(f"{name}: plot.x is {top.plot.x}, which the file does not give")
+    plot_x = top.plot.x or max(settings, key=lambda key: len(settings[key]), default="snr_db")
+    study = Study(top.title, top.trials, top.seed, settings, {}, plot_x, top.plot.y)
+    _check_points(study, name)
     methods = [name for name in settings.get("method", ()) if name not in FIRST_PATH_METHODS]
     files = {name: _method_file(name, folder) for name in methods}
     return dataclasses.replace(study, method_files=files)
-
-
-def _values(section: Section, key: str, read: Callable[[Section, str], Any]) -> list[Any]:
-    """A lone value, a list, or a range `{from, to, step}`. Empty if the key is absent."""
-    given = section.value(key, None)
-    if given is None:
-        return []
-    if isinstance(given, dict):
-        given = _steps(section.section(key))
-    items = given if isinstance(given, list) else [given]
-    if not 1 <= len(items) <= MAX_POINTS:
-        raise section.error(key, f"must list 1 to {MAX_POINTS} values, not {len(items)}")
-    values = [read(Section({key: item}, section.name, section.where), key) for item in items]
-    if len(set(values)) < len(values):
-        raise section.error(key, "lists a value twice")
-    return values
-
-
-def _steps(span: Section) -> list[float]:
-    first, last, step = span.number("from"), span.number("to"), span.number("step")
-    steps = (last - first) / step if step else -1
-    if not 0 <= steps < MAX_POINTS:
-        raise span.error(
-            "step", f"must lead from {first:g} to {last:g} in under {MAX_POINTS} steps"
-        )
-    # Rounded, so that a range gives the very numbers that a typed list would.
-    return [round(first + index * step, 9) for index in range(int(steps + 1e-9) + 1)]
-
-
-def _longest(settings: Mapping[str, list[Any]]) -> str:
-    return max(settings, key=lambda name: len(settings[name]), default="snr_db")
 
 
 def _check_points(study: Study, name: str) -> None:

@@ -4,13 +4,15 @@ import argparse
 import math
 import re
 
-from ...errors import InputError
+from ...errors import InputError, printable
 from ...io import range_log
+from ...io.header import Field
 from ...io.output import check_output
-from ...io.table import Field, Row
+from ...io.table import Row
 from ...io.text import display_name, quoted
 from ...ranging.calibration.biases import SETUP_KEYS, Bias, delays_of
 from ...ranging.calibration.fit import Calibrator, Fit, describe
+from ..bad_rows import take_rows
 from ..output import PrintedColumn, Printer, print_json, warn
 
 _FIELDS = (
@@ -65,19 +67,21 @@ def _name_devices(row: Row) -> None:
 
 def _read(calibrator: Calibrator, path: str, distance_m: float | None) -> None:
     count = failed = 0
-    for row in range_log.read_ranges(path, _FIELDS, warn=warn, other=calibrator.note_setup):
+
+    def take(row: Row) -> None:
+        nonlocal count, failed
         if not range_log.is_ok(row):
             failed += 1
-            continue
-        try:
-            true_distance_m = row["true_distance_m"] if distance_m is None else distance_m
-            if true_distance_m is None:
-                raise InputError("the true distance is unknown; give --distance")
-            _name_devices(row)
-            calibrator.add(row, true_distance_m)
-        except InputError as error:
-            raise InputError(f"{display_name(path)}, line {row.line}: {error}") from None
+            return
+        true_distance_m = row["true_distance_m"] if distance_m is None else distance_m
+        if true_distance_m is None:
+            raise InputError("the true distance is unknown; give --distance")
+        _name_devices(row)
+        calibrator.add(row, true_distance_m)
         count += 1
+
+    rows = range_log.read_ranges(path, _FIELDS, warn=warn, other=calibrator.note_setup)
+    take_rows(rows, display_name(path), take)
     if not count:
         warn(f"{display_name(path)} holds no successful range")
     elif failed:
@@ -114,5 +118,5 @@ def run(args: argparse.Namespace) -> int:
     elif args.output != "-":
         _print_table(fit)
         saved = f"Written to {args.output}." if args.output else "Give -o FILE to keep it."
-        print(f"From {ranges} ranges, with {outliers} outliers left out. {saved}")
+        print(f"From {ranges} ranges, with {outliers} outliers left out. {printable(saved)}")
     return 0

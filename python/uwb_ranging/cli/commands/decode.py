@@ -12,8 +12,7 @@ from ...errors import InputError
 from ...io.output import is_stream
 from ...io.pcap import open_pcap
 from ...io.recording import open_recording
-from ...io.samples import RAW_FORMATS
-from ...io.sigmf_meta import META
+from ...io.samples import META, RAW_FORMATS
 from ...plots.cir_plot import MAX_PANELS, plot_responses
 from ...plots.plot_file import check_plot
 from ...records import DecodeSummary

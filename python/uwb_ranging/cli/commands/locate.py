@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from ...errors import InputError
+from ...errors import InputError, LimitError
 from ...io.range_log import is_ok
 from ...io.table import Row
 from ...io.text import display_name, quoted
@@ -18,6 +18,7 @@ from ...positioning.epochs import DEFAULT_EPOCH_S
 from ...positioning.locator import Locator, Record
 from ...positioning.measurements import Point, distance_of
 from ...positioning.tracker import SILENCE_S
+from ..bad_rows import take_rows
 from ..output import PrintedColumn, Printer, warn
 
 COLUMNS = (
@@ -31,6 +32,7 @@ COLUMNS = (
     PrintedColumn("remark", "", 0),
 )
 _PAUSE_S = 0.25
+_ROWS_TO_FIND_HEIGHT = 100
 _MAX_KEPT_POSITIONS = 500_000
 _HINTS = {
     "ambiguous": "Anchors in one plane or line leave a mirror image: give --height, or move one.",
@@ -112,7 +114,7 @@ class _Run:
                 position if self._as_json else position | {"remark": _remark(position)}
             )
         if max(len(self.positions), len(self._truths)) > _MAX_KEPT_POSITIONS:
-            raise InputError(f"--plot and --truth have a limit of {_MAX_KEPT_POSITIONS} positions")
+            raise LimitError(f"--plot and --truth have a limit of {_MAX_KEPT_POSITIONS} positions")
 
 
 def _with_pauses(rows: Iterable[Row], on_pause: Callable[[], None]) -> Iterator[Row]:
@@ -194,18 +196,18 @@ def run(args: argparse.Namespace) -> int:
     settings, outline_m = _settings(args)
     keep = args.truth or bool(args.plot)
     rows = inputs.read_ranges(args.file, truth=keep, warn=warn)
-    first = list(itertools.islice(rows, 1))
+    first = []
+    for row in itertools.islice(rows, _ROWS_TO_FIND_HEIGHT):
+        first.append(row)
+        if not row.problem:
+            break
     if settings["height_m"] is None and first:
-        settings["height_m"] = _implied_height_m(settings["anchors"], first[0])
+        settings["height_m"] = _implied_height_m(settings["anchors"], first[-1])
     locator = Locator(track=args.track, **settings)
     work, rows = _Run(locator, args.json, keep), itertools.chain(first, rows)
     if args.file == "-" or not os.path.isfile(args.file):
         rows = _with_pauses(rows, lambda: work.show(locator.drain()))
-    for row in rows:
-        try:
-            work.take(row)
-        except InputError as error:
-            raise InputError(f"{display_name(args.file)}, line {row.line}: {error}") from None
+    take_rows(rows, display_name(args.file), work.take)
     work.show(locator.flush())
     _summarise(work, locator)
     if args.truth and not any("true_x_m" in position for position in work.positions):

@@ -97,7 +97,7 @@ def _simulator(args: argparse.Namespace) -> Callable[..., Record]:
 
 def _run_scenario(args: argparse.Namespace) -> Record:
     from ...positioning import accuracy
-    from ...ranging.calibration.biases import load_calibration
+    from ...ranging.calibration.file import load_calibration
     from ...sim.scenario.file import MAX_DURATION_S, read_scenario
     from ...sim.scenario.run import MAX_KEPT_POSITIONS, run_scenario
     from . import locate

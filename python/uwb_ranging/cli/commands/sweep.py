@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...errors import InputError
+from ...io.documents import read_toml
 from ...io.output import check_output
-from ...io.toml import Section, read_toml
 from ..output import PrintedColumn, Printer, warn
 
 if TYPE_CHECKING:
@@ -50,17 +50,17 @@ def run(args: argparse.Namespace) -> int:
     from ...sweep.study import kind_of, parse_study
 
     top = read_toml(args.file)
-    if (kind := kind_of(top)) == "ranging":
-        return _run_ranging(args, parse_study(top, Path(args.file).parent))
+    if (kind := kind_of(top, args.file)) == "ranging":
+        return _run_ranging(args, parse_study(top, args.file, Path(args.file).parent))
     return _run_sequences(args, kind, top)
 
 
-def _run_sequences(args: argparse.Namespace, kind: str, top: Section) -> int:
+def _run_sequences(args: argparse.Namespace, kind: str, top: Record) -> int:
     from ...plots.plot_file import save_figure
     from ...sweep.folder import write_table
     from ...sweep.sequences import run_sequence_study
 
-    records, figure = run_sequence_study(kind, top)
+    records, figure = run_sequence_study(top, args.file)
     table, plot = (Path(args.output, kind + suffix) for suffix in (".csv", ".png"))
     table.parent.mkdir(parents=True, exist_ok=True)
     check_output(plot, force=args.force)

@@ -8,9 +8,9 @@ from typing import Any
 
 from ...errors import InputError
 from ...io import range_log
-from ...io.table import Field, Row, Table
+from ...io.header import Field
+from ...io.table import Row, Table
 from ...io.text import display_name, identifier, read_lines
-from ...ranging.calibration.biases import load_calibration
 from ...ranging.logs import decaranging
 from ...ranging.logs.timestamps import FINAL, SINGLE_SIDED, LoggedRanges
 from ...records import TwrSummary
@@ -66,7 +66,7 @@ def _rows(path: str) -> Iterable[Row]:
     lines = itertools.chain(head, rest)
     if head and decaranging.is_first_line(head[0]):
         return decaranging.read_exchanges(lines, name)
-    table = Table(lines, name, _FIELDS, warn=warn, lenient=True, read_ahead=os.path.isfile(path))
+    table = Table(lines, name, _FIELDS, warn=warn, read_ahead=os.path.isfile(path))
     if len(absent := set(FINAL) - table.columns) == 1:
         raise InputError(f"{name} has no column named {absent.pop()}, but the other of {FINAL}")
     return table
@@ -94,7 +94,11 @@ def _ranger(args: argparse.Namespace) -> LoggedRanges:
 
 def run(args: argparse.Namespace) -> int:
     ranger = _ranger(args)
-    calibration = None if args.calibration is None else load_calibration(args.calibration)
+    calibration = None
+    if args.calibration is not None:
+        from ...ranging.calibration.file import load_calibration
+
+        calibration = load_calibration(args.calibration)
     printer = Printer(args.json, _COLUMNS)
     rows = ranges = 0
     unreadable = ""

@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from ..._core import PhyMode
-from ...io.sigmf_meta import Metadata
+from ...io.samples import Metadata
 from ..output import warn
 from .phy_options import phy_mode
 

@@ -8,15 +8,12 @@ both ends' biases, so a correction subtracts that sum.
 import json
 import math
 import statistics
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ...errors import InputError
 from ...io.output import PathLike, open_output
-from ...io.table import Field, Table
-from ...io.text import display_name, identifier, parse_json, quoted, read_text
-from ...io.toml import Section
+from ...io.text import identifier, quoted
 from ...timebase import METRES_PER_TICK, SPEED_OF_LIGHT_M_S
 
 VERSION = 1
@@ -30,12 +27,6 @@ SETUP_KEYS = {
 MAX_BIAS_M = 1e9
 UNNAMED = ""  # a device that its log does not name
 
-_TABLE_FIELDS = (
-    Field("device", "text", ("device_id", "id", "name", "anchor_id", "address"), required=True),
-    Field("bias_m"),
-    Field("antenna_delay_s", aliases=("delay_s",)),
-    Field("sigma_m"),
-)
 Pair = tuple[str, str]
 
 
@@ -140,61 +131,3 @@ def delays_of(bias: Bias) -> dict[str, float]:
         "antenna_delay_s": bias.bias_m / SPEED_OF_LIGHT_M_S,
         "antenna_delay_ticks": bias.bias_m / METRES_PER_TICK,
     }
-
-
-def _bias_in(entry: Section) -> Bias:
-    return Bias(
-        entry.number("bias_m", minimum=-MAX_BIAS_M, maximum=MAX_BIAS_M),
-        entry.number("sigma_m", 0.0, minimum=0, maximum=MAX_BIAS_M),
-    )
-
-
-def _once_each(entries: Iterable[tuple[Any, Bias]], name: str) -> dict[Any, Bias]:
-    biases: dict[Any, Bias] = {}
-    for key, bias in entries:
-        if biases.setdefault(key, bias) != bias:
-            raise InputError(f"{name} gives two biases for {quoted(key)}")
-    return biases
-
-
-def _pair_in(entry: Section) -> Pair:
-    names = entry.value("devices")
-    if not isinstance(names, list) or len(names) != 2:
-        raise entry.error("devices", f"must name two devices, not {quoted(names)}")
-    return pair_of(*names)
-
-
-def _from_json(text: str, name: str) -> Calibration:
-    document = parse_json(text, name)
-    top = Section(document if isinstance(document, dict) else {}, name)
-    top.text("format", choices=(FORMAT,))
-    top.check_version(VERSION)
-    devices = ((device_name(e.text("device")), _bias_in(e)) for e in top.sections("devices"))
-    pairs = ((_pair_in(entry), _bias_in(entry)) for entry in top.sections("pairs"))
-    setup = top.section("setup")
-    settings: dict[str, float | str] = {
-        key: setup.text(key) if kind is str else setup.number(key)
-        for key, kind in SETUP_KEYS.items()
-        if key in setup
-    }
-    return Calibration(_once_each(devices, name), _once_each(pairs, name), settings)
-
-
-def _from_table(text: str, name: str) -> Calibration:
-    entries = []
-    for row in Table(text.splitlines(keepends=True), name, _TABLE_FIELDS, read_ahead=True):
-        if row["bias_m"] is None and row["antenna_delay_s"] is not None:
-            row["bias_m"] = row["antenna_delay_s"] * SPEED_OF_LIGHT_M_S
-        entry = Section(row, f"{name}, line {row.line}")
-        entries.append((device_name(entry.text("device")), _bias_in(entry)))
-    return Calibration(_once_each(entries, name))
-
-
-def load_calibration(path: PathLike) -> Calibration:
-    """The file that `calibrate` wrote, or a table of `device` and `bias_m` or `antenna_delay_s`."""
-    text, name = read_text(path), display_name(path)
-    is_json = any(line.lstrip().startswith("{") for line in text.splitlines())
-    calibration = (_from_json if is_json else _from_table)(text, name)
-    if not calibration.devices and not calibration.pairs:
-        raise InputError(f"{name} holds no biases")
-    return calibration

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, LimitError
 from ...io.text import quoted
 from .biases import MAX_BIAS_M, SETUP_KEYS, UNNAMED, Bias, Calibration, Pair, pair_of
 
@@ -102,7 +102,7 @@ class Calibrator:
         if not abs(error_m) <= MAX_BIAS_M:
             raise InputError(f"a range is off by {error_m:g} m, over the limit of {MAX_BIAS_M:g} m")
         if pair not in self._errors_m and len(self._errors_m) == MAX_PAIRS:
-            raise InputError(f"the ranges are over the limit of {MAX_PAIRS} pairs of devices")
+            raise LimitError(f"the ranges are over the limit of {MAX_PAIRS} pairs of devices")
         self._errors_m.setdefault(pair, array("d")).append(error_m)
         self._sigmas_m[pair] = min(abs(record.get("sigma_m") or 0.0), MAX_BIAS_M)
         self.note_setup(record)

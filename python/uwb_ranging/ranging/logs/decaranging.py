@@ -47,9 +47,8 @@ def _events(lines: Iterable[str]) -> Iterator[tuple[int, int | None, MacFrame | 
 
 
 def _new_row(number: int, frame: MacFrame) -> Row:
-    row = Row(tag_id=device_name(frame.source), anchor_id=device_name(frame.destination))
-    row.line = number
-    return row
+    ends = {"tag_id": device_name(frame.source), "anchor_id": device_name(frame.destination)}
+    return Row(number, others=ends)
 
 
 def _is_final_of(poll: MacFrame, final: MacFrame) -> bool:
@@ -68,7 +67,7 @@ def _tag_timestamps(final: MacFrame) -> dict[str, int]:
 
 
 def _exchanges(lines: Iterable[str]) -> Iterator[Row]:
-    poll, row = None, Row()
+    poll, row = None, Row(0)
     for number, ticks, frame in _events(lines):
         if frame is None:
             row.setdefault("resp_tx", ticks)
@@ -80,7 +79,7 @@ def _exchanges(lines: Iterable[str]) -> Iterator[Row]:
         elif frame.payload.startswith(_FINAL) and poll is not None and _is_final_of(poll, frame):
             row.update(_tag_timestamps(frame), final_rx=ticks)
             yield row
-            poll, row = None, Row()
+            poll, row = None, Row(0)
     if poll is not None:
         yield row
 

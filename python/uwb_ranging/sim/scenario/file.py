@@ -1,14 +1,17 @@
 """Reads a scenario from TOML. Every error names the file and the key."""
 
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
 from ..._core import PhyMode
-from ...errors import InputError
+from ...errors import InputError, located
+from ...io.documents import read_toml
 from ...io.output import PathLike
-from ...io.toml import Section, read_toml
+from ...io.schema import OR_ONE, Number, Schema, Text, Whole, one_of, up_to_version
+from ...io.text import display_name
 from ..channel.budget import LIMIT_DBM_PER_MHZ, PathLoss, Radio
 from ..channel.environment import MODEL_NAMES, Environment
 from ..channel.floor_plan import Passage
@@ -25,201 +28,236 @@ MAX_COORDINATE_M = 1e7
 MAX_SPAN_M = 1e5
 MAX_DURATION_S = 1e6
 
-# What a node may set, with its default and limits. [radio] changes the defaults.
-_RADIO_KEYS = {
-    "clock_ppm": (0.0, -100.0, 100.0),
-    "antenna_delay_ns": (0.0, 0.0, 1e4),
-    "power_dbm_per_mhz": (LIMIT_DBM_PER_MHZ, -150.0, 30.0),
-    "antenna_gain_db": (0.0, -60.0, 60.0),
-    "noise_figure_db": (6.0, 0.0, 60.0),
-}
+_Coordinate = Annotated[Number, Field(ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M)]
+_Xy = tuple[_Coordinate, _Coordinate]
+_Xyz = tuple[_Coordinate, _Coordinate, _Coordinate]
+_Setting = Annotated[Whole, Field(le=10**6)] | None
+_Reply = Annotated[Number, Field(ge=1, le=1e7)]
+
+
+class _Phy(Schema):
+    channel: _Setting = None
+    code: _Setting = None
+    prf: _Setting = None
+    preamble: _Setting = None
+    data_rate: Text | None = None
+    sfd: Text | None = None
+    chip_rate_hz: Number | None = None
+    frequency_hz: Number | None = None
+    sample_rate_hz: Number | None = None
+    receiver: Annotated[Text, one_of("coherent", "noncoherent")] = "coherent"
+
+
+class _Radio(Schema):
+    """What a node may set. [radio] changes the defaults."""
+
+    clock_ppm: Number = Field(0.0, ge=-100, le=100)
+    antenna_delay_ns: Number = Field(0.0, ge=0, le=1e4)
+    power_dbm_per_mhz: Number = Field(LIMIT_DBM_PER_MHZ, ge=-150, le=30)
+    antenna_gain_db: Number = Field(0.0, ge=-60, le=60)
+    noise_figure_db: Number = Field(6.0, ge=0, le=60)
+
+
+class _AnchorTable(_Radio):
+    id: Text
+    position_m: _Xyz
+
+
+class _TagTable(_Radio):
+    id: Text
+    position_m: _Xyz | None = None
+    path_m: tuple[_Xyz, ...] = Field((), min_length=2, max_length=MAX_POINTS)
+    speed_m_s: Number | None = Field(None, ge=0, le=100)
+    start_s: Number | None = Field(None, ge=0, le=MAX_DURATION_S)
+
+
+class _Echo(Schema):
+    delay_ns: Number
+    level_db: Number
+
+
+class _Law(Schema):
+    at_1m_db: Number = Field(ge=0, le=200)
+    exponent: Number = Field(ge=0, le=10)
+    shadowing_db: Number = Field(0.0, ge=0, le=30)
+
+
+class _Channel(Schema):
+    model: Annotated[Text, one_of(*MODEL_NAMES)] | None = None
+    loss: Number = Field(0.0, ge=0, le=1)
+    echo: Annotated[list[_Echo], OR_ONE] = Field([])
+    path_loss: _Law | None = None
+
+
+class _Drift(Schema):
+    centre_line_m: tuple[_Xy, ...] = Field(min_length=2, max_length=MAX_POINTS)
+    width_m: Number | None = Field(None, ge=0.5, le=100)
+
+
+class _TunnelTable(_Drift):
+    width_m: Number = Field(ge=0.5, le=100)
+    height_m: Number = Field(ge=0.5, le=100)
+    roughness_m: Number = Field(Tunnel.roughness_m, ge=0, le=1)
+    permittivity: Number = Field(Tunnel.permittivity, ge=1.1, le=100)
+    drift: Annotated[list[_Drift], OR_ONE] = Field([])
+
+
+class _ScheduleTable(Schema):
+    protocol: Annotated[Text, one_of("ds", "sds", "tw")] = "ds"
+    interval_s: Number = Field(1.0, ge=1e-4, le=MAX_DURATION_S)
+    slot_s: Number = Field(0.02, ge=1e-4, le=100)
+    anchors_per_round: Whole = Field(MAX_NODES, ge=1)
+    reply_us: tuple[_Reply, ...] = Field((), min_length=2, max_length=2)
+
+
+class _LocatorTable(Schema):
+    track: bool = False
+    height_m: Number | None = Field(None, ge=-1e4, le=1e4)
+
+
+class _PlanTable(Schema):
+    accuracy_m: Number = Field(1.0, ge=1e-3, le=1e4)
+
+
+class _ScenarioFile(Schema):
+    version: Annotated[Whole, up_to_version(VERSION)] = 1
+    name: Text | None = None
+    duration_s: Number = Field(10.0, ge=1e-3, le=MAX_DURATION_S)
+    seed: Whole = 0
+    outline_m: tuple[_Xy, ...] = Field((), min_length=3, max_length=MAX_POINTS)
+    phy: _Phy = _Phy()
+    radio: _Radio = _Radio()
+    anchor: Annotated[list[_AnchorTable], OR_ONE] = Field(min_length=1)
+    tag: Annotated[list[_TagTable], OR_ONE] = Field([])
+    channel: _Channel = _Channel()
+    tunnel: _TunnelTable | None = None
+    schedule: _ScheduleTable = _ScheduleTable()
+    locator: _LocatorTable = _LocatorTable()
+    plan: _PlanTable = _PlanTable()
 
 
 def read_scenario(path: PathLike) -> Scenario:
-    top = read_toml(path)
-    top.check_version(VERSION)
-    phy, channel, locator = (top.section(key) for key in ("phy", "channel", "locator"))
-    mode, sample_rate_hz = _phy(top, phy)
-    environment = _environment(top, channel, mode)
-    anchors, tags, tag_sections = _nodes(top, environment.tunnel)
-    scenario = Scenario(
-        name=top.text("name", Path(path).stem),
-        mode=mode,
-        sample_rate_hz=sample_rate_hz,
-        receiver=phy.text("receiver", "coherent", choices=("coherent", "noncoherent")),
-        environment=environment,
-        anchors=anchors,
-        tags=tags,
-        schedule=_schedule(top.section("schedule"), len(anchors), tag_sections),
-        duration_s=top.number("duration_s", 10.0, minimum=1e-3, maximum=MAX_DURATION_S),
-        seed=top.integer("seed", 0),
-        loss=channel.number("loss", 0.0, minimum=0, maximum=1),
-        outline_m=_points(top, "outline_m", 2, 3) if "outline_m" in top else (),
-        track=locator.boolean("track", False),
-        height_m=_tag_height_m(locator, environment.tunnel),
-        accuracy_m=top.section("plan").number("accuracy_m", 1.0, minimum=1e-3, maximum=1e4),
-    )
-    top.refuse_unknown_keys()
-    return scenario
-
-
-def _phy(top: Section, phy: Section) -> tuple[PhyMode, float]:
-    settings: dict[str, Any] = {
-        **{k: phy.integer(k, None, maximum=10**6) for k in ("channel", "code", "prf", "preamble")},
-        **{k: phy.text(k, None) for k in ("data_rate", "sfd")},
-        **{k: phy.number(k, None) for k in ("chip_rate_hz", "frequency_hz")},
-    }
-    sample_rate_hz = phy.number("sample_rate_hz", None)
-    try:
-        mode = PhyMode(**{key: value for key, value in settings.items() if value is not None})
-        if sample_rate_hz is None:
-            sample_rate_hz = mode.default_sample_rate_hz
-        mode.check_sample_rate(sample_rate_hz)
-    except ValueError as error:
-        raise top.error("phy", f"is impossible: {error}") from None
-    return mode, sample_rate_hz
-
-
-def _tag_height_m(locator: Section, tunnel: Tunnel | None) -> float | None:
-    floor_m, roof_m = (-1e4, 1e4) if tunnel is None else (0, tunnel.height_m)
-    return locator.number("height_m", None, minimum=floor_m, maximum=roof_m)
-
-
-def _points(section: Section, key: str, size: int, least: int) -> tuple[Any, ...]:
-    points = section.value(key)
-    if not isinstance(points, list) or not least <= len(points) <= MAX_POINTS:
-        raise section.error(key, f"must list {least} to {MAX_POINTS} points of {size} numbers each")
-    numbered = {f"{key}[{number}]": point for number, point in enumerate(points, 1)}
-    rows = Section(numbered, section.name, section.where)
-    return tuple(_point(rows, name, size) for name in numbered)
-
-
-def _point(section: Section, key: str, size: int) -> tuple[Any, ...]:
-    limit = MAX_COORDINATE_M
-    return tuple(section.numbers(key, length=size, minimum=-limit, maximum=limit))
-
-
-def _environment(top: Section, channel: Section, mode: PhyMode) -> Environment:
-    model = channel.text("model", "tunnel" if "tunnel" in top else "awgn", choices=MODEL_NAMES)
-    if (model == "tunnel") != ("tunnel" in top):
-        raise channel.error("model", 'must be "tunnel" if, and only if, there is a [tunnel] table')
-    tunnel = _tunnel(top.section("tunnel")) if model == "tunnel" else None
-    law, path_loss = channel.section("path_loss"), None
-    if "path_loss" in channel:
-        path_loss = PathLoss(
-            law.number("at_1m_db", minimum=0, maximum=200),
-            law.number("exponent", minimum=0, maximum=10),
-            law.number("shadowing_db", 0.0, minimum=0, maximum=30),
-            reference_hz=mode.frequency_hz,
+    top = _ScenarioFile.read(read_toml(path), display_name(path))
+    with located(display_name(path)):
+        mode, sample_rate_hz = _phy(top.phy)
+        environment = _environment(top, mode)
+        nodes = _nodes(top, environment.tunnel)
+        if top.tunnel and not 0 <= (top.locator.height_m or 0) <= top.tunnel.height_m:
+            raise InputError(
+                f"locator.height_m must be from 0 to {top.tunnel.height_m:g}, the roof"
+            )
+        return Scenario(
+            name=Path(path).stem if top.name is None else top.name,
+            mode=mode,
+            sample_rate_hz=sample_rate_hz,
+            receiver=top.phy.receiver,
+            environment=environment,
+            anchors=nodes[: len(top.anchor)],
+            tags=nodes[len(top.anchor) :],
+            schedule=_schedule(top.schedule, len(top.anchor), top.tag),
+            duration_s=top.duration_s,
+            seed=top.seed,
+            loss=top.channel.loss,
+            outline_m=top.outline_m,
+            track=top.locator.track,
+            height_m=top.locator.height_m,
+            accuracy_m=top.plan.accuracy_m,
         )
-        if tunnel is not None and path_loss.shadowing_db:
-            raise law.error("shadowing_db", "must be 0 in a tunnel, where positions fix the link")
-    echoes = tuple(
-        (echo.number("delay_ns") * 1e-9, echo.number("level_db"))
-        for echo in channel.sections("echo")
-    )
+
+
+def _phy(phy: _Phy) -> tuple[PhyMode, float]:
     try:
+        mode = PhyMode(**phy.model_dump(exclude={"sample_rate_hz", "receiver"}, exclude_none=True))
+        rate_hz = mode.default_sample_rate_hz if phy.sample_rate_hz is None else phy.sample_rate_hz
+        mode.check_sample_rate(rate_hz)
+    except ValueError as error:
+        raise InputError(f"phy is impossible: {error}") from None
+    return mode, rate_hz
+
+
+def _environment(top: _ScenarioFile, mode: PhyMode) -> Environment:
+    model, law = top.channel.model or ("tunnel" if top.tunnel else "awgn"), top.channel.path_loss
+    if (model == "tunnel") != bool(top.tunnel):
+        raise InputError('channel.model must be "tunnel" if, and only if, there is a [tunnel]')
+    if top.tunnel and law and law.shadowing_db:
+        raise InputError("channel.path_loss.shadowing_db must be 0: a tunnel's shape fixes a link")
+    tunnel = _tunnel(top.tunnel) if top.tunnel else None
+    path_loss = PathLoss(**dict(law), reference_hz=mode.frequency_hz) if law else None
+    echoes = tuple((echo.delay_ns * 1e-9, echo.level_db) for echo in top.channel.echo)
+    with located("channel.echo is impossible"):
         return Environment(model, echoes, tunnel, path_loss)
-    except InputError as error:
-        raise channel.error("echo", f"is impossible: {error}") from None
 
 
-def _tunnel(section: Section) -> Tunnel:
-    main = _passage(section, section.number("width_m", minimum=0.5, maximum=100))
+def _tunnel(table: _TunnelTable) -> Tunnel:
+    main = _passage("tunnel", table, table.width_m)
     drifts = tuple(
-        _passage(drift, drift.number("width_m", main.width_m, minimum=0.5, maximum=100))
-        for drift in section.sections("drift")
-    )
-    tunnel = Tunnel(
-        main,
-        section.number("height_m", minimum=0.5, maximum=100),
-        section.number("roughness_m", Tunnel.roughness_m, minimum=0, maximum=1),
-        section.number("permittivity", Tunnel.permittivity, minimum=1.1, maximum=100),
-        drifts,
+        _passage(f"tunnel.drift[{number}]", drift, drift.width_m or table.width_m)
+        for number, drift in enumerate(table.drift, 1)
     )
     lengths_m = [np.hypot(*np.diff(p.centre_line_m, axis=0).T) for p in (main, *drifts)]
     rock_m2 = sum(
-        2 * (passage.width_m + tunnel.height_m) * legs_m.sum()
+        2 * (passage.width_m + table.height_m) * legs_m.sum()
         for passage, legs_m in zip((main, *drifts), lengths_m, strict=True)
     )
     if sum(map(len, lengths_m)) > MAX_LEGS or rock_m2 > MAX_ROCK_M2:
         limits = f"{MAX_LEGS} straight legs and {MAX_ROCK_M2:g} square metres of rock"
-        raise section.error("centre_line_m", f"and the drifts exceed the limits of {limits}")
-    return tunnel
+        raise InputError(f"tunnel.centre_line_m and the drifts exceed the limits of {limits}")
+    return Tunnel(main, table.height_m, table.roughness_m, table.permittivity, drifts)
 
 
-def _passage(section: Section, width_m: float) -> Passage:
-    passage = Passage(_points(section, "centre_line_m", 2, 2), width_m)
+def _passage(where: str, table: _Drift, width_m: float) -> Passage:
+    passage = Passage(table.centre_line_m, width_m)
     try:
         passage.legs()
     except InputError as error:
-        raise section.error("centre_line_m", str(error)) from None
+        raise InputError(f"{where}.centre_line_m {error}") from None
     return passage
 
 
-def _nodes(
-    top: Section, tunnel: Tunnel | None
-) -> tuple[tuple[SimulatedNode, ...], tuple[SimulatedNode, ...], list[Section]]:
-    anchors, tags = top.sections("anchor"), top.sections("tag")
-    if not anchors:
-        raise top.error("anchor", "is missing: add an [[anchor]] table for each")
-    if len(anchors) + len(tags) > MAX_NODES:
-        raise top.error("anchor", f"and tag tables exceed the limit of {MAX_NODES} nodes")
-    defaults = _radio_values(top.section("radio"), {k: v[0] for k, v in _RADIO_KEYS.items()})
+def _nodes(top: _ScenarioFile, tunnel: Tunnel | None) -> tuple[SimulatedNode, ...]:
+    if len(top.anchor) + len(top.tag) > MAX_NODES:
+        raise InputError(f"anchor and tag tables exceed the limit of {MAX_NODES} nodes")
     nodes: list[SimulatedNode] = []
-    for section in (*anchors, *tags):
-        key = "path_m" if section in tags and "path_m" in section else "position_m"
-        node = _node(section, key, defaults)
-        if not node.id:
-            raise section.error("id", "is empty")
-        if any(node.id == other.id for other in nodes):
-            raise section.error("id", f"{node.id!r} is already another node's")
-        nodes.append(node)
-        if np.abs(np.subtract(node.path_m, nodes[0].path_m[0])).max() > MAX_SPAN_M:
-            raise section.error(key, f"is more than {MAX_SPAN_M:g} m from the first anchor")
-        if tunnel is not None and not tunnel.holds(node.path_m):
-            raise section.error(key, "is not wholly inside the tunnel")
-    return tuple(nodes[: len(anchors)]), tuple(nodes[len(anchors) :]), tags
+    for kind in ("anchor", "tag"):
+        for number, table in enumerate(getattr(top, kind), 1):
+            where, node = f"{kind}[{number}]", _node(f"{kind}[{number}]", table, top.radio)
+            place = f"{where}.{'position_m' if table.position_m else 'path_m'}"
+            if not node.id:
+                raise InputError(f"{where}.id is empty")
+            if any(node.id == other.id for other in nodes):
+                raise InputError(f"{where}.id {node.id!r} is already another node's")
+            nodes.append(node)
+            if np.abs(np.subtract(node.path_m, nodes[0].path_m[0])).max() > MAX_SPAN_M:
+                raise InputError(f"{place} is more than {MAX_SPAN_M:g} m from the first anchor")
+            if tunnel is not None and not tunnel.holds(node.path_m):
+                raise InputError(f"{place} is not wholly inside the tunnel")
+    return tuple(nodes)
 
 
-def _radio_values(section: Section, defaults: dict[str, float]) -> dict[str, float]:
-    return {
-        key: section.number(key, defaults[key], minimum=least, maximum=most)
-        for key, (_, least, most) in _RADIO_KEYS.items()
-    }
+def _node(where: str, table: Any, defaults: _Radio) -> SimulatedNode:
+    path_m, speed_m_s = getattr(table, "path_m", ()), getattr(table, "speed_m_s", None)
+    if bool(path_m) == bool(table.position_m):
+        raise InputError(f"{where} needs either position_m or path_m")
+    if bool(path_m) == (speed_m_s is None):
+        raise InputError(f"{where}.speed_m_s {'is missing' if path_m else 'needs a path_m'}")
+    values = dict(defaults) | table.model_dump(include=set(dict(defaults)), exclude_unset=True)
+    clock_ppm, delay_s = values.pop("clock_ppm"), values.pop("antenna_delay_ns") * 1e-9
+    path_m = path_m or (table.position_m,)
+    return SimulatedNode(table.id, path_m, speed_m_s or 0.0, clock_ppm, delay_s, Radio(**values))
 
 
-def _node(section: Section, place_key: str, defaults: dict[str, float]) -> SimulatedNode:
-    if place_key == "position_m":
-        path_m, speed_m_s = (_point(section, place_key, 3),), 0.0
-    elif "position_m" in section:
-        raise section.error("position_m", "and path_m exclude each other")
-    else:
-        path_m = _points(section, place_key, 3, 2)
-        speed_m_s = section.number("speed_m_s", minimum=0, maximum=100)
-    values = _radio_values(section, defaults)
-    clock_ppm, delay_ns = values.pop("clock_ppm"), values.pop("antenna_delay_ns")
-    return SimulatedNode(
-        section.text("id"), path_m, speed_m_s, clock_ppm, delay_ns * 1e-9, Radio(**values)
-    )
-
-
-def _schedule(section: Section, anchor_count: int, tags: list[Section]) -> SlotPlan:
-    reply_us = section.numbers("reply_us", None, length=2, minimum=1, maximum=1e7)
-    per_round = section.integer("anchors_per_round", anchor_count, minimum=1)
-    per_round = min(per_round, anchor_count)
-    slot_s = section.number("slot_s", 0.02, minimum=1e-4, maximum=100)
-    interval_s = section.number("interval_s", 1.0, minimum=1e-4, maximum=MAX_DURATION_S)
-    if interval_s < per_round * slot_s * (1 - 1e-9):
-        raise section.error("interval_s", f"is shorter than a round, {per_round * slot_s:g} s")
+def _schedule(table: _ScheduleTable, anchor_count: int, tags: list[_TagTable]) -> SlotPlan:
+    per_round, reply_us = min(table.anchors_per_round, anchor_count), table.reply_us
+    if table.interval_s < (round_s := per_round * table.slot_s) * (1 - 1e-9):
+        raise InputError(f"schedule.interval_s is shorter than a round, {round_s:g} s")
     return SlotPlan(
-        protocol=section.text("protocol", "ds", choices=("ds", "sds", "tw")),
-        interval_s=interval_s,
-        slot_s=slot_s,
+        protocol=table.protocol,
+        interval_s=table.interval_s,
+        slot_s=table.slot_s,
         anchors_per_round=per_round,
         # Unless they say otherwise, the tags share the interval evenly.
         starts_s=tuple(
-            tag.number("start_s", index * interval_s / len(tags), minimum=0, maximum=MAX_DURATION_S)
+            index * table.interval_s / len(tags) if tag.start_s is None else tag.start_s
             for index, tag in enumerate(tags)
         ),
         reply_s=(reply_us[0] * 1e-6, reply_us[1] * 1e-6) if reply_us else None,
