@@ -57,7 +57,11 @@ def _metadata(writer: RecordingWriter, mode: PhyMode, datatype: str, rate_hz: fl
         "core:recorder": f"gr-uwb-ranging {__version__}",
         "core:extensions": [{"name": "uwb_ranging", "version": "1.0.0", "optional": True}],
         "uwb_ranging:version": samples.VERSION,
-        "uwb_ranging:mode": {key: getattr(mode, key) for key in samples.MODE_SETTINGS},
+        "uwb_ranging:mode": {
+            field.name: getattr(mode, field.name)
+            for field in samples.RECORDED_FIELDS
+            if field.is_always_written or getattr(mode, field.name) != field.default
+        },
     }
     captures = [
         {"core:sample_start": at, "core:global_index": n, "core:frequency": mode.frequency_hz}

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core import MODE_FIELDS
 from ..errors import InputError
 from .output import PathLike
 from .text import quoted
@@ -17,10 +18,7 @@ ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.bz2", ".sigmf.zip")
 MAX_CAPTURES = 100_000
 # The `uwb_ranging` extension: its version, and the settings of PhyMode that it records.
 VERSION = 1
-MODE_SETTINGS: dict[str, Any] = {
-    **dict.fromkeys(("channel", "code", "prf", "preamble", "sp"), int),
-    **{"data_rate": str, "sfd": str, "fast_phr": bool, "chip_rate_hz": float},
-}
+RECORDED_FIELDS = [f for f in MODE_FIELDS if f.name != "frequency_hz"]  # that is core:frequency
 # Raw formats, by their names in UHD, and their names in SigMF.
 RAW_FORMATS = {"cf32": "cf32_le", "sc16": "ci16_le", "sc8": "ci8"}
 _SUFFIXES = {".sc16": "sc16", ".cs16": "sc16", ".ci16": "sc16", ".sc8": "sc8", ".cs8": "sc8"}

@@ -11,14 +11,14 @@ from pydantic import Field, create_model
 
 from ..errors import InputError, located
 from .documents import parse_document
-from .samples import MAX_CAPTURES, MODE_SETTINGS, VERSION, Extent, Metadata, SampleType, Stretch
+from .samples import MAX_CAPTURES, RECORDED_FIELDS, VERSION, Extent, Metadata, SampleType, Stretch
 from .schema import OR_ONE, Number, Schema, Text, Whole, up_to_version
 from .text import Warn, decode_text, quoted
 
 MAX_CHARACTERS = 1 << 24
 _LEAST_GAP_S = Fraction(1, 10**6)
 _TYPES = {int: Whole, float: Number, str: Text, bool: bool}
-_MODE_FIELDS: dict[str, Any] = {key: (_TYPES[kind], None) for key, kind in MODE_SETTINGS.items()}
+_MODE_FIELDS: dict[str, Any] = {field.name: (_TYPES[field.type], None) for field in RECORDED_FIELDS}
 _Mode: Any = create_model(
     "_Mode", __base__=Schema, __cls_kwargs__={"extra": "ignore"}, **_MODE_FIELDS
 )
