@@ -239,6 +239,7 @@ def test_force_starts_afresh_and_no_range_is_status_1(finished):
         ("snr_db = {from = 0, to = 5, step = 1e-300}", "snr_db needs a step"),
         ("snr_db = {from = 0, to = 99, step = 1}\nloss = {from = 0, to = 1, step = 0.01}", "10100"),
         ("trials = 1e9", "trials must be at most"),
+        ("trials = 0", "trials must be at least 1"),
         ("version = 2", "reads up to 1"),
         ("protocol = 'xx'", "tw, sds, ds"),
         ("preamble = [64, 65]", "preamble = 65"),

@@ -81,7 +81,9 @@ def test_a_bad_log_is_refused_with_its_cause(tmp_path, content, cause):
         read(tmp_path / "log")
 
 
-@pytest.mark.parametrize("first", [LINES.splitlines()[0], "time_s,range_m\r\n0.5,3.25\r"])
+@pytest.mark.parametrize(
+    "first", [LINES.splitlines()[0], "time_s,range_m\r\n0.5,3.25\r", "anchor,range_m\n#1,3.25"]
+)
 @pytest.mark.timeout(10)
 def test_a_pipe_gives_each_row_before_the_next_is_written(first):
     reader, writer = os.pipe()

@@ -76,6 +76,10 @@ def is_numeric(cell: str) -> bool:
     return re.match(r"\(?[-+]?[.,]?\d", tidy(cell)) is not None
 
 
+def is_text(cell: str) -> bool:
+    return not is_numeric(cell) and not is_missing(cell)
+
+
 def unit_size(spelling: str, base: str) -> float:
     found_base, size = UNITS.get(spelling.casefold(), (None, 0.0))
     if found_base != base:
@@ -131,10 +135,10 @@ class NumberStyle:
 
     def integer(self, cell: str, unit: str = "") -> int | None:
         """An exact whole number, also when it is written as a float or as 0x1F."""
+        if exact := re.fullmatch(r"\d{1,40}|(0x)[0-9a-f]{1,32}", cell, re.I):
+            return int(cell, 16 if exact[1] else 10)
         if is_missing(cell):
             return None
-        if exact := re.fullmatch(r"(0x)[0-9a-f]{1,32}|\d{1,40}", tidy(cell), re.I):
-            return int(exact[0], 16 if exact[1] else 10)
         value = Decimal(self._split(cell, unit, 1.0)[0])
         if value != value.to_integral_value():
             raise InputError(f"{quoted(cell)} is not a whole number")

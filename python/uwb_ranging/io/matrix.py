@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError, located
-from .cells import NumberStyle, is_missing, is_numeric, tidy
+from .cells import NumberStyle, is_numeric, is_text, tidy
 from .table import COMMENT, MAX_LINES_BEFORE_HEADER, SEPARATORS, SUMMARY, is_blank, split
 from .text import Warn, quoted
 
@@ -34,10 +34,6 @@ def _is_comment(line: str) -> bool:
     return bool(COMMENT.match(line)) and not _NUMBERED.match(line)
 
 
-def _is_text(cell: str) -> bool:
-    return not is_numeric(cell) and not is_missing(cell)
-
-
 def _value(cell: str, style: NumberStyle) -> float | complex:
     if cell.rstrip(")").endswith(("i", "j")):
         with contextlib.suppress(ValueError):
@@ -53,7 +49,7 @@ def read_matrix(text: Iterable[str], name: str, warn: Warn) -> tuple[Sequence[st
     above = ""
     for first in itertools.islice(lines, MAX_LINES_BEFORE_HEADER):
         cells = _cells(line := first[1], separator := _separator(line))
-        if sum(map(is_numeric, cells)) > sum(map(_is_text, cells)) and not _is_comment(line):
+        if sum(map(is_numeric, cells)) > sum(map(is_text, cells)) and not _is_comment(line):
             break
         if any(map(str.isalpha, line)):
             above = line
@@ -64,7 +60,7 @@ def read_matrix(text: Iterable[str], name: str, warn: Warn) -> tuple[Sequence[st
     rows = [row for _, line in ahead if len(row := _cells(line, separator)) == width]
     # Under titles, one bad cell makes no column of text. Without, the first row may be the titles.
     is_kept = [
-        not _is_text(top) or (len(titles) == width and len(rest) > 1 and all(map(is_numeric, rest)))
+        not is_text(top) or (len(titles) == width and len(rest) > 1 and all(map(is_numeric, rest)))
         for top, *rest in zip(*rows, strict=True)
     ]
     style, values = NumberStyle(separator), list[float | complex]()
@@ -73,7 +69,7 @@ def read_matrix(text: Iterable[str], name: str, warn: Warn) -> tuple[Sequence[st
         with located(f"{name}, line {number}"):
             cells = _cells(line, separator)
             is_summary = not all(cells) and SUMMARY.fullmatch(cells[0])
-            if _is_text(cells[0]) and (is_kept[0] or len(cells) != width or is_summary):
+            if is_text(cells[0]) and (is_kept[0] or len(cells) != width or is_summary):
                 if not _is_comment(line):
                     warn(f"{name}, line {number}: skipped {quoted(line.strip())}, no data")
             elif len(cells) != width:

@@ -24,10 +24,6 @@ def is_stream(path: PathLike) -> bool:
     return stat.S_ISFIFO(mode) or stat.S_ISCHR(mode)
 
 
-def _exists_already(path: PathLike) -> InputError:
-    return InputError(f"{path} exists already; give --force to replace it")
-
-
 def check_output(path: PathLike, *, force: bool) -> None:
     """Refuse now what `open_output` would refuse, before long work is spent on the content."""
     if is_stream(path):
@@ -36,7 +32,7 @@ def check_output(path: PathLike, *, force: bool) -> None:
     if target.is_dir() or os.fspath(path).endswith(os.sep):
         raise InputError(f"{os.fspath(path)!r} is a folder; name a file")
     if target.exists() and not force:
-        raise _exists_already(path)
+        raise InputError(f"{path} exists already; give --force to replace it")
     if not target.parent.is_dir():
         raise InputError(f"{path}: the folder {target.parent} does not exist")
     if not os.access(target.parent, os.W_OK | os.X_OK):
@@ -49,8 +45,7 @@ def _publish(draft: Path, target: Path, force: bool) -> None:
             os.link(draft, target)  # unlike a rename, this fails if the name was taken meanwhile
             return
         except OSError:  # or the file system has no links
-            if target.exists():
-                raise _exists_already(target) from None
+            check_output(target, force=False)
     os.replace(draft, target)
 
 

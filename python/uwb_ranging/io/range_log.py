@@ -142,7 +142,6 @@ class RangeLog:
         self._path = os.fspath(path)
         self._is_table = self._path.lower().endswith(".csv")
         self._is_stream = is_stream(path)
-        self._size = 0
         if self._path == "-":
             self._file = io.FileIO(sys.stdout.fileno(), "w", closefd=False)
         else:
@@ -172,7 +171,6 @@ class RangeLog:
         except OSError as error:
             if not self._is_stream:
                 with contextlib.suppress(OSError):
-                    self._file.truncate(self._file.seek(self._size))
+                    self._file.truncate(self._file.seek(len(rest) - len(data), os.SEEK_CUR))
             error.filename = self._path
             raise
-        self._size += len(data)

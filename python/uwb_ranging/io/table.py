@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Self
 
 from ..errors import InputError, located
-from .cells import UNITS, NumberStyle, is_missing, is_numeric, tidy
+from .cells import UNITS, NumberStyle, is_missing, is_numeric, is_text, tidy
 from .header import Column, Field, Names
 from .text import Warn, identifier, ignore, quoted
 
@@ -79,7 +79,7 @@ def split(line: str, separator: str, following: Iterable[str] = ()) -> list[str]
     try:
         return [cell.strip() for cell in next(rows)]
     except csv.Error as error:
-        raise InputError(str(error)) from None
+        raise InputError(f"{quoted(line)} is no row of a table: {error}") from None
 
 
 class Table:
@@ -97,7 +97,6 @@ class Table:
         self.name, self._names = name, Names(fields)
         self._warn, self._read_ahead = warn, read_ahead
         self._skipped = 0
-        self._led_by_number = False  # the last row of data
         self._lines = self._find_header(enumerate(lines, 1))
 
     def __iter__(self) -> Iterator[Row]:
@@ -108,11 +107,11 @@ class Table:
             if not COMMENT.match(line) or 0 in self._text:
                 style.learn(cell for at, cell in enumerate(cells) if at not in self._text)
         for number, line, cells in itertools.chain(ahead, rows):
-            if not self._is_data(number, line, cells):
+            if not self._is_data(line, cells):
+                self._pass_over(number, line, cells)
                 continue
             if self._separator != "," and "," in line and not self._read_ahead:
                 style.learn(cell for at, cell in enumerate(cells) if at not in self._text)
-            self._led_by_number = line[0].isdigit()
             row, width = Row(number, self._names.fields), len(self._titles)
             if any(cells[width:]) or (self._separator == " " and len(cells) != width):
                 hint = " (decimal commas need another separator)" if self._separator == "," else ""
@@ -126,10 +125,9 @@ class Table:
     def _cells(self, number: int, line: str) -> list[str]:
         def following() -> Iterator[str]:
             yield from (more for _, more in itertools.islice(self._lines, _MAX_LINES_IN_CELL))
-            raise InputError("a quote is never closed")
+            raise InputError(f"{self.name}, line {number}: a quote is never closed")
 
-        with located(f"{self.name}, line {number}"):
-            return split(line, self._separator, () if COMMENT.match(line) else following())
+        return split(line, self._separator, () if COMMENT.match(line) else following())
 
     def _adopt(self, number: int, separator: str, titles: list[str]) -> None:
         with located(f"{self.name}, line {number}"):
@@ -148,18 +146,15 @@ class Table:
             text = line[:MAX_HEADER_CHARACTERS].lstrip("#% ")
             separator = max(SEPARATORS, key=lambda s: len(self._names.found_in(split(text, s))))
             found = self._names.found_in(titles := split(text, separator))
-            if (
-                found
-                and found >= self._names.required
-                and (below is None or len(found) > len(best))
-            ):
+            if found >= self._names.required and (below is None or len(found) > len(best)):
                 # In a table of one column, a comma is a decimal mark.
                 self._adopt(number, separator if len(titles) > 1 else ";", titles)
                 below, best = [], found
             elif below is not None:
                 below.append((number, line))
-                cells = split(text, self._separator) if not COMMENT.match(line) else []
-                if len(cells) >= len(self._titles) and self._has_numbers(cells):
+                cells = split(line, self._separator)
+                is_wide = len(cells) >= len(self._titles)
+                if is_wide and self._has_numbers(cells) and self._is_data(line, cells):
                     break
             elif len(found) > len(best) or not closest:
                 best, closest = found, line.strip()
@@ -175,48 +170,42 @@ class Table:
     def _has_numbers(self, cells: list[str]) -> bool:
         return any(at < len(cells) and is_numeric(cells[at]) for at in self._numeric)
 
-    def _is_data(self, number: int, line: str, cells: list[str]) -> bool:
-        """Deals with the rows that are not data: comments, summaries, headers, units and notes."""
+    def _is_data(self, line: str, cells: list[str]) -> bool:
         is_short = len(cells) < len(self._titles)
         if cells[0][:1].isdigit() and not is_short:
             return True
         is_full = not is_short and all(itertools.compress(cells, self._titles))
-        at, label = next(((at, cell) for at, cell in enumerate(cells) if cell), (0, ""))
         if COMMENT.match(line):
             return self._has_numbers(cells) and (is_full or (0 in self._text and not is_short))
-        word = None if is_full else SUMMARY.search(label)
-        if self._has_numbers(cells):
-            if at in self._numeric or (at == 0 and at not in self._text and self._led_by_number):
-                if not word and (not is_short or is_numeric(label) or is_missing(label)):
-                    return True
-            elif not word or not (is_short or (word[0] == label and not word["also_a_name"])):
-                return True
-        elif (found := self._names.found_in(cells)) and found >= self._names.required:
+        if not self._has_numbers(cells):  # an exchange that failed, or a note in one cell
+            is_note = is_short or sum(map(bool, cells)) < 2
+            return not is_note and all(is_missing(cells[at]) for at in self._numeric)
+        at, label = next((at, cell) for at, cell in enumerate(cells) if cell)
+        if is_full or not (word := SUMMARY.search(label)):
+            return not (is_short and at in self._numeric and is_text(label))
+        # A device may be called Max or Mean Street, and a note may speak of a maximum.
+        if at in self._text:
+            return not is_short and (word[0] != label or bool(word["also_a_name"]))
+        is_note = not is_short and at not in self._numeric and word[0] != label
+        return is_note and all(cells[column.position] for column in self._columns)
+
+    def _pass_over(self, number: int, line: str, cells: list[str]) -> None:
+        """Deals with a row that is no data: a comment, a header, units, a summary or a note."""
+        if COMMENT.match(line):
+            return
+        words = (tidy(cell).strip("()[] ").casefold() for cell in cells)
+        units = {at: word for at, word in enumerate(words) if word in UNITS}
+        at, label = next(((at, cell) for at, cell in enumerate(cells) if cell), (0, ""))
+        if self._names.found_in(cells) >= self._names.required:
             self._adopt(number, self._separator, cells)  # files were joined
-            return False
-        elif self._take_units(number, cells):
-            return False
-        elif (
-            not is_short
-            and any(cells[at + 1 :])
-            and all(is_missing(cells[n]) for n in self._numeric)
-        ):
-            return True
-        # A summary's label in a column of names may have been a device's.
-        if (not word or at in self._text) and self._skipped < _MAX_WARNINGS:
+        elif units.keys() & self._numeric and not any(map(is_numeric, cells)):
+            with located(f"{self.name}, line {number}"):
+                self._columns = [
+                    column.in_unit(units.get(column.position, "")) if column.unit else column
+                    for column in self._columns
+                ]
+        # In a column of names, a summary's label may have been a device's.
+        elif (at in self._text or not SUMMARY.search(label)) and self._skipped < _MAX_WARNINGS:
             self._skipped += 1
             more = "; further ones go unreported" if self._skipped == _MAX_WARNINGS else ""
             self._warn(f"{self.name}, line {number}: skipped {quoted(line.strip())}, no data{more}")
-        return False
-
-    def _take_units(self, number: int, cells: list[str]) -> bool:
-        words = (tidy(cell).strip("()[] ").casefold() for cell in cells)
-        units = {at: word for at, word in enumerate(words) if word in UNITS}
-        if not units.keys() & self._numeric or any(map(is_numeric, cells)):
-            return False
-        with located(f"{self.name}, line {number}"):
-            self._columns = [
-                column.in_unit(units.get(column.position, "")) if column.unit else column
-                for column in self._columns
-            ]
-        return True
