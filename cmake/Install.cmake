@@ -12,7 +12,7 @@ install(DIRECTORY grc/ DESTINATION "${SHARE_DIR}/gnuradio/grc/blocks" FILES_MATC
 install(DIRECTORY apps/ DESTINATION "${SHARE_DIR}/gnuradio/examples/uwb_ranging"
         USE_SOURCE_PERMISSIONS PATTERN __pycache__ EXCLUDE REGEX "/apps/uwb-ranging$" EXCLUDE)
 install(DIRECTORY docs DESTINATION "${SHARE_DIR}/doc/${PROJECT_NAME}")
-install(FILES README.md LICENSE DESTINATION "${SHARE_DIR}/doc/${PROJECT_NAME}")
+install(FILES README.md CONTRIBUTING.md LICENSE DESTINATION "${SHARE_DIR}/doc/${PROJECT_NAME}")
 install(FILES MANIFEST.yml DESTINATION "${SHARE_DIR}/gnuradio/manifests/uwb_ranging"
         RENAME MANIFEST-${PROJECT_VERSION}.yml)
 

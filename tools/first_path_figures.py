@@ -1,4 +1,4 @@
-"""Measures the figures in docs/first-path.md."""
+"""Measures the figures in docs/results/first-path.md."""
 
 import time
 

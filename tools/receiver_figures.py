@@ -1,4 +1,4 @@
-"""Prints the figures of docs/receiver.md."""
+"""Prints the figures of docs/results/receiver.md."""
 
 import numpy as np
 import refit

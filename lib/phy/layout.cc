@@ -29,7 +29,7 @@ std::vector<BurstSlot> burst_slots(const PhyMode& mode, int symbols)
         const int chips = (k < phr_symbols ? mode.phr_rate() : mode.data_rate()).chips_per_burst;
         const float* signs = scrambler + pulses % scrambler_period;
         // A burst shorter than the hop field reads ahead into the next one's bits. Implementations
-        // differ on this; see docs/evidence.md.
+        // differ on this; see docs/results/evidence.md.
         int hop = 0;
         for (int bit = 0; (4 << bit) < bursts; ++bit)
             hop |= (signs[bit] < 0) << bit;

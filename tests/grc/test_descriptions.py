@@ -39,7 +39,7 @@ def test_a_block_is_in_the_tree_and_documented(name):
     description = platform().blocks[PREFIX + name]
     assert description.category[0] == "UWB Ranging"
     assert len(description.documentation[""]) > 100
-    assert f"`{name}`" in (ROOT / "docs" / "blocks.md").read_text()
+    assert f"`{name}`" in (ROOT / "docs/reference/blocks.md").read_text()
 
 
 @pytest.mark.parametrize("name", BLOCKS)

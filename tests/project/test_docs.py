@@ -1,4 +1,4 @@
-"""The manual's Python examples run, and its links lead somewhere.
+"""The manual's Python examples run, its links lead somewhere, and so do the source's.
 
 A page's blocks run in order in one process, in an empty folder that has the checkout's `apps`. A
 block that cannot run by itself opens with "```python fragment", and is only compiled.
@@ -14,8 +14,13 @@ from support import ROOT
 
 BLOCK = re.compile(r"^( *)```py(?:thon)?\b(.*)\n((?:.*\n)*?)\1```$", re.MULTILINE)
 FENCED = re.compile(r"```.*?```", re.DOTALL)
-MANUAL = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+MANUAL = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PAGES = [page for page in MANUAL if BLOCK.search(page.read_text())]
+SOURCE = ["apps", "cmake", "grc", "include", "lib", "python", "scripts", "tests", "tools", ".ci"]
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def program_of(text):
@@ -36,14 +41,14 @@ def run_examples(text, folder):
     return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=120)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_examples_run(page, tmp_path):
     done = run_examples(page.read_text(), tmp_path)
     assert done.returncode == 0, done.stderr
 
 
 def test_a_broken_example_is_seen_at_its_line(tmp_path):
-    assert ROOT / "docs" / "api.md" in PAGES
+    assert ROOT / "docs/guide/python.md" in PAGES
     page = "```python\na = 0\n```\n```python fragment\nunknown\n```\n  ```python\n  1 / a\n  ```\n"
     done = run_examples(page, tmp_path)
     assert "line 8" in done.stderr and "ZeroDivisionError" in done.stderr
@@ -70,7 +75,7 @@ def broken_links(page):
     ]
 
 
-@pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", MANUAL, ids=name_of)
 def test_links_lead_somewhere(page):
     assert broken_links(page) == []
 
@@ -85,3 +90,28 @@ def test_every_page_and_image_is_linked_to():
     linked = {target for page in MANUAL for target, _ in links_of(page)}
     files = {path.resolve() for path in (ROOT / "docs").rglob("*.*")}
     assert files - linked == set()
+
+
+def test_the_readme_lists_every_page():
+    listed = {target for target, _ in links_of(ROOT / "README.md")}
+    assert [name_of(page) for page in MANUAL[1:] if page not in listed] == []
+
+
+def test_the_pages_that_the_source_names_exist():
+    files = [file for folder in SOURCE for file in (ROOT / folder).rglob("*") if file.is_file()]
+    named = {
+        (name_of(file), page)
+        for file in [*files, *ROOT.glob("*.*")]
+        if file.is_file() and not re.search("/release_|__pycache__", name_of(file))
+        for page in re.findall(r"\bdocs/[\w/-]+\.md", file.read_text(errors="replace"))
+    }
+    assert len(named) > 10
+    assert [(file, page) for file, page in named if not (ROOT / page).exists()] == []
+
+
+@pytest.mark.parametrize("page", MANUAL, ids=name_of)
+def test_the_source_that_a_page_names_exists(page):
+    text = page.read_text().replace("tools/run ", "tools/")
+    paths = re.findall(r"\b(?:apps|cmake|grc|include|lib|scripts|tests|tools)/[\w./-]*\w", text)
+    invented = re.compile("snr_gate|SCRIPT|lib/python3|grc/blocks")
+    assert [path for path in paths if not (invented.search(path) or (ROOT / path).exists())] == []

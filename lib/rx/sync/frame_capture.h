@@ -6,7 +6,7 @@
 
 namespace uwb {
 
-// What the detector hands on. docs/messages.md describes the fields.
+// What the detector hands on. docs/reference/messages.md describes the fields.
 struct DetectedFrame {
     const char* status;
     PhyMode mode;

@@ -1,4 +1,4 @@
-"""The benchmark's cases. docs/performance.md gives the method."""
+"""The benchmark's cases. docs/results/speed.md gives the method."""
 
 import functools
 import statistics

@@ -25,7 +25,7 @@ class frame_stage(gr.basic_block):
         drain_before_finishing(self)
 
     def process(self, frame: dict[str, Any]) -> None:
-        """Edit the frame's keys, which docs/messages.md lists. Its arrays are read-only."""
+        """Edit the frame's keys (docs/reference/messages.md). Its arrays are read-only."""
         raise NotImplementedError
 
     def dropped(self) -> int:

@@ -18,6 +18,7 @@ from typing import Any
 
 from .. import __version__
 from ..errors import printable
+from .examples import add_examples
 
 COMMANDS = {
     "simulate": "range between simulated radios",
@@ -55,6 +56,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
         epilog="grc [FILE] and grcc ARGS start GNU Radio's own tools with these blocks present.",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    add_examples(parser, "")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         # Abbreviations would stop working whenever a release adds an option.
@@ -64,6 +66,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
             module.add_arguments(command)
             command.add_argument("--json", action="store_true", help="print JSON Lines")
             command.set_defaults(run=module.run)
+            add_examples(command, name)
     return parser.parse_args(_with_signed_values(argv))
 
 

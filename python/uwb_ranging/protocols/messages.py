@@ -1,4 +1,4 @@
-"""What the ranging frames say. docs/ranging.md lists the octets.
+"""What the ranging frames say. docs/reference/frames.md lists the octets.
 
 The frames that are timed are data frames. The others are MAC commands, so that every data frame
 without the ranging bit is left to the user.

@@ -32,7 +32,7 @@ PollPlan = Callable[[int], tuple[float, int] | None]
 
 @dataclass
 class NodeSettings:
-    """docs/ranging.md describes each setting."""
+    """docs/reference/blocks.md describes each setting."""
 
     mode: PhyMode
     role: str = "initiator"

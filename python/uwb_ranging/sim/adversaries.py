@@ -3,7 +3,7 @@
 Each is a role for an ordinary node on the simulated medium. It knows all that is public (the
 mode, the protocol, the addresses and the reply times) and no key. The active ones go for the
 response, whose time they foresee from the poll or, where they cannot read that, from the
-acknowledgement of the setup. docs/security.md has the results.
+acknowledgement of the setup. docs/results/attacks.md has the results.
 """
 
 from collections import Counter

@@ -35,7 +35,7 @@ Record = dict[str, Any]
 
 @dataclass(frozen=True)
 class Point:
-    """docs/studies.md describes each setting. None leaves the choice to the PHY mode."""
+    """docs/reference/studies.md describes each setting. None leaves the choice to the PHY mode."""
 
     snr_db: float = 10.0
     distance_m: float = 10.0

@@ -1,4 +1,4 @@
-"""A site with anchors and tags, as scenario_file.py reads it. docs/scenarios.md has the format."""
+"""A site with anchors and tags. docs/reference/scenarios.md has the format."""
 
 import itertools
 import math
