@@ -1,8 +1,9 @@
 #pragma once
 
-// Every constant of the arrival-time estimators that data decided, and not theory. Each group
-// names its data and the script in tools/ that refits it. docs/results/fitted-constants.md has
-// the scores. Times are in pulse durations, and frequencies in their inverse.
+// Every constant of the arrival-time estimators that data decided, and not theory. The NLOS
+// calibrations are regressions, and the rest were chosen by trial. Each group names the data on
+// which a script in tools/ refits it, and docs/results/fitted-constants.md says how far the refits
+// differ. Times are in pulse durations, and frequencies in their inverse.
 
 namespace uwb {
 
@@ -49,7 +50,7 @@ struct ToaProfile {
     double chip_foot_fraction = 0.1;
     double chip_foot_lead = 0.73;
 
-    // ---- Corners of the Butterworth filters that rise as a DW1000's pulse does: in those
+    // ---- Corners of the Butterworth filters that stand for a DW1000's pulse. Its rise in those
     // responses, and in one recorded frame; refit_first_path.py. Tables are made of them once.
 
     static constexpr double chip_pulse_corner = 0.5;

@@ -41,7 +41,7 @@ MULTIPATH_FACTOR = 20.0  # times the Cramér-Rao bound
 DENSE_MULTIPATH_M = 0.05
 
 _UNCODED = {(16, "27M"), (4, "6.8M")}  # PRF and rate
-_SEARCH_BLOCK_SYMBOLS, _MOST_SEARCH_BLOCKS = 16, 8  # as in preamble_search.h
+_SEARCH_BLOCK_SYMBOLS, _MOST_SEARCH_BLOCKS = 16, 8  # as the receiver has them
 
 
 def sensitivity_db(
