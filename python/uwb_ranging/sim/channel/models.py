@@ -1,7 +1,7 @@
 """The IEEE 802.15.4a channel models CM1 to CM9, drawn as rays.
 
 Rays come in clusters (Saleh and Valenzuela), with Nakagami amplitudes and uniform phases.
-docs/reference/channels.md says which parameters are unconfirmed. Times in the table are nanoseconds.
+docs/reference/channels.md says which parameters are unconfirmed. Times in the table are in ns.
 """
 
 from dataclasses import dataclass
