@@ -1,9 +1,9 @@
 """A protocol from outside the package runs on nothing but its entry in the registry."""
 
 import dataclasses
+import importlib
 
 import pytest
-from gnuradio.uwb_ranging.errors import InputError
 from gnuradio.uwb_ranging.protocols import estimate, registry
 from gnuradio.uwb_ranging.timebase import METRES_PER_TICK
 from ideal_air import IdealAir, pair
@@ -11,7 +11,8 @@ from ideal_air import IdealAir, pair
 
 @pytest.fixture(autouse=True)
 def own_registry(monkeypatch):
-    monkeypatch.setattr(registry, "_added", {})
+    table = dict(registry._table())
+    monkeypatch.setattr(registry, "_table", lambda: table)
 
 
 def late_by_100_ticks(intervals, offset_ppm):
@@ -21,7 +22,7 @@ def late_by_100_ticks(intervals, offset_ppm):
 
 def register_variant():
     variant = dataclasses.replace(registry.find("ds"), name="mine", formula=late_by_100_ticks)
-    registry.register(variant)
+    registry._table()[variant.dialect, variant.name] = variant
 
 
 @pytest.mark.parametrize(
@@ -55,6 +56,6 @@ def test_the_command_line_offers_a_registered_protocol(cli):
     assert record["distance_m"] == pytest.approx(10 + 100 * METRES_PER_TICK, abs=0.1)
 
 
-def test_a_name_cannot_be_taken_twice():
-    with pytest.raises(InputError, match="already has a protocol ds"):
-        registry.register(registry.find("ds"))
+def test_no_name_is_taken_twice():
+    modules = [importlib.import_module(name, registry.__package__) for name in registry._MODULES]
+    assert len(registry._table()) == sum(len(module.PROTOCOLS) for module in modules)

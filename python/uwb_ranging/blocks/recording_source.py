@@ -14,60 +14,15 @@ from ..errors import InputError, printable
 from ..io.output import PathLike
 from ..io.recording import Recording, open_recording
 
-_ITEMS = {"cf32": np.complex64, "sc16": (np.int16, 2), "sc8": (np.int8, 2)}
 _BUFFER_ITEMS = 1 << 18
 # A receiver finds the other settings from the signal, or can be told to.
 _DECISIVE_SETTINGS = ("code", "prf", "sp", "chip_rate_hz")
 
 
-class RecordingPlayer(gr.sync_block):
-    """Plays an open recording once, with an `rx_time` tag at its start and after each gap.
-
-    Integer samples stay as they are, unless `as_complex` is set.
-    """
-
-    def __init__(
-        self, recording: Recording, sample_rate_hz: float, as_complex: bool = False
-    ) -> None:
-        item = _ITEMS["cf32" if as_complex else recording.metadata.sample_type.raw_format]
-        super().__init__("recording_source", in_sig=None, out_sig=[item])
-        self.set_min_output_buffer(0, _BUFFER_ITEMS)
-        self.error: Exception | None = None
-        self._as_complex = as_complex
-        self._pieces = self._tagged_pieces(recording, sample_rate_hz)
-        self._rest: NDArray[Any] = np.empty(0)
-
-    def work(self, input_items: Any, output_items: Sequence[NDArray[Any]]) -> int:
-        try:
-            if not len(self._rest):
-                self._rest = next(self._pieces)
-        except StopIteration:
-            return WORK_DONE
-        except Exception as error:  # raised here, it would leave the flowgraph hanging
-            self.error = error
-            self.logger.error(f"the recording ends here: {error}")
-            return WORK_DONE
-        count = min(len(self._rest), len(output_items[0]))
-        output_items[0][:count], self._rest = self._rest[:count], self._rest[count:]
-        return count
-
-    def _tagged_pieces(self, recording: Recording, rate_hz: float) -> Iterator[NDArray[Any]]:
-        for stretch in recording.stretches:
-            seconds, samples = divmod(stretch.start, rate_hz)
-            tag_rx_time(self, self.nitems_written(0), (int(seconds), samples / rate_hz))
-            yield from map(self._items, recording.pieces(stretch))
-
-    def _items(self, piece: NDArray[Any]) -> NDArray[Any]:
-        if piece.dtype.kind == "c":
-            return piece
-        if not self._as_complex:
-            return piece.reshape(-1, 2)
-        return (piece.astype(np.float32) / np.iinfo(piece.dtype).max).view(np.complex64)
-
-
-class recording_source(RecordingPlayer):
+class recording_source(gr.sync_block):
     """Plays a SigMF recording, or a file of raw samples in `sample_format`, as complex floats.
 
+    An `rx_time` tag marks its start, and the end of each gap.
     `mode` and `sample_rate_hz` are the flowgraph's. Another rate in the recording's metadata is an
     error, and a mode that the receiver would not hear gets a warning.
     """
@@ -88,8 +43,12 @@ class recording_source(RecordingPlayer):
                     f"{path} was recorded at {recorded_hz:.10g} samples a second, "
                     f"but the sample rate is set to {sample_rate_hz:.10g}"
                 )
-            super().__init__(recording, sample_rate_hz, as_complex=True)
+            super().__init__("recording_source", in_sig=None, out_sig=[np.complex64])
             self._files = files.pop_all()
+        self.set_min_output_buffer(0, _BUFFER_ITEMS)
+        self.error: Exception | None = None
+        self._pieces = self._tagged_pieces(recording, sample_rate_hz)
+        self._rest: NDArray[Any] = np.empty(0)
         recorded = recording.metadata.mode_settings or {}
         for name in _DECISIVE_SETTINGS:
             if recorded.get(name) not in (None, own := getattr(mode, name)):
@@ -100,3 +59,29 @@ class recording_source(RecordingPlayer):
     def stop(self) -> bool:
         self._files.close()
         return True
+
+    def work(self, input_items: Any, output_items: Sequence[NDArray[Any]]) -> int:
+        try:
+            if not len(self._rest):
+                self._rest = next(self._pieces)
+        except StopIteration:
+            return WORK_DONE
+        except Exception as error:  # raised here, it would leave the flowgraph hanging
+            self.error = error
+            self.logger.error(f"the recording ends here: {error}")
+            return WORK_DONE
+        count = min(len(self._rest), len(output_items[0]))
+        output_items[0][:count], self._rest = self._rest[:count], self._rest[count:]
+        return count
+
+    def _tagged_pieces(self, recording: Recording, rate_hz: float) -> Iterator[NDArray[Any]]:
+        for stretch in recording.stretches:
+            seconds, samples = divmod(stretch.start, rate_hz)
+            tag_rx_time(self, self.nitems_written(0), (int(seconds), samples / rate_hz))
+            yield from map(_as_complex, recording.pieces(stretch))
+
+
+def _as_complex(piece: NDArray[Any]) -> NDArray[Any]:
+    if piece.dtype.kind == "c":
+        return piece
+    return (piece.astype(np.float32) / np.iinfo(piece.dtype).max).view(np.complex64)

@@ -2,7 +2,6 @@
 
 A mapped file is searched in chunks on every core. The chunks' size is fixed, so the frames do not
 depend on the number of cores. Pipes and converted samples are fed to the receiver piece by piece.
-`replay` is the same through the blocks.
 
     with open_recording(path) as recording:
         frames = list(Decoder([mode], sample_rate_hz).frames(recording))

@@ -1,1 +1,1 @@
-"""Top blocks: simulation, radio and replay."""
+"""Top blocks: simulation and radio."""

@@ -78,24 +78,10 @@ class RangingProtocol:
         return duration
 
 
-_added: dict[tuple[str, str], RangingProtocol] = {}
-
-
 @functools.cache
-def _built_in() -> Mapping[tuple[str, str], RangingProtocol]:
+def _table() -> Mapping[tuple[str, str], RangingProtocol]:
     modules = [importlib.import_module(name, __package__) for name in _MODULES]
     return {(each.dialect, each.name): each for module in modules for each in module.PROTOCOLS}
-
-
-def _table() -> Mapping[tuple[str, str], RangingProtocol]:
-    return {**_built_in(), **_added}
-
-
-def register(protocol: RangingProtocol) -> None:
-    """Add a protocol from outside the package, for this process."""
-    if (protocol.dialect, protocol.name) in _table():
-        raise InputError(f"the {protocol.dialect} dialect already has a protocol {protocol.name}")
-    _added[protocol.dialect, protocol.name] = protocol
 
 
 def dialects() -> tuple[str, ...]:

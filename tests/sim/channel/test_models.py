@@ -9,6 +9,10 @@ from gnuradio.uwb_ranging.sim.channel.models import MODELS, draw_rays
 from gnuradio.uwb_ranging.sim.channel.rays import direct_ray, with_echoes
 
 
+def rms_delay_spread_s(rays):
+    return math.sqrt(np.cov(rays.delays_s, aweights=np.abs(rays.gains) ** 2, ddof=0))
+
+
 def draws(name, count):
     rng = np.random.default_rng(1)
     return [draw_rays(name, rng) for _ in range(count)]
@@ -58,7 +62,7 @@ def test_a_soft_onset_has_the_delay_spread_of_its_profile(name):
     times_ns = np.linspace(0, 10 * decay_ns, 5000)
     profile = (1 - depth * np.exp(-times_ns / rise_ns)) * np.exp(-times_ns / decay_ns)
     expected_ns = math.sqrt(np.cov(times_ns, aweights=profile))
-    spreads_ns = [rays.rms_delay_spread_s() * 1e9 for rays in draws(name, 100)]
+    spreads_ns = [rms_delay_spread_s(rays) * 1e9 for rays in draws(name, 100)]
     assert np.mean(spreads_ns) == pytest.approx(expected_ns, rel=0.04)
 
 
@@ -67,7 +71,7 @@ def test_a_soft_onset_has_the_delay_spread_of_its_profile(name):
     {"cm1": 16, "cm2": 19, "cm3": 10, "cm5": 13, "cm6": 75, "cm7": 18, "cm9": 20}.items(),
 )
 def test_clustered_models_keep_their_documented_delay_spread(name, spread_ns):
-    spreads_ns = [rays.rms_delay_spread_s() * 1e9 for rays in draws(name, 300)]
+    spreads_ns = [rms_delay_spread_s(rays) * 1e9 for rays in draws(name, 300)]
     assert np.mean(spreads_ns) == pytest.approx(spread_ns, rel=0.15)
 
 

@@ -65,9 +65,6 @@ class FloorPlan:
         flat = np.reshape(points, (-1, 2)) @ self._inward.reshape(-1, 2).T
         return flat.reshape(-1, *self._offsets.shape) - self._offsets
 
-    def contains(self, points: ArrayLike) -> NDArray[np.bool_]:
-        return np.any(self.clearances_m(points).min(axis=2) >= -_TOLERANCE_M, axis=1)
-
     def sees(self, starts: ArrayLike, ends: ArrayLike) -> NDArray[np.bool_]:
         """Whether each straight line stays in the open. One start or one end serves for all."""
         gap_starts, gap_ends = self._gaps(starts, ends)

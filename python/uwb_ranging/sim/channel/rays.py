@@ -26,11 +26,6 @@ class Rays(NamedTuple):
         """By how much the first ray's way is longer than the straight line."""
         return float(self.delays_s.min(initial=np.inf)) * SPEED_OF_LIGHT_M_S
 
-    def rms_delay_spread_s(self) -> float:
-        powers = np.abs(self.gains) ** 2
-        mean_s = np.average(self.delays_s, weights=powers)
-        return float(np.sqrt(np.average((self.delays_s - mean_s) ** 2, weights=powers)))
-
     def pulse_energy(self, pulse_s: float) -> float:
         """The energy that arrives from one reference pulse of unit energy.
 
