@@ -10,7 +10,7 @@ _OPEN = (records.BenchmarkRecord, records.PointRecord)
 _BY_TYPE = {
     typing.get_args(kind.__annotations__["type"])[0]: kind
     for name, kind in vars(records).items()
-    if name.endswith("Record")
+    if typing.is_typeddict(kind) and name.endswith("Record")
 }
 
 

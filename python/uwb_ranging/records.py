@@ -5,6 +5,7 @@ A value that is unknown is None. A failed record names its cause in `status`.
 
 from typing import Any, Literal, NotRequired, TypedDict
 
+Record = dict[str, Any]  # any of those below, or a message, on its way
 DeviceId = int | str  # an address, or a name from a file
 
 
@@ -247,7 +248,7 @@ class LocateSummary(SummaryRecord, PositionCounts):
     rejected_ranges: int
 
 
-class SimulateSummary(TwrSummary, PositionCounts):
+class RangeErrors(TwrSummary):
     failures: dict[str, int]
     bias_m: float | None
     std_m: float | None
@@ -256,6 +257,9 @@ class SimulateSummary(TwrSummary, PositionCounts):
     sample_rate_hz: float
     chip_rate_hz: float
     frequency_hz: float
+
+
+class SimulateSummary(RangeErrors, PositionCounts):
     interrupted: bool
     adversary: NotRequired[dict[str, Any]]
 

@@ -13,6 +13,7 @@ from .. import _blocks, _core
 from ..decoding.frames import Decoder
 from ..flowgraphs.network import run_flowgraph
 from ..io.recording import open_recording
+from ..records import Record
 from ..sim.engine import run_engine
 from ..sim.network import Driver
 from ..sim.simulation import SimulationSettings, simulate
@@ -20,7 +21,6 @@ from . import flowgraphs, recordings
 from .processes import process_cost
 from .tracking import measure_tracker
 
-Record = dict[str, Any]
 GROUPS = ("receiver", "variants", "stages", "simulate", "locate", "scaling")
 
 _MODE = _core.PhyMode(code=9, preamble=64)
@@ -57,7 +57,7 @@ class Benchmark:
         recordings.write_idle(self._idle, samples)
 
     def baseline(self) -> Iterator[Record]:
-        msps = 1e-6 / self._median(self._baseline_sample_s)
+        msps = 1e-6 / statistics.median(self._baseline_sample_s() for _ in range(self._passes))
         yield _record("baseline", msps, "MS/s", msps)
 
     def receiver(self) -> Iterator[Record]:
@@ -199,6 +199,3 @@ class Benchmark:
 
     def _baseline_sample_s(self) -> float:
         return flowgraphs.stock_correlator_s(self._idle, max(1, self._samples // 3))
-
-    def _median(self, measure_s: Callable[[], float]) -> float:
-        return statistics.median(measure_s() for _ in range(self._passes))

@@ -5,7 +5,8 @@ import math
 from typing import Any
 
 from ..errors import InputError
-from .record_sink import Record, RecordSink
+from ..records import Record
+from .record_sink import RecordSink
 
 TRACE_COLOUR, MARK_COLOUR = "#1f6fb4", "#d1382b"
 _REDRAW_MS = 100

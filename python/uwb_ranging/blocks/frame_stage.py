@@ -3,12 +3,12 @@
 from typing import Any
 
 import pmt
-from gnuradio import gr
 
-from .._blocks import drain_before_finishing, to_dict, to_message
+from .._blocks import to_dict, to_message
+from ..block_parts.message_block import MessageBlock
 
 
-class frame_stage(gr.basic_block):
+class frame_stage(MessageBlock):
     """Passes each message from `in` to `out`, in order, and lets `process` edit the frames.
 
     Marks and failed frames pass untouched. If `process` raises, the frame travels on with the
@@ -16,26 +16,13 @@ class frame_stage(gr.basic_block):
     """
 
     def __init__(self) -> None:
-        super().__init__(name=type(self).__name__, in_sig=None, out_sig=None)
-        self._dropped = 0
+        super().__init__("in")
         self._out = pmt.intern("out")
-        self.message_port_register_in(pmt.intern("in"))
         self.message_port_register_out(self._out)
-        self.set_msg_handler(pmt.intern("in"), self._handle)
-        drain_before_finishing(self)
 
     def process(self, frame: dict[str, Any]) -> None:
         """Edit the frame's keys (docs/reference/messages.md). Its arrays are read-only."""
         raise NotImplementedError
-
-    def dropped(self) -> int:
-        """The number of malformed messages so far."""
-        return self._dropped
-
-    def _drop(self, error: Exception) -> None:
-        self._dropped += 1
-        if self._dropped == 1:
-            self.logger.warn(f"dropped a message, and will only count further ones: {error!r}")
 
     def _handle(self, message: Any) -> None:
         try:

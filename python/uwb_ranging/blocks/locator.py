@@ -7,20 +7,22 @@ import pmt
 from gnuradio import gr
 
 from .. import _blocks
+from ..block_parts.message_block import MessageBlock
 from ..errors import printable
 from ..positioning.epochs import DEFAULT_EPOCH_S
 from ..positioning.inputs import read_anchors
 from ..positioning.locator import Locator
 from ..sim.scenario.site import settings_of
 
-_RANGES, _POSITIONS = pmt.intern("ranges"), pmt.intern("positions")
+_POSITIONS = pmt.intern("positions")
 
 
-class locator(gr.basic_block):
+class locator(MessageBlock):
     """Takes range records on `ranges`, and gives position records on `positions`.
 
     `anchors` maps ids to (x, y, z), or names a table of them. `scenario` names a scenario file,
     which gives the anchors, the tunnel, the height and the epoch, unless they are given here.
+    A range to an unknown anchor counts as malformed.
     """
 
     def __init__(
@@ -31,7 +33,7 @@ class locator(gr.basic_block):
         epoch_s: float = DEFAULT_EPOCH_S,
         scenario: str = "",
     ) -> None:
-        super().__init__(name="locator", in_sig=None, out_sig=None)
+        super().__init__("ranges")
         settings: dict[str, Any] = {"epoch_s": epoch_s}
         if scenario:
             from ..sim.scenario.file import read_scenario  # needs pydantic
@@ -44,15 +46,7 @@ class locator(gr.basic_block):
         if height_m is not None:
             settings["height_m"] = height_m
         self._locator = Locator(track=track, **settings)
-        self._dropped = 0
-        self.message_port_register_in(_RANGES)
         self.message_port_register_out(_POSITIONS)
-        self.set_msg_handler(_RANGES, self._handle)
-        _blocks.drain_before_finishing(self)
-
-    def dropped(self) -> int:
-        """The number of malformed messages so far, ranges to unknown anchors included."""
-        return self._dropped
 
     def _handle(self, message: Any) -> None:
         try:

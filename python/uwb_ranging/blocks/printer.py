@@ -2,8 +2,9 @@
 
 import sys
 
-from ..block_parts.record_sink import Record, RecordSink, is_ok
+from ..block_parts.record_sink import RecordSink, is_ok
 from ..errors import printable
+from ..records import Record
 
 
 class printer(RecordSink):

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..block_parts.display import MARK_COLOUR, TRACE_COLOUR, Display, finite
-from ..block_parts.record_sink import Record, is_ok
+from ..block_parts.record_sink import is_ok
 from ..errors import InputError
+from ..records import Record
 
 _MAX_POINTS = 2000
 _COLOURS = (TRACE_COLOUR, "#e08214", "#2a9148", "#8153ad", "#8c564b", "#17a2b0")

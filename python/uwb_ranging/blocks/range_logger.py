@@ -3,15 +3,15 @@
 import threading
 from typing import Any
 
-import pmt
 from gnuradio import gr
 
-from .._blocks import drain_before_finishing, to_dict
+from .._blocks import to_dict
+from ..block_parts.message_block import MessageBlock
 from ..io.output import PathLike
 from ..io.range_log import RangeLog
 
 
-class range_logger(gr.basic_block):
+class range_logger(MessageBlock):
     """Logs the messages on `ranges`: as a table if `path` ends in .csv, else as JSON Lines.
 
     Each record is written at once. A full disk ends the log, not the flowgraph, and `close` then
@@ -19,18 +19,10 @@ class range_logger(gr.basic_block):
     """
 
     def __init__(self, path: PathLike, force: bool = False) -> None:
-        super().__init__("range_logger", in_sig=None, out_sig=None)
+        super().__init__("ranges")
         self._log: RangeLog | None = RangeLog(path, force=force)
         self._lock = threading.Lock()
         self._error: OSError | None = None
-        self._dropped = 0
-        self.message_port_register_in(pmt.intern("ranges"))
-        self.set_msg_handler(pmt.intern("ranges"), self._handle)
-        drain_before_finishing(self)
-
-    def dropped(self) -> int:
-        """The number of malformed messages so far."""
-        return self._dropped
 
     def close(self) -> None:
         """End the log, and raise what went wrong in writing it."""

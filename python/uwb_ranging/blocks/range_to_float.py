@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..block_parts.record_sink import Record, RecordSink, is_ok
+from ..block_parts.record_sink import RecordSink, is_ok
+from ..records import Record
 
 _MAX_WAITING = 1 << 16  # behind a stalled sink, the oldest values give way
 

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..block_parts.display import MARK_COLOUR, TRACE_COLOUR, Display, finite
-from ..block_parts.record_sink import Record, is_ok
+from ..block_parts.record_sink import is_ok
 from ..errors import InputError
+from ..records import Record
 
 _POINTS_PER_TAP = 8
 _SHARE_BEFORE_PATH = 0.2

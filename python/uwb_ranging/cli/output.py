@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from ..errors import printable
 from ..io.range_log import plain
+from ..records import SummaryRecord
 
 
 class PrintedColumn(NamedTuple):
@@ -51,9 +52,9 @@ class Printer:
             self._line([column.title for column in self._columns])
         self._line([_cell(record.get(column.key), column.style) for column in self._columns])
 
-    def summary(self, record: Mapping[str, Any], sentence: str) -> None:
+    def summary(self, record: SummaryRecord, sentence: str) -> None:
         if self._as_json:
-            print_json({"type": "summary", **record})
+            print_json(record)
         else:
             print(*map(printable, sentence.split("\n")), sep="\n", flush=True)
 

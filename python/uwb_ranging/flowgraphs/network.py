@@ -9,7 +9,8 @@ from .._blocks import lock_step_medium
 from .._core import Propagation
 from ..block_parts.machine_block import MachineBlock
 from ..block_parts.streams import dated_pieces, time_of_tag
-from ..sim.network import Network, Record
+from ..records import Record
+from ..sim.network import Network
 from ..station import SampleCallback
 from ..timebase import Time
 from .runner import Runner, Watchdog

@@ -13,10 +13,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import pmt
 from gnuradio import gr
 
-from .._blocks import drain_before_finishing, to_dict
+from .._blocks import to_dict
+from ..block_parts.message_block import MessageBlock
 from ..interrupts import catching_signals
 
 _POLL_S = 0.1
@@ -37,13 +37,10 @@ class Watchdog:
     patience_s: float = 30.0
 
 
-class _Tap(gr.basic_block):
+class _Tap(MessageBlock):
     def __init__(self, deliver: Callable[[Any], None]) -> None:
-        gr.basic_block.__init__(self, "tap", None, None)
+        super().__init__("in")
         self._deliver = deliver
-        self.message_port_register_in(pmt.intern("in"))
-        self.set_msg_handler(pmt.intern("in"), self._handle)
-        drain_before_finishing(self)
 
     def _handle(self, message: Any) -> None:
         self._deliver(message)

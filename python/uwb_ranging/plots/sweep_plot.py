@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from scipy import special
 
 from ..io.output import PathLike
-from ..sweep.point import Record
+from ..records import Record
 from ..sweep.statistics import interval_keys
 from ..sweep.study import Study
 from .map_drawing import plain_text

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..records import PositionCounts
 from .corridor import Corridor
 
 # The squared Mahalanobis radius that holds 95% of a two-dimensional Gaussian.
@@ -41,7 +42,7 @@ def horizontal_errors(
     )
 
 
-def _spread(name: str, errors_m: np.ndarray) -> dict[str, float]:
+def _spread(name: str, errors_m: np.ndarray) -> Any:
     if not errors_m.size:
         return {}
     return {
@@ -53,10 +54,10 @@ def _spread(name: str, errors_m: np.ndarray) -> dict[str, float]:
 
 def summarise(
     positions: Sequence[Mapping[str, Any]], corridor: Corridor | None = None
-) -> dict[str, Any]:
+) -> PositionCounts:
     """Counts and error statistics for a summary record. Shares are of the located positions."""
     errors = horizontal_errors(positions, corridor)
-    summary: dict[str, Any] = {
+    summary: PositionCounts = {
         "positions": len(positions),
         "located": sum(position["status"] == "ok" for position in positions),
         **_spread("error", errors.distance_m),

@@ -71,7 +71,6 @@ class Corridor:
     def __init__(self, passages: Sequence[CentreLine]) -> None:
         if not passages:
             raise InputError("a corridor needs at least one passage")
-        self.passages = tuple(passages)
         self.legs = [leg for i, passage in enumerate(passages) for leg in _legs_of(passage, i)]
         self._starts_m = np.array([leg.start_m for leg in self.legs])
         self._alongs = np.array([leg.along for leg in self.legs])

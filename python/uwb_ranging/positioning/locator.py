@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..errors import InputError, LimitError
-from ..records import PositionRecord
+from ..records import PositionRecord, Record
 from . import profile
 from .corridor import Corridor
 from .epochs import DEFAULT_EPOCH_S, Epoch
@@ -26,8 +26,6 @@ from .measurements import (
 from .motion import Motion
 from .spaces import Space, TunnelSpace, space_for
 from .tracker import Tracker
-
-Record = dict[str, Any]
 
 MAX_TAGS = 10_000
 

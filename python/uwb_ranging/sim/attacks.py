@@ -11,11 +11,12 @@ from .._core import min_reaction_s
 from ..errors import InputError
 from ..protocols.node import Node
 from ..protocols.settings import NodeSettings
+from ..records import Record, SimulateSummary
 from ..station import ChainSettings, Station
 from ..timebase import Time
 from .adversaries import ADVERSARIES, ListeningImpostor, Post
 from .engine import run_engine
-from .network import Driver, Record, Taps
+from .network import Driver, Taps
 from .simulation import Extra, SimulationSettings, simulate
 
 _SHORTENED_M = 0.1
@@ -31,7 +32,7 @@ def simulate_attack(
     *,
     name: str,
     level_db: float,
-) -> Record:
+) -> SimulateSummary:
     """As `simulate`, with an `adversary` entry in the summary.
 
     The adversary stands halfway, is heard `level_db` above the responder, and has tuned its crystal
@@ -53,7 +54,7 @@ def simulate_attack(
     attacked = dataclasses.replace(settings, extras=[*settings.extras, extra])
     summary = simulate(attacked, count, taps, driver)
     outcome = {"name": name, "level_db": level_db, "shortened": shortened, **post.tally}
-    return summary | {"adversary": outcome}
+    return {**summary, "adversary": outcome}
 
 
 def _check(settings: SimulationSettings, name: str, level_db: float) -> None:

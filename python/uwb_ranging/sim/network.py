@@ -4,9 +4,9 @@ import collections
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 from .._core import PhyMode, Propagation, add_seconds
+from ..records import Record
 from ..station import ChainSettings, SampleCallback, Station
 from ..timebase import SPEED_OF_LIGHT_M_S, Time, seconds_between
 from .bystander import Bystander
@@ -14,7 +14,6 @@ from .channel.impairments import Impairments
 from .channel.links import Links
 from .channel.rays import Rays, direct_ray
 
-Record = dict[str, Any]
 Ways = dict[int, tuple[float, Rays]]
 
 _OWN_FRAMES_DB = 20.0  # the Ep/N0 of a node's own frames in its recording

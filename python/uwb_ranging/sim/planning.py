@@ -18,6 +18,7 @@ from ..positioning.fixes import find_fix
 from ..positioning.measurements import NoiseLevel, Point, Range
 from ..positioning.profile import STATED_ERROR, TUNNEL_ERROR
 from ..positioning.spaces import space_for
+from ..records import PlanSummary
 from .channel.nodes import SimulatedNode
 from .profile import DENSE_MULTIPATH_M, MULTIPATH_FACTOR, sensitivity_db
 from .scenario.model import Scenario
@@ -218,7 +219,7 @@ def poor_areas(grid: Grid, accuracy_m: float) -> list[dict[str, Any]]:
     return areas
 
 
-def summarise(survey: Sequence[TunnelSlice] | Grid, accuracy_m: float) -> dict[str, Any]:
+def summarise(survey: Sequence[TunnelSlice] | Grid, anchors: int, accuracy_m: float) -> PlanSummary:
     """The summary record. Shares are of the tunnel's length, or of the room's floor."""
     prospects = prospects_of(survey)
     if not prospects:
@@ -230,6 +231,8 @@ def summarise(survey: Sequence[TunnelSlice] | Grid, accuracy_m: float) -> dict[s
         poor = poor_stretches(survey, accuracy_m)
     bounds_m = [each.bound_m for each in prospects if each.status == "ok"]
     return {
+        "type": "summary",
+        "anchors": anchors,
         "accuracy_m": accuracy_m,
         "places": len(prospects),
         "covered": float(np.average([each.status == "ok" for each in prospects], weights=sizes)),

@@ -10,6 +10,7 @@ from ..decoding.settings import ReceiverSettings
 from ..errors import InputError
 from ..protocols.qorvo import RANGE_AT_RESPONDER
 from ..protocols.settings import INITIATOR_ADDRESS, RESPONDER_ADDRESS, NodeSettings
+from ..records import Record, SimulateSummary
 from ..station import ChainSettings, RangeCallback, Station, ranging_station
 from .bystander import Bystander
 from .channel.budget import Radio
@@ -18,7 +19,7 @@ from .channel.impairments import Impairments
 from .channel.links import MAX_SNR_DB, Links, start_time
 from .channel.nodes import SimulatedNode, on_line
 from .engine import run_engine
-from .network import Driver, Network, Record, Taps
+from .network import Driver, Network, Taps
 from .statistics import RangeStatistics
 
 MAX_NODES = 32
@@ -88,7 +89,7 @@ def simulate(
     on_record: Callable[[Record], None] = lambda record: None,
     taps: Taps | None = None,
     driver: Driver = run_engine,
-) -> Record:
+) -> SimulateSummary:
     """Call `on_record` in this thread with each exchange's record, and return the summary.
 
     The simulation waits for a slow callback. After Ctrl-C, the summary has `interrupted` true.
@@ -116,7 +117,7 @@ def simulate(
     _add_ranging_nodes(network, settings, tuple(distances_m), finish)
     _add_others(network, settings)
     is_whole = network.run(driver)
-    return statistics.summary(rate_hz) | {"interrupted": not is_whole}
+    return {**statistics.summary(rate_hz), "interrupted": not is_whole}
 
 
 def _check(settings: SimulationSettings) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from .._core import PhyMode
 from ..protocols import registry
+from ..records import RangeErrors
 from ..timebase import SPEED_OF_LIGHT_M_S
 
 # A range weighs its arrival times by 1/2 and 1/2, or by 1/4, 1/2 and 1/4 when double-sided.
@@ -42,7 +43,7 @@ class RangeStatistics:
         self._scatter_m2 += step_m * (error_m - self._mean_m)
         self._bounds_m2 += self._bound_m(record) ** 2
 
-    def summary(self, sample_rate_hz: float) -> dict[str, Any]:
+    def summary(self, sample_rate_hz: float) -> RangeErrors:
         count, failed = self._ranges, self._failures.total()
         return {
             "type": "summary",

@@ -17,6 +17,7 @@ import distributed
 
 from .. import __version__
 from ..errors import InputError
+from ..records import Record
 from . import point
 
 _Key = TypeVar("_Key", bound=Hashable)
@@ -99,7 +100,7 @@ def _remote_client(address: str) -> distributed.Client:
         ) from None
 
 
-def _portable_task() -> Callable[..., point.Record]:
+def _portable_task() -> Callable[..., Record]:
     """`run_batch` inside a closure. That travels by value, so the scheduler need not have this
     module, and a worker that lacks it can say so."""
     release, module = __version__, point.__name__
@@ -123,7 +124,7 @@ def run_batches(
     client: distributed.Client,
     batches: Iterable[tuple[_Key, tuple[Any, ...]]],
     warn: Callable[[str], None],
-) -> Iterator[tuple[_Key, point.Record]]:
+) -> Iterator[tuple[_Key, Record]]:
     """Each (key, arguments of `run_batch`) gives a (key, outcome), as soon as it is done."""
     task, waiting = _portable_task(), enumerate(batches)
     keys: dict[distributed.Future, _Key] = {}

@@ -15,7 +15,8 @@ from .. import __version__
 from ..errors import InputError
 from ..io.output import check_output, open_output
 from ..io.table import escape_formula
-from .point import Record, digest
+from ..records import Record
+from .point import digest
 from .study import Study
 
 VERSION = 1

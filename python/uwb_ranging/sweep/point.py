@@ -20,6 +20,7 @@ from ..decoding.custom_method import CustomMethod, load_method
 from ..decoding.settings import ReceiverSettings
 from ..protocols import timing
 from ..protocols.settings import NodeSettings
+from ..records import Record
 from ..sim.simulation import SimulationSettings, simulate
 from ..sim.statistics import range_bound_m
 from ..timebase import METRES_PER_TICK
@@ -29,8 +30,6 @@ BATCH_TRIALS = 50  # a study's numbers depend on it
 _PHY_SETTINGS = ("channel", "code", "prf", "preamble", "data_rate", "sfd", "chip_rate_hz")
 # Points that differ only in these meet the same channels and noise, and so compare pairwise.
 _PAIRED_SETTINGS = ("method", "receiver", "drift_correction")
-
-Record = dict[str, Any]
 
 
 @dataclass(frozen=True)

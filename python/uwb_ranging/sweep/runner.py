@@ -6,8 +6,9 @@ import dataclasses
 from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any
 
+from ..records import Record
 from .folder import ResultsFolder
-from .point import BATCH_TRIALS, Record
+from .point import BATCH_TRIALS
 from .statistics import point_record
 from .study import Study
 

@@ -6,7 +6,7 @@ non-coherent receiver sees magnitudes, and correlates them with +1 at pulses and
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -15,9 +15,10 @@ from pydantic import Field
 
 from .._core import PhyMode
 from ..io.schema import Whole
+from ..records import Record
 from .study import StudyHead
 
-Record = dict[str, Any]
+Result = tuple[list[Record], Figure]
 _Sequence = NDArray[np.int64]
 
 CODES = range(1, 25)
@@ -99,11 +100,6 @@ def _largest(values: _Sequence) -> int:
     return int(np.abs(values).max())
 
 
-class Result(NamedTuple):
-    records: list[Record]
-    figure: Figure
-
-
 def _autocorrelation(code: int) -> Result:
     figure = Figure(figsize=(9.2, 3), layout="constrained")
     lobes = {
@@ -116,7 +112,7 @@ def _autocorrelation(code: int) -> Result:
         axes.stem(values, basefmt="k-", markerfmt=".")
         axes.set(title=f"Code {code}, {title}", xlabel="lag (code elements)")
     panels[0].set_ylabel("autocorrelation")
-    return Result([code_record(each) for each in CODES], figure)
+    return [code_record(each) for each in CODES], figure
 
 
 def _sfd_sidelobes(code: int) -> Result:
@@ -132,7 +128,7 @@ def _sfd_sidelobes(code: int) -> Result:
     figure.supylabel("output over its peak", fontsize="medium")
     # An SFD with no empty symbol looks like SYNC to an energy detector.
     cases = [(n, r) for n in SFDS for r in RECEIVERS if r == "coherent" or 0 in sfd_sequence(n)]
-    return Result([sfd_record(name, code, receiver) for name, receiver in cases], figure)
+    return [sfd_record(name, code, receiver) for name, receiver in cases], figure
 
 
 _STUDIES: dict[str, Callable[[int], Result]] = {

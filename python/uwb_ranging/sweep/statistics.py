@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from .point import Point, Record
+from ..records import Record
+from .point import Point
 
 _UPPER_TAIL = 0.975
 _Values = NDArray[np.float64]

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 
 from ..._core import MODE_FIELDS, PhyMode
+from ...decoding.custom_method import load_method
 from ...decoding.frames import MAX_THREADS, Decoder, FrameMessage
 from ...decoding.settings import ReceiverSettings
 from ...errors import InputError
@@ -21,7 +22,7 @@ from ...security.sts import StsVerifier
 from ..frame_record import FRAME_COLUMNS, frame_record
 from ..main import EXIT_INTERRUPTED
 from ..options.decode_modes import DEFAULT_PREAMBLE, modes_and_rate
-from ..options.method_options import add_method_options, check_method, method, saving_responses
+from ..options.method_options import add_method_options, check_method, saving_responses
 from ..options.phy_options import add_phy_options, option_of
 from ..output import Printer, warn
 from ..output_files import check_output_files
@@ -130,7 +131,7 @@ def _summary(listing: _Listing, decoder: Decoder, rate_hz: float, is_cut: bool) 
 
 def run(args: argparse.Namespace) -> int:
     _check_arguments(args)
-    chosen, interrupted = method(args), None
+    chosen, interrupted = load_method(args.method), None
     with contextlib.ExitStack() as files:
         recording = files.enter_context(open_recording(args.file, args.format, warn=warn))
         modes, rate_hz = modes_and_rate(args, recording.metadata)

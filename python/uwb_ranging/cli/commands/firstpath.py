@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..._core import figure_of_merit, find_first_path
-from ...decoding.custom_method import CustomMethod
+from ...decoding.custom_method import CustomMethod, load_method
 from ...errors import InputError
 from ...io.cir_sets import Response, read_responses
 from ...plots.cir_plot import MAX_PANELS, plot_responses
 from ...plots.plot_file import check_plot
 from ...records import FirstPathRecord, FirstPathSummary
-from ..options.method_options import add_method_options, method, saving_responses
+from ..options.method_options import add_method_options, saving_responses
 from ..output import PrintedColumn, Printer, warn
 from ..output_files import check_output_files
 
@@ -109,7 +109,7 @@ def _record(number: int, response: Response) -> FirstPathRecord:
 
 def run(args: argparse.Namespace) -> int:
     check_output_files(args, ("plot", "save_cir"), (args.file,))
-    chosen = method(args)
+    chosen = load_method(args.method)
     if args.plot:
         check_plot(args.plot, force=args.force)
     printer = Printer(args.json, _COLUMNS)

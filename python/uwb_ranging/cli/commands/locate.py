@@ -15,9 +15,10 @@ from ...io.table import Row
 from ...io.text import display_name, quoted
 from ...positioning import accuracy, inputs
 from ...positioning.epochs import DEFAULT_EPOCH_S
-from ...positioning.locator import Locator, Record
+from ...positioning.locator import Locator
 from ...positioning.measurements import Point, distance_of
 from ...positioning.tracker import SILENCE_S
+from ...records import LocateSummary, Record
 from ..bad_rows import take_rows
 from ..output import PrintedColumn, Printer, warn
 
@@ -171,10 +172,14 @@ def _implied_height_m(anchors: dict[str, Any], first: Row) -> float | None:
 
 
 def _summarise(work: _Run, locator: Locator) -> None:
-    summary = accuracy.summarise(work.positions, locator.corridor) | {
+    summary: LocateSummary = {
+        "type": "summary",
+        **accuracy.summarise(work.positions, locator.corridor),
         "positions": work.statuses.total(),
         "located": work.statuses["ok"],
-        **{status: work.statuses[status] for status in _HINTS},
+        "ambiguous": work.statuses["ambiguous"],
+        "too_few_anchors": work.statuses["too_few_anchors"],
+        "inconsistent": work.statuses["inconsistent"],
         "ranges": work.ranges,
         "failed_ranges": work.failed,
         "rejected_ranges": work.rejected,

@@ -8,6 +8,7 @@ from typing import Any
 from ...errors import InputError
 from ...io.text import identifier, quoted
 from ...positioning.measurements import checked_number
+from ...records import PlanSummary
 from ...sim.planning import Planner, summarise
 from ...sim.scenario.file import read_scenario
 from ...sim.scenario.model import Scenario
@@ -55,7 +56,7 @@ def _describe_stretch(stretch: dict[str, Any]) -> str:
     return f"  {where}: {causes}" + (f", up to {worst_m:.2f} m" if math.isfinite(worst_m) else "")
 
 
-def _describe(summary: dict[str, Any]) -> str:
+def _describe(summary: PlanSummary) -> str:
     lines = [
         "{covered:.0%} of the site has a fix, and {accurate:.0%} has 95% of its errors within"
         " {accuracy_m:g} m.".format_map(summary)
@@ -82,7 +83,7 @@ def run(args: argparse.Namespace) -> int:
     planner = Planner(scenario)
     corridor = planner.corridor
     survey = planner.survey_tunnel(corridor) if corridor else planner.survey_room()
-    summary = {"anchors": len(scenario.anchors), **summarise(survey, accuracy_m)}
+    summary = summarise(survey, len(scenario.anchors), accuracy_m)
     if args.plot:
         site = map_drawing.Site(anchors_of(scenario), corridor, scenario.outline_m)
         figure = planning_plot.draw_plan(survey, site, accuracy_m, scenario.name)

@@ -3,23 +3,25 @@
 import argparse
 import contextlib
 import dataclasses
-import functools
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from ..._core import PhyMode
+from ...decoding.custom_method import load_method
 from ...errors import InputError
+from ...io.dated_writer import DatedWriter
 from ...io.pcap import open_pcap
+from ...plots.plot_file import check_map_output
+from ...records import Record, SimulateSummary
+from ...sim.attacks import simulate_attack
+from ...sim.engine import run_engine
+from ...sim.network import Driver, Taps
+from ...sim.simulation import simulate
 from ..options import simulate_options as options
-from ..options.method_options import check_method, method, saving_responses
+from ..options.method_options import check_method, saving_responses
 from ..options.ranging_options import RANGE_COLUMNS, describe_adversary
 from ..output import PrintedColumn, Printer, warn
 from ..output_files import check_output_files
-
-if TYPE_CHECKING:
-    from ...sim.network import Driver, Taps
-
-Record = dict[str, Any]
 
 _COLUMNS = (*RANGE_COLUMNS[:3], PrintedColumn("error_m", "error m", 8, "+.4f"), *RANGE_COLUMNS[3:])
 _MAX_PLOTTED = 10_000
@@ -44,10 +46,10 @@ def run(args: argparse.Namespace) -> int:
     return 0 if summary["ranges"] else 1
 
 
-def _run_link(args: argparse.Namespace) -> Record:
+def _run_link(args: argparse.Namespace) -> SimulateSummary:
     if args.duration is not None:
         raise InputError("--duration needs --scenario; without one, give --count")
-    settings = options.settings(args, method(args))
+    settings = options.settings(args, load_method(args.method))
     _warn_of_mismatches(settings.node.calibration, settings.mode, settings.rate_hz)
     apart_ppm = max(abs(ppm - settings.clocks_ppm[0]) for ppm in settings.clocks_ppm)
     if apart_ppm > _SEARCHED_PPM:
@@ -65,7 +67,10 @@ def _run_link(args: argparse.Namespace) -> Record:
         printer.row(record)
 
     with _taps(args, settings.mode, settings.rate_hz, first_frame if args.plot else None) as taps:
-        summary = _simulator(args)(settings, show, taps, _driver(args))
+        if args.adversary is None:
+            summary = simulate(settings, show, taps, _driver(args))
+        else:
+            summary = simulate_attack(settings, show, taps, _driver(args), **args.adversary)
     printer.summary(summary, _describe(summary) + describe_adversary(summary))
     if args.plot:
         from ...plots.range_plot import plot_ranges
@@ -75,31 +80,20 @@ def _run_link(args: argparse.Namespace) -> Record:
     return summary
 
 
-def _driver(args: argparse.Namespace) -> "Driver":
+def _driver(args: argparse.Namespace) -> Driver:
     if args.flowgraph:
         from ...flowgraphs.network import run_flowgraph
 
         return run_flowgraph
-    from ...sim.engine import run_engine
-
     return run_engine
 
 
-def _simulator(args: argparse.Namespace) -> Callable[..., Record]:
-    if args.adversary is None:
-        from ...sim.simulation import simulate
-
-        return simulate
-    from ...sim.attacks import simulate_attack
-
-    return functools.partial(simulate_attack, **args.adversary)
-
-
-def _run_scenario(args: argparse.Namespace) -> Record:
+def _run_scenario(args: argparse.Namespace) -> SimulateSummary:
     from ...positioning import accuracy
     from ...ranging.calibration.file import load_calibration
     from ...sim.scenario.file import MAX_DURATION_S, read_scenario
     from ...sim.scenario.run import MAX_KEPT_POSITIONS, run_scenario
+    from ...sim.scenario.site import anchors_of, corridor_of
     from . import locate
 
     options.refuse_link_options(args)
@@ -110,7 +104,7 @@ def _run_scenario(args: argparse.Namespace) -> Record:
         if not 0 < args.duration <= MAX_DURATION_S:
             raise InputError(f"--duration must be above 0 and at most {MAX_DURATION_S:g} s")
         scenario = dataclasses.replace(scenario, duration_s=args.duration)
-    chosen = method(args)
+    chosen = load_method(args.method)
     calibration = None if args.calibration is None else load_calibration(args.calibration)
     _warn_of_mismatches(calibration, scenario.mode, scenario.sample_rate_hz)
     columns = (
@@ -145,7 +139,6 @@ def _run_scenario(args: argparse.Namespace) -> Record:
     printer.summary(summary, f"{_describe(summary)}\n{accuracy.describe(summary)}")
     if args.plot:
         from ...plots.map_plot import save_map
-        from ...sim.scenario.site import anchors_of, corridor_of
 
         site = anchors_of(scenario), corridor_of(scenario), scenario.outline_m or None
         save_map(args.plot, plotted, *site, title=scenario.name, force=args.force)
@@ -156,8 +149,6 @@ def _check_outputs(args: argparse.Namespace) -> None:
     inputs = args.scenario, args.calibration, args.sts_key_file
     check_output_files(args, ("record", "pcap", "plot", "save_cir"), inputs)
     if args.plot is not None:
-        from ...plots.plot_file import check_map_output
-
         check_map_output(args.plot, force=args.force)
 
 
@@ -172,11 +163,9 @@ def _warn_of_mismatches(calibration: Any, mode: PhyMode, rate_hz: float) -> None
 @contextlib.contextmanager
 def _taps(
     args: argparse.Namespace, mode: PhyMode, rate_hz: float, first: list[Record] | None = None
-) -> Iterator["Taps"]:
+) -> Iterator[Taps]:
     """Opens the files that the options ask for. The first response with a truth joins `first`."""
-    from ...io.dated_writer import DatedWriter
     from ...io.recording_writer import create_recording
-    from ...sim.network import Taps
 
     with contextlib.ExitStack() as files:
         responses = files.enter_context(saving_responses(args))
@@ -204,7 +193,7 @@ def _length(metres: float) -> str:
     return f"{metres * 1e3:.2f} mm" if abs(metres) < 0.1 else f"{metres:.3f} m"
 
 
-def _describe(summary: Record) -> str:
+def _describe(summary: Mapping[str, Any]) -> str:
     text = f"{summary['ranges']} of {summary['exchanges']} exchanges gave a range"
     if summary["failed"]:
         text += f" ({', '.join(f'{n} {cause}' for cause, n in summary['failures'].items())})"

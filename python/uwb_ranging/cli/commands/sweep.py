@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 from ...errors import InputError
 from ...io.documents import read_toml
 from ...io.output import check_output
+from ...records import Record, SweepSummary
 from ..output import PrintedColumn, Printer, warn
 
 if TYPE_CHECKING:
     from ...sweep.folder import ResultsFolder
     from ...sweep.study import Study
 
-Record = dict[str, Any]
 
 MAX_WORKERS = 256
 _FIGURE_COLUMNS = (
@@ -70,7 +70,8 @@ def _run_sequences(args: argparse.Namespace, kind: str, top: Record) -> int:
     printer = Printer(args.json, columns)
     for record in records:
         printer.row({"type": "point", **record})
-    printer.summary({"points": len(records)}, f"The table is {table}, and the plot {plot}.")
+    summary = SweepSummary(type="summary", points=len(records))
+    printer.summary(summary, f"The table is {table}, and the plot {plot}.")
     return 0
 
 
@@ -85,8 +86,9 @@ def _run_ranging(args: argparse.Namespace, study: "Study") -> int:
         raise
     _write_results(study, folder, records)
     trials, ranges = (sum(record[key] for record in records) for key in ("trials", "ranges"))
+    points, failed = len(records), trials - ranges
     Printer(args.json, ()).summary(
-        {"points": len(records), "exchanges": trials, "ranges": ranges, "failed": trials - ranges},
+        SweepSummary(type="summary", points=points, exchanges=trials, ranges=ranges, failed=failed),
         f"{ranges} of {trials} exchanges gave a range. Brackets hold 95% confidence intervals.\n"
         f"The whole table is {folder.table}, and the plot {folder.plot}.",
     )

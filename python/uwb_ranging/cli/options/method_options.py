@@ -5,7 +5,7 @@ import contextlib
 from collections.abc import Iterator
 
 from ..._core import FIRST_PATH_METHODS
-from ...decoding.custom_method import CustomMethod, load_method
+from ...decoding.custom_method import CustomMethod
 from ...io.cir_writer import ResponseWriter
 
 
@@ -19,11 +19,6 @@ def add_method_options(parser: argparse.ArgumentParser) -> None:
         help=f"{', '.join(FIRST_PATH_METHODS)} or FILE.py:FUNCTION (default: %(default)s)",
     )
     add("--save-cir", metavar="FILE", help="write the impulse responses to an .npz file")
-
-
-def method(args: argparse.Namespace) -> str | CustomMethod:
-    """What `receiver` and `_core.Receiver` take as their method."""
-    return load_method(args.method)
 
 
 def check_method(chosen: object) -> None:

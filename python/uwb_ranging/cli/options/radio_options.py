@@ -5,6 +5,7 @@ import math
 import os
 
 from ..._core import PhyMode
+from ...decoding.custom_method import load_method
 from ...decoding.settings import CLOCK_OFFSET_PPM, ReceiverSettings
 from ...errors import InputError
 from ...io.output import check_output, is_stream
@@ -13,7 +14,7 @@ from ...protocols import registry
 from ...protocols.settings import RESPONDER_ADDRESS, ROLES, TIMESTAMPS, NodeSettings
 from ...radios.settings import RadioSettings
 from . import phy_options, ranging_options
-from .method_options import add_method_options, method
+from .method_options import add_method_options
 
 _HOST_REPLY_S = 0.1
 _LONGEST_TIMED_OCTETS = 27
@@ -103,9 +104,7 @@ def node_settings(args: argparse.Namespace, mode: PhyMode) -> NodeSettings:
         frame_s, 3
     )
     shared = ranging_options.node_settings(args, default_reply_s=reply_s)
-    if not args.calibration:
-        shared["max_distance_m"] += _LATENCY_M
-    return NodeSettings(
+    return shared(
         mode,
         args.role,
         address=args.address,
@@ -115,12 +114,14 @@ def node_settings(args: argparse.Namespace, mode: PhyMode) -> NodeSettings:
         count=args.count or 0,
         start_s=_SETTLING_S,
         period_s=args.period,
-        **shared,
+        max_distance_m=args.max_distance + (0 if args.calibration else _LATENCY_M),
     )
 
 
 def receiver_settings(args: argparse.Namespace) -> ReceiverSettings:
-    return ReceiverSettings(args.receiver, method(args), max_clock_offset_ppm=args.max_clock_offset)
+    return ReceiverSettings(
+        args.receiver, load_method(args.method), max_clock_offset_ppm=args.max_clock_offset
+    )
 
 
 def check_run_options(args: argparse.Namespace) -> None:

@@ -1,11 +1,15 @@
 """The ranging options, and the table of ranges, that `simulate` and `radio` share."""
 
 import argparse
-from typing import Any, NamedTuple, TypedDict
+from functools import partial
+from typing import Any, NamedTuple
 
 from ...errors import InputError
 from ...protocols import registry, settings
+from ...protocols.settings import NodeSettings
+from ...records import SimulateSummary
 from ...security.keys import LINK_KEY_VARIABLE
+from ...security.sts import load_sts_key, parse_iv
 from ..output import PrintedColumn
 
 _ADVERSARY_LEVEL_DB = 6.0
@@ -107,7 +111,7 @@ def add_adversary_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def describe_adversary(summary: dict[str, Any]) -> str:
+def describe_adversary(summary: SimulateSummary) -> str:
     """A further line for a summary, or nothing."""
     if "adversary" not in summary:
         return ""
@@ -118,50 +122,33 @@ def describe_adversary(summary: dict[str, Any]) -> str:
     )
 
 
-class SharedSettings(TypedDict):
-    """The fields of `NodeSettings` that the options set alike at both ends."""
-
-    protocol: str
-    initiator_reply_s: float
-    responder_reply_s: float
-    drift_correction: bool
-    dialect: str
-    retries: int
-    group: bool
-    auto_preamble: bool
-    key: str | None
-    max_distance_m: float
-    calibration: str | None
-    sts_key: bytes | None
-    sts_iv: bytes | None
-
-
 class StsSecret(NamedTuple):
     key: bytes | None = None
     iv: bytes | None = None
 
 
-def node_settings(args: argparse.Namespace, default_reply_s: float = 0.0) -> SharedSettings:
-    """A reply of zero fits the mode."""
+def node_settings(args: argparse.Namespace, default_reply_s: float = 0.0) -> partial[NodeSettings]:
+    """With the fields that the options set alike at both ends. A reply of zero fits the mode."""
     initiator_reply_s, responder_reply_s = args.reply_us or (default_reply_s, default_reply_s)
     if args.key_file and not registry.find(args.protocol, args.dialect).hops_codes and not args.sp:
         raise InputError("--key-file protects nothing without --protocol private or --sp 1 to 3")
     sts = sts_secret(args)
-    return {
-        "protocol": args.protocol,
-        "initiator_reply_s": initiator_reply_s,
-        "responder_reply_s": responder_reply_s,
-        "drift_correction": not args.no_drift_correction,
-        "dialect": args.dialect,
-        "retries": args.retries,
-        "group": args.group,
-        "auto_preamble": args.preamble == "auto",
-        "key": args.key_file,
-        "max_distance_m": args.max_distance,
-        "calibration": args.calibration,
-        "sts_key": sts.key,
-        "sts_iv": sts.iv,
-    }
+    return partial(
+        NodeSettings,
+        protocol=args.protocol,
+        initiator_reply_s=initiator_reply_s,
+        responder_reply_s=responder_reply_s,
+        drift_correction=not args.no_drift_correction,
+        dialect=args.dialect,
+        retries=args.retries,
+        group=args.group,
+        auto_preamble=args.preamble == "auto",
+        key=args.key_file,
+        max_distance_m=args.max_distance,
+        calibration=args.calibration,
+        sts_key=sts.key,
+        sts_iv=sts.iv,
+    )
 
 
 def sts_secret(args: argparse.Namespace) -> StsSecret:
@@ -169,6 +156,4 @@ def sts_secret(args: argparse.Namespace) -> StsSecret:
         if args.sts_key_file or args.sts_iv:
             raise InputError("--sts-key-file and --sts-iv need --sp 1, 2 or 3")
         return StsSecret()
-    from ...security.sts import load_sts_key, parse_iv
-
     return StsSecret(load_sts_key(args.sts_key_file), parse_iv(args.sts_iv))

@@ -2,16 +2,16 @@
 
 import argparse
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from ...decoding.settings import ReceiverSettings
 from ...errors import InputError
+from ...sim.channel.budget import Radio
+from ...sim.channel.impairments import Impairments
+from ...sim.simulation import Interferer, SimulationSettings
 from .method_options import add_method_options
 from .phy_options import add_phy_options, phy_mode, sample_rate_hz
 from .ranging_options import add_adversary_option, add_ranging_options, node_settings
-
-if TYPE_CHECKING:
-    from ...sim.channel.impairments import Impairments
-    from ...sim.simulation import SimulationSettings
 
 DEFAULT_SNR_DB = 10.0
 _BUDGET_OPTIONS = ("power_dbm_per_mhz", "antenna_gain_db", "noise_figure_db")
@@ -99,9 +99,7 @@ def refuse_link_options(args: argparse.Namespace) -> None:
             raise InputError(f"--{option} cannot go with --scenario, which has its own settings")
 
 
-def impairments(args: argparse.Namespace) -> "Impairments":
-    from ...sim.channel.impairments import Impairments
-
+def impairments(args: argparse.Namespace) -> Impairments:
     return Impairments(
         **dict(zip(("tone_db", "tone_hz"), args.tone or (), strict=False)),
         **dict(zip(("iq_gain_db", "iq_phase_deg"), args.iq_imbalance or (), strict=False)),
@@ -111,12 +109,7 @@ def impairments(args: argparse.Namespace) -> "Impairments":
     )
 
 
-def settings(args: argparse.Namespace, method: Any) -> "SimulationSettings":
-    from ...decoding.settings import ReceiverSettings
-    from ...protocols.settings import NodeSettings
-    from ...sim.channel.budget import Radio
-    from ...sim.simulation import Interferer, SimulationSettings
-
+def settings(args: argparse.Namespace, method: Any) -> SimulationSettings:
     budget = _given({name: getattr(args, name) for name in _BUDGET_OPTIONS})
     has_budget = args.link_budget or bool(budget)
     if has_budget and args.snr_db is not None:
@@ -145,7 +138,7 @@ def settings(args: argparse.Namespace, method: Any) -> "SimulationSettings":
         impairments=impairments(args),
         interferers=[Interferer(int(code), *rest) for code, *rest in interferers],
         search=ReceiverSettings(args.receiver, method),
-        ranging=NodeSettings(mode, **node_settings(args)),
+        ranging=node_settings(args)(mode),
         **_given(given),
     )
 

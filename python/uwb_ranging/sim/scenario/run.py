@@ -15,13 +15,14 @@ from ...positioning.locator import Locator
 from ...protocols import timing
 from ...protocols.settings import MAX_DISTANCE_M, NodeSettings
 from ...ranging.calibration.biases import Calibration
+from ...records import Record, SimulateSummary
 from ...station import ChainSettings, ranging_station
 from ...timebase import Time, seconds_between
 from ..channel.impairments import Impairments
 from ..channel.links import Links
 from ..channel.nodes import SimulatedNode
 from ..engine import run_engine
-from ..network import Driver, Network, Record, Taps
+from ..network import Driver, Network, Taps
 from ..statistics import RangeStatistics
 from .model import Scenario
 from .site import check_height, corridor_of, settings_of
@@ -38,7 +39,7 @@ def run_scenario(
     method: str | CustomMethod = FIRST_PATH_METHODS[0],
     impairments: Impairments | None = None,
     calibration: Calibration | None = None,
-) -> Record:
+) -> SimulateSummary:
     """Call `on_record` in this thread with each range and position, and return the summary."""
     if not scenario.tags:
         raise InputError(f"{scenario.name}: tag is missing: a simulation needs a [[tag]] table")
@@ -62,8 +63,7 @@ def run_scenario(
         tag = dataclasses.replace(node, role="initiator", address=_address(index), schedule=turns)
         station = ranging_station(tag, chain, network.in_order(results.add_range))
         network.attach(index, station, is_initiator=True)
-    is_whole = network.run(driver)
-    return results.finish() | {"interrupted": not is_whole}
+    return results.finish(is_whole=network.run(driver))
 
 
 def _address(index: int) -> int:
@@ -154,13 +154,15 @@ class _Results:
         self._on_record(record)
         self._add_positions(positions)
 
-    def finish(self) -> Record:
+    def finish(self, is_whole: bool) -> SimulateSummary:
         self._add_positions(self._locator.flush())
-        return (
-            self._statistics.summary(self._scenario.sample_rate_hz)
-            | accuracy.summarise(self._positions, corridor_of(self._scenario))
-            | {"positions": self._statuses.total(), "located": self._statuses["ok"]}
-        )
+        return {
+            **self._statistics.summary(self._scenario.sample_rate_hz),
+            **accuracy.summarise(self._positions, corridor_of(self._scenario)),
+            "positions": self._statuses.total(),
+            "located": self._statuses["ok"],
+            "interrupted": not is_whole,
+        }
 
     def _add_positions(self, positions: list[Record]) -> None:
         for position in positions:
