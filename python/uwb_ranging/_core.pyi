@@ -251,6 +251,6 @@ class Medium:
         self,
         node: int,
         receiver: StreamReceiver,
-        on_samples: Callable[[NDArray[np.complex64], Time | None], None] | None,
+        on_samples: Callable[[NDArray[np.complex64], Time | None], object] | None,
     ) -> list[dict[str, Any]]:
         """Play the node's air up to the receiver's next frames and marks; none after the round."""
