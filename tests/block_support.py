@@ -1,5 +1,7 @@
 """Wiring blocks as a user would, and collecting what they send."""
 
+from itertools import pairwise
+
 import pmt
 from gnuradio import blocks
 from gnuradio.uwb_ranging import ranging_node, receiver, transmitter
@@ -19,8 +21,11 @@ def messages_in(store):
     return [to_dict(store.get_message(n)) for n in range(store.num_messages())]
 
 
-def attach_node(top, medium, index, mode, **settings):
-    """A node with its transmitter and receiver, which the top block keeps alive."""
+def attach_node(top, medium, index, mode, between=(), **settings):
+    """A node with its transmitter and receiver, which the top block keeps alive.
+
+    The stream from the medium passes the blocks `between`. At a None, they are wired already.
+    """
     rate_hz = mode.default_sample_rate_hz
     node, tx, rx = (
         ranging_node(mode, **settings),
@@ -29,7 +34,9 @@ def attach_node(top, medium, index, mode, **settings):
     )
     top.msg_connect(node, "tx", tx, "in")
     top.msg_connect(tx, "out", medium, f"tx{index}")
-    top.connect((medium, index), rx)
+    for pair in pairwise([(medium, index), *between, rx]):
+        if None not in pair:
+            top.connect(*pair)
     top.msg_connect(rx, "out", node, "in")
     top.msg_connect(node, "listen", rx, "control")
     top.msg_connect(node, "status", medium, f"status{index}")

@@ -1,5 +1,6 @@
 #include "blocks/frame_detector_impl.h"
 
+#include "blocks/medium_tags.h"
 #include "rx/frame_keys.h"
 
 #include <gnuradio/block_detail.h>
@@ -44,7 +45,8 @@ frame_detector_impl::frame_detector_impl(const std::string& name, const uwb::Phy
 // that is a gap, and our numbers go on.
 bool frame_detector_impl::start()
 {
-    const int64_t end = d_detector.end();
+    const int64_t end = d_seen = d_detector.end();
+    d_unpadded.reset();
     if (end > 0)
         d_detector.begin_stretch({nullptr, d_format, end, end}, d_detector.now());
     // A new buffer has a history of zeros before the source's first sample. One that unlock() has
@@ -63,7 +65,7 @@ bool frame_detector_impl::start()
 // GNU Radio calls no block whose input is empty, and loses what stop() sends.
 void frame_detector_impl::forecast(int, gr_vector_int& required)
 {
-    const bool holds_one = d_detector.end() > d_consumed;
+    const bool holds_one = d_seen > d_consumed;
     required[0] = int(history()) + (holds_one && !detail()->input(0)->done());
 }
 
@@ -79,17 +81,18 @@ int frame_detector_impl::general_work(int, gr_vector_int& available,
     const auto offset_of = [this](int64_t sample) {
         return uint64_t(std::max<int64_t>(sample - d_tag_origin, 0));
     };
-    get_tags_in_range(d_tags, 0, offset_of(d_detector.end()), offset_of(end));
+    get_tags_in_range(d_tags, 0, offset_of(d_seen), offset_of(end));
     // A gap comes before its sample, and a round's end after it.
-    std::stable_sort(d_tags.begin(), d_tags.end(), [this](const tag_t& a, const tag_t& b) {
-        return std::pair(a.offset, a.key == d_round) < std::pair(b.offset, b.key == d_round);
+    std::stable_sort(d_tags.begin(), d_tags.end(), [](const tag_t& a, const tag_t& b) {
+        return std::pair(a.offset, a.key == medium_tags::round) <
+               std::pair(b.offset, b.key == medium_tags::round);
     });
     for (const tag_t& tag : d_tags)
         handle_tag(tag, samples);
-    d_detector.advance(samples, end);
+    const uwb::SampleView air = look_at(samples, end);
 
     if (is_last(available[0])) {
-        d_detector.begin_stretch(samples, d_detector.now());
+        d_detector.begin_stretch(air, d_detector.now());
         send_mark();
         return WORK_DONE;
     }
@@ -122,21 +125,51 @@ void frame_detector_impl::handle_control(const pmt::pmt_t& pdu)
 void frame_detector_impl::handle_tag(const tag_t& tag, const uwb::SampleView& samples)
 {
     const auto sample = d_tag_origin + int64_t(tag.offset);
-    if (tag.key == d_round) {
-        d_detector.advance(samples, sample + 1);
-        send_mark(tag.value);
+    if (tag.key == medium_tags::round) {
+        look_at(samples, sample + 1);
+        // A block that splits a stream and joins it again doubles its tags.
+        if (!pmt::eqv(std::exchange(d_last_round, tag.value), tag.value))
+            send_mark(tag.value);
+    } else if (tag.key == medium_tags::padding) {
+        handle_padding(tag, samples);
     } else if (tag.key == d_rx_rate) {
         note_live_source();
     } else if (tag.key == d_rx_time) {
+        const uwb::SampleView air = look_at(samples, sample);
         try {
-            if (const uwb::Instant time = instant_of(tag.value); d_detector.is_gap(sample, time)) {
-                d_detector.advance(samples, sample);
-                d_detector.begin_stretch(samples, time);
-            }
+            if (const uwb::Instant time = instant_of(tag.value); d_detector.is_gap(time))
+                d_detector.begin_stretch(air, time);
         } catch (const std::exception& error) {
             drop(error.what());
         }
     }
+}
+
+void frame_detector_impl::handle_padding(const tag_t& tag, const uwb::SampleView& samples)
+{
+    look_at(samples, d_tag_origin + int64_t(tag.offset));
+    if (!d_unpadded) {
+        d_unpadded.emplace().restart(samples.begin, d_format);
+        d_unpadded->append(samples, samples.begin, d_seen, d_detector.history());
+    }
+    d_is_padding = pmt::is_uint64(tag.value);
+    if (d_is_padding && pmt::to_uint64(tag.value) != tag.offset &&
+        !std::exchange(d_has_warned, true))
+        d_logger->warn(
+            "a block behind the medium, such as a Delay or a resampler, moves the time tags along "
+            "with the samples, so ranges leave out its delay. Set the medium's distance or clocks "
+            "instead, or put the block between two transceiver blocks");
+}
+
+// Returns the samples that the detector sees.
+uwb::SampleView frame_detector_impl::look_at(const uwb::SampleView& samples, int64_t end)
+{
+    const int64_t first = std::exchange(d_seen, std::max(d_seen, end));
+    if (d_unpadded && !d_is_padding)
+        d_unpadded->append(samples, first, d_seen, d_detector.history());
+    const uwb::SampleView air = d_unpadded ? d_unpadded->view() : samples;
+    d_detector.advance(air, d_unpadded ? air.end : d_seen);
+    return air;
 }
 
 void frame_detector_impl::set_keys(message& keys, uwb::DetectedFrame& frame, uwb::Instant origin)

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "blocks/keys.h"
+#include "dsp/sample_history.h"
 #include "rx/sync/stream_detector.h"
 
 #include <gnuradio/uwb_ranging/frame_detector.h>
@@ -28,16 +29,22 @@ private:
     bool is_last(int available);
     void handle_control(const pmt::pmt_t& pdu);
     void handle_tag(const tag_t& tag, const uwb::SampleView& samples);
+    void handle_padding(const tag_t& tag, const uwb::SampleView& samples);
+    uwb::SampleView look_at(const uwb::SampleView& samples, int64_t end);
     void send_frame(uwb::DetectedFrame& frame, const uwb::StreamDetector::Context& context);
     void send_mark(const pmt::pmt_t& round = nullptr);
 
     const pmt::pmt_t d_control = pmt::mp("control"), d_rx_time = pmt::mp("rx_time"),
-                     d_rx_rate = pmt::mp("rx_rate"), d_round = pmt::mp("uwb_round");
+                     d_rx_rate = pmt::mp("rx_rate");
     const uwb::SampleFormat d_format;
     uwb::StreamDetector d_detector;
     std::vector<tag_t> d_tags;
-    int64_t d_consumed = 0;
-    int64_t d_tag_origin = 0; // the sample at which the source's count is 0
+    int64_t d_consumed = 0, d_seen = 0; // in the buffer's numbers, which count padding too
+    int64_t d_tag_origin = 0;           // the sample at which the source's count is 0
+    pmt::pmt_t d_last_round = pmt::PMT_NIL;
+    // Once the medium pads the stream, the air is copied here without the padding.
+    std::optional<uwb::SampleHistory> d_unpadded;
+    bool d_is_padding = false, d_has_warned = false;
 };
 
 } // namespace gr::uwb_ranging

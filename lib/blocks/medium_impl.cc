@@ -1,5 +1,10 @@
 #include "blocks/medium_impl.h"
 
+#include "blocks/medium_tags.h"
+
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer.h>
+#include <gnuradio/buffer_reader.h>
 #include <gnuradio/io_signature.h>
 
 namespace gr::uwb_ranging {
@@ -23,6 +28,18 @@ medium_impl::medium_impl(const uwb::PhyMode& mode, double sample_rate_hz,
         set_msg_handler(status, [this, node](const pmt::pmt_t& pdu) { handle_status(node, pdu); });
     }
     report();
+}
+
+bool medium_impl::start()
+{
+    for (int node = 0; node < d_medium.nodes(); ++node) {
+        const buffer_sptr stream = detail()->output(unsigned(node));
+        for (size_t i = 0; i < stream->nreaders(); ++i)
+            d_ports[node].is_padded |=
+                stream->reader(i)->link()->output_signature()->max_streams() != 0;
+    }
+    d_idle.reset();
+    return true;
 }
 
 void medium_impl::handle_burst(int node, const pmt::pmt_t& pdu)
@@ -75,6 +92,7 @@ void medium_impl::handle_status(int node, const pmt::pmt_t& pdu)
         d_medium.set_timer(node, instant_at(status, "timer"));
         port.bursts_issued = bursts;
         port.open_round.reset();
+        port.answers = std::min(port.answers + 1, 2);
     } catch (const std::exception& error) {
         drop(error.what());
     }
@@ -106,6 +124,8 @@ medium_impl::Progress medium_impl::progress() const
 
 void medium_impl::report(const std::string& error)
 {
+    if (!error.empty())
+        d_logger->error("{}", error);
     const std::lock_guard lock(d_mutex);
     d_progress = {d_medium.rounds(), d_medium.late_bursts(), {}, error};
     for (int node = 0; node < d_medium.nodes(); ++node)
@@ -139,10 +159,11 @@ bool medium_impl::next_round()
 
 int medium_impl::play(int node, uwb::Sample* out, int space)
 {
-    static const pmt::pmt_t rx_time = pmt::mp("rx_time"), round = pmt::mp("uwb_round");
-    Leftover& left = d_ports[node].leftover;
+    static const pmt::pmt_t rx_time = pmt::mp("rx_time");
+    Port& port = d_ports[node];
+    Leftover& left = port.leftover;
     const uint64_t written = nitems_written(node);
-    int count = 0;
+    int count = pad(node, written, out, space);
     while (count < space && (left.first < left.end || d_medium.has_samples(node))) {
         if (left.first == left.end) {
             const bool fits = space - count >= uwb::RxChannel::block_samples;
@@ -150,6 +171,8 @@ int medium_impl::play(int node, uwb::Sample* out, int space)
                 break;
             const uwb::Medium::Piece piece = d_medium.next_piece(node);
             d_medium.play(node, piece, fits ? out + count : left.samples.data());
+            if (std::exchange(port.follows_padding, false))
+                add_item_tag(node, written + count, medium_tags::padding, pmt::PMT_F);
             if (piece.time)
                 add_item_tag(node, written + count, rx_time, pmt_of(*piece.time));
             left.round = piece.round;
@@ -161,11 +184,67 @@ int medium_impl::play(int node, uwb::Sample* out, int space)
         std::copy_n(left.samples.data() + left.first, copied, out + count);
         left.first += copied;
         count += copied;
-        if (left.round && left.first == left.end)
-            add_item_tag(node, written + count - 1, round,
+        if (left.round && left.first == left.end) {
+            add_item_tag(node, written + count - 1, medium_tags::round,
                          pmt::from_long(*std::exchange(left.round, {})));
+            port.last_sample = out[count - 1];
+            port.padding_left = port.is_padded ? medium_tags::padding_samples : 0;
+            count += pad(node, written + count, out + count, space - count);
+        }
     }
     return count;
+}
+
+int medium_impl::pad(int node, uint64_t offset, uwb::Sample* out, int space)
+{
+    Port& port = d_ports[node];
+    const int count = std::min(port.padding_left, space);
+    if (count && !std::exchange(port.follows_padding, true))
+        add_item_tag(node, offset, medium_tags::padding, pmt::from_uint64(offset));
+    // A tone outside the band, at the level of the noise. Some blocks would divide by zeros.
+    std::generate_n(out, count, [&port] { return port.last_sample = -port.last_sample; });
+    port.padding_left -= count;
+    return count;
+}
+
+std::string medium_impl::cause_of_stall(int node) const
+{
+    const Port& port = d_ports[node];
+    const std::string number = std::to_string(node), name = "node " + number;
+    if (port.answers == 0)
+        return name + " has sent no status. Connect its 'status' to the medium's 'status" + number +
+               "'";
+    if (!port.open_round)
+        return "a frame of " + name +
+               " has not arrived. Its 'tx' must lead through a transmitter to the medium's 'tx" +
+               number + "'";
+    if (port.answers > 1)
+        return name + " does not answer. A callback or a Python block of it is slow, or has failed";
+    if (!port.is_padded)
+        return name + " has never answered. Connect the medium's output " + number +
+               " to its receiver, and that to the node's 'in'";
+    return name + " has never answered. A block behind the medium's output " + number +
+           " drops stream tags, or holds back over " +
+           std::to_string(medium_tags::padding_samples) +
+           " samples as a long filter does. Use two transceiver blocks in place of the medium";
+}
+
+// A node that has answered before may only be slow. One that never has is wired wrongly.
+bool medium_impl::is_stalled_for_good()
+{
+    constexpr double patience_s = 4;
+    const std::vector<int> awaited = waiting_for();
+    if (awaited.empty() || d_idle.tick_s() < patience_s)
+        return false;
+    for (const int node : awaited) {
+        if (d_ports[node].open_round && d_ports[node].answers < 2) {
+            report("the simulation has stalled: " + cause_of_stall(node));
+            return true;
+        }
+    }
+    if (!std::exchange(d_has_warned, true))
+        d_logger->warn("the simulation is waiting: {}", cause_of_stall(awaited.front()));
+    return false;
 }
 
 int medium_impl::general_work(int space, gr_vector_int&, gr_vector_const_void_star&,
@@ -181,8 +260,12 @@ int medium_impl::general_work(int space, gr_vector_int&, gr_vector_const_void_st
         produce(node, count);
         played |= count > 0;
     }
+    if (played) {
+        d_idle.reset();
+        return WORK_CALLED_PRODUCE;
+    }
     // With nothing produced, the scheduler sleeps until a message comes.
-    return played ? WORK_CALLED_PRODUCE : 0;
+    return is_stalled_for_good() ? WORK_DONE : 0;
 }
 
 } // namespace gr::uwb_ranging

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "blocks/idle_timer.h"
 #include "blocks/keys.h"
 #include "sim/medium.h"
 
@@ -26,6 +27,7 @@ public:
     int64_t late_bursts() const { return progress().late_bursts; }
     std::string error() const { return progress().error; }
 
+    bool start() override;
     int general_work(int space, gr_vector_int&, gr_vector_const_void_star&,
                      gr_vector_void_star& output) override;
 
@@ -48,6 +50,11 @@ private:
         // A node that numbers its bursts is safe from whatever else arrives on its port.
         int64_t last_number = 0, unnumbered = 0;
         Leftover leftover;
+        bool is_padded = false;
+        int padding_left = 0;
+        uwb::Sample last_sample;
+        bool follows_padding = false;
+        int answers = 0;
 
         bool is_awaited() const
         {
@@ -61,12 +68,17 @@ private:
     void change(int node, std::function<void()> setting);
     bool next_round();
     int play(int node, uwb::Sample* out, int space);
+    int pad(int node, uint64_t offset, uwb::Sample* out, int space);
+    bool is_stalled_for_good();
+    std::string cause_of_stall(int node) const;
     Progress progress() const;
     void report(const std::string& error = "");
 
     uwb::Medium d_medium;
     Links d_links;
     std::vector<Port> d_ports;
+    IdleTimer d_idle;
+    bool d_has_warned = false;
 
     mutable std::mutex d_mutex; // for those below
     std::vector<std::function<void()>> d_changes;

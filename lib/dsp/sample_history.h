@@ -36,6 +36,14 @@ public:
         return d_memory.data() + used;
     }
 
+    // As `extend`, with samples first..end-1 of another view.
+    void append(const SampleView& from, int64_t first, int64_t end, int64_t kept)
+    {
+        const auto size = int64_t(sample_bytes(from.format));
+        std::copy_n(static_cast<const char*>(from.data) + (first - from.begin) * size,
+                    (end - first) * size, static_cast<char*>(extend(end - first, kept)));
+    }
+
     const SampleView& view() const { return d_view; }
     bool empty() const { return d_view.begin == d_view.end; }
 

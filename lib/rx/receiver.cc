@@ -26,8 +26,7 @@ Receiver::Frames Receiver::feed(const void* data, SampleFormat format, int64_t c
         d_detector.restart(0, 0);
     }
     require(format == d_stream.view().format, "the sample format cannot change within a stream");
-    std::copy_n(static_cast<const char*>(data), size_t(count) * sample_bytes(format),
-                static_cast<char*>(d_stream.extend(count, d_detector.history())));
+    d_stream.append({data, format, 0, count}, 0, count, d_detector.history());
     return advance(d_stream.view(), false);
 }
 

@@ -33,7 +33,7 @@ public:
     // For the next samples. `time` dates the first, as an rx_time tag does.
     Sample* make_room(int count, std::optional<Instant> time)
     {
-        if (time && d_detector.is_gap(d_detector.end(), *time)) {
+        if (time && d_detector.is_gap(*time)) {
             d_detector.advance(d_history.view(), d_detector.end());
             d_detector.begin_stretch(d_history.view(), *time);
             // Pieces end on round numbers, so all after the first begin on a cache line.

@@ -13,6 +13,7 @@ __version__ = "0.1.0"
 check_environment()
 
 _NATIVE_BLOCKS = (
+    "burst_to_stream",
     "demodulator",
     "first_path",
     "frame_detector",
@@ -41,6 +42,7 @@ _PYTHON_BLOCKS = (
     "soapy_radio",
     "sts_generator",
     "sts_verifier",
+    "transceiver",
     "transmitter",
     "uhd_adapter",
 )

@@ -43,6 +43,9 @@ class preamble_spreader(_Stage):
 class pulse_shaper(_Stage):
     def __init__(self, sample_rate_hz: float, amplitude: float = 0.5) -> None: ...
 
+class burst_to_stream(_Stage):
+    def __init__(self, sample_rate_hz: float, idle_samples: int = ...) -> None: ...
+
 class frame_detector(_Stage):
     def __init__(
         self,

@@ -209,7 +209,7 @@ def min_reaction_s(mode: PhyMode) -> float:
     """
 
 class StreamReceiver:
-    """What the `receiver` block does, for the samples that a `Medium` plays to it."""
+    """What the `receiver` block does, by direct calls."""
 
     def __init__(
         self,
@@ -220,6 +220,8 @@ class StreamReceiver:
         any_sfd: bool,
         max_clock_offset_ppm: float,
     ) -> None: ...
+    def feed(self, samples: _Complex, ends_with_mark: bool) -> list[dict[str, Any]]:
+        """The next samples of a stream without gaps, which began at time 0."""
     def listen(self, mode: PhyMode, time: Time | None, note: dict[str, Any]) -> None:
         """`note` is copied into each frame that is heard under this listen."""
 

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._core import FIRST_PATH_METHODS, PhyMode, fcs
-from .decoding.custom_method import CustomMethod, load_method
+from .decoding.custom_method import method_of
 from .decoding.settings import ReceiverSettings
 from .errors import InputError
 from .positioning.locator import Locator
@@ -188,7 +188,7 @@ def receive(
     """Every whole frame in a gapless stretch of complex samples, those with a bad FCS too."""
     verifier = StsVerifier(sts_key, sts_iv) if mode.sp else None
     rate_hz = _rate_hz(mode, sample_rate_hz)
-    kernels = ReceiverSettings(receiver, _method(method)).kernels(mode, rate_hz)
+    kernels = ReceiverSettings(receiver, method_of(method)).kernels(mode, rate_hz)
     return [
         _frame(found, None if verifier is None else verifier.check(found))
         for found in kernels.decode(_complex("the samples", samples))
@@ -206,7 +206,7 @@ def find_first_path(
     energy: bool = False,
 ) -> FirstPath | None:
     """None if the impulse response holds only noise. `energy` marks a non-coherent one."""
-    taps, chosen = _complex("the impulse response", cir), _method(method)
+    taps, chosen = _complex("the impulse response", cir), method_of(method)
     found: Sequence[float] | None
     if isinstance(chosen, str):
         found = _core.find_first_path(
@@ -253,7 +253,7 @@ def measure_ranges(
         clocks_ppm=clocks_ppm,
         channel_model=channel_model,
         echoes=echoes,
-        search=ReceiverSettings(receiver, _method(method)),
+        search=ReceiverSettings(receiver, method_of(method)),
         ranging=NodeSettings(mode, protocol=protocol),
     )
     records: list[dict[str, Any]] = []
@@ -328,10 +328,6 @@ def _complex(what: str, values: ArrayLike) -> _Complex:
     if array.ndim != 1 or array.dtype.kind not in "iufc":
         raise InputError(f"{what} must be one row of numbers, not {array.dtype} of {array.shape}")
     return np.ascontiguousarray(array, np.complex64)
-
-
-def _method(method: _Method) -> str | CustomMethod:
-    return load_method(method) if isinstance(method, str) else CustomMethod(method)
 
 
 def _frame(found: Mapping[str, Any], sts_ok: bool | None) -> Frame:

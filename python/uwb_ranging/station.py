@@ -7,13 +7,13 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ._core import PhyMode, min_reaction_s
+from ._core import PhyMode, StreamReceiver, min_reaction_s
 from .decoding.settings import ReceiverSettings
 from .errors import InputError
 from .protocols.node import Node
 from .protocols.settings import NodeSettings
 from .protocols.tasks import Action, Message
-from .security.sts import load_sts_key, parse_iv
+from .security.sts import StsVerifier, load_sts_key, parse_iv
 from .timebase import Time
 
 RangeCallback = Callable[[Message], None]
@@ -49,6 +49,22 @@ class ChainSettings:
             raise InputError("the STS is in the pulses' signs: it needs the coherent receiver")
         sts = (load_sts_key(node.sts_key), parse_iv(node.sts_iv)) if node.mode.sp else ()
         return cls(node.mode, sample_rate_hz, search, *sts)
+
+
+class DirectReceiver:
+    """What the `receiver` block does, by direct calls."""
+
+    def __init__(self, chain: ChainSettings) -> None:
+        self.kernels = StreamReceiver(chain.mode, chain.sample_rate_hz, **vars(chain.search))
+        self._verifier = StsVerifier(chain.sts_key, chain.sts_iv) if chain.mode.sp else None
+
+    def listen(self, fields: Message) -> None:
+        note = {key: value for key, value in fields.items() if value is not None}
+        self.kernels.listen(note.pop("mode"), note.pop("time", None), note)
+
+    def verify(self, message: Message) -> None:
+        if self._verifier and "fcs_ok" in message:
+            self._verifier.judge(message)
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,13 @@ from gnuradio import blocks, gr, uwb_ranging
 from gnuradio.uwb_ranging._blocks import drain_before_finishing, to_message
 
 MARKS = 200
-# At this rate, a mark is due every 4,000 samples.
 MODE, RATE_HZ = uwb_ranging.PhyMode(preamble=16, chip_rate_hz=1e6, frequency_hz=2.45e9), 2e6
 RX_RATE = gr.tag_utils.python_to_tag((0, pmt.intern("rx_rate"), pmt.from_double(RATE_HZ)))
+# Each of these earns a mark.
+ROUNDS = [
+    gr.tag_utils.python_to_tag((100 * n + 99, pmt.intern("uwb_round"), pmt.from_long(n)))
+    for n in range(MARKS)
+]
 
 
 class Stuck(gr.basic_block):
@@ -39,9 +43,7 @@ def test_the_receiver_waits_unless_a_radio_feeds_it(tags, setting, waits, capfd)
     top, stuck, receiver = gr.top_block(), Stuck(), uwb_ranging.receiver(MODE, RATE_HZ)
     if setting is not None:
         receiver.set_back_pressure(setting)
-    source = blocks.vector_source_c(np.zeros(MARKS * 4000), tags=tags)
-    rounds = blocks.stream_to_tagged_stream(gr.sizeof_gr_complex, 1, 4000, "uwb_round")
-    top.connect(source, rounds, receiver)
+    top.connect(blocks.vector_source_c(np.zeros(MARKS * 100), tags=[*tags, *ROUNDS]), receiver)
     top.msg_connect(receiver, "out", stuck, "in")
     store = store_of(top, receiver)
     top.start()

@@ -215,3 +215,13 @@ def test_the_receivers_asserts_agree_with_the_receiver(name):
 def test_an_impossible_mode_turns_the_block_red_and_says_why(settings, cause):
     messages = errors(new_flowgraph(**settings).get_block(MODE_ID))
     assert any(cause in message for message in messages)
+
+
+def test_the_transceiver_has_every_parameter_of_the_node():
+    flowgraph = new_flowgraph()
+    node, whole = (add_block(flowgraph, name).params for name in ("ranging_node", "transceiver"))
+    for key in node.keys() - {"id", "data_ports"}:
+        assert (whole[key].value, dict(whole[key].options)) == (
+            node[key].value,
+            dict(node[key].options),
+        )

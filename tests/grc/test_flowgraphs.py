@@ -45,7 +45,7 @@ def distances_m(output):
 
 
 def test_every_flowgraph_is_run_by_a_test():
-    others = ("decode_recording", "positioning", "ranging_gui")
+    others = ("decode_recording", "positioning", "ranging_gui", "stock_channel_ranging")
     assert {path.stem for path in FLOWGRAPHS} == {*LINKS, *RADIOS, *others}
 
 
@@ -177,3 +177,13 @@ def test_the_qt_window_follows_its_sliders(compiled, tmp_path):
     # The mark is on the first path, and the flowgraph's strongest echo is 12 ns after it.
     assert seen["peak_near_mark_ns"] == pytest.approx(0, abs=0.3)
     assert seen["strongest_ns"] == pytest.approx(12, abs=0.3)
+
+
+def test_the_stock_channel_follows_its_sliders(compiled, tmp_path):
+    user = Path(__file__).with_name("move_stock_sliders.py")
+    command = [sys.executable, user, compiled / "stock_channel_ranging.py"]
+    variables = environment(tmp_path) | {"QT_QPA_PLATFORM": "offscreen"}
+    printed = subprocess.check_output(command, cwd=tmp_path, env=variables, text=True, timeout=90)
+    before, after = map(ast.literal_eval, printed.splitlines()[-2:])
+    assert (before["distance_m"], after["distance_m"]) == pytest.approx((9.906, 30.018), abs=0.03)
+    assert before["snr_db"] - after["snr_db"] == pytest.approx(6, abs=1)

@@ -43,10 +43,10 @@ void StreamDetector::advance(const SampleView& samples, int64_t end)
     d_bank.advance(stretch_of(samples), d_hand_on);
 }
 
-bool StreamDetector::is_gap(int64_t sample, Instant time) const
+bool StreamDetector::is_gap(Instant time) const
 {
     // Some sources date every buffer, and to the nanosecond only. That is no gap.
-    return sample <= d_stretch_begin || std::abs(time - time_at(sample)) * d_sample_rate_hz >= 0.5;
+    return d_end == d_stretch_begin || std::abs(time - now()) * d_sample_rate_hz >= 0.5;
 }
 
 void StreamDetector::begin_stretch(const SampleView& samples, Instant time)

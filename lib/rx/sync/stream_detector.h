@@ -34,8 +34,8 @@ public:
 
     // Looks at the samples up to `end`.
     void advance(const SampleView& samples, int64_t end);
-    // Whether a sample with this time has a gap before it.
-    bool is_gap(int64_t sample, Instant time) const;
+    // Whether there is a gap before the next sample, if that has this time.
+    bool is_gap(Instant time) const;
     // Finishes the open frames. The next sample has that time.
     void begin_stretch(const SampleView& samples, Instant time);
 

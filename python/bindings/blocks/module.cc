@@ -36,6 +36,9 @@ void bind_stages(py::module_& module)
     StageClass<pulse_shaper>(module, "pulse_shaper", "Turns chips into a timed burst of samples.")
         .def(py::init(&pulse_shaper::make), "sample_rate_hz"_a, "amplitude"_a = 0.5);
 
+    StageClass<burst_to_stream>(module, "burst_to_stream", "Writes timed bursts as one stream.")
+        .def(py::init(&burst_to_stream::make), "sample_rate_hz"_a, "idle_samples"_a = 65536);
+
     const DetectorSettings defaults;
     StageClass<frame_detector>(module, "frame_detector", "Finds frames in a stream of samples.")
         .def(py::init([](const PhyMode& mode, double sample_rate_hz, const std::string& receiver,

@@ -45,6 +45,20 @@ std::vector<int> next_round(Medium& medium)
     return hearers;
 }
 
+py::list messages_of(StreamReceiver& receiver, const std::vector<StreamReceiver::Heard>& frames,
+                     bool ends_with_mark)
+{
+    py::list messages;
+    for (const auto& [frame, stretch_time, note] : frames)
+        messages.append(
+            dict_of(frame, stretch_time, receiver.sample_rate_hz(),
+                    note.has_value() ? py::dict(**(*std::any_cast<Note>(note))) : py::dict()));
+    if (ends_with_mark)
+        messages.append(
+            py::dict("kind"_a = "mark", "time"_a = to_python(receiver.detector().mark())));
+    return messages;
+}
+
 py::list play(Medium& medium, int node, StreamReceiver& receiver, const py::object& on_samples)
 {
     require(node >= 0 && node < medium.nodes(), "node ", node, " does not exist");
@@ -63,15 +77,19 @@ py::list play(Medium& medium, int node, StreamReceiver& receiver, const py::obje
         frames = receiver.receive();
         is_mark_due = piece.round || receiver.detector().is_mark_due();
     }
-    py::list messages;
-    for (const auto& [frame, stretch_time, note] : frames)
-        messages.append(
-            dict_of(frame, stretch_time, receiver.sample_rate_hz(),
-                    note.has_value() ? py::dict(**(*std::any_cast<Note>(note))) : py::dict()));
-    if (is_mark_due)
-        messages.append(
-            py::dict("kind"_a = "mark", "time"_a = to_python(receiver.detector().mark())));
-    return messages;
+    return messages_of(receiver, frames, is_mark_due);
+}
+
+py::list feed(StreamReceiver& receiver, const Array<Sample>& samples, bool ends_with_mark)
+{
+    require(samples.size() <= INT32_MAX, "too many samples at once");
+    std::vector<StreamReceiver::Heard> frames;
+    {
+        const py::gil_scoped_release released;
+        std::copy_n(samples.data(), samples.size(), receiver.make_room(int(samples.size()), {}));
+        frames = receiver.receive();
+    }
+    return messages_of(receiver, frames, ends_with_mark);
 }
 
 } // namespace
@@ -89,6 +107,7 @@ void bind_medium(py::module_& module)
              }),
              "mode"_a, "sample_rate_hz"_a, "receiver"_a, "method"_a, "any_sfd"_a,
              "max_clock_offset_ppm"_a)
+        .def("feed", &feed)
         .def("listen", [](StreamReceiver& receiver, const PhyMode& mode, std::optional<Time> time,
                           py::dict note) {
             receiver.detector().listen(mode, maybe_instant(time),

@@ -25,8 +25,9 @@ class MachineBlock(gr.basic_block):
         machine: Machine,
         on_range: RangeCallback | None,
         on_error: Callable[[Exception], None] = _log,
+        in_sig: list[Any] | None = None,
     ) -> None:
-        gr.basic_block.__init__(self, name="ranging_node", in_sig=None, out_sig=None)
+        gr.basic_block.__init__(self, name="ranging_node", in_sig=in_sig, out_sig=None)
         self._machine, self._on_range, self._on_error = machine, on_range, on_error
         self._bursts = self._dropped = 0
         self._error: Exception | None = None
@@ -58,7 +59,10 @@ class MachineBlock(gr.basic_block):
             fields = to_dict(message)
         except ValueError:
             self._dropped += 1
-            return
+        else:
+            self._take(fields)
+
+    def _take(self, fields: Message) -> None:
         try:
             for action in () if self._error else self._machine.handle(fields):
                 self._perform(*action)
@@ -66,10 +70,13 @@ class MachineBlock(gr.basic_block):
             self._dropped += 1
         except Exception as error:
             # An exception would end this thread alone, and the medium would wait for ever.
-            self._error = error
-            self._on_error(error)
+            self._fail(error)
         if isinstance(fields.get("round"), int):
             self._send_status(fields["round"])
+
+    def _fail(self, error: Exception) -> None:
+        self._error = error
+        self._on_error(error)
 
     def _perform(self, port: str, fields: Message) -> None:
         number = {"burst_number": self._bursts + 1} if port == "tx" else {}

@@ -10,6 +10,7 @@ from ..timebase import Time
 
 WORK_DONE = -1  # gr.WORK_DONE is an enumeration, and `work` returns a plain integer
 RX_TIME = pmt.intern("rx_time")
+_PADDING = pmt.intern("uwb_padding")  # see lib/blocks/medium_tags.h
 
 
 def tag_rx_time(block: Any, offset: int, time: Time) -> None:
@@ -34,9 +35,24 @@ def time_of_tag(value: Any) -> Time:
     return time
 
 
-def dated_pieces(block: Any, samples: Any) -> Iterator[tuple[Any, Any]]:
-    """The samples of a `work` call, cut before each `rx_time` tag, with its value or None."""
-    tags = block.get_tags_in_window(0, 0, len(samples), RX_TIME)
-    values = {tag.offset - block.nitems_read(0): tag.value for tag in tags}
-    for start, stop in itertools.pairwise(sorted({0, *values, len(samples)})):
-        yield samples[start:stop], values.get(start)
+class DatedPieces:
+    """Cuts a block's input before each `rx_time` tag, and leaves out the medium's padding."""
+
+    def __init__(self) -> None:
+        self._is_padding = False
+
+    def __call__(self, block: Any, samples: Any) -> Iterator[tuple[Any, Any]]:
+        """The pieces of one `work` call, each with its tag's value or None."""
+        first = block.nitems_read(0)
+        times, paddings = (
+            {
+                tag.offset - first: tag.value
+                for tag in block.get_tags_in_window(0, 0, len(samples), key)
+            }
+            for key in (RX_TIME, _PADDING)
+        )
+        for start, stop in itertools.pairwise(sorted({0, *times, *paddings, len(samples)})):
+            if start in paddings:
+                self._is_padding = pmt.is_uint64(paddings[start])
+            if not self._is_padding:
+                yield samples[start:stop], times.get(start)

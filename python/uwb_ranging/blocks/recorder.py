@@ -10,7 +10,7 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from .._core import PhyMode
-from ..block_parts.streams import dated_pieces, time_of_tag
+from ..block_parts.streams import DatedPieces, time_of_tag
 from ..io.dated_writer import DatedWriter
 from ..io.output import PathLike
 from ..io.recording_writer import RecordingWriter, create_recording
@@ -52,6 +52,7 @@ class recorder(gr.sync_block):
         self._dated = DatedWriter(writer, sample_rate_hz)
         self._error: Exception | None = None
         self._dropped = 0
+        self._pieces = DatedPieces()
 
     def dropped(self) -> int:
         """The number of malformed `rx_time` tags so far."""
@@ -61,7 +62,7 @@ class recorder(gr.sync_block):
         samples = input_items[0]
         with self._lock:
             try:
-                for piece, tag in dated_pieces(self, samples) if self._writer else ():
+                for piece, tag in self._pieces(self, samples) if self._writer else ():
                     self._dated.write(piece, self._time_of(tag))
             except (OSError, ValueError) as error:
                 self._finish(error)

@@ -166,3 +166,10 @@ def load_method(text: str) -> str | CustomMethod:
         raise InputError(f"first-path method: {file} has no function {function!r}")
     found = getattr(module, function)
     return CustomMethod(prints_to_stderr()(found) if callable(found) else found, text)
+
+
+def method_of(method: str | Callable[..., Any]) -> str | CustomMethod:
+    """As `load_method`, but a function may be given too."""
+    if isinstance(method, str):
+        return load_method(method)
+    return method if isinstance(method, CustomMethod) else CustomMethod(method)

@@ -8,7 +8,7 @@ from gnuradio import gr
 from .._blocks import lock_step_medium
 from .._core import Propagation
 from ..block_parts.machine_block import MachineBlock
-from ..block_parts.streams import dated_pieces, time_of_tag
+from ..block_parts.streams import DatedPieces, time_of_tag
 from ..records import Record
 from ..sim.network import Network
 from ..station import SampleCallback
@@ -63,9 +63,10 @@ class _SampleTap(gr.sync_block):
     def __init__(self, on_samples: SampleCallback) -> None:
         super().__init__("sample_tap", [np.complex64], [np.complex64])
         self._on_samples = on_samples
+        self._pieces = DatedPieces()
 
     def work(self, input_items: Any, output_items: Any) -> int:
         samples = output_items[0][:] = input_items[0]
-        for piece, tag in dated_pieces(self, samples.copy()):
+        for piece, tag in self._pieces(self, samples.copy()):
             self._on_samples(piece, None if tag is None else time_of_tag(tag))
         return len(samples)

@@ -3,11 +3,12 @@
 import contextlib
 import functools
 
-from .._core import Medium, StreamReceiver, frame_chips
+from .._core import Medium, frame_chips
 from ..interrupts import catching_signals
 from ..protocols.node import MalformedMessage
 from ..protocols.tasks import Message
-from ..security.sts import StsSequence, StsVerifier
+from ..security.sts import StsSequence
+from ..station import DirectReceiver
 from .network import Network
 
 
@@ -28,18 +29,16 @@ class _RunningStation:
         self._network, self._medium, self._index = network, medium, index
         self._station = network.stations[index]
         chain = self._station.chain
-        self._receiver = StreamReceiver(chain.mode, chain.sample_rate_hz, **vars(chain.search))
+        self._receiver = DirectReceiver(chain)
         self._sequence = StsSequence(chain.sts_key, chain.sts_iv) if chain.mode.sp else None
-        self._verifier = StsVerifier(chain.sts_key, chain.sts_iv) if chain.mode.sp else None
         medium.set_timer(index, self._station.machine.next_timer())
 
     def hear(self) -> bool:
         """Act on the next messages of this round. False if there are no more."""
         machine = self._station.machine
-        messages = self._medium.play(self._index, self._receiver, self._station.on_samples)
+        messages = self._medium.play(self._index, self._receiver.kernels, self._station.on_samples)
         for message in messages:
-            if self._verifier and "fcs_ok" in message:
-                self._verifier.judge(message)
+            self._receiver.verify(message)
             if self._index == self._network.observed:
                 self._network.observe(message)
             # As the `ranging_node` block, which only counts these.
@@ -52,10 +51,10 @@ class _RunningStation:
 
     def _perform(self, port: str, fields: Message) -> None:
         if port == "tx":
-            self._send({"mode": self._station.chain.mode} | _given(fields))
+            given = {key: value for key, value in fields.items() if value is not None}
+            self._send({"mode": self._station.chain.mode} | given)
         elif port == "listen":
-            note = _given(fields)
-            self._receiver.listen(note.pop("mode"), note.pop("time", None), note)
+            self._receiver.listen(fields)
         elif port == "ranges" and self._station.on_range is not None:
             self._station.on_range(fields)
 
@@ -67,8 +66,3 @@ class _RunningStation:
         chips, _ = frame_chips(mode, frame["data"], frame.get("ranging", False), sts)
         links = functools.partial(self._network.carry, self._index, burst=frame)
         self._medium.send(self._index, mode, chips, frame.get("rmarker_time"), links)
-
-
-def _given(fields: Message) -> Message:
-    """A PDU has no key whose value is None."""
-    return {key: value for key, value in fields.items() if value is not None}

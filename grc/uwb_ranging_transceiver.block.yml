@@ -1,0 +1,283 @@
+id: uwb_ranging_transceiver
+label: UWB Transceiver
+category: '[UWB Ranging]'
+flags: [python]
+
+parameters:
+-   id: mode
+    label: PHY Mode
+    dtype: raw
+    default: uwb_ranging_phy_mode_0
+    hide: part
+-   id: sample_rate_hz
+    label: Sample Rate (Hz)
+    dtype: real
+    default: samp_rate
+-   id: role
+    label: Role
+    dtype: string
+    default: initiator
+    options: [initiator, responder, loopback]
+    option_labels: [Initiator, Responder, Loopback]
+-   id: protocol
+    label: Protocol
+    dtype: enum
+    default: ds
+    options: [ds, sds, tw, private]
+    option_labels: [Double-sided, Symmetric, Single-sided, Private]
+-   id: address
+    label: Address
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if address else 'part' }
+-   id: peers
+    label: Peers
+    dtype: int_vector
+    default: '[2]'
+    hide: ${ 'none' if role == 'initiator' else 'all' }
+-   id: count
+    label: Exchanges
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if role != 'responder' else 'all' }
+-   id: calibration
+    label: Calibration File
+    dtype: file_open
+    hide: ${ 'none' if calibration else 'part' }
+-   id: max_distance_m
+    label: Max Distance (m)
+    dtype: real
+    default: 10e3
+    hide: part
+-   id: seed
+    label: Seed
+    dtype: raw
+    default: None
+    hide: part
+-   id: period_s
+    label: Period (s)
+    category: Timing
+    dtype: real
+    default: '0'
+    hide: ${ 'all' if role == 'responder' else 'none' if period_s else 'part' }
+-   id: slot_s
+    label: Slot (s)
+    category: Timing
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if role != 'responder' else 'all' }
+-   id: start_s
+    label: Start (s)
+    category: Timing
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if role != 'responder' else 'all' }
+-   id: initiator_reply_s
+    label: Initiator Reply (s)
+    category: Timing
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if initiator_reply_s else 'part' }
+-   id: responder_reply_s
+    label: Responder Reply (s)
+    category: Timing
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if responder_reply_s else 'part' }
+-   id: timestamps
+    label: Timestamps
+    category: Timing
+    dtype: enum
+    default: timed
+    options: [timed, self]
+    option_labels: [Timed sends, Self]
+    hide: ${ 'none' if timestamps == 'self' else 'part' }
+-   id: drift_correction
+    label: Drift Correction
+    category: Timing
+    dtype: enum
+    default: 'True'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
+-   id: dialect
+    label: Dialect
+    category: Link
+    dtype: enum
+    default: native
+    options: [native, qorvo]
+    option_labels: [Native, Qorvo examples]
+    hide: ${ 'none' if dialect != 'native' else 'part' }
+-   id: pan_id
+    label: PAN ID
+    category: Link
+    dtype: int
+    default: '0xDECA'
+    hide: part
+-   id: retries
+    label: Retries
+    category: Link
+    dtype: int
+    default: '3'
+    hide: part
+-   id: auto_preamble
+    label: Adapt Preamble
+    category: Link
+    dtype: enum
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
+-   id: key
+    label: Key File
+    category: Security
+    dtype: file_open
+    hide: part
+-   id: group
+    label: Group Setup
+    category: Security
+    dtype: enum
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
+-   id: sts_key
+    label: STS Key File
+    category: Security
+    dtype: file_open
+    hide: ${ 'part' if getattr(mode, 'sp', 0) else 'all' }
+-   id: sts_iv
+    label: STS IV (hex)
+    category: Security
+    dtype: string
+    hide: ${ 'part' if getattr(mode, 'sp', 0) else 'all' }
+-   id: amplitude
+    label: Amplitude
+    category: Radio
+    dtype: real
+    default: '0.5'
+    hide: part
+-   id: method
+    label: First Path
+    category: Radio
+    dtype: string
+    default: auto
+    options: [auto, peak, leading-edge, search-back, super-resolution]
+    option_labels: [Auto, Strongest peak, Leading edge, Search-back, Super-resolution]
+    hide: part
+-   id: receiver
+    label: Detection
+    category: Radio
+    dtype: enum
+    default: coherent
+    options: [coherent, noncoherent]
+    option_labels: [Coherent, Energy]
+    hide: ${ 'none' if receiver != 'coherent' else 'part' }
+-   id: max_clock_offset_ppm
+    label: Clock Search (ppm)
+    category: Radio
+    dtype: real
+    default: '40'
+    hide: part
+-   id: lead_samples
+    label: Lead (samples)
+    category: Radio
+    dtype: int
+    default: '65536'
+    hide: part
+
+inputs:
+-   domain: stream
+    dtype: complex
+
+outputs:
+-   domain: stream
+    dtype: complex
+-   domain: message
+    id: ranges
+    optional: true
+-   domain: message
+    id: frames
+    optional: true
+
+asserts:
+- >-
+    ${ "The sample rate must suit the mode: try 998.4e6, or twice a scaled chip rate" and
+    (mode.check_sample_rate(sample_rate_hz) is None) }
+- ${ "The amplitude must be positive" and (amplitude > 0) }
+- ${ "The lead must be from 1024 to 2**24 samples" and (1024 <= lead_samples <= 2**24) }
+- ${ "PHY Mode must name a UWB PHY Mode block" and (isinstance(mode, uwb_ranging.PhyMode)) }
+- >-
+    ${ "Role must be initiator, responder or loopback" and (role in ('initiator', 'responder',
+    'loopback')) }
+- >-
+    ${ "An initiator needs peers other than itself" and (role != 'initiator' or len(peers) > 0 and
+    (address or 1) not in peers) }
+- ${ "Counts and times cannot be negative" and (min(count, period_s, slot_s, start_s) >= 0) }
+- >-
+    ${ "A reply takes 0 to 10 s" and (0 <= initiator_reply_s <= 10 and 0 <= responder_reply_s <= 10)
+    }
+- ${ "The standard allows 0 to 7 retries" and (0 <= retries <= 7) }
+- >-
+    ${ "A group setup needs private ranging or an STS" and (group == 'False' or protocol ==
+    'private' or mode.sp) }
+- >-
+    ${ "The Qorvo dialect is single- or double-sided, timed, with a fixed preamble and no STS" and
+    (dialect != 'qorvo' or protocol in ('tw', 'ds') and timestamps == 'timed' and auto_preamble ==
+    'False' and not mode.sp) }
+
+templates:
+    imports: from gnuradio import uwb_ranging
+    make: |-
+        uwb_ranging.transceiver(
+            ${mode},
+            ${sample_rate_hz},
+            role=${role},
+            protocol='${protocol}',
+            % if address != '0':
+            address=${address}${'' if address.isdigit() else ' or None'},
+            % endif
+            % if role != repr('responder'):
+            peers=${peers},
+            count=${count},
+            period_s=${period_s},
+            slot_s=${slot_s},
+            start_s=${start_s},
+            % endif
+            initiator_reply_s=${initiator_reply_s},
+            responder_reply_s=${responder_reply_s},
+            timestamps='${timestamps}',
+            dialect='${dialect}',
+            drift_correction=${drift_correction},
+            pan_id=${pan_id},
+            retries=${retries},
+            auto_preamble=${auto_preamble},
+            group=${group},
+            key=${key},
+            calibration=${calibration},
+            max_distance_m=${max_distance_m},
+            seed=${seed},
+            amplitude=${amplitude},
+            method=${method},
+            receiver='${receiver}',
+            max_clock_offset_ppm=${max_clock_offset_ppm},
+            lead_samples=${lead_samples},
+            % if getattr(mode(), 'sp', 0):
+            sts_key=${sts_key} or None,
+            sts_iv=${sts_iv} or None,
+            % endif
+        )
+
+documentation: >-
+    A whole ranging node, with a stream in and a stream out. Make one the initiator and another the
+    responder, and lead each one's output to the other's input through any stock blocks. The range
+    on 'ranges' is then the mean delay of the two ways. 'frames' gives every frame that is heard.
+
+
+    Do not add a Throttle. Each output runs only Lead samples ahead of its input, so the blocks
+    between may hold back less than that. The flowgraph ends after the initiator's last exchange.
+
+
+    The other parameters are those of the UWB Ranging Node, Transmitter and Receiver.
+
+file_format: 1

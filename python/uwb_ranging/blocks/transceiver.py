@@ -1,0 +1,73 @@
+"""A whole ranging node between two continuous streams."""
+
+from collections.abc import Callable
+from typing import Any
+
+from gnuradio import gr
+
+from .._blocks import burst_to_stream
+from .._core import FIRST_PATH_METHODS, PhyMode, min_reaction_s
+from ..block_parts.stream_node import StreamNode
+from ..decoding.custom_method import method_of
+from ..decoding.settings import CLOCK_OFFSET_PPM, ReceiverSettings
+from ..errors import InputError
+from ..protocols.node import Node
+from ..protocols.settings import NodeSettings
+from ..station import ChainSettings, RangeCallback
+from .transmitter import transmitter
+
+
+class transceiver(gr.hier_block2):
+    """Two of these, with any blocks between them, are a ranging loopback.
+
+    Both streams begin at time 0 on the node's clock. The output runs `lead_samples` ahead of the
+    input, which is how much the blocks between may hold back, and it ends with the node's `count`
+    or with the input. Further `settings` are those of `ranging_node`.
+    """
+
+    def __init__(
+        self,
+        mode: PhyMode,
+        sample_rate_hz: float,
+        role: str = "initiator",
+        protocol: str = "ds",
+        *,
+        on_range: RangeCallback | None = None,
+        amplitude: float = 0.5,
+        receiver: str = "coherent",
+        method: str | Callable[..., Any] = FIRST_PATH_METHODS[0],
+        max_clock_offset_ppm: float = CLOCK_OFFSET_PPM,
+        lead_samples: int = 1 << 16,
+        **settings: Any,
+    ) -> None:
+        node = NodeSettings(mode, role, protocol, **settings)
+        mode.check_sample_rate(sample_rate_hz)
+        if lead_samples not in range(1 << 10, (1 << 24) + 1):
+            raise InputError(f"lead_samples must be from 1024 to 2**24, not {lead_samples}")
+        search = ReceiverSettings(receiver, method_of(method), False, max_clock_offset_ppm)
+        chain = ChainSettings.for_node(node, sample_rate_hz, search)
+        machine = Node(node, min_reaction_s(mode) + lead_samples / sample_rate_hz)
+        stream = gr.io_signature(1, 1, gr.sizeof_gr_complex)
+        super().__init__("uwb_transceiver", stream, stream)
+
+        # GNU Radio refuses a loop of streams, so only messages lead from the input to the output.
+        self._source = burst_to_stream(sample_rate_hz, 2 * int(lead_samples))
+        self._node = StreamNode(machine, chain, int(lead_samples), on_range, self._source)
+        self._transmitter = transmitter(
+            mode, sample_rate_hz, amplitude, chain.sts_key, chain.sts_iv
+        )
+        self.connect(self, self._node)
+        self.msg_connect(self._node, "tx", self._transmitter, "in")
+        self.msg_connect(self._transmitter, "out", self._source, "in")
+        self.connect(self._source, self)
+        for port in ("ranges", "frames"):
+            self.message_port_register_hier_out(port)
+            self.msg_connect(self._node, port, self, port)
+
+    def error(self) -> Exception | None:
+        """What stopped the node, such as an exception in `on_range`, or a stall."""
+        return self._node.error()
+
+    def finished(self) -> bool:
+        """Whether an initiator has done its last exchange."""
+        return self._node.finished()
