@@ -15,6 +15,7 @@ EXAMPLES = {
     "encode": (
         "encode --psdu 02006ae479 --code 9 -o ack.sigmf-meta",
         "encode --psdu 02006ae479 --preamble 16 --chips",
+        "encode --psdu 02006ae479 --preamble 64 --plot frame.png",
     ),
     "decode": (
         "decode ack.sigmf-meta --pcap ack.pcap",

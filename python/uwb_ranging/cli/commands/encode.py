@@ -11,11 +11,13 @@ from ...errors import InputError
 from ...io.recording_writer import create_recording
 from ...io.samples import RAW_FORMATS, raw_format_of
 from ...io.text import quoted
+from ...plots.plot_file import check_plot
 from ...records import ChipsRecord, EncodeSummary
 from ...security.sts import StsSequence
 from ..options.phy_options import add_phy_options, phy_mode, sample_rate_hz
 from ..options.ranging_options import sts_secret
 from ..output import Printer, print_json, warn
+from ..output_files import check_output_files
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--format", choices=RAW_FORMATS, help="of the samples (default: cf32)")
     add("--force", action="store_true", help="replace existing output files")
     add("--chips", action="store_true", help="print the chips as one line of +, - and 0")
+    add("--plot", metavar="FILE", help="draw the frame, its pulse, and its spectrum in the mask")
     add_phy_options(parser)
 
 
@@ -46,16 +49,21 @@ def _psdu(text: str | None, mode: PhyMode) -> bytes:
     return bytes.fromhex(digits)
 
 
-def _write(args: argparse.Namespace, mode: PhyMode, chips: NDArray[np.int8], rmarker: int) -> None:
+def _shaper(args: argparse.Namespace, mode: PhyMode) -> tuple[float, PulseShaper]:
     rate_hz = sample_rate_hz(args, mode)
     shaper = PulseShaper(mode, rate_hz)
+    return rate_hz, shaper
+
+
+def _write(args: argparse.Namespace, mode: PhyMode, chips: NDArray[np.int8], rmarker: int) -> None:
+    rate_hz, shaper = _shaper(args, mode)
     samples = shaper.shape(chips)
     sample_format = args.format or raw_format_of(args.output)
     with create_recording(
         args.output, mode, rate_hz, force=args.force, sample_format=sample_format
     ) as writer:
         writer.write(samples)
-    if args.output != "-" and not args.chips:
+    if "-" not in (args.output, args.plot) and not args.chips:
         rmarker_s = shaper.lead_samples / rate_hz + rmarker / mode.chip_rate_hz
         Printer(args.json, ()).summary(
             EncodeSummary(
@@ -67,16 +75,23 @@ def _write(args: argparse.Namespace, mode: PhyMode, chips: NDArray[np.int8], rma
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.output is None and not args.chips:
-        raise InputError("give -o FILE for samples, or --chips")
+    if args.output is None and args.plot is None and not args.chips:
+        raise InputError("give -o FILE for samples, --plot FILE, or --chips")
     if args.output == "-" and (args.chips or args.json):
         raise InputError("-o - takes stdout, so it cannot go with --chips or --json")
+    if args.plot is not None:
+        check_output_files(args, ("output", "plot"), stdout_is_free=not (args.chips or args.json))
+        check_plot(args.plot, force=args.force)
     mode = phy_mode(args)
     secret = sts_secret(args)
     sts = StsSequence(secret.key, secret.iv).next_signs() if mode.sp else None
     chips, rmarker = frame_chips(mode, _psdu(args.psdu, mode), args.ranging, sts)
     if args.output is not None:
         _write(args, mode, chips, rmarker)
+    if args.plot is not None:
+        from ...plots.frame_plot import plot_frame  # Matplotlib is slow to import
+
+        plot_frame(args.plot, mode, *_shaper(args, mode), chips, force=args.force)
     if args.chips:
         line = np.frombuffer(b"-0+", np.uint8)[chips + 1].tobytes().decode()
         if args.json:
