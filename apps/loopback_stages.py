@@ -18,6 +18,9 @@ from argparse import ArgumentParser
 from gnuradio.eng_arg import eng_float, intx
 from gnuradio import eng_notation
 from gnuradio import uwb_ranging
+from gnuradio.uwb_ranging.script_errors import explain_errors
+
+explain_errors(__name__)
 
 
 class loopback_stages(gr.top_block):
@@ -114,8 +117,8 @@ class loopback_stages(gr.top_block):
         )
         self.matched_filter_b = uwb_ranging.matched_filter()
         self.matched_filter_a = uwb_ranging.matched_filter()
-        self.frame_encoder_b = uwb_ranging.frame_encoder(uwb_ranging_phy_mode_0)
-        self.frame_encoder_a = uwb_ranging.frame_encoder(uwb_ranging_phy_mode_0)
+        self.frame_encoder_b = uwb_ranging.frame_encoder(uwb_ranging_phy_mode_0, add_fcs=False)
+        self.frame_encoder_a = uwb_ranging.frame_encoder(uwb_ranging_phy_mode_0, add_fcs=False)
         self.frame_detector_b = uwb_ranging.frame_detector(
             uwb_ranging_phy_mode_0,
             samp_rate,

@@ -18,6 +18,9 @@ from argparse import ArgumentParser
 from gnuradio.eng_arg import eng_float, intx
 from gnuradio import eng_notation
 from gnuradio import uwb_ranging
+from gnuradio.uwb_ranging.script_errors import explain_errors
+
+explain_errors(__name__)
 import time
 
 

@@ -20,6 +20,9 @@ from gnuradio import eng_notation
 from gnuradio import uhd
 import time
 from gnuradio import uwb_ranging
+from gnuradio.uwb_ranging.script_errors import explain_errors
+
+explain_errors(__name__)
 
 
 def snipfcn_check_transmit(self):

@@ -27,7 +27,9 @@ asserts:
 - ${ "The number of idle samples cannot be negative" and (idle_samples >= 0) }
 
 templates:
-    imports: from gnuradio import uwb_ranging
+    imports: |-
+        from gnuradio import uwb_ranging
+        from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
     make: uwb_ranging.burst_to_stream(${sample_rate_hz}, ${idle_samples})
 
 documentation: >-

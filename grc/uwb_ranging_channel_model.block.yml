@@ -96,7 +96,9 @@ asserts:
 - ${ "The distance cannot be negative" and (distance_m >= 0) }
 
 templates:
-    imports: from gnuradio import uwb_ranging
+    imports: |-
+        from gnuradio import uwb_ranging
+        from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
     make: |-
         uwb_ranging.channel_model(
             ${mode},

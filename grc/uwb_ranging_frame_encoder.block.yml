@@ -9,6 +9,13 @@ parameters:
     dtype: raw
     default: uwb_ranging_phy_mode_0
     hide: part
+-   id: add_fcs
+    label: Add FCS
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if add_fcs else 'part' }
 
 inputs:
 -   domain: message
@@ -22,12 +29,17 @@ asserts:
 - ${ "PHY Mode must name a UWB PHY Mode block" and (isinstance(mode, uwb_ranging.PhyMode)) }
 
 templates:
-    imports: from gnuradio import uwb_ranging
-    make: uwb_ranging.frame_encoder(${mode})
+    imports: |-
+        from gnuradio import uwb_ranging
+        from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
+    make: uwb_ranging.frame_encoder(${mode}, add_fcs=${add_fcs})
 
 documentation: >-
     Turns a PSDU, FCS included, into the chips of the PHR and the data: SECDED, Reed-Solomon, the
     convolutional code, the scrambler and BPM-BPSK. A frame's own 'mode' key overrides PHY Mode. The
     UWB SHR Framer comes next.
+
+
+    Add FCS appends the two check octets to a plain PDU of up to 125 octets.
 
 file_format: 1

@@ -22,7 +22,9 @@ asserts:
 - ${ "Function must be a function" and (callable(function)) }
 
 templates:
-    imports: from gnuradio import uwb_ranging
+    imports: |-
+        from gnuradio import uwb_ranging
+        from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
     make: |-
         uwb_ranging.frame_stage()
         self.${id}.process = ${function}

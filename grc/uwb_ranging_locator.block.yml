@@ -41,7 +41,9 @@ asserts:
 - ${ "The epoch cannot be negative" and (epoch_s >= 0) }
 
 templates:
-    imports: from gnuradio import uwb_ranging
+    imports: |-
+        from gnuradio import uwb_ranging
+        from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
     make: |-
         uwb_ranging.locator(
             anchors=${anchors},

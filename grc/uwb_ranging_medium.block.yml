@@ -133,7 +133,9 @@ asserts:
 - ${ "Frame Loss is a probability" and (0 <= loss <= 1) }
 
 templates:
-    imports: from gnuradio import uwb_ranging
+    imports: |-
+        from gnuradio import uwb_ranging
+        from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
     make: |-
         uwb_ranging.medium(
             ${mode},

@@ -83,7 +83,9 @@ value: |-
         chip_rate_hz=chip_rate_hz, frequency_hz=frequency_hz or None) }
 
 templates:
-    imports: from gnuradio import uwb_ranging
+    imports: |-
+        from gnuradio import uwb_ranging
+        from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
     var_make: |-
         self.${id} = ${id} = uwb_ranging.PhyMode(
             channel=${channel},

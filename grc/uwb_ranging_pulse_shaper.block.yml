@@ -27,7 +27,9 @@ asserts:
 - ${ "The amplitude must be positive" and (amplitude > 0) }
 
 templates:
-    imports: from gnuradio import uwb_ranging
+    imports: |-
+        from gnuradio import uwb_ranging
+        from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
     make: uwb_ranging.pulse_shaper(${sample_rate_hz}, ${amplitude})
 
 documentation: >-

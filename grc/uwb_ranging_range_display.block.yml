@@ -25,7 +25,9 @@ asserts:
 - ${ "The span must be positive" and (span_s > 0) }
 
 templates:
-    imports: from gnuradio import uwb_ranging
+    imports: |-
+        from gnuradio import uwb_ranging
+        from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
     make: |-
         uwb_ranging.range_display(${title}, ${span_s})
         ${gui_hint() % ('self.%s.widget()' % id)}

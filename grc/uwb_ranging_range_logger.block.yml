@@ -24,7 +24,9 @@ asserts:
 - ${ "Name a file" and (path) }
 
 templates:
-    imports: from gnuradio import uwb_ranging
+    imports: |-
+        from gnuradio import uwb_ranging
+        from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
     make: uwb_ranging.range_logger(${path}, force=${force})
 
 documentation: >-

@@ -27,7 +27,9 @@ outputs:
     dtype: float
 
 templates:
-    imports: from gnuradio import uwb_ranging
+    imports: |-
+        from gnuradio import uwb_ranging
+        from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
     make: uwb_ranging.range_to_float(${key}, keep_failed=${keep_failed})
 
 documentation: >-

@@ -87,7 +87,9 @@ asserts:
 - ${ "The rate of false locks must be positive" and (false_alarm_rate_hz >= 1e-9) }
 
 templates:
-    imports: from gnuradio import uwb_ranging
+    imports: |-
+        from gnuradio import uwb_ranging
+        from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
     make: |-
         uwb_ranging.receiver(
             ${mode},

@@ -35,7 +35,9 @@ asserts:
     (mode.check_sample_rate(sample_rate_hz) is None) }
 
 templates:
-    imports: from gnuradio import uwb_ranging
+    imports: |-
+        from gnuradio import uwb_ranging
+        from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
     make: uwb_ranging.recording_source(${path}, ${mode}, ${sample_rate_hz}, ${sample_format})
 
 documentation: >-

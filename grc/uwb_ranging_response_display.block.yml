@@ -25,7 +25,9 @@ asserts:
 - ${ "The span must be 1 chip or more" and (span_chips >= 1) }
 
 templates:
-    imports: from gnuradio import uwb_ranging
+    imports: |-
+        from gnuradio import uwb_ranging
+        from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
     make: |-
         uwb_ranging.response_display(${title}, ${span_chips})
         ${gui_hint() % ('self.%s.widget()' % id)}

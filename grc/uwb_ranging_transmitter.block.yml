@@ -18,6 +18,13 @@ parameters:
     dtype: real
     default: '0.5'
     hide: part
+-   id: add_fcs
+    label: Add FCS
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if add_fcs else 'part' }
 -   id: sts_key
     label: STS Key File
     dtype: file_open
@@ -42,12 +49,17 @@ asserts:
 - ${ "The amplitude must be positive" and (amplitude > 0) }
 
 templates:
-    imports: from gnuradio import uwb_ranging
+    imports: |-
+        from gnuradio import uwb_ranging
+        from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
     make: |-
         uwb_ranging.transmitter(
             ${mode},
             ${sample_rate_hz},
             amplitude=${amplitude},
+            % if add_fcs != 'False':
+            add_fcs=${add_fcs},
+            % endif
             % if getattr(mode(), 'sp', 0):
             sts_key=${sts_key} or None,
             sts_iv=${sts_iv} or None,
@@ -59,7 +71,8 @@ documentation: >-
     'tx', and 'out' to the 'tx' of a UWB Medium or of a radio block.
 
 
-    Any PDU of up to 127 octets will do. It is sent as given, so it must end with its own FCS.
+    Any PDU of up to 127 octets will do. It is sent as given, so it must end with its own FCS. Add
+    FCS appends that to a PDU of up to 125 octets, and leaves a ranging node's frames alone.
     Amplitude is the peak of one pulse.
 
 

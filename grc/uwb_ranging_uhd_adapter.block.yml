@@ -53,7 +53,9 @@ asserts:
 - ${ "The sample rate must be positive" and (sample_rate_hz > 0) }
 
 templates:
-    imports: from gnuradio import uwb_ranging
+    imports: |-
+        from gnuradio import uwb_ranging
+        from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
     make: uwb_ranging.uhd_adapter(${sample_rate_hz}, timed=${timed}, transmit=${transmit})
 
 documentation: >-

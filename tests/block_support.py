@@ -3,9 +3,9 @@
 from itertools import pairwise
 
 import pmt
-from gnuradio import blocks
+from gnuradio import blocks, gr
 from gnuradio.uwb_ranging import ranging_node, receiver, transmitter
-from gnuradio.uwb_ranging._blocks import drain_before_finishing, to_dict
+from gnuradio.uwb_ranging._blocks import drain_before_finishing, to_dict, to_message
 
 DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
 
@@ -42,3 +42,16 @@ def attach_node(top, medium, index, mode, between=(), **settings):
     top.msg_connect(node, "status", medium, f"status{index}")
     vars(top).setdefault("kept", []).extend([medium, node, tx, rx])
     return node
+
+
+def through(stages, messages):
+    """What the last of a row of stages sends, when the first is given the messages."""
+    top = gr.top_block()
+    for upstream, downstream in pairwise(stages):
+        top.msg_connect(upstream, "out", downstream, "in")
+    store, first = store_of(top, stages[-1]), stages[0].to_basic_block()
+    for message in messages:
+        first._post(pmt.intern("in"), to_message(message) if isinstance(message, dict) else message)
+    first._post(pmt.intern("system"), DONE)
+    top.run()
+    return messages_in(store)

@@ -5,7 +5,11 @@ import time
 import first_path_support as lab
 import numpy as np
 import refit
+from block_support import through
+from gnuradio import uwb_ranging
 from gnuradio.uwb_ranging._core import FIRST_PATH_METHODS, find_first_path
+from gnuradio.uwb_ranging.timebase import SPEED_OF_LIGHT_M_S
+from stage_support import heard
 
 CHANNELS = {name.upper(): lab.model(name) for name in ("cm1", "cm2", "cm3")}
 
@@ -91,5 +95,19 @@ def nlos_and_speed(quick: bool) -> None:
         print(f"{name}: mean NLOS probability {found[:, 2].mean():.2f}, {cost_us:.0f} us")
 
 
+def numpy_stage(quick: bool) -> None:
+    """the NumPy block and its C++ twin, on the same responses"""
+    for name in CHANNELS:
+        made = heard(count=2 if quick else 200, model=name.lower(), seed=1)
+        for block in (uwb_ranging.py_first_path, uwb_ranging.first_path):
+            found = through([block()], made)
+            errors_s = np.abs(
+                [(f["first_path_index"] - f["true_index"]) * f["tap_s"] for f in found]
+            )
+            median_cm, p90_cm = 100 * SPEED_OF_LIGHT_M_S * np.quantile(errors_s, [0.5, 0.9])
+            held = np.mean(errors_s < [2 * frame["sigma_s"] for frame in found])
+            print(f"{name} {block.__name__:14} {median_cm:.1f} / {p90_cm:.1f} cm, {held:.0%} held")
+
+
 if __name__ == "__main__":
-    refit.main(__doc__, frames, methods, flat, nlos_and_speed, on_real_data=[flat])
+    refit.main(__doc__, frames, methods, flat, nlos_and_speed, numpy_stage, on_real_data=[flat])

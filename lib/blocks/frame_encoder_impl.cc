@@ -1,11 +1,24 @@
 #include <gnuradio/uwb_ranging/frame_encoder.h>
 
 #include "blocks/transmit_steps.h"
+#include "phy/fcs.h"
 #include "phy/frame.h"
 
 #include <gnuradio/uwb_ranging/frame_stage.h>
 
 namespace gr::uwb_ranging {
+
+void append_fcs(message& frame)
+{
+    // A ranging node's frames are complete, and may share a transmitter with plain PDUs.
+    if (frame.find("psdu"))
+        return;
+    const auto octets = frame.octets("data");
+    const uint16_t fcs = uwb::frame_check_sequence(octets);
+    std::vector<uint8_t> psdu(octets.begin(), octets.end());
+    psdu.insert(psdu.end(), {uint8_t(fcs), uint8_t(fcs >> 8)});
+    frame.set("data", span<const uint8_t>(psdu));
+}
 
 void encode_frame(message& frame, const phy_mode& usual_mode)
 {
@@ -17,19 +30,26 @@ void encode_frame(message& frame, const phy_mode& usual_mode)
 
 class frame_encoder_impl : public frame_stage<frame_encoder> {
 public:
-    explicit frame_encoder_impl(const phy_mode& mode) : frame_stage("frame_encoder"), d_mode(mode)
+    frame_encoder_impl(const phy_mode& mode, bool add_fcs)
+        : frame_stage("frame_encoder"), d_mode(mode), d_add_fcs(add_fcs)
     {
     }
 
 private:
-    void process(message& frame) override { encode_frame(frame, d_mode); }
+    void process(message& frame) override
+    {
+        if (d_add_fcs)
+            append_fcs(frame);
+        encode_frame(frame, d_mode);
+    }
 
     const phy_mode d_mode;
+    const bool d_add_fcs;
 };
 
-frame_encoder::sptr frame_encoder::make(const phy_mode& mode)
+frame_encoder::sptr frame_encoder::make(const phy_mode& mode, bool add_fcs)
 {
-    return gnuradio::make_block_sptr<frame_encoder_impl>(mode);
+    return gnuradio::make_block_sptr<frame_encoder_impl>(mode, add_fcs);
 }
 
 } // namespace gr::uwb_ranging

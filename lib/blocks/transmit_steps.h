@@ -5,6 +5,7 @@
 
 namespace gr::uwb_ranging {
 
+void append_fcs(message& frame);
 void encode_frame(message& frame, const phy_mode& usual_mode);
 void frame_shr(message& frame);
 void spread_preamble(message& frame);

@@ -9,14 +9,17 @@ namespace gr::uwb_ranging {
 // The transmitter's four stages in one thread. Waking a thread costs more than most of them do.
 class transmitter_impl : public frame_stage<> {
 public:
-    transmitter_impl(const phy_mode& mode, double sample_rate_hz, double amplitude)
-        : frame_stage("transmitter"), d_mode(mode), d_shaper(sample_rate_hz, amplitude)
+    transmitter_impl(const phy_mode& mode, double sample_rate_hz, double amplitude, bool add_fcs)
+        : frame_stage("transmitter"), d_mode(mode), d_add_fcs(add_fcs),
+          d_shaper(sample_rate_hz, amplitude)
     {
     }
 
 private:
     void process(message& frame) override
     {
+        if (d_add_fcs)
+            append_fcs(frame);
         encode_frame(frame, d_mode);
         frame_shr(frame);
         spread_preamble(frame);
@@ -24,6 +27,7 @@ private:
     }
 
     const phy_mode d_mode;
+    const bool d_add_fcs;
     BurstShaper d_shaper;
 };
 

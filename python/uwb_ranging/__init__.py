@@ -14,6 +14,7 @@ check_environment()
 
 _NATIVE_BLOCKS = (
     "burst_to_stream",
+    "correlator",
     "demodulator",
     "first_path",
     "frame_detector",
@@ -31,6 +32,12 @@ _PYTHON_BLOCKS = (
     "locator",
     "medium",
     "printer",
+    "probe",
+    "py_first_path",
+    "py_matched_filter",
+    "py_preamble_spreader",
+    "py_pulse_shaper",
+    "py_shr_framer",
     "range_display",
     "range_logger",
     "range_to_float",

@@ -46,6 +46,7 @@ def distances_m(output):
 
 def test_every_flowgraph_is_run_by_a_test():
     others = ("decode_recording", "positioning", "ranging_gui", "stock_channel_ranging")
+    others += ("stage_tour",)  # test_stage_tour.py
     assert {path.stem for path in FLOWGRAPHS} == {*LINKS, *RADIOS, *others}
 
 

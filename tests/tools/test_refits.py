@@ -19,7 +19,7 @@ SIMULATED = {
     "refit_quality": "nlos merit",
     "refit_locator": "stated",
     "refit_plan": "sensitivity range_error",
-    "first_path_figures": "frames methods nlos_and_speed",
+    "first_path_figures": "frames methods nlos_and_speed numpy_stage",
     "receiver_figures": "sensitivity timing interference narrow_radio noise",
 }
 REAL = {

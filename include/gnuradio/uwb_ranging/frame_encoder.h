@@ -9,7 +9,8 @@ namespace gr::uwb_ranging {
 class UWB_RANGING_API frame_encoder : public stage {
 public:
     using sptr = std::shared_ptr<frame_encoder>;
-    static sptr make(const phy_mode& mode);
+    //! With `add_fcs`, a frame's `data` is the PSDU less its FCS, unless it has a `psdu` key.
+    static sptr make(const phy_mode& mode, bool add_fcs = false);
 
 protected:
     using stage::stage;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <gnuradio/uwb_ranging/correlator.h>
 #include <gnuradio/uwb_ranging/demodulator.h>
 #include <gnuradio/uwb_ranging/first_path.h>
 #include <gnuradio/uwb_ranging/frame_detector.h>

@@ -26,8 +26,10 @@ void bind_stages(py::module_& module)
 
     StageClass<frame_encoder>(module, "frame_encoder",
                               "Turns a PSDU into the chips of PHR and data.")
-        .def(py::init([](const PhyMode& mode) { return frame_encoder::make(phy_mode(mode)); }),
-             "mode"_a);
+        .def(py::init([](const PhyMode& mode, bool add_fcs) {
+                 return frame_encoder::make(phy_mode(mode), add_fcs);
+             }),
+             "mode"_a, "add_fcs"_a = false);
     StageClass<shr_framer>(module, "shr_framer", "Adds the weights of the SYNC and SFD symbols.")
         .def(py::init(&shr_framer::make));
     StageClass<preamble_spreader>(module, "preamble_spreader",
@@ -60,10 +62,11 @@ void bind_stages(py::module_& module)
         .def(py::init(&demodulator::make));
 
     StageClass<transmitter_impl>(module, "whole_transmitter")
-        .def(py::init([](const PhyMode& mode, double sample_rate_hz, double amplitude) {
-            return gnuradio::make_block_sptr<transmitter_impl>(phy_mode(mode), sample_rate_hz,
-                                                               amplitude);
-        }));
+        .def(py::init(
+            [](const PhyMode& mode, double sample_rate_hz, double amplitude, bool add_fcs) {
+                return gnuradio::make_block_sptr<transmitter_impl>(phy_mode(mode), sample_rate_hz,
+                                                                   amplitude, add_fcs);
+            }));
     StageClass<receiver_impl>(module, "whole_receiver")
         .def(py::init([](const PhyMode& mode, double sample_rate_hz, const std::string& receiver,
                          const std::string& sample_format, const std::string& method, bool any_sfd,
@@ -76,6 +79,22 @@ void bind_stages(py::module_& module)
              "mode"_a, "sample_rate_hz"_a, "receiver"_a, "sample_format"_a, "method"_a,
              "any_sfd"_a = false, "max_clock_offset_ppm"_a = defaults.max_clock_offset_ppm,
              "false_alarm_rate_hz"_a = defaults.false_alarm_rate_hz);
+}
+
+void bind_correlator(py::module_& module)
+{
+    py::class_<correlator, gr::sync_block, gr::block, gr::basic_block, correlator::sptr>(
+        module, "correlator", "The matched filter for one preamble symbol, sample by sample.")
+        .def(py::init([](const PhyMode& mode, double sample_rate_hz) {
+                 return correlator::make(phy_mode(mode), sample_rate_hz);
+             }),
+             "mode"_a, "sample_rate_hz"_a)
+        .def("delay_samples", &correlator::delay_samples,
+             "From a symbol's first chip in the input to its peak in the output.")
+        .def(
+            "set_mode",
+            [](correlator& block, const PhyMode& mode) { block.set_mode(phy_mode(mode)); },
+            "mode"_a);
 }
 
 // Python makes a thread state, and maps memory for it, at every call from one of GNU Radio's
@@ -134,6 +153,7 @@ PYBIND11_MODULE(_blocks, module)
     py::module_::import("gnuradio.gr");
     py::module_::import("gnuradio.uwb_ranging._core");
     bind_stages(module);
+    bind_correlator(module);
     bind_medium(module);
     module.def("keep_thread_state", &keep_thread_state);
     module.def("drain_before_finishing", [](const py::object& block) {

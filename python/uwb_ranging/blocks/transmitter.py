@@ -10,7 +10,7 @@ from ..block_parts.chain import Chain
 
 
 class transmitter(Chain):
-    """PSDUs on `in` become bursts of samples on `out`."""
+    """PSDUs on `in` become bursts of samples on `out`. With `add_fcs`, they come without FCS."""
 
     def __init__(
         self,
@@ -19,10 +19,11 @@ class transmitter(Chain):
         amplitude: float = 0.5,
         sts_key: str | bytes | None = None,
         sts_iv: str | bytes | None = None,
+        add_fcs: bool = False,
     ) -> None:
         # Checks the rate, and fills the shared table of pulses before a reply has to wait for it.
         PulseShaper(mode, sample_rate_hz, amplitude)
-        stages: list[Any] = [whole_transmitter(mode, sample_rate_hz, amplitude)]
+        stages: list[Any] = [whole_transmitter(mode, sample_rate_hz, amplitude, add_fcs)]
         if mode.sp:
             from .sts_generator import sts_generator  # needs `cryptography`
 

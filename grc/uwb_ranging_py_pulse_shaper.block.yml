@@ -1,0 +1,42 @@
+id: uwb_ranging_py_pulse_shaper
+label: UWB Pulse Shaper (NumPy)
+category: '[UWB Ranging]/NumPy Stages'
+flags: [python]
+
+parameters:
+-   id: sample_rate_hz
+    label: Sample Rate (Hz)
+    dtype: real
+    default: samp_rate
+-   id: amplitude
+    label: Amplitude
+    dtype: real
+    default: '0.5'
+    hide: part
+
+inputs:
+-   domain: message
+    id: in
+
+outputs:
+-   domain: message
+    id: out
+
+asserts:
+- ${ "The sample rate must be positive" and (sample_rate_hz > 0) }
+- ${ "The amplitude must be positive" and (amplitude > 0) }
+
+templates:
+    imports: |-
+        from gnuradio import uwb_ranging
+        from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
+    make: uwb_ranging.py_pulse_shaper(${sample_rate_hz}, ${amplitude})
+
+documentation: >-
+    Takes the place of the UWB Pulse Shaper. Puts the standard's pulse at each chip, timed to a
+    fraction of a sample. Amplitude is the peak of one pulse.
+
+
+    To edit it, paste the module's file blocks/py_pulse_shaper.py into a Python Block.
+
+file_format: 1
