@@ -123,3 +123,19 @@ def test_a_signal_leaves_no_hidden_file(tmp_path, number):
         process.send_signal(number)
         assert process.wait(60) == 128 + number
     assert os.listdir(tmp_path) == ["frames.pcap"]
+
+
+@pytest.mark.parametrize("row", ["#3,5.6", "Average,5.6"])
+def test_a_full_row_that_looks_like_decoration_is_named(cli, tmp_path, row):
+    (tmp_path / "r.csv").write_text(f"n,range_m\n1,5.5\n2,5.5\n{row}\n{row}\n")
+    result = cli("calibrate", tmp_path / "r.csv", "--distance", 5)
+    assert result.stderr.count(f"{row!r} counts as data") == 1
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [("position_m = [0, 0]", "a list of 3 numbers, not [0, 0]"), ("position_m = 0,1", "= 0,1")],
+)
+def test_a_mistyped_scenario_is_quoted(cli, tmp_path, line, words):
+    (tmp_path / "s.toml").write_text(f'[[anchor]]\nid = "A"\n{line}\n')
+    assert words in cli("plan", tmp_path / "s.toml").stderr

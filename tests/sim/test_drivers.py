@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from gnuradio.uwb_ranging import PhyMode
 from gnuradio.uwb_ranging.block_parts.machine_block import MachineBlock
+from gnuradio.uwb_ranging.decoding.settings import ReceiverSettings
 from gnuradio.uwb_ranging.flowgraphs import network
 from gnuradio.uwb_ranging.flowgraphs.network import run_flowgraph
 from gnuradio.uwb_ranging.flowgraphs.runner import StalledError, Watchdog
@@ -119,6 +120,16 @@ def test_a_signal_ends_the_run_with_what_it_has(driver):
     summary = simulate(SimulationSettings(SHORT, count=10**6), interrupt_once, driver=driver)
     assert summary["interrupted"]
     assert summary["ranges"] == len(records) > 0
+
+
+def test_one_signal_ends_a_method_that_is_stuck(monkeypatch):
+    def stuck(*_):
+        os.kill(os.getpid(), signal.SIGTERM)
+        time.sleep(1000)
+
+    monkeypatch.setattr("gnuradio.uwb_ranging.sim.engine._PATIENCE_S", 0.05)
+    with pytest.raises(KeyboardInterrupt):
+        simulate(SimulationSettings(SHORT, search=ReceiverSettings(method=stuck)))
 
 
 @drivers

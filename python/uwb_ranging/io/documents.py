@@ -7,7 +7,7 @@ from typing import Any
 
 from ..errors import InputError
 from .output import PathLike
-from .text import decode_text, display_name, open_input
+from .text import decode_text, display_name, open_input, quoted
 
 _MAX_TYPED_CHARACTERS = 1 << 18  # json5 takes seconds for more, and no hand wrote it
 # The TOML parser's memory grows with the square of a dotted key's depth.
@@ -45,6 +45,8 @@ def parse_document(text: str, name: str, language: str = "JSON") -> Any:
         raise InputError(f"{name} is nested too deeply") from None
     except ValueError as error:
         cause = str(error).replace("<string>:", "line ")
+        if at := re.search(r"\(at line (\d+)", cause):
+            cause += f": {quoted(text.split(chr(10))[int(at[1]) - 1])}"
         raise InputError(f"{name} is not valid {language}: {cause}") from None
 
 

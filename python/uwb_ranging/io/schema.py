@@ -61,6 +61,15 @@ def one_of(*choices: str) -> AfterValidator:
     return AfterValidator(lambda text: chosen(text, choices))
 
 
+def numbers(count: int) -> BeforeValidator:
+    def check(values: Any) -> Any:
+        if not isinstance(values, list) or len(values) != count:
+            raise ValueError(f"must be a list of {count} numbers, not {quoted(values)}")
+        return values
+
+    return BeforeValidator(check)
+
+
 def up_to_version(newest: int) -> AfterValidator:
     def check(version: int) -> int:
         if not 1 <= version <= newest:

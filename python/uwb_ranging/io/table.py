@@ -96,7 +96,7 @@ class Table:
     ) -> None:
         self.name, self._names = name, Names(fields)
         self._warn, self._read_ahead = warn, read_ahead
-        self._skipped = 0
+        self._skipped, self._has_doubted = 0, False
         self._lines = self._find_header(enumerate(lines, 1))
 
     def __iter__(self) -> Iterator[Row]:
@@ -120,7 +120,16 @@ class Table:
                 is_cut = len(cells) < width and not line.endswith("\n")  # perhaps inside a cell
                 row.fill(cells[: len(cells) - is_cut] + [""] * width, self._columns, style)
             if not (row.problem and COMMENT.match(line)):
+                self._doubt(number, line, cells[0])
                 yield row
+
+    def _doubt(self, number: int, line: str, label: str) -> None:
+        if not self._has_doubted and (COMMENT.match(line) or SUMMARY.fullmatch(label)):
+            self._has_doubted = True
+            self._warn(
+                f"{self.name}, line {number}: {quoted(line.strip())} counts as data, as every full "
+                "row does. Delete such rows if they are comments or summaries"
+            )
 
     def _cells(self, number: int, line: str) -> list[str]:
         def following() -> Iterator[str]:
@@ -208,4 +217,5 @@ class Table:
         elif (at in self._text or not SUMMARY.search(label)) and self._skipped < _MAX_WARNINGS:
             self._skipped += 1
             more = "; further ones go unreported" if self._skipped == _MAX_WARNINGS else ""
-            self._warn(f"{self.name}, line {number}: skipped {quoted(line.strip())}, no data{more}")
+            why = "a summary, unless you fill every cell" if SUMMARY.search(label) else "no data"
+            self._warn(f"{self.name}, line {number}: skipped {quoted(line.strip())}, {why}{more}")

@@ -2,6 +2,8 @@
 
 import contextlib
 import functools
+import signal
+import threading
 
 from .._core import Medium, frame_chips
 from ..interrupts import catching_signals
@@ -11,12 +13,18 @@ from ..security.sts import StsSequence
 from ..station import DirectReceiver
 from .network import Network
 
+_PATIENCE_S = 5.0
+
 
 def run_engine(network: Network) -> bool:
     """False if Ctrl-C or SIGTERM cut the run short."""
     medium = Medium(*network.medium_settings, network.links.seed, network.links.start)
     stations = [_RunningStation(network, medium, index) for index in range(len(network.nodes))]
-    with catching_signals() as caught:
+    # A user's method that is stuck never comes back to this loop, so the signal is repeated.
+    main = threading.main_thread().ident or 0
+    again = threading.Timer(_PATIENCE_S, signal.pthread_kill, [main, signal.SIGINT])
+    with catching_signals(again.start) as caught, contextlib.ExitStack() as ending:
+        ending.callback(again.cancel)
         while not caught and (hearers := medium.advance()):
             for index in hearers:
                 while not caught and stations[index].hear():

@@ -10,7 +10,7 @@ from ..._core import PhyMode
 from ...errors import InputError, located
 from ...io.documents import read_toml
 from ...io.output import PathLike
-from ...io.schema import OR_ONE, Number, Schema, Text, Whole, one_of, up_to_version
+from ...io.schema import OR_ONE, Number, Schema, Text, Whole, numbers, one_of, up_to_version
 from ...io.text import display_name
 from ..channel.budget import LIMIT_DBM_PER_MHZ, PathLoss, Radio
 from ..channel.environment import MODEL_NAMES, Environment
@@ -29,8 +29,8 @@ MAX_SPAN_M = 1e5
 MAX_DURATION_S = 1e6
 
 _Coordinate = Annotated[Number, Field(ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M)]
-_Xy = tuple[_Coordinate, _Coordinate]
-_Xyz = tuple[_Coordinate, _Coordinate, _Coordinate]
+_Xy = Annotated[tuple[_Coordinate, _Coordinate], numbers(2)]
+_Xyz = Annotated[tuple[_Coordinate, _Coordinate, _Coordinate], numbers(3)]
 _Setting = Annotated[Whole, Field(le=10**6)] | None
 _Reply = Annotated[Number, Field(ge=1, le=1e7)]
 
