@@ -17,7 +17,7 @@ parameters:
     option_labels: [Initiator, Responder, Loopback]
 -   id: protocol
     label: Protocol
-    dtype: enum
+    dtype: string
     default: ds
     options: [ds, sds, tw, private]
     option_labels: [Double-sided, Symmetric, Single-sided, Private]
@@ -209,7 +209,7 @@ templates:
         uwb_ranging.ranging_node(
             ${mode},
             role=${role},
-            protocol='${protocol}',
+            protocol=${protocol},
             % if address != '0':
             address=${address}${'' if address.isdigit() else ' or None'},
             % endif
@@ -250,7 +250,8 @@ documentation: >-
     responder.
 
 
-    Protocol must be the same at both ends. Private ranging hops among secret codes, and needs a Key
+    Protocol must be the same at both ends; type FILE.py:NAME for your own.
+    Private ranging hops among secret codes, and needs a Key
     File of 32 hex digits (blank: the environment variable UWB_RANGING_KEY).
 
 

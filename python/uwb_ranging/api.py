@@ -42,6 +42,7 @@ __all__ = [
     "measure_ranges",
     "propagate",
     "receive",
+    "register_protocol",
 ]
 
 _Complex = NDArray[np.complex64]
@@ -265,6 +266,19 @@ def measure_ranges(
     }
     status = np.array([record["status"] for record in records])
     return Ranges(status, **columns, crb_m=range_bound_m(mode, snr_db, protocol))
+
+
+def register_protocol(
+    name: str, initiator: Callable[..., Any], responder: Callable[..., Any], *, frames: int = 2
+) -> None:
+    """Make your own protocol known by this name, wherever this process takes a protocol.
+
+    `initiator(link)` and `responder(link, poll)` are generators that play one exchange of so many
+    `frames`, as docs/guide/own-protocol.md shows. The initiator returns the time of flight.
+    """
+    from .protocols import dialogue, registry
+
+    registry.register(dialogue.protocol_of(name, initiator, responder, frames))
 
 
 def locate(

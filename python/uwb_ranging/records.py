@@ -176,8 +176,8 @@ class PointRecord(TypedDict):
     median_m: float | None
     p90_m: float | None
     within_2_sigma: float | None
-    crb_m: float
-    clock_bias_m: float
+    crb_m: float | None
+    clock_bias_m: float | None
 
 
 class SummaryRecord(TypedDict):

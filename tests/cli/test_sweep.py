@@ -12,6 +12,7 @@ import time
 from types import SimpleNamespace
 
 import pytest
+from gnuradio.uwb_ranging.cli.options.study_options import options, prepare
 from gnuradio.uwb_ranging.io.documents import read_toml
 from gnuradio.uwb_ranging.sweep import cluster
 from gnuradio.uwb_ranging.sweep.study import kind_of, parse_study
@@ -45,6 +46,10 @@ def write_study(folder, text=STUDY):
     (folder / "mine.py").write_text(METHOD)
     (folder / "study.toml").write_text(text)
     return folder / "study.toml"
+
+
+def parsed(path):
+    return parse_study(read_toml(path), "", path.parent, options(), prepare)
 
 
 def contents(folder):
@@ -152,7 +157,7 @@ def test_a_scheduler_without_workers_and_its_loss_are_explained(tmp_path, start,
 def test_a_worker_of_another_release_refuses(monkeypatch):
     monkeypatch.setattr(cluster, "__version__", "99.0")
     with pytest.raises(ImportError, match="not 99"):
-        cluster._portable_task()()
+        cluster._portable_task(prepare)()
 
 
 def test_an_interrupted_study_resumes_to_the_same_numbers(reference, tmp_path, start):
@@ -184,6 +189,38 @@ def test_a_finished_study_needs_no_workers_and_replaces_nothing(cli, finished, c
     done = cli("sweep", write_study(finished.parent), "-o", finished, "--scheduler", closed_port)
     assert done.status == 0 and "mine.py:find" in done.stdout
     assert contents(finished) == before
+
+
+def test_a_finished_study_is_drawn_in_further_formats(cli, finished):
+    done = cli(
+        "sweep", write_study(finished.parent), "-o", finished, "--format=pdf", "--format=SVG"
+    )
+    assert done.status == 0
+    for name, label in (("plot", "RMS error"), ("cdf", "absolute error")):
+        assert (finished / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+        drawing = (finished / f"{name}.svg").read_text()
+        assert "<svg" in drawing and label in drawing and "mine.py:find" in drawing
+
+
+def test_a_worker_gets_the_files_that_a_study_names(tmp_path, start, scheduler, cli):
+    source = (ROOT / "apps/protocols/two_replies.py").read_text()
+    (tmp_path / "own.py").write_text(source)
+    shutil.copy(ROOT / "tests/compatibility/release_0.1.0/calibration.json", tmp_path)
+    text = "trials = 2\npreamble = 64\nprotocol = 'own.py:two-replies'\n"
+    study = write_study(tmp_path, text + "calibration = ['none', 'calibration.json']")
+    command = "sweep", study, "-o", tmp_path / "out", "--json"
+    sweep = start(*COMMAND, *command, "--scheduler", scheduler.address, **PIPES)
+    wait_for(tmp_path / "out" / "study.json")
+    for name in ("own.py", "calibration.json"):
+        (tmp_path / name).rename(tmp_path / f"{name}.away")
+    scheduler.add_worker()
+    plain, calibrated, _ = map(json.loads, sweep.communicate(timeout=200)[0].splitlines())
+    assert plain["protocol"] == "own.py:two-replies" and plain["rmse_m"] < 0.02
+    assert calibrated["calibration"] == "calibration.json" and abs(calibrated["bias_m"]) > 0.1
+
+    (tmp_path / "calibration.json.away").rename(tmp_path / "calibration.json")
+    (tmp_path / "own.py").write_text(source + "# changed")
+    assert "differ in files" in cli(*command).stderr
 
 
 def test_an_unreachable_scheduler_costs_no_results(cli, finished, closed_port):
@@ -220,11 +257,12 @@ def test_a_damaged_point_is_not_trusted(cli, finished, closed_port):
 
 def test_force_starts_afresh_and_no_range_is_status_1(finished):
     (finished / "notes.txt").write_text("mine")
+    (finished / "plot.svg").write_text("of the discarded results")
     study = write_study(finished.parent, "trials = 2\nsnr_db = -40\npreamble = 16")
     done = run_process("sweep", study, "-o", finished, "--force", "--json")
     (point,) = done.records("point")
     assert (done.status, point["ranges"], point["rmse_m"]) == (1, 0, None)
-    expected = ["notes.txt", "plot.png", "points.csv", "points/0000.json", "study.json"]
+    expected = ["cdf.png", "notes.txt", "plot.png", "points.csv", "points/0000.json", "study.json"]
     assert sorted(contents(finished)) == expected
 
 
@@ -247,6 +285,14 @@ def test_force_starts_afresh_and_no_range_is_status_1(finished):
         ("preamble = [64, 4096]\nresponder_reply_us = 3000", "shortest reply"),
         ("method = 'absent.py:find'", "absent.py is not a file"),
         ("method = 'mine.py:other'", "no function 'other'"),
+        ("calibration = 'absent.json'", "absent.json is not a file"),
+        ("protocol = 'mine.py:other'", "registers no native protocol 'other'"),
+        ("echo = ['8:3', '8']", "--echo: '8' does not have the form NS:DB"),
+        ("echo = [true]", "must have the form NS:DB"),
+        ("clip = [20, 900]", "clip = 900"),
+        ("retries = 1.5", "whole number"),
+        ("ppm = '1,2'\nclock_offset_ppm = 3", "give one of them"),
+        ("record = 'air.cf32'", "unknown key"),
         ("snr_db = 1\n[plot]\nx = 'loss'", "plot.x"),
     ],
 )
@@ -261,11 +307,11 @@ def test_spellings_of_one_study_agree(tmp_path):
         "snr_db = [0, 0.1, 0.2, 0.3]\nchannel_model = 'cm1'\ndata_rate = '6.8M'",
         "Channel-Model = ['CM1']\nSNR_dB = {from = -0.0, to = 0.3, step = 0.1}\ndata_rate = '6.8m'",
     )
-    plain, other = (parse_study(read_toml(write_study(tmp_path, t)), "", tmp_path) for t in texts)
+    plain, other = (parsed(write_study(tmp_path, t)) for t in texts)
     assert repr(plain) == repr(other)
 
 
 def test_the_shipped_studies_are_valid():
-    files = [read_toml(path) for path in (ROOT / "apps" / "studies").glob("*.toml")]
-    studies = [parse_study(top, "", ROOT) for top in files if kind_of(top, "") == "ranging"]
-    assert len(studies) == 4 and all(study.varied for study in studies)
+    paths = (ROOT / "apps" / "studies").glob("*.toml")
+    studies = [parsed(path) for path in paths if kind_of(read_toml(path), "") == "ranging"]
+    assert len(studies) == 5 and all(study.varied for study in studies)

@@ -11,8 +11,7 @@ from ideal_air import IdealAir, pair
 
 @pytest.fixture(autouse=True)
 def own_registry(monkeypatch):
-    table = dict(registry._table())
-    monkeypatch.setattr(registry, "_table", lambda: table)
+    monkeypatch.setattr(registry, "_added", {})
 
 
 def late_by_100_ticks(intervals, offset_ppm):
@@ -22,7 +21,7 @@ def late_by_100_ticks(intervals, offset_ppm):
 
 def register_variant():
     variant = dataclasses.replace(registry.find("ds"), name="mine", formula=late_by_100_ticks)
-    registry._table()[variant.dialect, variant.name] = variant
+    registry.register(variant)
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,21 @@
-import dataclasses
+import re
+import shutil
 
 import numpy as np
 import pytest
-from gnuradio.uwb_ranging.sweep.point import Point, run_batch
+from gnuradio.uwb_ranging.cli.commands import simulate
+from gnuradio.uwb_ranging.cli.options.study_options import options, prepare
+from gnuradio.uwb_ranging.plots import cdf_plot
+from gnuradio.uwb_ranging.sweep.point import batch_seed, run_batch
+from gnuradio.uwb_ranging.sweep.statistics import point_record
+from gnuradio.uwb_ranging.sweep.study import parse_study
+from support import ROOT
 
-POINT = Point(code=9, preamble=64)
+POINT = {"code": 9, "preamble": 64}
+
+
+def study_of(folder=ROOT, **settings):
+    return parse_study(POINT | settings, "study", folder, options(), prepare)
 
 
 @pytest.mark.parametrize(
@@ -12,8 +23,7 @@ POINT = Point(code=9, preamble=64)
     [("tw", False, -5.996), ("sds", False, -1.199), ("ds", False, 0), ("tw", True, 0)],
 )
 def test_clock_error_follows_its_formula(protocol, is_corrected, bias_m):
-    point = dataclasses.replace(
-        POINT,
+    study = study_of(
         distance_m=100,
         protocol=protocol,
         drift_correction=is_corrected,
@@ -21,16 +31,28 @@ def test_clock_error_follows_its_formula(protocol, is_corrected, bias_m):
         initiator_reply_us=600,
         responder_reply_us=1000,
     )
-    assert point.clock_bias_m() == pytest.approx(bias_m, abs=0.001)
-    errors_m = run_batch(dataclasses.asdict(point), 8, 1, None)["errors_m"]
+    assert study.known[0]["clock_bias_m"] == pytest.approx(bias_m, abs=0.001)
+    errors_m = run_batch(prepare, study.points[0], 8, 1, {})["errors_m"]
     assert np.mean(errors_m) == pytest.approx(bias_m, abs=0.002)
 
 
+def seed_of(study_seed=0, batch=0, **settings):
+    study = study_of(**settings)
+    return batch_seed(study.points[0], study.defaults, study_seed, batch)
+
+
 def test_methods_share_their_seeds_and_nothing_else_does():
-    seed = POINT.batch_seed(0, 0)
-    assert dataclasses.replace(POINT, method="peak").batch_seed(0, 0) == seed
-    other_point = dataclasses.replace(POINT, snr_db=3.0).batch_seed(0, 0)
-    assert len({seed, other_point, POINT.batch_seed(1, 0), POINT.batch_seed(0, 1)}) == 4
+    assert seed_of(method="peak") == seed_of()
+    assert len({seed_of(), seed_of(snr_db=3), seed_of(echo="8:3"), seed_of(1), seed_of(0, 1)}) == 5
+
+
+def test_a_setting_at_its_default_keeps_the_seed():
+    assert seed_of(echo="none", retries=3, fast_phr=False, snr_db=10, sp=0) == seed_of()
+
+
+def test_spellings_of_a_value_agree():
+    assert seed_of(echo=[[[3, 6], [20.0, 10]]]) == seed_of(echo=" 3:6 20:10")
+    assert seed_of(ppm=[[-1, 2]]) == seed_of(ppm="-1,2")
 
 
 @pytest.mark.parametrize(
@@ -41,6 +63,108 @@ def test_methods_share_their_seeds_and_nothing_else_does():
     ],
 )
 def test_a_method_that_fails_on_a_worker_says_why(tmp_path, source, cause):
-    settings = dataclasses.asdict(POINT) | {"method": "mine.py:find"}
+    files = {"method": (str(tmp_path / "mine.py"), ":find", source)}
     with pytest.raises(ValueError, match=cause):
-        run_batch(settings, 1, 0, (str(tmp_path / "mine.py"), source))
+        run_batch(prepare, POINT | {"method": "mine.py:find"}, 1, 0, files)
+
+
+def test_a_link_budget_takes_its_bound_from_the_trials():
+    study = study_of(link_budget=True, distance_m=[5, 20])
+    near, far = (
+        point_record(known, run_batch(prepare, point, 2, 1, {}))
+        for known, point in zip(study.known, study.points, strict=True)
+    )
+    assert near["snr_db"] is None and far["crb_m"] / near["crb_m"] == pytest.approx(4, rel=0.1)
+
+
+def test_a_record_tells_what_ran():
+    (known,) = study_of(distance="7", ppm="-1,2", reply_us="600,700").known
+    keys = "distance_m", "clock_offset_ppm", "initiator_reply_us", "responder_reply_us"
+    assert [known[key] for key in keys] == [7, 3, 600, 700]
+
+
+def test_a_cdf_counts_the_failures():
+    errors_m, shares = cdf_plot.steps({"errors_m": [0.3, -0.1, 0.2], "failures": {"lost": 1}})
+    assert (errors_m.tolist(), shares.tolist()) == ([0.1, 0.2, 0.3], [0.25, 0.5, 0.75])
+
+
+NOT_SETTINGS = "help json count seed scenario duration flowgraph record pcap plot save_cir force"
+STS = {"sp": 1, "sts_key_file": "key.txt"}
+# A value for each option of `simulate`, after any that it needs.
+EXAMPLES = [
+    {"adversary": "jammer:3"},
+    {"antenna_delay_ns": "1,2"},
+    {"antenna_gain_db": 3},
+    {"calibration": "calibration.json"},
+    {"channel": 9},
+    {"channel_model": "cm1"},
+    {"chip_rate": 250e6},
+    {"clip": 30},
+    {"code": 10},
+    {"data_rate": "6.8M"},
+    {"dc_offset": -3},
+    {"dialect": "qorvo"},
+    {"distance": "5 6"},
+    {"echo": "3:6 20:-1"},
+    {"data_rate": "6.8M", "fast_phr": True},
+    {"frequency": 6e9},
+    {"protocol": "private", "group": True},
+    {"interferer": "10:-3"},
+    {"iq_imbalance": "1:5"},
+    {"protocol": "private", "key_file": "key.txt"},
+    {"link_budget": True},
+    {"loss": 0.1},
+    {"max_distance": 50},
+    {"method": "peak"},
+    {"no_drift_correction": True},
+    {"no_noise": True},
+    {"noise_figure_db": 3},
+    {"period": 0.5},
+    {"power_dbm_per_mhz": -50},
+    {"ppm": "-5,5"},
+    {"preamble": "auto"},
+    {"code": 3, "prf": 4},
+    {"protocol": "tw"},
+    {"code": 3, "receiver": "noncoherent"},
+    {"reply_us": "900,1000"},
+    {"retries": 1},
+    {"sample_rate": 1.2e9},
+    {"sfd": "4z2"},
+    {"snr_db": 3},
+    {"start_time": 100},
+    STS | {"sts_iv": "12" * 16},
+    {"tone": "10:1e6"},
+]
+
+
+def test_every_option_of_simulate_has_an_example(cli):
+    listed = re.findall(r"^  (?:-\w, )?--([\w-]+)", cli("simulate", "--help").stdout, re.M)
+    wanted = {name.replace("-", "_") for name in listed} - set(NOT_SETTINGS.split())
+    assert wanted == {name for example in EXAMPLES for name in example} == set(options())
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: list(example)[-1])
+def test_a_study_runs_what_simulate_would(cli, example, tmp_path, monkeypatch):
+    for name in ("key.txt", "calibration.json"):
+        shutil.copy(ROOT / "tests/compatibility/release_0.1.0" / name, tmp_path)
+    monkeypatch.chdir(tmp_path)
+    runs = []
+
+    def note(settings, *_, **adversary):
+        runs.append(re.sub(r" at 0x\w+", "", repr((settings, adversary))))
+        raise KeyboardInterrupt
+
+    (point,) = study_of(tmp_path, **example).points
+    monkeypatch.setattr(simulate, "simulate", note)
+    monkeypatch.setattr(simulate, "simulate_attack", note)
+    for given in (point, POINT):
+        settings, run = prepare(given, 10, 0)
+        with pytest.raises(KeyboardInterrupt):
+            run(settings)
+    words = []
+    for name, value in ({"channel": 5} | POINT | example).items():
+        flag = "--" + name.replace("_", "-")
+        words += [flag] if value is True else [f"{flag}={each}" for each in str(value).split()]
+    cli("simulate", *words)
+    swept, plain, typed = runs
+    assert swept == typed != plain

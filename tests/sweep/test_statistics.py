@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 from gnuradio.uwb_ranging.sweep import statistics as statistics
-from gnuradio.uwb_ranging.sweep.point import Point
 from scipy import stats
 
 
@@ -27,7 +26,7 @@ def test_intervals_hold_the_truth_as_often_as_they_claim(distribution):
 @pytest.mark.parametrize("errors_m", [[], [-0.5], [0.0, 0.0]])
 def test_too_few_ranges_give_no_limits(errors_m):
     outcome = {"errors_m": errors_m, "sigmas_m": [1] * len(errors_m), "failures": {"lost": 2}}
-    record = statistics.point_record(Point(), outcome)
+    record = statistics.point_record({"crb_m": 1, "clock_bias_m": 0}, outcome)
     assert record["rmse_m"] == (abs(errors_m[0]) if errors_m else None)
     assert record["rmse_high_m"] is None and record["p90_high_m"] is None
     assert record["success"] == len(errors_m) / (len(errors_m) + 2)

@@ -5,14 +5,9 @@ also take any of `noise_power`, `tap_s`, `pulse_s` and `energy`, and may return
 `(index, sigma_s)` or `(index, sigma_s, nlos_probability)`.
 """
 
-import contextlib
-import importlib.util
 import inspect
 import math
 import reprlib
-import sys
-import traceback
-import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -22,7 +17,8 @@ from numpy.typing import NDArray
 
 from .._core import FIRST_PATH_METHODS, find_first_path
 from ..errors import InputError
-from .user_prints import prints_to_stderr
+from ..io.user_code import describe_fault, import_file
+from ..io.user_prints import prints_to_stderr
 
 _EXTRAS = ("noise_power", "tap_s", "pulse_s", "energy")
 _UNKNOWN_NLOS_PROBABILITY = 0.5
@@ -90,7 +86,7 @@ class CustomMethod:
                 **{name: extras[name] for name in self._keywords},
             )
         except (Exception, SystemExit) as error:
-            raise self._fault(f"raised {_describe(error)}") from error
+            raise self._fault(f"raised {describe_fault(error)}") from error
 
     def _checked(self, result: Any, taps: int) -> list[float]:
         try:
@@ -120,36 +116,6 @@ def _default_quality(
     return [math.hypot(found[1], (index - found[0]) * extras["tap_s"]), found[2]]
 
 
-def _describe(error: BaseException) -> str:
-    """The exception, and the line of the user's code that it came from."""
-    frames = [
-        frame
-        for frame in traceback.extract_tb(error.__traceback__)
-        if frame.filename not in (__file__, contextlib.__file__)
-        and not frame.filename.startswith("<frozen")
-    ]
-    place = f" ({Path(frames[0].filename).name}, line {frames[0].lineno})" if frames else ""
-    return f"{type(error).__name__}: {error}{place}"
-
-
-def _import_file(path: Path) -> Any:
-    if not path.is_file():
-        raise InputError(f"first-path method: {path} is not a file")
-    name = f"_uwb_first_path_{zlib.crc32(bytes(path.resolve())):08x}"
-    spec = importlib.util.spec_from_file_location(name, path)
-    if spec is None:
-        raise InputError(f"first-path method: {path} is not a .py file")
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    # As when it runs as a script, the file can import its neighbours.
-    sys.path.append(str(path.resolve().parent))
-    try:
-        with prints_to_stderr():
-            exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
-    except (Exception, SystemExit) as error:
-        raise InputError(f"first-path method: {path} raised {_describe(error)}") from error
-    return module
-
-
 def load_method(text: str) -> str | CustomMethod:
     """A built-in method's name, or the function that `FILE.py:FUNCTION` names."""
     name = text.lower().replace("_", "-")
@@ -161,7 +127,7 @@ def load_method(text: str) -> str | CustomMethod:
             f"unknown first-path method {text!r}: "
             f"choose {', '.join(FIRST_PATH_METHODS)} or FILE.py:FUNCTION"
         )
-    module = _import_file(Path(file).expanduser())
+    module = import_file(Path(file).expanduser(), "first-path method")
     if not hasattr(module, function):
         raise InputError(f"first-path method: {file} has no function {function!r}")
     found = getattr(module, function)

@@ -1,7 +1,7 @@
-"""A study's picture: one panel for each figure, with its intervals and what theory expects."""
+"""A study's pictures: each figure with its intervals and what theory expects, and the CDFs."""
 
 import collections
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy import special
 
-from ..io.output import PathLike
 from ..records import Record
 from ..sweep.statistics import interval_keys
 from ..sweep.study import Study
+from . import cdf_plot
 from .map_drawing import plain_text
-from .plot_file import save_figure
 
 _LABELS = {
     "rmse": "RMS error (m)",
@@ -35,9 +34,10 @@ _THEORY: dict[str, Any] = {"linestyle": "--", "linewidth": 1, "zorder": 1}
 _MARKERS = "osD^v<>"
 _COLOURS = 10
 _MAX_LEGEND_ENTRIES = 24
+_MAX_CDF_PANELS, _CDF_COLUMNS = 12, 3
 
 
-def plot_study(path: PathLike, study: Study, records: Sequence[Record]) -> None:
+def study_figure(study: Study, records: Sequence[Record]) -> Figure:
     curves = _curves(study, records)
     panels = study.plot_panels
     legend_rows = 1 + min(len(curves), _MAX_LEGEND_ENTRIES) // 3
@@ -46,8 +46,45 @@ def plot_study(path: PathLike, study: Study, records: Sequence[Record]) -> None:
     figure.suptitle(plain_text(study.title))
     for axes, panel in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
         _draw_panel(axes, panel, study.plot_x, list(curves.values()))
-    _draw_legend(figure, list(curves), panels)
-    save_figure(figure, path, force=False)
+    _draw_legend(figure, [name or "measured, with 95% interval" for name in curves], panels)
+    return figure
+
+
+def cdf_figure(
+    study: Study, records: Sequence[Record], outcomes: Iterable[Record | None]
+) -> Figure:
+    """A panel for each value along x, with the study's curves. One curve shares one panel."""
+    records = [
+        record | {"line": cdf_plot.steps(outcome)}
+        for record, outcome in zip(records, outcomes, strict=True)
+        if outcome
+    ]
+    curves = _curves(study, records)
+    first, x = next(iter(curves.values())), study.plot_x
+    shown = np.unique(np.linspace(0, len(first) - 1, _MAX_CDF_PANELS).round()).astype(int)
+    if len(curves) == 1:
+        panels = {"": [first[place] for place in shown]}
+        names = [_value_text(first[place], x) for place in shown]
+    else:
+        panels = {_value_text(first[at], x): [c[at] for c in curves.values()] for at in shown}
+        names = list(curves)
+    columns = min(len(panels), _CDF_COLUMNS)
+    rows = -(-len(panels) // columns)
+    legend_rows = 1 + min(len(names), _MAX_LEGEND_ENTRIES) // 3
+    figure = Figure(figsize=(max(3.8 * columns, 8), max(2.5 * rows + 1, 4) + 0.22 * legend_rows))
+    figure.set_layout_engine("constrained")
+    part = f" ({len(shown)} of {len(first)} values of {x})" * (len(shown) < len(first))
+    figure.suptitle(plain_text(study.title + part))
+    limits_m = cdf_plot.limits_m([r["line"] for panel in panels.values() for r in panel])
+    for place, (title, panel) in enumerate(panels.items()):
+        axes = figure.add_subplot(rows, columns, place + 1)
+        for number, record in enumerate(panel):
+            cdf_plot.draw_cdf(axes, record["line"], limits_m, **_style(number))
+        axes.set_title(plain_text(title), fontsize="medium")
+        axes.set_xlabel("absolute error (m)" * (place + columns >= len(panels)))
+        axes.set_ylabel("share of all exchanges" * (place % columns == 0))
+    _draw_legend(figure, names, ())
+    return figure
 
 
 def _curves(study: Study, records: Sequence[Record]) -> dict[str, list[Record]]:
@@ -61,9 +98,15 @@ def _curves(study: Study, records: Sequence[Record]) -> dict[str, list[Record]]:
 
 def _value_text(record: Record, name: str) -> str:
     value = record[name]
-    if isinstance(value, str):
-        return value
-    return f"{name} {str(value).lower() if isinstance(value, bool) else format(value, '.12g')}"
+    # A name, such as cm1, speaks for itself. "8:3" does not.
+    is_name = isinstance(value, str) and value[:1].isalpha() and value != "auto"
+    return value if is_name or name in ("method", "protocol") else f"{name} {_text(value)}"
+
+
+def _text(value: Any) -> str:
+    if value is None or isinstance(value, bool):
+        return str(value).lower()
+    return value if isinstance(value, str) else format(value, ".12g")
 
 
 def _style(number: int) -> dict[str, Any]:
@@ -76,9 +119,9 @@ def _column(curve: Sequence[Record], key: str) -> np.ndarray:
 
 def _draw_panel(axes: Axes, panel: str, x: str, curves: Sequence[list[Record]]) -> None:
     values = [record[x] for record in curves[0]]
-    is_named = isinstance(values[0], str | bool)
+    is_named = any(type(value) not in (int, float) for value in values)
     if is_named:
-        axes.set_xticks(range(len(values)), [plain_text(value) for value in values])
+        axes.set_xticks(range(len(values)), [plain_text(_text(value)) for value in values])
     elif x == "preamble":
         axes.set_xscale("log", base=2)
         axes.set_xticks(values, map(str, values))
@@ -117,7 +160,7 @@ def _expected(panel: str, curve: Sequence[Record]) -> np.ndarray | None:
 
 def _draw_legend(figure: Figure, names: Sequence[str], panels: Sequence[str]) -> None:
     entries = {
-        plain_text(name or "measured, with 95% interval"): Line2D([], [], **_style(number))
+        plain_text(name): Line2D([], [], **_style(number))
         for number, name in enumerate(names[:_MAX_LEGEND_ENTRIES])
     }
     theories = ["Cramér-Rao bound"] * any(panel in _AT_THE_BOUND for panel in panels)

@@ -79,7 +79,7 @@ def blank_record(
         "type": "range",
         "status": "ok",
         "exchange": exchange,
-        "protocol": settings.protocol,
+        "protocol": settings.definition.name,
         "time_s": seconds + fraction,
         "tag_id": tag,
         "anchor_id": anchor,
@@ -117,6 +117,7 @@ def measure(
     is_known = offset_sigma_ppm < math.inf
     corrects = settings.drift_correction and is_known
     formula = formula or settings.definition.formula
+    assert formula is not None
     flight, lever = formula(intervals, offset_ppm if corrects else 0.0)
 
     # What the clocks' offset adds to the error: all of it, or what the correction leaves.

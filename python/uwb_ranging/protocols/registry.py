@@ -9,11 +9,14 @@ from __future__ import annotations
 import functools
 import importlib
 import math
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 from ..errors import InputError
+from ..io.user_code import import_file
 from ..mac.frames import MAX_PSDU_OCTETS
 
 if TYPE_CHECKING:
@@ -44,7 +47,7 @@ class RangingProtocol:
     name: str
     initiator: Callable[[MacLink, UserData], Role]
     responder: Callable[[MacLink, UserData], Role]
-    formula: Formula
+    formula: Formula | None = None  # None if the initiator has its own
     timed_frames: int  # in one exchange
     acknowledges_report: bool = False  # so the initiator sends again after it has its range
     hops_codes: bool = False  # among those of dynamic preamble selection
@@ -78,10 +81,25 @@ class RangingProtocol:
         return duration
 
 
+_added: dict[tuple[str, str], RangingProtocol] = {}
+_importing = threading.RLock()
+
+
 @functools.cache
-def _table() -> Mapping[tuple[str, str], RangingProtocol]:
+def _built_in() -> Mapping[tuple[str, str], RangingProtocol]:
     modules = [importlib.import_module(name, __package__) for name in _MODULES]
     return {(each.dialect, each.name): each for module in modules for each in module.PROTOCOLS}
+
+
+def _table() -> Mapping[tuple[str, str], RangingProtocol]:
+    return {**_built_in(), **_added}
+
+
+def register(protocol: RangingProtocol) -> None:
+    """Add a protocol from outside the package, for this process. It replaces an earlier one."""
+    if (protocol.dialect, protocol.name) in _built_in():
+        raise InputError(f"the {protocol.dialect} dialect already has a protocol {protocol.name}")
+    _added[protocol.dialect, protocol.name] = protocol
 
 
 def dialects() -> tuple[str, ...]:
@@ -95,10 +113,15 @@ def names(dialect: str | None = None) -> tuple[str, ...]:
 
 def is_double_sided(name: str) -> bool:
     """For a range record, which names no dialect."""
+    if ":" in name:
+        return find(name).timed_frames > 2
     return any(each.name == name and each.timed_frames > 2 for each in _table().values())
 
 
 def find(name: str, dialect: str = "native") -> RangingProtocol:
+    """`name` may be FILE.py:NAME, a protocol that this file registers."""
+    if isinstance(name, str) and ":" in name:
+        return _find_in_file(name, dialect)
     for what, value, choices in (("protocol", name, names()), ("dialect", dialect, dialects())):
         if value not in choices:
             raise InputError(f"{what} must be one of {', '.join(choices)}, not {value!r}")
@@ -106,3 +129,22 @@ def find(name: str, dialect: str = "native") -> RangingProtocol:
         offered = " and ".join(", ".join(names(dialect)).rsplit(", ", 1))
         raise InputError(f"the {dialect} dialect has only the protocols {offered}")
     return _table()[dialect, name]
+
+
+def _find_in_file(text: str, dialect: str) -> RangingProtocol:
+    file, _, name = text.rpartition(":")
+    path = Path(file).expanduser().absolute()
+    with _importing:
+        found = _registered_by(path, path.read_bytes() if path.is_file() else None)
+    if (dialect, name) not in found:
+        offered = ", ".join(own for _, own in found) or "none"
+        raise InputError(f"{file} registers no {dialect} protocol {name!r}; it has {offered}")
+    return found[dialect, name]
+
+
+@functools.lru_cache(maxsize=64)
+def _registered_by(path: Path, content: bytes | None) -> Mapping[tuple[str, str], RangingProtocol]:
+    """A file runs again only when its `content` has changed."""
+    before = dict(_added)
+    import_file(path, "protocol")
+    return {key: each for key, each in _added.items() if before.get(key) is not each}

@@ -6,6 +6,7 @@ import logging
 import queue
 import signal
 import tempfile
+import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from multiprocessing import resource_tracker
@@ -100,10 +101,11 @@ def _remote_client(address: str) -> distributed.Client:
         ) from None
 
 
-def _portable_task() -> Callable[..., Record]:
+def _portable_task(prepare: point.Prepare) -> Callable[..., Record]:
     """`run_batch` inside a closure. That travels by value, so the scheduler need not have this
     module, and a worker that lacks it can say so."""
     release, module = __version__, point.__name__
+    prepare_module, prepare_name = prepare.__module__, prepare.__name__
     home = str(Path(point.__file__).parents[2])
 
     def batch(*arguments: Any) -> dict[str, Any]:
@@ -115,25 +117,29 @@ def _portable_task() -> Callable[..., Record]:
         found = import_module("gnuradio.uwb_ranging").__version__
         if found != release:
             raise ImportError(f"it has release {found}, not {release}")
-        return dict(import_module(module).run_batch(*arguments))
+        prepare = getattr(import_module(prepare_module), prepare_name)
+        return dict(import_module(module).run_batch(prepare, *arguments))
 
     return batch
 
 
 def run_batches(
     client: distributed.Client,
+    prepare: point.Prepare,
     batches: Iterable[tuple[_Key, tuple[Any, ...]]],
     warn: Callable[[str], None],
 ) -> Iterator[tuple[_Key, Record]]:
     """Each (key, arguments of `run_batch`) gives a (key, outcome), as soon as it is done."""
-    task, waiting = _portable_task(), enumerate(batches)
+    task, waiting = _portable_task(prepare), enumerate(batches)
+    contents: dict[str, distributed.Future] = {}
     keys: dict[distributed.Future, _Key] = {}
     done: queue.SimpleQueue[distributed.Future] = queue.SimpleQueue()
     try:
         while True:
             for order, (key, arguments) in itertools.islice(waiting, _MAX_IN_FLIGHT - len(keys)):
+                files = {name: _sent(client, contents, *f) for name, f in arguments[-1].items()}
                 # Early batches go first, so that points are finished, and saved, one by one.
-                future = client.submit(task, *arguments, pure=False, priority=-order)
+                future = client.submit(task, *arguments[:-1], files, pure=False, priority=-order)
                 keys[future] = key
                 future.add_done_callback(done.put)
             if not keys:
@@ -146,6 +152,21 @@ def run_batches(
         raise InputError("one batch of trials crashed every worker that tried it") from None
     except (CancelledError, distributed.comm.CommClosedError, ConnectionError):
         raise InputError("the scheduler has gone; the same command resumes the study") from None
+
+
+def _sent(
+    client: distributed.Client,
+    contents: dict[str, distributed.Future],
+    path: str,
+    rest: str,
+    content: bytes,
+) -> list[Any]:
+    """A file travels once, as a task: what is scattered would be lost with its worker."""
+    if path not in contents:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # Dask's advice to scatter it
+            contents[path] = client.submit(bytes, content, pure=False)
+    return [path, rest, contents[path]]
 
 
 def _next_done(

@@ -4,7 +4,6 @@ Every file appears whole or not at all, so whatever an interrupted run leaves ca
 """
 
 import csv
-import dataclasses
 import hashlib
 import json
 from collections.abc import Sequence
@@ -16,10 +15,11 @@ from ..errors import InputError
 from ..io.output import check_output, open_output
 from ..io.table import escape_formula
 from ..records import Record
-from .point import digest
+from .point import USUAL_SETTINGS, digest
 from .study import Study
 
 VERSION = 1
+PLOT_FORMATS = ("png", "pdf", "svg")
 _FORMAT = "uwb-ranging sweep"
 _MAX_FILE_BYTES = 1 << 24  # a point with the most trials takes a quarter of this
 
@@ -29,7 +29,7 @@ class ResultsFolder:
 
     def __init__(self, path: Path, study: Study, *, force: bool) -> None:
         self.path = path
-        self.table, self.plot = self.path / "points.csv", self.path / "plot.png"
+        self.table, self.plot, self.cdf = path / "points.csv", path / "plot.png", path / "cdf.png"
         self._manifest, self._points = self.path / "study.json", self.path / "points"
         self._study, self._force = study, force
         self._description = _description(study)
@@ -43,6 +43,7 @@ class ResultsFolder:
         if self._force:
             for file in self._own_files():
                 file.unlink()
+            self._force = False
         if not self._manifest.exists():
             _write_json(self._manifest, self._description, force=False)
         self._check_manifest()
@@ -58,7 +59,7 @@ class ResultsFolder:
     def save(self, index: int, outcome: Record) -> None:
         saved = {
             "version": VERSION,
-            "settings": dataclasses.asdict(self._study.points[index]),
+            "settings": {**USUAL_SETTINGS, **self._study.points[index]},
             "outcome": outcome,
             "checksum": self._checksum(index, outcome),
         }
@@ -73,7 +74,8 @@ class ResultsFolder:
     def _own_files(self) -> list[Path]:
         """The manifest comes last, so that it outlives the others when they are removed."""
         points = sorted(self._points.glob("[0-9]" * 4 + ".json"))
-        return [file for file in (self.table, self.plot, *points, self._manifest) if file.exists()]
+        plots = [p.with_suffix(f".{kind}") for p in (self.plot, self.cdf) for kind in PLOT_FORMATS]
+        return [file for file in (self.table, *plots, *points, self._manifest) if file.exists()]
 
     def _check_manifest(self) -> None:
         found = _read_json(self._manifest)
@@ -105,6 +107,10 @@ def write_table(path: Path, records: Sequence[Record], *, force: bool) -> None:
 
 def _description(study: Study) -> dict[str, Any]:
     """All that decides the numbers."""
+    hashes: dict[str, dict[str, str]] = {"method_files": {}}
+    for (setting, value), file in study.files.items():
+        named = hashes.setdefault("method_files" if setting == "method" else "files", {})
+        named[str(value)] = hashlib.sha256(file.content).hexdigest()
     return {
         "format": _FORMAT,
         "version": VERSION,
@@ -112,10 +118,7 @@ def _description(study: Study) -> dict[str, Any]:
         "trials": study.trials,
         "seed": study.seed,
         **study.settings,
-        "method_files": {
-            name: hashlib.sha256(source).hexdigest()
-            for name, (_, source) in study.method_files.items()
-        },
+        **hashes,
     }
 
 

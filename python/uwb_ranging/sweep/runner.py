@@ -2,13 +2,12 @@
 
 import collections
 import contextlib
-import dataclasses
 from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any
 
 from ..records import Record
 from .folder import ResultsFolder
-from .point import BATCH_TRIALS
+from .point import BATCH_TRIALS, batch_seed
 from .statistics import point_record
 from .study import Study
 
@@ -27,7 +26,7 @@ def run_study(
     Close the iterator to stop the workers early.
     """
     saved = ((index, folder.load(index)) for index in range(len(study.points)))
-    records = {index: point_record(study.points[index], found) for index, found in saved if found}
+    records = {index: point_record(study.known[index], found) for index, found in saved if found}
     missing = [index for index in range(len(study.points)) if index not in records]
     advance(study.trials * len(records))
     with contextlib.ExitStack() as stack:
@@ -37,13 +36,14 @@ def run_study(
 
             workers = min(workers, len(missing) * len(_batch_sizes(study)))
             client = stack.enter_context(connect(scheduler, workers))
-            finished = _gather(study, run_batches(client, _batches(study, missing), warn), advance)
+            batches = run_batches(client, study.prepare, _batches(study, missing), warn)
+            finished = _gather(study, batches, advance)
         folder.open()
         for wanted in range(len(study.points)):
             while wanted not in records:
                 index, outcome = next(finished)
                 folder.save(index, outcome)
-                records[index] = point_record(study.points[index], outcome)
+                records[index] = point_record(study.known[index], outcome)
             yield records.pop(wanted)
 
 
@@ -57,9 +57,9 @@ def _batches(
 ) -> Iterator[tuple[tuple[int, int], tuple[Any, ...]]]:
     for index in indices:
         point = study.points[index]
-        settings, method_file = dataclasses.asdict(point), study.method_files.get(point.method)
         for batch, size in enumerate(_batch_sizes(study)):
-            yield (index, batch), (settings, size, point.batch_seed(study.seed, batch), method_file)
+            seed = batch_seed(point, study.defaults, study.seed, batch)
+            yield (index, batch), (point, size, seed, study.files_of(point))
 
 
 def _gather(
@@ -79,5 +79,6 @@ def _joined(parts: Sequence[Record]) -> Record:
     failures: collections.Counter[str] = collections.Counter()
     for part in parts:
         failures.update(part["failures"])
-    lists = {key: [x for part in parts for x in part[key]] for key in ("errors_m", "sigmas_m")}
+    keys = [key for key in parts[0] if key != "failures"]
+    lists = {key: [x for part in parts for x in part[key]] for key in keys}
     return {**lists, "failures": dict(failures)}

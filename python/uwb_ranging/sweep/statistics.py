@@ -1,6 +1,5 @@
 """A point's trials become a `point` record. Each figure has a 95% confidence interval."""
 
-import dataclasses
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -10,7 +9,6 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ..records import Record
-from .point import Point
 
 _UPPER_TAIL = 0.975
 _Values = NDArray[np.float64]
@@ -79,7 +77,8 @@ def quantile(values: _Values, level: float) -> Interval:
     return Interval(float(np.quantile(values, level)), low, high)
 
 
-def point_record(point: Point, outcome: Mapping[str, Any]) -> Record:
+def point_record(known: Record, outcome: Mapping[str, Any]) -> Record:
+    """`known` has the settings, and what theory expects."""
     errors_m = np.array(outcome["errors_m"], float)
     ranges, failed = len(errors_m), sum(outcome["failures"].values())
     figures = {
@@ -90,14 +89,14 @@ def point_record(point: Point, outcome: Mapping[str, Any]) -> Record:
         "median": quantile(np.abs(errors_m), 0.5),
         "p90": quantile(np.abs(errors_m), 0.9),
     }
-    mode = point.mode()
-    record = {"type": "point", **dataclasses.asdict(point)}
-    record |= {"code": mode.code, "prf": mode.prf, "chip_rate_hz": mode.chip_rate_hz}
-    record["sample_rate_hz"] = point.sample_rate_hz or mode.default_sample_rate_hz
+    record = {"type": "point", **known}
+    expected = {key: record.pop(key) for key in ("crb_m", "clock_bias_m")}
     record |= {"trials": ranges + failed, "ranges": ranges, "failed": failed}
     record["failures"] = dict(sorted(outcome["failures"].items()))
     for figure, interval in figures.items():
         record |= zip(interval_keys(figure), interval, strict=True)
     is_covered = np.abs(errors_m) <= 2 * np.array(outcome["sigmas_m"], float)
     record["within_2_sigma"] = float(is_covered.mean()) if ranges else None
-    return record | {"crb_m": point.bound_m(), "clock_bias_m": point.clock_bias_m()}
+    if bounds_m := outcome.get("bounds_m"):
+        expected["crb_m"] = root_mean_square(np.array(bounds_m)).value
+    return record | expected

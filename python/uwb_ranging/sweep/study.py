@@ -1,96 +1,28 @@
 """A study's TOML file. Each setting is one value or several, and every combination is a point."""
 
-import dataclasses
-import functools
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
-from pydantic import AfterValidator, BeforeValidator, Field, create_model
+from pydantic import Field, create_model
 
-from .._core import FIRST_PATH_METHODS
-from ..decoding.custom_method import load_method
 from ..errors import InputError
-from ..io.schema import Number, Schema, Text, Whole, chosen, one_of, up_to_version
+from ..io.schema import Schema, Text, Whole, one_of, up_to_version
 from ..io.text import quoted
-from ..protocols import registry
-from ..protocols.settings import MAX_DISTANCE_M, MAX_REPLY_S
-from ..sim.channel.environment import MODEL_NAMES
-from ..sim.channel.links import MAX_SNR_DB
-from ..sim.channel.nodes import MAX_CLOCK_PPM
-from .point import Point
+from ..records import Record
+from .point import USUAL_SETTINGS, Point, Prepare
+from .settings import MAX_POINTS, Option, kinds_of_settings, several
+from .theory import examine
 
 VERSION = 1
-MAX_POINTS = 5000
 MAX_TRIALS = 100_000
-MAX_METHOD_BYTES = 1 << 20
+MAX_FILES_BYTES = 64 << 20  # of all the files that one study names
 KINDS = ("ranging", "autocorrelation", "sfd-sidelobes")
 PANELS = ("rmse", "std", "bias", "median", "p90", "success")
-
-
-class _Span(Schema):
-    first: Number = Field(alias="from")
-    to: Number
-    step: Number
-
-
-def _listed(given: Any) -> list[Any]:
-    """A lone value, a list, or a range `{from, to, step}`."""
-    if not isinstance(given, dict):
-        return given if isinstance(given, list) else [given]
-    first, last, step = dict(_Span.model_validate(given)).values()
-    steps = (last - first) / step if step else -1
-    if not 0 <= steps < MAX_POINTS:
-        raise ValueError(f"needs a step from {first:g} to {last:g} in under {MAX_POINTS} steps")
-    # Rounded, so that a range gives the very numbers that a typed list would.
-    return [round(first + index * step, 9) for index in range(int(steps + 1e-9) + 1)]
-
-
-def _distinct(values: list[Any]) -> list[Any]:
-    if len(set(values)) < len(values):
-        raise ValueError("lists a value twice")
-    return values
-
-
-def _several(kind: Any) -> Any:
-    limits = Field(min_length=1, max_length=MAX_POINTS)
-    return Annotated[list[kind], limits, BeforeValidator(_listed), AfterValidator(_distinct)]
-
-
-def _number(minimum: float, maximum: float) -> Any:
-    # Adding zero turns -0.0 into 0.0, which would otherwise seed another run.
-    return Annotated[Number, Field(ge=minimum, le=maximum), AfterValidator(lambda x: x + 0.0)]
-
-
-def _method(text: str) -> str:
-    return text if ":" in text else chosen(text, FIRST_PATH_METHODS)
-
-
-_Setting = Annotated[Whole, Field(le=10**6)]
-_KINDS_OF_SETTINGS: dict[str, Any] = {
-    "snr_db": _number(-MAX_SNR_DB, MAX_SNR_DB),
-    "distance_m": _number(0, MAX_DISTANCE_M),
-    "preamble": _Setting,
-    "channel_model": Annotated[Text, one_of(*MODEL_NAMES)],
-    "protocol": Annotated[Text, AfterValidator(lambda p: chosen(p, registry.names("native")))],
-    "clock_offset_ppm": _number(-2 * MAX_CLOCK_PPM, 2 * MAX_CLOCK_PPM),
-    "method": Annotated[Text, AfterValidator(_method)],
-    "receiver": Annotated[Text, one_of("coherent", "noncoherent")],
-    "drift_correction": bool,
-    "initiator_reply_us": _number(1, MAX_REPLY_S * 1e6),
-    "responder_reply_us": _number(1, MAX_REPLY_S * 1e6),
-    "loss": _number(0, 1),
-    "channel": _Setting,
-    "code": _Setting,
-    "prf": _Setting,
-    "data_rate": Annotated[Text, one_of("110k", "850k", "1.7M", "6.8M", "27M")],
-    "sfd": Annotated[Text, AfterValidator(str.lower)],
-    "chip_rate_hz": _number(1, math.inf),
-    "sample_rate_hz": _number(1, math.inf),
-}
+_CODE_SETTINGS = ("method", "protocol")
 
 
 class StudyHead(Schema):
@@ -104,19 +36,16 @@ class _AnyStudy(StudyHead, extra="ignore"):
     pass
 
 
-class _PlotTable(Schema):
-    x: Annotated[Text, one_of(*_KINDS_OF_SETTINGS)] | None = None
-    y: _several(Annotated[Text, one_of(*PANELS)]) = Field(["rmse", "success"])  # type: ignore[valid-type]
-
-
-_SETTINGS: dict[str, Any] = {key: (_several(kind), []) for key, kind in _KINDS_OF_SETTINGS.items()}
-
-
-class _StudyFile(create_model("_Settings", __base__=StudyHead, **_SETTINGS)):  # type: ignore[misc]
+class _RangingHead(StudyHead):
     title: Text = ""
     trials: Whole = Field(100, ge=1, le=MAX_TRIALS)
     seed: Whole = 0
-    plot: _PlotTable = _PlotTable()
+
+
+class NamedFile(NamedTuple):
+    path: str
+    rest: str  # what follows the file's name in the setting, such as ":find"
+    content: bytes
 
 
 @dataclass(frozen=True)
@@ -124,57 +53,104 @@ class Study:
     title: str
     trials: int
     seed: int
-    settings: Mapping[str, list[Any]]  # those that the file gives, in the order of `Point`
-    method_files: Mapping[str, tuple[str, bytes]]  # the path and content, by a method's name
+    settings: Mapping[str, list[Any]]  # those that the file gives, the usual ones first
+    files: Mapping[tuple[str, Any], NamedFile]  # by the setting, and the value that names it
     plot_x: str
     plot_panels: list[str]
-
-    @functools.cached_property
-    def points(self) -> list[Point]:
-        combinations = itertools.product(*self.settings.values())
-        return [Point(**dict(zip(self.settings, each, strict=True))) for each in combinations]
+    defaults: Point
+    prepare: Prepare = field(repr=False)
+    points: list[Point] = field(default_factory=list)
+    known: list[Record] = field(default_factory=list)  # of each point's record, before it runs
 
     @property
     def varied(self) -> list[str]:
         return [name for name, values in self.settings.items() if len(values) > 1]
 
-    def describe(self, point: Point) -> str:
-        return ", ".join(f"{name} = {quoted(getattr(point, name))}" for name in self.varied)
+    def files_of(self, point: Point) -> dict[str, NamedFile]:
+        return {item[0]: self.files[item] for item in point.items() if item in self.files}
 
 
 def kind_of(document: Mapping[str, Any], name: str) -> str:
     return _AnyStudy.read(document, name).kind
 
 
-def parse_study(document: Mapping[str, Any], name: str, folder: Path) -> Study:
-    """A study of the kind "ranging". The files that it names are relative to `folder`."""
-    top = _StudyFile.read(document, name)
-    settings = {key: values for key in _KINDS_OF_SETTINGS if (values := getattr(top, key))}
+def parse_study(
+    document: Mapping[str, Any],
+    name: str,
+    folder: Path,
+    options: Mapping[str, Option],
+    prepare: Prepare,
+) -> Study:
+    """A study of the kind "ranging", whose settings are the usual ones and `options`. The files
+    that it names are relative to `folder`."""
+    kinds = kinds_of_settings(options)
+    top = _schema(kinds).read(document, name)
+    settings = {key: values for key in kinds if (values := getattr(top, key))}
     if (count := math.prod(map(len, settings.values()))) > MAX_POINTS:
         raise InputError(f"{name} has {count} points, over the limit of {MAX_POINTS}")
     if top.plot.x and top.plot.x not in settings:
         raise InputError(f"{name}: plot.x is {top.plot.x}, which the file does not give")
-    plot_x = top.plot.x or max(settings, key=lambda key: len(settings[key]), default="snr_db")
-    study = Study(top.title, top.trials, top.seed, settings, {}, plot_x, top.plot.y)
-    _check_points(study, name)
-    methods = [name for name in settings.get("method", ()) if name not in FIRST_PATH_METHODS]
-    files = {name: _method_file(name, folder) for name in methods}
-    return dataclasses.replace(study, method_files=files)
+    study = Study(
+        top.title,
+        top.trials,
+        top.seed,
+        settings,
+        _read_files(settings, options, name, folder),
+        top.plot.x or max(settings, key=lambda key: len(settings[key]), default="snr_db"),
+        top.plot.y,
+        {key: option.default for key, option in options.items()} | dict(USUAL_SETTINGS),
+        prepare,
+    )
+    for values in itertools.product(*settings.values()):
+        study.points.append(dict(zip(settings, values, strict=True)))
+        study.known.append(_examine(study, study.points[-1], name))
+    return study
 
 
-def _check_points(study: Study, name: str) -> None:
-    for point in study.points:
-        try:
-            point.check()
-        except ValueError as error:
-            which = f"the point with {study.describe(point)}" if study.varied else "the study"
-            raise InputError(f"{name}: {which} is impossible: {error}") from None
+def _schema(kinds: Mapping[str, Any]) -> Any:
+    plot = create_model(
+        "_PlotTable",
+        __base__=Schema,
+        x=(Annotated[Text, one_of(*kinds)] | None, None),
+        y=(several(Annotated[Text, one_of(*PANELS)]), ["rmse", "success"]),
+    )
+    fields: dict[str, Any] = {key: (several(kind), []) for key, kind in kinds.items()}
+    return create_model("_StudyFile", __base__=_RangingHead, plot=(plot, plot()), **fields)
 
 
-def _method_file(method: str, folder: Path) -> tuple[str, bytes]:
-    file, _, function = method.rpartition(":")
-    path = (folder / Path(file).expanduser()).resolve()
-    if path.is_file() and path.stat().st_size > MAX_METHOD_BYTES:
-        raise InputError(f"first-path method: {path} is over the limit of {MAX_METHOD_BYTES} bytes")
-    load_method(f"{path}:{function}")
-    return str(path), path.read_bytes()
+def _examine(study: Study, point: Point, name: str) -> Record:
+    paths = {key: file.path + file.rest for key, file in study.files_of(point).items()}
+    try:
+        return examine({**point, **paths}, study.prepare) | {key: point[key] for key in paths}
+    except ValueError as error:
+        values = ", ".join(f"{key} = {quoted(point[key])}" for key in study.varied)
+        which = f"the point with {values}" if values else "the study"
+        raise InputError(f"{name}: {which} is impossible: {error}") from None
+
+
+def _read_files(
+    settings: Mapping[str, list[Any]], options: Mapping[str, Option], name: str, folder: Path
+) -> dict[tuple[str, Any], NamedFile]:
+    files = {}
+    contents: dict[Path, bytes] = {}
+    for key, values in settings.items():
+        form = options[key].form if key in options else ""
+        for value in filter(None, values):
+            is_code = key in _CODE_SETTINGS and ":" in value
+            if not is_code and (key in _CODE_SETTINGS or "FILE" not in form):
+                continue
+            file = value.rpartition(":")[0] if is_code else str(value)
+            path = (folder / Path(file).expanduser()).absolute()
+            if not path.is_file():
+                if is_code or form == "FILE":
+                    raise InputError(f"{name}: {key}: {path} is not a file")
+                continue  # the option also takes names
+            if path not in contents:
+                if sum(map(len, contents.values())) + path.stat().st_size > MAX_FILES_BYTES:
+                    raise InputError(
+                        f"{name}: with {path}, its files are over the limit of "
+                        f"{MAX_FILES_BYTES >> 20} MiB"
+                    )
+                contents[path] = path.read_bytes()
+            files[key, value] = NamedFile(str(path), str(value)[len(file) :], contents[path])
+    return files

@@ -3,7 +3,8 @@
 import argparse
 import contextlib
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 from ..._core import PhyMode
@@ -67,10 +68,7 @@ def _run_link(args: argparse.Namespace) -> SimulateSummary:
         printer.row(record)
 
     with _taps(args, settings.mode, settings.rate_hz, first_frame if args.plot else None) as taps:
-        if args.adversary is None:
-            summary = simulate(settings, show, taps, _driver(args))
-        else:
-            summary = simulate_attack(settings, show, taps, _driver(args), **args.adversary)
+        summary = simulator(args)(settings, show, taps, _driver(args))
     printer.summary(summary, _describe(summary) + describe_adversary(summary))
     if args.plot:
         from ...plots.range_plot import plot_ranges
@@ -78,6 +76,10 @@ def _run_link(args: argparse.Namespace) -> SimulateSummary:
         frame = next(iter(first_frame), None)
         plot_ranges(args.plot, plotted, frame, _describe(summary), force=args.force)
     return summary
+
+
+def simulator(args: argparse.Namespace) -> Callable[..., SimulateSummary]:
+    return simulate if args.adversary is None else partial(simulate_attack, **args.adversary)
 
 
 def _driver(args: argparse.Namespace) -> Driver:

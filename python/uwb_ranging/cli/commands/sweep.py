@@ -35,6 +35,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("file", metavar="FILE.toml", help="the study")
     add("-o", "--output", metavar="DIR", required=True, help="for the results; a run resumes there")
     add("--force", action="store_true", help="discard the results in DIR, and start afresh")
+    add(
+        "--format",
+        type=str.lower,
+        choices=("png", "pdf", "svg"),
+        action="append",
+        default=["png"],
+        help="write the plots in this format too; repeatable",
+    )
     add = parser.add_mutually_exclusive_group().add_argument
     add("--scheduler", metavar="ADDRESS", help="of a Dask cluster, as tcp://HOST:PORT")
     add("--workers", type=int, metavar="N", help="local processes (default: one for each core)")
@@ -51,7 +59,10 @@ def run(args: argparse.Namespace) -> int:
 
     top = read_toml(args.file)
     if (kind := kind_of(top, args.file)) == "ranging":
-        return _run_ranging(args, parse_study(top, args.file, Path(args.file).parent))
+        from ..options.study_options import options, prepare
+
+        study = parse_study(top, args.file, Path(args.file).parent, options(), prepare)
+        return _run_ranging(args, study)
     return _run_sequences(args, kind, top)
 
 
@@ -63,9 +74,12 @@ def _run_sequences(args: argparse.Namespace, kind: str, top: Record) -> int:
     records, figure = run_sequence_study(top, args.file)
     table, plot = (Path(args.output, kind + suffix) for suffix in (".csv", ".png"))
     table.parent.mkdir(parents=True, exist_ok=True)
-    check_output(plot, force=args.force)
+    plots = _in_formats(plot, args.format)
+    for path in plots:
+        check_output(path, force=args.force)
     write_table(table, records, force=args.force)
-    save_figure(figure, plot, force=args.force)
+    for path in plots:
+        save_figure(figure, path, force=args.force)
     columns = [_column(key, [record[key] for record in records], ".2f") for key in records[0]]
     printer = Printer(args.json, columns)
     for record in records:
@@ -84,13 +98,13 @@ def _run_ranging(args: argparse.Namespace, study: "Study") -> int:
     except KeyboardInterrupt:
         warn("interrupted; the same command, without --force, resumes from the finished points")
         raise
-    _write_results(study, folder, records)
+    _write_results(study, folder, records, args.format)
     trials, ranges = (sum(record[key] for record in records) for key in ("trials", "ranges"))
     points, failed = len(records), trials - ranges
     Printer(args.json, ()).summary(
         SweepSummary(type="summary", points=points, exchanges=trials, ranges=ranges, failed=failed),
         f"{ranges} of {trials} exchanges gave a range. Brackets hold 95% confidence intervals.\n"
-        f"The whole table is {folder.table}, and the plot {folder.plot}.",
+        f"The whole table is {folder.table}, and the plots {folder.plot} and {folder.cdf}.",
     )
     return 0 if ranges else 1
 
@@ -119,16 +133,31 @@ def _run_and_print(
     return records
 
 
-def _write_results(study: "Study", folder: "ResultsFolder", records: list[Record]) -> None:
-    """A finished study's table and plot stay as they are: the user may have worked on them."""
+def _write_results(
+    study: "Study", folder: "ResultsFolder", records: list[Record], formats: Sequence[str]
+) -> None:
+    """A finished study's table and plots stay as they are: the user may have worked on them."""
     from ...sweep.folder import write_table
 
     if not folder.table.exists():
         write_table(folder.table, records, force=False)
-    if not folder.plot.exists():
-        from ...plots.sweep_plot import plot_study
+    plots, cdfs = (
+        [path for path in _in_formats(plot, formats) if not path.exists()]
+        for plot in (folder.plot, folder.cdf)
+    )
+    if plots or cdfs:
+        from ...plots import sweep_plot
+        from ...plots.plot_file import save_figure
 
-        plot_study(folder.plot, study, records)
+        for path in plots:
+            save_figure(sweep_plot.study_figure(study, records), path, force=False)
+        for path in cdfs:
+            outcomes = map(folder.load, range(len(records)))
+            save_figure(sweep_plot.cdf_figure(study, records, outcomes), path, force=False)
+
+
+def _in_formats(plot: Path, formats: Sequence[str]) -> list[Path]:
+    return [plot.with_suffix(f".{kind}") for kind in dict.fromkeys(formats)]
 
 
 @contextlib.contextmanager
@@ -160,10 +189,10 @@ def _progress_bar(total: int) -> Iterator[Callable[[int], None]]:
 
 
 def _column(key: str, values: Sequence[Any], float_style: str) -> PrintedColumn:
-    style = float_style if isinstance(values[0], float) else ""
-    return PrintedColumn(
-        key, key, max(len(key), *(len(format(value, style)) for value in values)), style
-    )
+    values = [value for value in values if value is not None]
+    style = float_style if all(isinstance(value, float) for value in values) else ""
+    widths = [len(format(value, style)) for value in values]
+    return PrintedColumn(key, key, max([len(key), *widths]), style)
 
 
 def _figure_cells(record: Record) -> dict[str, str]:

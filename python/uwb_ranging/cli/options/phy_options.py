@@ -70,6 +70,8 @@ def phy_mode(
     # A code that does not belong to a named channel is a mistake. With no channel named, the
     # user may not care about one, as when printing chips.
     mode = PhyMode(**settings, any_code=args.channel is None)
+    if args.command == "sweep":  # which makes each mode many times, also on its workers
+        return mode
     if not mode.code_is_assigned:
         warn(f"the standard does not assign code {mode.code} to channel {mode.channel}")
     if mode.is_scaled:

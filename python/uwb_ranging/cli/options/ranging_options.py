@@ -51,9 +51,10 @@ def add_ranging_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("ranging").add_argument
     add(
         "--protocol",
-        choices=registry.names(),
+        metavar="{" + ",".join(registry.names()) + ",FILE.py:NAME}",
         default="ds",
-        help="single-sided, symmetric, asymmetric double-sided (default), or on secret codes",
+        help="single-sided, symmetric, asymmetric double-sided (default), on secret codes, "
+        "or your own",
     )
     add(
         "--reply-us",
