@@ -55,8 +55,8 @@ class loopback_stages(gr.top_block):
 
         self.shr_framer_b = uwb_ranging.shr_framer()
         self.shr_framer_a = uwb_ranging.shr_framer()
-        self.pulse_shaper_b = uwb_ranging.pulse_shaper(samp_rate, 0.5)
-        self.pulse_shaper_a = uwb_ranging.pulse_shaper(samp_rate, 0.5)
+        self.pulse_shaper_b = uwb_ranging.pulse_shaper(samp_rate, 0.5, pulse="reference")
+        self.pulse_shaper_a = uwb_ranging.pulse_shaper(samp_rate, 0.5, pulse="reference")
         self.printer = uwb_ranging.printer()
         self.preamble_spreader_b = uwb_ranging.preamble_spreader()
         self.preamble_spreader_a = uwb_ranging.preamble_spreader()
@@ -108,12 +108,17 @@ class loopback_stages(gr.top_block):
             snr_db=snr_db,
             clocks_ppm=[20, -20],
             channel_model="awgn",
+            channel_file="",
+            speed=0,
             echoes=[],
             loss=0,
             scenario="",
             real_time=False,
             seed=0,
             start_time_s=0,
+            adc_bits=None,
+            phase_noise=None,
+            wander=0,
         )
         self.matched_filter_b = uwb_ranging.matched_filter()
         self.matched_filter_a = uwb_ranging.matched_filter()

@@ -61,21 +61,25 @@ class positioning(gr.top_block):
             uwb_ranging_phy_mode_0,
             samp_rate,
             amplitude=0.5,
+            pulse="reference",
         )
         self.transmitter_4 = uwb_ranging.transmitter(
             uwb_ranging_phy_mode_0,
             samp_rate,
             amplitude=0.5,
+            pulse="reference",
         )
         self.transmitter_3 = uwb_ranging.transmitter(
             uwb_ranging_phy_mode_0,
             samp_rate,
             amplitude=0.5,
+            pulse="reference",
         )
         self.transmitter_2 = uwb_ranging.transmitter(
             uwb_ranging_phy_mode_0,
             samp_rate,
             amplitude=0.5,
+            pulse="reference",
         )
         self.receiver_tag = uwb_ranging.receiver(
             uwb_ranging_phy_mode_0,
@@ -205,12 +209,17 @@ class positioning(gr.top_block):
             snr_db=10,
             clocks_ppm=[-9, 8, -14, 17],
             channel_model="awgn",
+            channel_file="",
+            speed=0,
             echoes=[],
             loss=0,
             scenario="",
             real_time=False,
             seed=0,
             start_time_s=0,
+            adc_bits=None,
+            phase_noise=None,
+            wander=0,
         )
         self.locator = uwb_ranging.locator(
             anchors=anchors,

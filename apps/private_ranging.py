@@ -57,11 +57,13 @@ class private_ranging(gr.top_block):
             uwb_ranging_phy_mode_0,
             samp_rate,
             amplitude=0.5,
+            pulse="reference",
         )
         self.transmitter_a = uwb_ranging.transmitter(
             uwb_ranging_phy_mode_0,
             samp_rate,
             amplitude=0.5,
+            pulse="reference",
         )
         self.receiver_b = uwb_ranging.receiver(
             uwb_ranging_phy_mode_0,
@@ -132,12 +134,17 @@ class private_ranging(gr.top_block):
             snr_db=snr_db,
             clocks_ppm=[20, -20],
             channel_model="awgn",
+            channel_file="",
+            speed=0,
             echoes=[],
             loss=0,
             scenario="",
             real_time=False,
             seed=0,
             start_time_s=0,
+            adc_bits=None,
+            phase_noise=None,
+            wander=0,
         )
 
         ##################################################

@@ -58,11 +58,13 @@ class python_first_path(gr.top_block):
             uwb_ranging_phy_mode_0,
             samp_rate,
             amplitude=0.5,
+            pulse="reference",
         )
         self.transmitter_a = uwb_ranging.transmitter(
             uwb_ranging_phy_mode_0,
             samp_rate,
             amplitude=0.5,
+            pulse="reference",
         )
         self.stage = stage.first_peak()
         self.receiver_b = uwb_ranging.receiver(
@@ -124,12 +126,17 @@ class python_first_path(gr.top_block):
             snr_db=snr_db,
             clocks_ppm=[20, -20],
             channel_model="awgn",
+            channel_file="",
+            speed=0,
             echoes=[(12, 6)],
             loss=0,
             scenario="",
             real_time=False,
             seed=0,
             start_time_s=0,
+            adc_bits=None,
+            phase_noise=None,
+            wander=0,
         )
         self.matched_filter_a = uwb_ranging.matched_filter()
         self.frame_detector_a = uwb_ranging.frame_detector(

@@ -156,11 +156,13 @@ class ranging_gui(gr.top_block, Qt.QWidget):
             uwb_ranging_phy_mode_0,
             samp_rate,
             amplitude=0.5,
+            pulse="reference",
         )
         self.transmitter_a = uwb_ranging.transmitter(
             uwb_ranging_phy_mode_0,
             samp_rate,
             amplitude=0.5,
+            pulse="reference",
         )
         self.response_display = uwb_ranging.response_display("Impulse response", 50)
         self.top_grid_layout.addWidget(self.response_display.widget(), 3, 0, 1, 1)
@@ -243,12 +245,17 @@ class ranging_gui(gr.top_block, Qt.QWidget):
             snr_db=snr_db,
             clocks_ppm=[0, clock_ppm],
             channel_model="awgn",
+            channel_file="",
+            speed=0,
             echoes=[(12, 5), (31, -2), (54, -9)],
             loss=0,
             scenario="",
             real_time=True,
             seed=0,
             start_time_s=0,
+            adc_bits=None,
+            phase_noise=None,
+            wander=0,
         )
 
         ##################################################

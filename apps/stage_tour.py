@@ -126,7 +126,7 @@ class stage_tour(gr.top_block, Qt.QWidget):
         )
         self.stream = uwb_ranging.burst_to_stream(samp_rate, 65536)
         self.spreader = uwb_ranging.preamble_spreader()
-        self.shaper = uwb_ranging.pulse_shaper(samp_rate, 0.5)
+        self.shaper = uwb_ranging.pulse_shaper(samp_rate, 0.5, pulse="reference")
         self.probe_air = uwb_ranging.probe("data", 16, 96, False, False)
         self.probe_5 = uwb_ranging.probe("cir", (-16), 48, True, True)
         self.probe_4 = uwb_ranging.probe("cir", 220, 256, False, True)
@@ -581,8 +581,13 @@ class stage_tour(gr.top_block, Qt.QWidget):
             snr_db=snr_db,
             clock_ppm=0,
             model="awgn",
+            channel_file="",
+            speed=0,
             echoes=[(12, 6), (70, 0)],
             seed=0,
+            adc_bits=None,
+            phase_noise=None,
+            wander=0,
         )
 
         ##################################################

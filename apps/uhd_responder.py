@@ -129,6 +129,7 @@ class uhd_responder(gr.top_block):
             uwb_ranging_phy_mode_0,
             samp_rate,
             amplitude=0.5,
+            pulse="reference",
         )
         self.receiver = uwb_ranging.receiver(
             uwb_ranging_phy_mode_0,

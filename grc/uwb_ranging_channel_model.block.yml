@@ -34,6 +34,15 @@ parameters:
         [One path (AWGN), 'CM1 home, LOS', 'CM2 home, NLOS', 'CM3 office, LOS', 'CM4 office, NLOS',
          'CM5 outdoor, LOS', 'CM6 outdoor, NLOS', 'CM7 factory, LOS', 'CM8 factory, NLOS', CM9 farm,
          Tunnel]
+-   id: channel_file
+    label: Channel File
+    dtype: file_open
+    hide: ${ 'none' if channel_file else 'part' }
+-   id: speed
+    label: Speed (m/s)
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if speed else 'part' }
 -   id: echoes
     label: Echoes
     dtype: raw
@@ -80,6 +89,24 @@ parameters:
     dtype: raw
     default: None
     hide: part
+-   id: adc_bits
+    label: ADC Bits
+    category: Impairments
+    dtype: raw
+    default: None
+    hide: part
+-   id: phase_noise
+    label: Phase Noise (dBc/Hz, Hz)
+    category: Impairments
+    dtype: raw
+    default: None
+    hide: part
+-   id: wander
+    label: Wander (ADEV at 1 s)
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: part
 
 inputs:
 -   domain: message
@@ -94,6 +121,9 @@ asserts:
     ${ "The sample rate must suit the mode: try 998.4e6, or twice a scaled chip rate" and
     (mode.check_sample_rate(sample_rate_hz) is None) }
 - ${ "The distance cannot be negative" and (distance_m >= 0) }
+- >-
+    ${ "A Channel File needs the Channel 'One path'" and
+    (not channel_file or model == 'awgn') }
 
 templates:
     imports: |-
@@ -107,6 +137,8 @@ templates:
             snr_db=${snr_db},
             clock_ppm=${clock_ppm},
             model='${model}',
+            channel_file=${channel_file},
+            speed=${speed},
             echoes=${echoes},
             seed=${seed},
             % if tone_db != 'None':
@@ -127,8 +159,12 @@ templates:
             % if clip_db != 'None':
             clip_db=${clip_db},
             % endif
+            adc_bits=${adc_bits},
+            phase_noise=${phase_noise},
+            wander=${wander},
         )
     callbacks:
+    - set_speed(${speed})
     - set_snr_db(${snr_db})
 
 documentation: >-
@@ -141,7 +177,12 @@ documentation: >-
     link budget. Echoes are pairs of nanoseconds and dB after the first path, such as [(8, 12)].
 
 
+    A Channel File holds your own rays, as a table of delay_ns, real and imag, or measured impulse
+    responses. At a positive Speed the ends move apart, with Doppler in carrier and time.
+
+
     Impairments belong to the receiving end. Tone, DC Offset and Clipping are levels above the
-    noise, and None leaves them out.
+    noise, and None leaves them out. Without Clipping, the ADC has an automatic gain. Phase Noise,
+    such as (-85, 1e5), and Wander, such as 1e-9, are in both ends' oscillators.
 
 file_format: 1

@@ -43,6 +43,15 @@ parameters:
          'CM5 outdoor, LOS', 'CM6 outdoor, NLOS', 'CM7 factory, LOS', 'CM8 factory, NLOS', CM9 farm,
          Tunnel]
     hide: ${ 'all' if scenario else 'none' }
+-   id: channel_file
+    label: Channel File
+    dtype: file_open
+    hide: ${ 'all' if scenario else 'none' if channel_file else 'part' }
+-   id: speed
+    label: Speed (m/s)
+    dtype: real
+    default: '0'
+    hide: ${ 'all' if scenario else 'none' if speed else 'part' }
 -   id: echoes
     label: Echoes
     dtype: raw
@@ -110,6 +119,24 @@ parameters:
     dtype: raw
     default: None
     hide: part
+-   id: adc_bits
+    label: ADC Bits
+    category: Impairments
+    dtype: raw
+    default: None
+    hide: part
+-   id: phase_noise
+    label: Phase Noise (dBc/Hz, Hz)
+    category: Impairments
+    dtype: raw
+    default: None
+    hide: part
+-   id: wander
+    label: Wander (ADEV at 1 s)
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: part
 
 inputs:
 -   domain: message
@@ -131,6 +158,9 @@ asserts:
 - ${ "A medium joins two or more nodes" and (nodes >= 2) }
 - ${ "Clocks needs one entry for each node" and (scenario or len(clocks_ppm) == nodes) }
 - ${ "Frame Loss is a probability" and (0 <= loss <= 1) }
+- >-
+    ${ "A Channel File needs the Channel 'One path'" and
+    (not channel_file or channel_model == 'awgn') }
 
 templates:
     imports: |-
@@ -144,6 +174,8 @@ templates:
             snr_db=${snr_db},
             clocks_ppm=${clocks_ppm},
             channel_model='${channel_model}',
+            channel_file=${channel_file},
+            speed=${speed},
             echoes=${echoes},
             loss=${loss},
             scenario=${scenario},
@@ -168,9 +200,13 @@ templates:
             % if clip_db != 'None':
             clip_db=${clip_db},
             % endif
+            adc_bits=${adc_bits},
+            phase_noise=${phase_noise},
+            wander=${wander},
         )
     callbacks:
     - set_distance_m(${distance_m})
+    - set_speed(${speed})
     - set_snr_db(${snr_db})
     - set_clocks_ppm(${clocks_ppm})
 
@@ -188,8 +224,13 @@ documentation: >-
     link budget. Echoes are pairs of nanoseconds and dB after the first path, such as [(8, 12)].
 
 
+    A Channel File holds your own rays, as a table of delay_ns, real and imag, or measured impulse
+    responses. At a positive Speed the ends move apart, with Doppler in carrier and time.
+
+
     Impairments belong to the receiving end. Tone, DC Offset and Clipping are levels above the
-    noise, and None leaves them out.
+    noise, and None leaves them out. Without Clipping, the ADC has an automatic gain. Phase Noise,
+    such as (-85, 1e5), and Wander, such as 1e-9, are in both ends' oscillators.
 
 
     A Scenario File gives the places, clocks and channel instead. Nodes must then be its number of

@@ -13,6 +13,13 @@ parameters:
     dtype: real
     default: '0.5'
     hide: part
+-   id: pulse
+    label: Pulse
+    dtype: string
+    default: reference
+    options: [reference, gaussian, butterworth, chebyshev, minimum-phase]
+    option_labels: [reference, gaussian, butterworth, chebyshev, minimum-phase]
+    hide: ${ 'part' if pulse == 'reference' else 'none' }
 
 inputs:
 -   domain: message
@@ -30,12 +37,17 @@ templates:
     imports: |-
         from gnuradio import uwb_ranging
         from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
-    make: uwb_ranging.pulse_shaper(${sample_rate_hz}, ${amplitude})
+    make: uwb_ranging.pulse_shaper(${sample_rate_hz}, ${amplitude}, pulse=${pulse})
+    callbacks:
+    - set_pulse(${pulse})
 
 documentation: >-
     Turns chips into a burst of samples. If the frame has an 'rmarker_time', its RMARKER leaves at
     that time, to a fraction of a sample, and 'tx_time' dates the first sample. Amplitude is the
     peak of one pulse.
+
+
+    Pulse is one of the list, or the name of a file of samples. Its peak marks a chip's time.
 
 
     Connect 'out' to the 'tx' of a UWB Medium or of a radio block.

@@ -157,6 +157,14 @@ parameters:
     dtype: real
     default: '0.5'
     hide: part
+-   id: pulse
+    label: Pulse
+    category: Radio
+    dtype: string
+    default: reference
+    options: [reference, gaussian, butterworth, chebyshev, minimum-phase]
+    option_labels: [reference, gaussian, butterworth, chebyshev, minimum-phase]
+    hide: ${ 'part' if pulse == 'reference' else 'none' }
 -   id: method
     label: First Path
     category: Radio
@@ -260,6 +268,7 @@ templates:
             max_distance_m=${max_distance_m},
             seed=${seed},
             amplitude=${amplitude},
+            pulse=${pulse},
             method=${method},
             receiver='${receiver}',
             max_clock_offset_ppm=${max_clock_offset_ppm},
@@ -269,6 +278,8 @@ templates:
             sts_iv=${sts_iv} or None,
             % endif
         )
+    callbacks:
+    - set_pulse(${pulse})
 
 documentation: >-
     A whole ranging node, with a stream in and a stream out. Make one the initiator and another the

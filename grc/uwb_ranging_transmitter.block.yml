@@ -25,6 +25,13 @@ parameters:
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
     hide: ${ 'none' if add_fcs else 'part' }
+-   id: pulse
+    label: Pulse
+    dtype: string
+    default: reference
+    options: [reference, gaussian, butterworth, chebyshev, minimum-phase]
+    option_labels: [reference, gaussian, butterworth, chebyshev, minimum-phase]
+    hide: ${ 'part' if pulse == 'reference' else 'none' }
 -   id: sts_key
     label: STS Key File
     dtype: file_open
@@ -60,11 +67,14 @@ templates:
             % if add_fcs != 'False':
             add_fcs=${add_fcs},
             % endif
+            pulse=${pulse},
             % if getattr(mode(), 'sp', 0):
             sts_key=${sts_key} or None,
             sts_iv=${sts_iv} or None,
             % endif
         )
+    callbacks:
+    - set_pulse(${pulse})
 
 documentation: >-
     Turns each PSDU on 'in' into a burst of samples on 'out'. Connect 'in' to a UWB Ranging Node's
@@ -74,6 +84,9 @@ documentation: >-
     Any PDU of up to 127 octets will do. It is sent as given, so it must end with its own FCS. Add
     FCS appends that to a PDU of up to 125 octets, and leaves a ranging node's frames alone.
     Amplitude is the peak of one pulse.
+
+
+    Pulse is one of the list, or the name of a file of samples. Its peak marks a chip's time.
 
 
     With an STS in the mode, STS Key File names a file of 32 hex digits (blank: the environment

@@ -20,7 +20,8 @@ void BurstShaper::shape(message& frame)
 {
     // 1 GiB. The longest frame has 14 million samples at the usual rate.
     constexpr size_t most_samples = size_t(1) << 27;
-    const uwb::PulseShaper shaper(frame.mode().kernel(), d_sample_rate_hz, d_amplitude);
+    const uwb::PulseShaper shaper(frame.mode().kernel(), d_sample_rate_hz, d_amplitude,
+                                  std::atomic_load(&d_pulse));
     const auto chips = frame.chips("data");
     uwb::require(shaper.output_size(chips.size()) <= most_samples, "a burst holds at most ",
                  most_samples, " samples");
@@ -46,6 +47,8 @@ public:
     {
     }
 
+    BurstShaper& shaper() { return d_shaper; }
+
 private:
     void process(message& frame) override { d_shaper.shape(frame); }
 
@@ -55,6 +58,11 @@ private:
 pulse_shaper::sptr pulse_shaper::make(double sample_rate_hz, double amplitude)
 {
     return gnuradio::make_block_sptr<pulse_shaper_impl>(sample_rate_hz, amplitude);
+}
+
+BurstShaper& shaper_of(pulse_shaper& block)
+{
+    return dynamic_cast<pulse_shaper_impl&>(block).shaper();
 }
 
 } // namespace gr::uwb_ranging

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "blocks/keys.h"
+#include "tx/pulse_shape.h"
 
 namespace gr::uwb_ranging {
 
@@ -14,10 +15,18 @@ class BurstShaper {
 public:
     BurstShaper(double sample_rate_hz, double amplitude);
     void shape(message& frame);
+    double sample_rate_hz() const { return d_sample_rate_hz; }
+    // From any thread.
+    void set_pulse(uwb::SharedPulseShape pulse) { std::atomic_store(&d_pulse, std::move(pulse)); }
 
 private:
     double d_sample_rate_hz, d_amplitude;
+    uwb::SharedPulseShape d_pulse;
     uwb::SamplePool d_pool{make_pmt_buffer};
 };
+
+// Python reads a pulse's name or file, so the block's public header does not offer a pulse.
+class pulse_shaper;
+BurstShaper& shaper_of(pulse_shaper& block);
 
 } // namespace gr::uwb_ranging

@@ -15,6 +15,8 @@ public:
     {
     }
 
+    void set_pulse(uwb::SharedPulseShape pulse) { d_shaper.set_pulse(std::move(pulse)); }
+
 private:
     void process(message& frame) override
     {

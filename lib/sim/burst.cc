@@ -47,4 +47,28 @@ SampleView BurstSamples::view(int64_t first, int64_t end, int margin, Samples& s
     return {scratch.data(), SampleFormat::cf32, first, end};
 }
 
+void BurstSamples::write(Sample* out) const
+{
+    if (d_waveform)
+        d_waveform->write(out);
+    else
+        std::copy(d_stored.samples.begin(), d_stored.samples.end(), out);
+}
+
+float BurstSamples::peak() const
+{
+    constexpr int piece_samples = 4096;
+    Samples scratch;
+    std::vector<Run> sounding;
+    float most = 0;
+    for (int64_t first = 0; first < size(); first += piece_samples) {
+        const auto* samples = static_cast<const Sample*>(
+            view(first, first + piece_samples, 0, scratch, sounding).data);
+        for (const Run& run : sounding)
+            for (int i = run.first; i < run.end; ++i)
+                most = std::max(most, std::norm(samples[i]));
+    }
+    return std::sqrt(most);
+}
+
 } // namespace uwb

@@ -24,6 +24,10 @@ public:
     // silence sure to read as zeros.
     SampleView view(int64_t first, int64_t end, int margin, Samples& scratch,
                     std::vector<Run>& sounding) const;
+    // `out` holds size() samples.
+    void write(Sample* out) const;
+    // The largest magnitude.
+    float peak() const;
 
 private:
     SampleBuffer d_stored;

@@ -37,9 +37,38 @@ void NodeClock::check(double error_ppm)
 void NodeClock::set_error(Instant now, double error_ppm)
 {
     check(error_ppm);
-    d_local = local(now);
+    d_local = steady(now);
     d_true = now;
     d_error = error_ppm * 1e-6;
+}
+
+void NodeClock::set_wander(Instant now, const ClockWander& wander)
+{
+    if (wander.allan_deviation() == d_wander.allan_deviation())
+        return;
+    d_local = local(now);
+    d_true = d_set_off = now;
+    d_wander = wander;
+}
+
+double NodeClock::speed(Instant from, double span_s) const
+{
+    return 1 + d_error + (wandered_s(from + span_s) - wandered_s(from)) / span_s;
+}
+
+Instant NodeClock::true_time(Instant local) const
+{
+    // Each pass leaves the share of the error by which the frequency has wandered.
+    constexpr int most_passes = 10;
+    constexpr double close_s = 1e-15;
+    const Instant steady = convert(local, d_local, d_true, -d_error / (1 + d_error));
+    double early_s = 0;
+    for (int pass = 0; pass < most_passes; ++pass) {
+        const double last_s = std::exchange(early_s, wandered_s(steady - early_s) / (1 + d_error));
+        if (std::abs(early_s - last_s) < close_s)
+            break;
+    }
+    return steady - early_s;
 }
 
 Instant NodeClock::convert(Instant time, Instant from, Instant to, double error)
@@ -50,14 +79,25 @@ Instant NodeClock::convert(Instant time, Instant from, Instant to, double error)
 
 Medium::Medium(const PhyMode& mode, double sample_rate_hz, const std::vector<double>& clocks_ppm,
                const std::vector<FrontEnd>& front_ends, uint64_t seed, Instant start)
-    : d_mode(mode), d_sample_rate_hz(sample_rate_hz), d_origin{start.whole, 0}, d_now(start)
+    : d_mode(mode), d_sample_rate_hz(sample_rate_hz), d_seed(seed), d_origin{start.whole, 0},
+      d_now(start)
 {
     mode.check_sample_rate(sample_rate_hz);
     require(!clocks_ppm.empty() && clocks_ppm.size() == front_ends.size(),
             "each node needs one clock and one front end");
-    for (size_t i = 0; i < clocks_ppm.size(); ++i)
+    for (size_t i = 0; i < clocks_ppm.size(); ++i) {
         d_nodes.push_back({NodeClock(start, clocks_ppm[i]),
                            RxChannel(mode, sample_rate_hz, front_ends[i], seed, int(i))});
+        set_front_end(int(i), front_ends[i]);
+    }
+}
+
+void Medium::set_front_end(int index, const FrontEnd& front_end)
+{
+    Radio& node = d_nodes.at(index);
+    node.rx_channel.set_front_end(front_end);
+    node.clock.set_wander(d_now, ClockWander(front_end.allan_deviation, d_seed,
+                                             front_end.crystal_of.value_or(index)));
 }
 
 void Medium::add_burst(int node, Burst burst)
@@ -74,7 +114,7 @@ Position Medium::position_at(const Radio& node, Instant true_time) const
     return position_of(node.clock.local(true_time), d_origin, d_sample_rate_hz);
 }
 
-void Medium::send(int sender, const Burst& burst)
+void Medium::send(int sender, Burst burst)
 {
     if (burst.samples.size() == 0)
         return;
@@ -85,27 +125,31 @@ void Medium::send(int sender, const Burst& burst)
         ++d_late_bursts;
         return;
     }
+    const int64_t first = position_at(node, leaves).whole;
+    const Instant rmarker = burst.rmarker_time ? node.clock.true_time(*burst.rmarker_time) : leaves;
+    burst.samples = node.rx_channel.as_sent(burst.samples, first);
     bool hears_itself = false;
-    for (const Propagation& link :
-         burst.links(burst.rmarker_time ? node.clock.true_time(*burst.rmarker_time) : leaves)) {
+    for (const Propagation& link : burst.links(rmarker)) {
         require(link.receiver >= 0 && size_t(link.receiver) < d_nodes.size(),
                 "a link leads to node ", link.receiver, ", which does not exist");
         link.check(d_mode);
-        deliver(sender, burst, leaves, link);
+        deliver(sender, burst, leaves, rmarker - leaves, link);
         hears_itself |= link.receiver == sender;
     }
-    if (!hears_itself) {
-        const int64_t first = position_at(node, leaves).whole;
+    if (!hears_itself)
         node.rx_channel.deafen(first, first + burst.samples.size());
-    }
 }
 
-void Medium::deliver(int sender, const Burst& burst, Instant leaves, const Propagation& link)
+void Medium::deliver(int sender, const Burst& burst, Instant leaves, double to_rmarker_s,
+                     const Propagation& link)
 {
     const NodeClock& theirs = d_nodes[sender].clock;
     Radio& node = d_nodes[link.receiver];
-    const Instant arrives = leaves + link.delay_s;
-    const double step = theirs.speed() / node.clock.speed();
+    const Instant arrives = leaves + (link.delay_s - link.delay_rate * to_rmarker_s);
+    // A burst has one pace throughout: that which brings its RMARKER on time.
+    const double span_s = std::max(to_rmarker_s, d_mode.symbol_s());
+    const double step =
+        theirs.speed(leaves, span_s) / node.clock.speed(arrives, span_s) / (1 + link.delay_rate);
     // Each oscillator's phase is its frequency times its own clock's reading.
     const double turns = d_mode.frequency_hz() * (theirs.local(leaves) - node.clock.local(arrives));
     const Rotation rotation{
@@ -132,8 +176,8 @@ std::optional<Instant> Medium::next_event(const Radio& node) const
 bool Medium::advance()
 {
     for (size_t i = 0; i < d_nodes.size(); ++i)
-        for (const Burst& burst : std::exchange(d_nodes[i].bursts, {}))
-            send(int(i), burst);
+        for (Burst& burst : std::exchange(d_nodes[i].bursts, {}))
+            send(int(i), std::move(burst));
 
     std::optional<Instant> first;
     for (const Radio& node : d_nodes)

@@ -23,18 +23,23 @@ public:
 
     static void check(double error_ppm);
 
-    double speed() const { return 1 + d_error; }
-    Instant local(Instant true_time) const { return convert(true_time, d_true, d_local, d_error); }
-    Instant true_time(Instant local) const
-    {
-        return convert(local, d_local, d_true, -d_error / speed());
-    }
+    // The mean over `span_s` from a true time.
+    double speed(Instant from, double span_s) const;
+    Instant local(Instant true_time) const { return steady(true_time) + wandered_s(true_time); }
+    Instant true_time(Instant local) const;
     void set_error(Instant now, double error_ppm);
+    // Another Allan deviation starts the walk afresh.
+    void set_wander(Instant now, const ClockWander& wander);
 
 private:
     static Instant convert(Instant time, Instant from, Instant to, double error);
+    Instant steady(Instant true_time) const { return convert(true_time, d_true, d_local, d_error); }
+    double wandered_s(Instant true_time) const { return d_wander.gained_s(true_time - d_set_off); }
+
     Instant d_true, d_local;
     double d_error = 0;
+    ClockWander d_wander;
+    Instant d_set_off; // when the walk began
 };
 
 class Medium {
@@ -62,10 +67,7 @@ public:
     {
         d_nodes.at(node).clock.set_error(d_now, clock_ppm);
     }
-    void set_front_end(int node, const FrontEnd& front_end)
-    {
-        d_nodes.at(node).rx_channel.set_front_end(front_end);
-    }
+    void set_front_end(int node, const FrontEnd& front_end);
 
     // Sends the bursts that were added, and starts the next round. False if nothing is left to
     // happen. Each node that had samples must have been played them, and have set its timer.
@@ -93,14 +95,16 @@ private:
         int64_t played_end = -1;
     };
 
-    void send(int sender, const Burst& burst);
-    void deliver(int sender, const Burst& burst, Instant leaves, const Propagation& link);
+    void send(int sender, Burst burst);
+    void deliver(int sender, const Burst& burst, Instant leaves, double to_rmarker_s,
+                 const Propagation& link);
     std::optional<Instant> next_event(const Radio& node) const;
     void plan_round(Radio& node);
     Position position_at(const Radio& node, Instant true_time) const;
 
     PhyMode d_mode;
     double d_sample_rate_hz;
+    uint64_t d_seed;
     Instant d_origin; // every node's sample 0, on its own clock
     Instant d_now;
     std::deque<Radio> d_nodes;

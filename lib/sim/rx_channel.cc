@@ -12,15 +12,8 @@ namespace {
 
 // Up to this many rays are each resampled from the burst, which is quicker than a convolution.
 constexpr size_t most_separate_rays = 6;
-
-// Steele, Lea and Flood's SplitMix64 finaliser.
-uint64_t scramble(uint64_t x)
-{
-    x += 0x9e3779b97f4a7c15;
-    x = (x ^ (x >> 30)) * 0xbf58476d1ce4e5b9;
-    x = (x ^ (x >> 27)) * 0x94d049bb133111eb;
-    return x ^ (x >> 31);
-}
+// Of the noise in I or Q, what an automatic gain leaves room for.
+constexpr double headroom_sigmas = 3;
 
 bool is_level(double value) { return std::abs(value) < largest_sample; }
 
@@ -35,11 +28,17 @@ void FrontEnd::check() const
     require(std::abs(iq_gain_db) <= 60 && std::abs(iq_phase_deg) <= 90,
             "the IQ imbalance must be within 60 dB and 90 degrees");
     require(clip_level > 0, "the clipping level must be positive");
+    require(adc_bits >= 0 && adc_bits <= 24, "a converter has at most 24 bits");
+    require(phase_noise_per_hz >= 0 && loop_hz >= 0 && is_level(phase_noise_per_hz * loop_hz),
+            "the phase noise must be finite and not negative");
+    require(allan_deviation >= 0 && allan_deviation <= 1e-6,
+            "a crystal's Allan deviation must be 0 to 1e-6");
 }
 
 void Propagation::check(const PhyMode& mode) const
 {
     require(delay_s >= 0 && delay_s < 1e3, "a link's delay must be 0 to 1000 s");
+    require(std::abs(delay_rate) <= 1e-3, "a link's delay may change by 1 ms a second at most");
     require(ray_delays_s.size() == ray_gains.size(), "a link needs one gain for each ray");
     const double longest_s = longest_ray_chips / mode.chip_rate_hz();
     for (size_t i = 0; i < ray_gains.size(); ++i) {
@@ -51,7 +50,9 @@ void Propagation::check(const PhyMode& mode) const
 
 RxChannel::RxChannel(const PhyMode& mode, double sample_rate_hz, const FrontEnd& front_end,
                      uint64_t seed, int node)
-    : d_sample_rate_hz(sample_rate_hz), d_key(scramble(scramble(seed) + node)),
+    : d_sample_rate_hz(sample_rate_hz), d_key(node_key(seed, node)),
+      d_sending_phase(sample_rate_hz, scramble(d_key - 1)),
+      d_receiving_phase(sample_rate_hz, scramble(d_key - 2)),
       d_resampler(sample_rate_hz, sample_rate_hz, pulse_band_edge / mode.pulse_s()),
       d_tone(block_samples)
 {
@@ -62,6 +63,13 @@ void RxChannel::set_front_end(const FrontEnd& front_end)
 {
     front_end.check();
     d_front_end = front_end;
+    for (PhaseNoise* phase : {&d_sending_phase, &d_receiving_phase})
+        phase->set(front_end.phase_noise_per_hz, front_end.loop_hz);
+}
+
+BurstSamples RxChannel::as_sent(const BurstSamples& burst, int64_t first)
+{
+    return d_sending_phase.is_on() ? d_sending_phase.turned(burst, first) : burst;
 }
 
 int64_t RxChannel::add_ray(Arrival arrival, double delay_samples, Sample gain)
@@ -181,6 +189,8 @@ void RxChannel::render(int64_t first, int count, Sample* out)
         add_signal(ray, from, end, first, out);
     }
     add_faults(first, count, out);
+    if (d_front_end.adc_bits)
+        quantise(count, out);
 
     d_rays.erase(std::remove_if(d_rays.begin(), d_rays.end(),
                                 [end](const Ray& ray) { return ray.end <= end; }),
@@ -200,6 +210,8 @@ void RxChannel::add_faults(int64_t first, int count, Sample* out)
         kernels().oscillate({start, 2 * M_PI * turns}, d_tone.data(), count);
         kernels().add_scaled(d_tone.data(), float(faults.tone_amplitude), out, count);
     }
+    if (d_receiving_phase.is_on())
+        d_receiving_phase.turn(first, count, out);
     if (faults.iq_gain_db == 0 && faults.iq_phase_deg == 0 && faults.dc_offset == 0.0 &&
         std::isinf(faults.clip_level))
         return;
@@ -211,6 +223,37 @@ void RxChannel::add_faults(int64_t first, int count, Sample* out)
         const float q = x.imag() * skew.real() - x.real() * skew.imag();
         return Sample(std::clamp(x.real() + offset.real(), -limit, limit),
                       std::clamp(q + offset.imag(), -limit, limit));
+    });
+}
+
+// An ideal gain control: it knows each burst before it comes, and holds still through the silence
+// after. The samples keep their scale, and the converter's steps change instead.
+double RxChannel::full_scale()
+{
+    const FrontEnd& faults = d_front_end;
+    if (std::isfinite(faults.clip_level))
+        return faults.clip_level;
+    double peaks = 0;
+    for (Ray& ray : d_rays) {
+        if (!ray.peak)
+            ray.peak = ray.arrival.burst.peak() * std::abs(ray.arrival.rotation.start);
+        peaks += *ray.peak;
+    }
+    if (peaks > 0)
+        d_signal_peak = peaks;
+    return d_signal_peak + faults.tone_amplitude + std::abs(faults.dc_offset) +
+           headroom_sigmas * faults.noise_rms * M_SQRT1_2;
+}
+
+// The levels lie in the middle of their steps, so none is zero, and one bit keeps the sign.
+void RxChannel::quantise(int count, Sample* out)
+{
+    const float half = float(1 << (d_front_end.adc_bits - 1)), step = float(full_scale()) / half;
+    if (!std::isnormal(step))
+        return;
+    auto* parts = reinterpret_cast<float*>(out);
+    std::transform(parts, parts + 2 * count, parts, [=](float x) {
+        return (std::clamp(std::floor(x / step), -half, half - 1) + 0.5f) * step;
     });
 }
 

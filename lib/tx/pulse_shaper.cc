@@ -1,5 +1,6 @@
 #include "tx/pulse_shaper.h"
 
+#include "dsp/fft.h"
 #include "dsp/resampler.h"
 #include "dsp/shared_cache.h"
 #include "phy/pulse.h"
@@ -16,6 +17,8 @@ constexpr double span = 8;
 constexpr double band_limited_span = 20;
 // Shares of the sample rate between which a cut spectrum falls to zero.
 constexpr double cut_begins = 0.40, cut_ends = 0.46;
+// For how many samples that cut rings.
+constexpr double cut_ringing = 20;
 
 double raised_edge(double x, double begins, double ends)
 {
@@ -55,6 +58,20 @@ private:
 
 } // namespace
 
+template <typename Function>
+void PulseShaper::Pulse::fill_rows(Function at)
+{
+    for (int phase = 0; phase <= phases; ++phase) {
+        rows.resize(rows.size() + block_samples);
+        for (int i = 0; i < length; ++i) {
+            const std::complex<double> value = at(i - lead - double(phase) / phases);
+            rows.emplace_back(value);
+            energy += std::norm(value) / (phases + 1);
+        }
+    }
+    rows.resize(rows.size() + block_samples);
+}
+
 PulseShaper::Pulse::Pulse(double samples_per_pulse)
 {
     const bool fits = cut_begins * samples_per_pulse >= pulse_band_edge;
@@ -62,27 +79,55 @@ PulseShaper::Pulse::Pulse(double samples_per_pulse)
     const BandLimitedPulse band_limited(samples_per_pulse);
     lead = int(reach * samples_per_pulse) + 1;
     length = (2 * lead + row_samples) / row_samples * row_samples;
-    for (int phase = 0; phase <= phases; ++phase) {
-        rows.resize(rows.size() + block_samples);
-        for (int i = 0; i < length; ++i) {
-            const double u = (i - lead - double(phase) / phases) / samples_per_pulse;
-            const double value = std::abs(u) > reach ? 0
-                                 : fits              ? reference_pulse(u)
-                                                     : band_limited(u);
-            rows.emplace_back(float(value));
-            energy += value * value / (phases + 1);
-        }
-    }
-    rows.resize(rows.size() + block_samples);
+    fill_rows([&](double since) {
+        const double u = since / samples_per_pulse;
+        return std::abs(u) > reach ? 0 : fits ? reference_pulse(u) : band_limited(u);
+    });
 }
 
-PulseShaper::PulseShaper(const PhyMode& mode, double sample_rate_hz, double amplitude)
+// The shape's spectrum, cut to suit the lower of the two rates, is transformed back at every phase.
+PulseShaper::Pulse::Pulse(const SharedPulseShape& shape, double samples_per_step)
+{
+    const double coarser = std::max(samples_per_step, 1.0), ringing = cut_ringing * coarser;
+    const double before = shape->zero_index * samples_per_step + ringing;
+    const double after =
+        (double(shape->samples.size()) - shape->zero_index) * samples_per_step + ringing;
+    lead = int(before) + 1;
+    length = (lead + int(after) + 1 + row_samples) / row_samples * row_samples;
+    int period = row_samples;
+    while (period < length + 2 * ringing)
+        period *= 2;
+    Fft fft(size_t(period) * phases);
+    const auto wrapped = [&fft](long index) { return size_t(index) & (fft.size() - 1); };
+    std::fill_n(fft.data(), fft.size(), 0);
+    for (int bin = -period / 2; bin < period / 2; ++bin) {
+        const double f = double(bin) / period, step_rad = -2 * M_PI * f * samples_per_step;
+        const double cut = std::pow(raised_edge(std::abs(f) * coarser, cut_begins, cut_ends), 2);
+        const std::complex<double> turn = std::polar(1.0, step_rad);
+        std::complex<double> phasor = std::polar(1.0, -step_rad * shape->zero_index), sum = 0;
+        for (const Sample x : shape->samples) {
+            sum += std::complex<double>(x) * phasor;
+            phasor *= turn;
+        }
+        fft.data()[wrapped(bin)] = Sample(sum * (cut * samples_per_step / period));
+    }
+    fft.inverse();
+    fill_rows([&](double since) {
+        const bool is_within = -before <= since && since <= after;
+        return is_within ? fft.data()[wrapped(std::lround(since * phases))] : 0;
+    });
+}
+
+PulseShaper::PulseShaper(const PhyMode& mode, double sample_rate_hz, double amplitude,
+                         const SharedPulseShape& shape)
     : d_symbol_chips(mode.symbol_chips()), d_samples_per_chip(sample_rate_hz / mode.chip_rate_hz()),
       d_amplitude(float(amplitude))
 {
     mode.check_sample_rate(sample_rate_hz);
     check_amplitude(amplitude);
-    d_pulse = shared_cached<Pulse>(sample_rate_hz * mode.pulse_s());
+    d_pulse = shape
+                  ? shared_cached<Pulse>(shape, sample_rate_hz * shape->sample_s_in(mode.pulse_s()))
+                  : shared_cached<Pulse>(sample_rate_hz * mode.pulse_s());
 }
 
 void PulseShaper::check_amplitude(double amplitude)

@@ -2,17 +2,19 @@
 
 #include "dsp/aligned.h"
 #include "phy/mode.h"
+#include "tx/pulse_shape.h"
 
 #include <memory>
 
 namespace uwb {
 
-// The reference pulse at any rate and any fraction of a sample, from which a `Waveform` is made.
+// A pulse at any rate and any fraction of a sample, from which a `Waveform` is made.
 // Where the rate is too low for the pulse's spectrum, the spectrum is cut rather than aliased.
 class PulseShaper {
 public:
     // A lone pulse peaks at `amplitude`; pulses in a burst add up to 1.5 times that.
-    PulseShaper(const PhyMode& mode, double sample_rate_hz, double amplitude);
+    PulseShaper(const PhyMode& mode, double sample_rate_hz, double amplitude,
+                const SharedPulseShape& shape = nullptr);
 
     static void check_amplitude(double amplitude);
 
@@ -36,6 +38,10 @@ private:
         double energy = 0;
 
         explicit Pulse(double samples_per_pulse);
+        Pulse(const SharedPulseShape& shape, double samples_per_step);
+        // `at` takes the samples since the peak.
+        template <typename Function>
+        void fill_rows(Function at);
         int row(double fraction) const
         {
             return block_samples + (length + block_samples) * int(fraction * phases + 0.5);

@@ -5,7 +5,8 @@ from typing import Any
 
 from gnuradio import gr
 
-from ._core import FrontEnd, PhyMode, Propagation
+from ._core import FrontEnd, PhyMode, Propagation, PulseShape
+from .pulses import PulseSource
 from .timebase import Time
 
 def to_dict(message: Any) -> dict[str, Any]:
@@ -41,7 +42,10 @@ class preamble_spreader(_Stage):
     def __init__(self) -> None: ...
 
 class pulse_shaper(_Stage):
-    def __init__(self, sample_rate_hz: float, amplitude: float = 0.5) -> None: ...
+    def __init__(
+        self, sample_rate_hz: float, amplitude: float = 0.5, pulse: PulseSource = "reference"
+    ) -> None: ...
+    def set_pulse(self, pulse: PulseSource) -> None: ...
 
 class burst_to_stream(_Stage):
     def __init__(self, sample_rate_hz: float, idle_samples: int = ...) -> None: ...
@@ -77,6 +81,7 @@ class whole_transmitter(_Stage):
     def __init__(
         self, mode: PhyMode, sample_rate_hz: float, amplitude: float, add_fcs: bool
     ) -> None: ...
+    def set_pulse(self, shape: PulseShape | None) -> None: ...
 
 class whole_receiver(_Stage):
     def __init__(

@@ -99,8 +99,21 @@ def figure_of_merit_claim(fom: int) -> tuple[float, float] | None:
 
 # ---- Transmitter and air
 
+class PulseShape:
+    """What the shaper takes for a `pulses.Pulse`. None stands for the reference pulse."""
+
+    def __init__(
+        self, samples: _Complex, sample_s: float, zero_index: float, pulse_s: float
+    ) -> None: ...
+
 class PulseShaper:
-    def __init__(self, mode: PhyMode, sample_rate_hz: float, amplitude: float = 0.5) -> None: ...
+    def __init__(
+        self,
+        mode: PhyMode,
+        sample_rate_hz: float,
+        amplitude: float = 0.5,
+        shape: PulseShape | None = None,
+    ) -> None: ...
     lead_samples: int  # chip 0 peaks at sample lead_samples + fraction
     pulse_energy: float  # the sum of one pulse's squared samples
     def shape(self, chips: _Chips, fraction: float = 0.0) -> _Complex: ...
@@ -118,7 +131,18 @@ class FrontEnd:
         iq_gain_db: float = 0.0,
         iq_phase_deg: float = 0.0,
         clip_level: float = ...,
+        adc_bits: int = 0,
+        phase_noise_per_hz: float = 0.0,
+        loop_hz: float = 0.0,
+        allan_deviation: float = 0.0,
+        crystal_of: int | None = None,
     ) -> None: ...
+
+class ClockWander:
+    """The walk that a node's crystal takes on a `Medium` with this seed."""
+
+    def __init__(self, allan_deviation: float, seed: int, node: int) -> None: ...
+    def gained_s(self, elapsed_s: float) -> float: ...
 
 class Propagation:
     """One burst's way to one node. Ray delays count from `delay_s`, up to 5000 chips.
@@ -133,6 +157,7 @@ class Propagation:
         delay_s: float,
         ray_delays_s: Sequence[float] | NDArray[np.float64],
         ray_gains: Sequence[complex] | NDArray[np.complex128],
+        delay_rate: float = 0.0,  # seconds of delay gained in a second
     ) -> None: ...
 
 def propagate(
@@ -244,6 +269,7 @@ class Medium:
         chips: NDArray[np.int8],
         rmarker_time: Time | None,
         links: Callable[[Time], Sequence[Propagation]],
+        shape: PulseShape | None = None,
     ) -> None:
         """A frame for the next round, which calls `links` with the true time of its RMARKER."""
     def set_timer(self, node: int, timer: Time | None) -> None: ...

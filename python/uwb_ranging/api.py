@@ -18,11 +18,14 @@ from .decoding.custom_method import method_of
 from .decoding.settings import ReceiverSettings
 from .errors import InputError
 from .positioning.locator import Locator
+from .pulses import REFERENCE, PulseSource, pulse_shape
 from .security.keys import KeySource
 from .security.sts import StsSequence, StsVerifier
+from .sim.channel.channel_file import ChannelSource
 from .sim.channel.environment import plain_environment
-from .sim.channel.links import checked_snr_db
-from .sim.channel.nodes import MAX_CLOCK_PPM, on_line
+from .sim.channel.impairments import Impairments
+from .sim.channel.links import checked_snr_db, with_doppler_ppm
+from .sim.channel.nodes import MAX_CLOCK_PPM, checked_speed_m_s, on_line
 from .sim.statistics import range_bound_m
 from .timebase import SPEED_OF_LIGHT_M_S
 
@@ -101,6 +104,7 @@ class Ranges:
     nlos_probability: _Real
     clock_offset_ppm: _Real
     crb_m: float
+    true_distance_m: _Real = dataclasses.field(default_factory=lambda: np.empty(0))  # at the poll
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,12 +126,17 @@ def make_frame(
     ranging: bool = True,
     sts_key: KeySource = None,
     sts_iv: bytes | str | None = None,
+    pulse: PulseSource = REFERENCE,
 ) -> Waveform:
-    """The PSDU is sent as given: append `fcs(psdu)` yourself."""
+    """The PSDU is sent as given: append `fcs(psdu)` yourself.
+
+    `pulse` is a name, a file, or samples at the frame's rate. Its peak marks a chip's time.
+    """
     rate_hz = _rate_hz(mode, sample_rate_hz)
     sts = StsSequence(sts_key, sts_iv).next_signs() if mode.sp else None
     chips, rmarker_chip = _core.frame_chips(mode, _octets(psdu), ranging, sts)
-    shaper = _core.PulseShaper(mode, rate_hz)
+    mode.check_sample_rate(rate_hz)
+    shaper = _core.PulseShaper(mode, rate_hz, shape=pulse_shape(pulse, rate_hz))
     rmarker_s = shaper.lead_samples / rate_hz + rmarker_chip / mode.chip_rate_hz
     return Waveform(shaper.shape(chips), mode, rate_hz, rmarker_s, shaper.pulse_energy)
 
@@ -141,11 +150,17 @@ def propagate(
     echoes: _Echoes = (),
     clock_offset_ppm: float = 0.0,
     seed: int = 0,
+    channel_file: ChannelSource = None,
+    speed: float = 0.0,
+    phase_noise: tuple[float, float] | None = None,
+    adc_bits: int | None = None,
 ) -> Waveform:
     """What a receiver hears from the moment of the first sample sent.
 
     The noise has unit power; an `snr_db` of None leaves it out, and keeps the signal's level.
     Each echo is (nanoseconds, dB) relative to the first path. A positive offset is a fast sender.
+    The sender recedes at `speed`, in m/s, from `distance_m` at the first sample. `phase_noise` is
+    the dBc/Hz and the loop's bandwidth in Hz of the synthesiser at each end.
     """
     mode, rate_hz = waveform.mode, waveform.sample_rate_hz
     energy = waveform.pulse_energy
@@ -156,10 +171,14 @@ def propagate(
     if not 0 <= seed < 2**63:
         raise InputError(f"seed must be from 0 to 2**63 - 1, not {seed}")
     ends_m = on_line(0)[0], on_line(distance_m)[0]
-    environment = plain_environment(channel_model, echoes, distance_m)
+    environment = plain_environment(channel_model, echoes, distance_m, channel_file)
     rays, _ = environment.draw(
         *ends_m, mode.frequency_hz, mode.pulse_s, np.random.default_rng(seed)
     )
+    clock_offset_ppm = with_doppler_ppm(
+        clock_offset_ppm, checked_speed_m_s(speed) / SPEED_OF_LIGHT_M_S
+    )
+    faults = Impairments(noise=snr_db is not None, phase_noise=phase_noise, adc_bits=adc_bits)
     flight_s, pace = distance_m / SPEED_OF_LIGHT_M_S, 1 + clock_offset_ppm * 1e-6
     after_s = flight_s + rays.delays_s[-1] + _QUIET_TAIL_S
     samples = _core.propagate(
@@ -169,7 +188,7 @@ def propagate(
         _core.Propagation(0, flight_s, *rays.scaled(math.sqrt(energy / waveform.pulse_energy))),
         length=math.ceil(len(waveform.samples) / pace + after_s * rate_hz),
         clock_ppm=clock_offset_ppm,
-        front_end=_core.FrontEnd(noise_rms=float(snr_db is not None)),
+        front_end=faults.front_end(rate_hz),
         seed=seed,
     )
     rmarker_s = waveform.rmarker_s / pace + flight_s + float(rays.delays_s[0])
@@ -237,6 +256,12 @@ def measure_ranges(
     receiver: str = "coherent",
     method: _Method = FIRST_PATH_METHODS[0],
     seed: int = 0,
+    channel_file: ChannelSource = None,
+    speed: float = 0.0,
+    phase_noise: tuple[float, float] | None = None,
+    wander: float = 0.0,
+    adc_bits: int | None = None,
+    pulse: PulseSource = REFERENCE,
 ) -> Ranges:
     """Two-way ranging between two simulated radios, as `uwb-ranging simulate` runs it."""
     from .protocols.settings import NodeSettings
@@ -256,13 +281,23 @@ def measure_ranges(
         echoes=echoes,
         search=ReceiverSettings(receiver, method_of(method)),
         ranging=NodeSettings(mode, protocol=protocol),
+        channel_file=channel_file,
+        speed_m_s=speed,
+        impairments=Impairments(phase_noise=phase_noise, wander=wander, adc_bits=adc_bits),
+        pulse=pulse,
     )
     records: list[dict[str, Any]] = []
     if simulate(settings, records.append)["interrupted"]:
         raise KeyboardInterrupt
     columns = {
         key: np.array([record[key] for record in records], float)
-        for key in ("distance_m", "sigma_m", "nlos_probability", "clock_offset_ppm")
+        for key in (
+            "distance_m",
+            "sigma_m",
+            "nlos_probability",
+            "clock_offset_ppm",
+            "true_distance_m",
+        )
     }
     status = np.array([record["status"] for record in records])
     return Ranges(status, **columns, crb_m=range_bound_m(mode, snr_db, protocol))

@@ -7,12 +7,13 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ._core import PhyMode, StreamReceiver, min_reaction_s
+from ._core import PhyMode, PulseShaper, StreamReceiver, min_reaction_s
 from .decoding.settings import ReceiverSettings
 from .errors import InputError
 from .protocols.node import Node
 from .protocols.settings import NodeSettings
 from .protocols.tasks import Action, Message
+from .pulses import Pulse
 from .security.sts import StsVerifier, load_sts_key, parse_iv
 from .timebase import Time
 
@@ -40,15 +41,24 @@ class ChainSettings:
     search: ReceiverSettings = field(default_factory=ReceiverSettings)
     sts_key: bytes | None = field(default=None, repr=False)
     sts_iv: bytes | None = None
+    pulse: Pulse | None = None  # that is sent; None is the reference
 
     @classmethod
     def for_node(
-        cls, node: NodeSettings, sample_rate_hz: float, search: ReceiverSettings
+        cls,
+        node: NodeSettings,
+        sample_rate_hz: float,
+        search: ReceiverSettings,
+        pulse: Pulse | None = None,
     ) -> "ChainSettings":
         if node.mode.sp and search.receiver != "coherent":
             raise InputError("the STS is in the pulses' signs: it needs the coherent receiver")
-        sts = (load_sts_key(node.sts_key), parse_iv(node.sts_iv)) if node.mode.sp else ()
-        return cls(node.mode, sample_rate_hz, search, *sts)
+        key, iv = (
+            (load_sts_key(node.sts_key), parse_iv(node.sts_iv)) if node.mode.sp else (None, None)
+        )
+        if pulse is not None:  # refuses one that does not suit the mode, before it is to be sent
+            PulseShaper(node.mode, sample_rate_hz, shape=pulse.shape)
+        return cls(node.mode, sample_rate_hz, search, key, iv, pulse)
 
 
 class DirectReceiver:

@@ -147,3 +147,14 @@ def test_a_failing_callback_ends_the_run():
     top, a, _, _ = link(count=0, on_range=lambda record: record["absent"])
     top.run()
     assert isinstance(a.error(), KeyError)
+
+
+def test_it_sends_the_pulse_that_it_is_given():
+    top, a, _, records = link(count=1, pulse="gaussian")
+    top.connect(a, sink := blocks.vector_sink_c())
+    top.run()
+    assert distances_m(records) == pytest.approx([33 * SAMPLE_M], abs=0.03)
+    sent = np.abs(sink.data())
+    peak = np.argmax(sent > 0.3)
+    # The reference would ring here, at a tenth of its peak.
+    assert sent[peak - 12 : peak - 3].max() < 0.01 * sent.max()

@@ -19,7 +19,7 @@ PYTHON_LAYERS = [
     ["__init__", "timebase", "script_errors"],
     ["_core"],
     ["io"],
-    ["mac", "positioning"],
+    ["mac", "positioning", "pulses"],
     ["security", "ranging"],
     ["protocols", "decoding"],
     ["station"],

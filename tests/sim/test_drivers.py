@@ -33,6 +33,8 @@ LINKS = [
     "--code 3 --echo 31.7:-3 --sample-rate 1e9 --distance 5 --distance 9 --dc-offset 3",
     "--protocol private --group --distance 5 --distance 9 --loss 0.1",
     "--interferer 10:6:0.4",
+    "--channel-file rays.csv --speed 40 --pulse chebyshev --period 0.3 --wander 1e-7",
+    "--phase-noise -80:3e5 --adc-bits 2 --snr-db 0",
     "--receiver noncoherent --snr-db 18",
     "--preamble auto --count 12",
     "--method mine.py:top --channel-model cm1",
@@ -47,6 +49,7 @@ drivers = pytest.mark.parametrize("driver", [run_engine, run_flowgraph])
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "key.txt").write_text("5a" * 16)
+    (tmp_path / "rays.csv").write_text("delay_ns,real,imag\n0,0.3,0\n4,0,1\n")
     (tmp_path / "mine.py").write_text("def top(cir):\n    return abs(cir).argmax()\n")
 
 

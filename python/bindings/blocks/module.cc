@@ -17,6 +17,14 @@ using namespace pybind11::literals;
 template <typename Block>
 using StageClass = py::class_<Block, stage, std::shared_ptr<Block>>;
 
+// `pulse` is a name, a file or samples.
+void choose_pulse(pulse_shaper& block, const py::object& pulse)
+{
+    const auto load = py::module_::import("gnuradio.uwb_ranging.pulses").attr("pulse_shape");
+    BurstShaper& shaper = shaper_of(block);
+    shaper.set_pulse(load(pulse, shaper.sample_rate_hz()).cast<std::shared_ptr<PulseShape>>());
+}
+
 void bind_stages(py::module_& module)
 {
     py::class_<stage, gr::block, gr::basic_block, std::shared_ptr<stage>>(module, "_Stage")
@@ -36,7 +44,13 @@ void bind_stages(py::module_& module)
                                   "Spreads the SHR, and assembles the frame's chips.")
         .def(py::init(&preamble_spreader::make));
     StageClass<pulse_shaper>(module, "pulse_shaper", "Turns chips into a timed burst of samples.")
-        .def(py::init(&pulse_shaper::make), "sample_rate_hz"_a, "amplitude"_a = 0.5);
+        .def(py::init([](double sample_rate_hz, double amplitude, const py::object& pulse) {
+                 const auto block = pulse_shaper::make(sample_rate_hz, amplitude);
+                 choose_pulse(*block, pulse);
+                 return block;
+             }),
+             "sample_rate_hz"_a, "amplitude"_a = 0.5, "pulse"_a = "reference")
+        .def("set_pulse", &choose_pulse, "pulse"_a);
 
     StageClass<burst_to_stream>(module, "burst_to_stream", "Writes timed bursts as one stream.")
         .def(py::init(&burst_to_stream::make), "sample_rate_hz"_a, "idle_samples"_a = 65536);
@@ -62,6 +76,10 @@ void bind_stages(py::module_& module)
         .def(py::init(&demodulator::make));
 
     StageClass<transmitter_impl>(module, "whole_transmitter")
+        .def("set_pulse",
+             [](transmitter_impl& block, std::shared_ptr<PulseShape> shape) {
+                 block.set_pulse(std::move(shape));
+             })
         .def(py::init(
             [](const PhyMode& mode, double sample_rate_hz, double amplitude, bool add_fcs) {
                 return gnuradio::make_block_sptr<transmitter_impl>(phy_mode(mode), sample_rate_hz,

@@ -18,9 +18,10 @@ std::optional<Instant> maybe_instant(std::optional<Time> time)
 
 // The burst is never whole: the medium has each piece shaped as it is heard.
 void send(Medium& medium, int node, const PhyMode& mode, const Array<int8_t>& chips,
-          std::optional<Time> rmarker_time, const py::function& links)
+          std::optional<Time> rmarker_time, const py::function& links,
+          const std::shared_ptr<PulseShape>& shape)
 {
-    const PulseShaper shaper(mode, medium.sample_rate_hz(), 0.5);
+    const PulseShaper shaper(mode, medium.sample_rate_hz(), 0.5, shape);
     Medium::Burst burst{{}, {}, maybe_instant(rmarker_time), shaper.pulse_energy(), {}};
     BurstTiming timing{};
     if (burst.rmarker_time) {
@@ -120,7 +121,8 @@ void bind_medium(py::module_& module)
             return std::make_unique<Medium>(mode, sample_rate_hz, clocks_ppm, front_ends, seed,
                                             to_instant(start_time));
         }))
-        .def("send", &send)
+        .def("send", &send, "node"_a, "mode"_a, "chips"_a, "rmarker_time"_a, "links"_a,
+             "shape"_a = py::none())
         .def("set_timer",
              [](Medium& medium, int node, std::optional<Time> timer) {
                  medium.set_timer(node, maybe_instant(timer));

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._core import PhyMode, Propagation, propagate
+from .._core import ClockWander, PhyMode, Propagation, propagate
+from ..sim.channel.channel_file import ChannelSource
 from ..sim.channel.environment import plain_environment
 from ..sim.channel.impairments import Impairments
-from ..sim.channel.links import Links, checked_snr_db
-from ..sim.channel.nodes import SimulatedNode, on_line
+from ..sim.channel.links import Links, checked_snr_db, with_doppler_ppm
+from ..sim.channel.nodes import TUNNEL_RUN_M, SimulatedNode, on_line
+from ..timebase import Time, seconds_between
 from .frame_stage import frame_stage
 
 _MARGIN_CHIPS = 2048  # of noise after the last ray
@@ -20,6 +22,9 @@ class channel_model(frame_stage):
     """Takes the bursts of a `pulse_shaper`, and gives each a delay, a fresh draw of the channel,
     a clock error and noise of unit RMS. The settings are those of `medium`; a positive `clock_ppm`
     is a fast transmitter. Adds `true_delay_s`, the first path's delay.
+
+    For `speed` and `wander`, time runs from the first burst. Bursts with no `tx_time` follow each
+    other with no gap.
     """
 
     def __init__(
@@ -32,6 +37,8 @@ class channel_model(frame_stage):
         model: str = "awgn",
         echoes: Iterable[Sequence[float]] = (),
         seed: int = 0,
+        channel_file: ChannelSource = None,
+        speed: float = 0.0,
         **impairments: Any,
     ) -> None:
         mode.check_sample_rate(sample_rate_hz)
@@ -39,24 +46,38 @@ class channel_model(frame_stage):
             SimulatedNode("0", on_line(0), clock_ppm=clock_ppm),
             SimulatedNode("1", on_line(distance_m)),
         ]
-        environment = plain_environment(model, echoes, distance_m)
+        length_m = distance_m + (TUNNEL_RUN_M if speed > 0 else 0)
+        environment = plain_environment(model, echoes, length_m, channel_file)
         super().__init__()
-        self._links = Links(mode, ends, environment, snr_db=snr_db, seed=seed)
+        self._links = Links(mode, ends, environment, snr_db=snr_db, seed=seed, doppler=True)
         self._mode, self._sample_rate_hz = mode, sample_rate_hz
         self._front_end = Impairments(**impairments).front_end(sample_rate_hz)
         self._noise_seeds = np.random.default_rng(seed)
+        self._wander = Impairments(**impairments).wander
+        self._first_time: Time | None = None
+        self._elapsed_s = 0.0
+        self.set_speed(speed)
+
+    def set_speed(self, speed: float) -> None:
+        self._links.set_speed(speed, [1])
 
     def set_snr_db(self, snr_db: float | None) -> None:
         self._links.snr_db = checked_snr_db(snr_db)
 
     def process(self, frame: dict[str, Any]) -> None:
         mode, samples = frame.get("mode", self._mode), frame["data"]
-        way = self._links.ways(0, (0, 0.0), {"mode": mode}).get(1)
+        burst_s = len(samples) / self._sample_rate_hz
+        if (time := frame.get("tx_time")) is not None:
+            self._first_time = self._first_time or time
+            self._elapsed_s = seconds_between(self._first_time, time)
+        elapsed_s, self._elapsed_s = self._elapsed_s, self._elapsed_s + burst_s
+        way = self._links.ways(0, (0, elapsed_s), {"mode": mode}).get(1)
         if way is None:
             frame.update(status="inaudible", data=samples[:0])
             return
         delay_s, rays = way
-        clock_ppm = self._links.nodes[0].clock_ppm
+        clock_ppm = self._links.nodes[0].clock_ppm + self._wandered_ppm(elapsed_s)
+        clock_ppm = with_doppler_ppm(clock_ppm, self._links.delay_rate(0, 1))
         tail_s = delay_s + rays.delays_s[-1] + _MARGIN_CHIPS / mode.chip_rate_hz
         frame["true_delay_s"] = float(delay_s + rays.delays_s[0])
         frame["data"] = propagate(
@@ -69,3 +90,9 @@ class channel_model(frame_stage):
             front_end=self._front_end,
             seed=int(self._noise_seeds.integers(2**63)),
         )
+
+    def _wandered_ppm(self, elapsed_s: float) -> float:
+        """The sender's crystal against the receiver's, over the next millisecond."""
+        walks = (ClockWander(self._wander, self._links.seed, node) for node in range(2))
+        sender_s, receiver_s = (w.gained_s(elapsed_s + 1e-3) - w.gained_s(elapsed_s) for w in walks)
+        return (sender_s - receiver_s) * 1e9

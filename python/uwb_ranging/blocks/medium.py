@@ -12,10 +12,11 @@ from gnuradio import gr  # noqa: F401  (registers the base class of the C++ bloc
 from .._blocks import lock_step_medium
 from .._core import PhyMode, Propagation
 from ..errors import InputError
+from ..sim.channel.channel_file import ChannelSource
 from ..sim.channel.environment import plain_environment
 from ..sim.channel.impairments import Impairments
 from ..sim.channel.links import Links, checked_snr_db, start_time
-from ..sim.channel.nodes import SimulatedNode, on_line
+from ..sim.channel.nodes import TUNNEL_RUN_M, SimulatedNode, on_line
 from ..timebase import Time, seconds_between
 
 _SLIDER_ROOM_M = 1000.0  # how far a tunnel runs at least, for `set_distance_m`
@@ -27,6 +28,7 @@ class medium(lock_step_medium):
     There is a node for each entry of `clocks_ppm`. `distance_m` is from node 0 to the others: one
     number for all, or one each. `snr_db` is every link's Ep/N0, and None takes it from the link
     budget. `echoes` are pairs of nanoseconds and dB, relative to the first path.
+    `channel_file` holds rays or impulse responses. The others recede at `speed`, in m/s.
 
     A `scenario` file gives the nodes (anchors, then tags), their places and clocks, the channel
     and the link budget instead. `real_time` keeps the simulation from outrunning the wall clock.
@@ -47,6 +49,8 @@ class medium(lock_step_medium):
         start_time_s: float = 0.0,
         scenario: str | None = None,
         real_time: bool = False,
+        channel_file: ChannelSource = None,
+        speed: float = 0.0,
         **impairments: Any,
     ) -> None:
         if scenario:
@@ -59,10 +63,19 @@ class medium(lock_step_medium):
                 SimulatedNode(str(i), on_line(0), clock_ppm=ppm) for i, ppm in enumerate(clocks_ppm)
             ]
             nodes = _placed(nodes, distance_m)
-            length_m = max(_SLIDER_ROOM_M, np.max(distance_m))
-            environment = plain_environment(channel_model, echoes, length_m)
+            length_m = max(_SLIDER_ROOM_M, np.max(distance_m) + (TUNNEL_RUN_M if speed > 0 else 0))
+            environment = plain_environment(channel_model, echoes, length_m, channel_file)
         start = start_time(start_time_s)
-        links = Links(mode, nodes, environment, snr_db=snr_db, loss=loss, seed=seed, start=start)
+        links = Links(
+            mode,
+            nodes,
+            environment,
+            snr_db=snr_db,
+            loss=loss,
+            seed=seed,
+            start=start,
+            doppler=not scenario,
+        )
         super().__init__(
             mode,
             sample_rate_hz,
@@ -72,10 +85,17 @@ class medium(lock_step_medium):
             seed,
             start,
         )
-        self._links = links
+        self._links, self._has_scenario = links, bool(scenario)
+        self.set_speed(speed)
+
+    def set_speed(self, speed: float) -> None:
+        if not self._has_scenario:
+            self._links.set_speed(speed, range(1, len(self._links.nodes)))
+        self._speed_m_s = speed
 
     def set_distance_m(self, distance_m: float | Sequence[float]) -> None:
         self._links.nodes = _placed(self._links.nodes, distance_m)
+        self.set_speed(self._speed_m_s)
 
     def set_snr_db(self, snr_db: float | None) -> None:
         self._links.snr_db = checked_snr_db(snr_db)

@@ -13,6 +13,7 @@ from ..decoding.settings import CLOCK_OFFSET_PPM, ReceiverSettings
 from ..errors import InputError
 from ..protocols.node import Node
 from ..protocols.settings import NodeSettings
+from ..pulses import REFERENCE, PulseSource
 from ..station import ChainSettings, RangeCallback
 from .transmitter import transmitter
 
@@ -38,6 +39,7 @@ class transceiver(gr.hier_block2):
         method: str | Callable[..., Any] = FIRST_PATH_METHODS[0],
         max_clock_offset_ppm: float = CLOCK_OFFSET_PPM,
         lead_samples: int = 1 << 16,
+        pulse: PulseSource = REFERENCE,
         **settings: Any,
     ) -> None:
         node = NodeSettings(mode, role, protocol, **settings)
@@ -54,7 +56,7 @@ class transceiver(gr.hier_block2):
         self._source = burst_to_stream(sample_rate_hz, 2 * int(lead_samples))
         self._node = StreamNode(machine, chain, int(lead_samples), on_range, self._source)
         self._transmitter = transmitter(
-            mode, sample_rate_hz, amplitude, chain.sts_key, chain.sts_iv
+            mode, sample_rate_hz, amplitude, chain.sts_key, chain.sts_iv, pulse=pulse
         )
         self.connect(self, self._node)
         self.msg_connect(self._node, "tx", self._transmitter, "in")
@@ -63,6 +65,9 @@ class transceiver(gr.hier_block2):
         for port in ("ranges", "frames"):
             self.message_port_register_hier_out(port)
             self.msg_connect(self._node, port, self, port)
+
+    def set_pulse(self, pulse: PulseSource) -> None:
+        self._transmitter.set_pulse(pulse)
 
     def error(self) -> Exception | None:
         """What stopped the node, such as an exception in `on_range`, or a stall."""

@@ -7,6 +7,7 @@ from gnuradio import gr
 from .._blocks import whole_transmitter
 from .._core import PhyMode, PulseShaper
 from ..block_parts.chain import Chain
+from ..pulses import REFERENCE, PulseSource, pulse_shape
 
 
 class transmitter(Chain):
@@ -20,12 +21,21 @@ class transmitter(Chain):
         sts_key: str | bytes | None = None,
         sts_iv: str | bytes | None = None,
         add_fcs: bool = False,
+        pulse: PulseSource = REFERENCE,
     ) -> None:
-        # Checks the rate, and fills the shared table of pulses before a reply has to wait for it.
-        PulseShaper(mode, sample_rate_hz, amplitude)
-        stages: list[Any] = [whole_transmitter(mode, sample_rate_hz, amplitude, add_fcs)]
+        mode.check_sample_rate(sample_rate_hz)
+        self._mode, self._sample_rate_hz = mode, sample_rate_hz
+        self._whole = whole_transmitter(mode, sample_rate_hz, amplitude, add_fcs)
+        self.set_pulse(pulse)
+        stages: list[Any] = [self._whole]
         if mode.sp:
             from .sts_generator import sts_generator  # needs `cryptography`
 
             stages.insert(0, sts_generator(sts_key, sts_iv))
         super().__init__("uwb_transmitter", gr.io_signature(0, 0, 0), "in", stages)
+
+    def set_pulse(self, pulse: PulseSource) -> None:
+        shape = pulse_shape(pulse, self._sample_rate_hz)
+        # Checks the pulse, and fills the shared table before a reply has to wait for it.
+        PulseShaper(self._mode, self._sample_rate_hz, shape=shape)
+        self._whole.set_pulse(shape)

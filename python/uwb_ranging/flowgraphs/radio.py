@@ -16,6 +16,7 @@ from ..blocks.uhd_adapter import uhd_adapter
 from ..decoding.settings import ReceiverSettings
 from ..protocols.settings import NodeSettings
 from ..protocols.timing import HOST_LATENCY_S
+from ..pulses import Pulse
 from ..radios.base_block import radio_block
 from ..radios.native_output import surviving_termination
 from ..radios.settings import RadioSettings
@@ -51,10 +52,16 @@ class RadioFlowgraph:
         else:
             self._front = self.radio = soapy_radio(**dataclasses.asdict(settings), timed=timed)
 
-    def add_station(self, node: NodeSettings, search: ReceiverSettings, on_range: Callback) -> Any:
+    def add_station(
+        self,
+        node: NodeSettings,
+        search: ReceiverSettings,
+        on_range: Callback,
+        pulse: Pulse | None = None,
+    ) -> Any:
         """Returns the ranging node."""
         block = ranging_node(on_range=self._runner.deferred(on_range), **node.keywords())
-        chain = ChainSettings.for_node(node, self.radio.sample_rate_hz, search)
+        chain = ChainSettings.for_node(node, self.radio.sample_rate_hz, search, pulse)
         self._station = station = add_station(self._top, block, chain)
         self._receiver = station.receiver
         self.add_sink(station.receiver)

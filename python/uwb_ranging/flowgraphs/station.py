@@ -23,7 +23,7 @@ def add_station(top: gr.top_block, node: MachineBlock, chain: ChainSettings) -> 
     mode, rate_hz, key, iv = chain.mode, chain.sample_rate_hz, chain.sts_key, chain.sts_iv
     blocks = StationBlocks(
         node,
-        transmitter(mode, rate_hz, sts_key=key, sts_iv=iv),
+        transmitter(mode, rate_hz, sts_key=key, sts_iv=iv, pulse=chain.pulse),
         receiver(mode, rate_hz, sts_key=key, sts_iv=iv, **vars(chain.search)),
     )
     top.msg_connect(node, "tx", blocks.transmitter, "in")

@@ -35,24 +35,38 @@ def read_responses(
     path: PathLike, *, interleaved: bool | None = None, warn: Warn = ignore
 ) -> Iterator[Response]:
     """`interleaved` says whether a table's real numbers are I, Q pairs; None is to find out."""
-    name, count = display_name(path), 0
     with open_input(path) as file:
-        for count, response in enumerate(_read(path, file, interleaved, warn), 1):
-            taps = len(response["cir"])
-            if not MIN_TAPS <= taps <= MAX_TAPS:
-                raise InputError(
-                    f"{name}: response {count - 1} has {taps} taps; "
-                    f"the limits are {MIN_TAPS} and {MAX_TAPS}"
-                )
-            with np.errstate(over="ignore"):
-                response["cir"] = np.asarray(response["cir"], np.complex64)
-            yield response
+        mapped = None if is_stream(path) else path
+        yield from responses_in(file, display_name(path), mapped, interleaved, warn)
+
+
+def responses_in(
+    file: Any,
+    name: str,
+    path: PathLike | None = None,
+    interleaved: bool | None = None,
+    warn: Warn = ignore,
+    least_taps: int = MIN_TAPS,
+) -> Iterator[Response]:
+    """From an open file. With its `path`, an array is mapped instead of read."""
+    count = 0
+    for count, response in enumerate(_read(file, name, path, interleaved, warn), 1):
+        taps = len(response["cir"])
+        if not least_taps <= taps <= MAX_TAPS:
+            raise InputError(
+                f"{name}: response {count - 1} has {taps} taps; "
+                f"the limits are {least_taps} and {MAX_TAPS}"
+            )
+        with np.errstate(over="ignore"):
+            response["cir"] = np.asarray(response["cir"], np.complex64)
+        yield response
     if count == 0:
         raise InputError(f"{name} holds no impulse response")
 
 
-def _read(path: PathLike, file: Any, interleaved: bool | None, warn: Warn) -> Iterator[Response]:
-    name = display_name(path)
+def _read(
+    file: Any, name: str, path: PathLike | None, interleaved: bool | None, warn: Warn
+) -> Iterator[Response]:
     if file.peek(6).startswith((b"PK", b"\x93NUMPY")):
         try:
             arrays = _load_arrays(path, file)
@@ -67,8 +81,8 @@ def _read(path: PathLike, file: Any, interleaved: bool | None, warn: Warn) -> It
     return ({"cir": taps} for taps in table_responses(lines, interleaved, name, warn))
 
 
-def _load_arrays(path: PathLike, file: Any) -> dict[str, NDArray[Any]]:
-    loaded = np.load(io.BytesIO(file.read(MAX_BYTES))) if is_stream(path) else np.load(path, "r")
+def _load_arrays(path: PathLike | None, file: Any) -> dict[str, NDArray[Any]]:
+    loaded = np.load(io.BytesIO(file.read(MAX_BYTES))) if path is None else np.load(path, "r")
     if isinstance(loaded, np.ndarray):
         return {"cir": loaded}
     with loaded:

@@ -16,14 +16,14 @@ _Array = NDArray[Any]
 
 _SYMBOL_TAPS = (992, 1016)  # a chip's whole accumulator
 _WIDE_COLUMNS = 32
-_ROLES = {
+ROLES = {
     "real": ("real", "re", "i", "inphase", "realpart"),
     "imag": ("imag", "im", "q", "quadrature", "imaginary", "imagpart", "imaginarypart"),
     "magnitude": ("", "magnitude", "mag", "amplitude", "abs", "value"),
     "tap": ("tap", "index", "idx", "sample", "n", "tapindex"),
     "response": ("response", "frame", "id", "row", "responseid", "frameid"),
 }
-_ROLE_OF = {word: role for role, words in _ROLES.items() for word in words}
+_ROLE_OF = {word: role for role, words in ROLES.items() for word in words}
 
 
 def table_responses(

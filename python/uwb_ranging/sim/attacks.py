@@ -48,7 +48,7 @@ def simulate_attack(
     def count(record: Record) -> None:
         nonlocal shortened
         if record["status"] == "ok":
-            shortened += record["distance_m"] < distance_m - _SHORTENED_M
+            shortened += record["distance_m"] < record["true_distance_m"] - _SHORTENED_M
         on_record(record)
 
     attacked = dataclasses.replace(settings, extras=[*settings.extras, extra])

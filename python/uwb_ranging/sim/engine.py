@@ -73,4 +73,5 @@ class _RunningStation:
         sts = frame["sts"] if mode.sp else None
         chips, _ = frame_chips(mode, frame["data"], frame.get("ranging", False), sts)
         links = functools.partial(self._network.carry, self._index, burst=frame)
-        self._medium.send(self._index, mode, chips, frame.get("rmarker_time"), links)
+        pulse, time = self._station.chain.pulse, frame.get("rmarker_time")
+        self._medium.send(self._index, mode, chips, time, links, pulse.shape if pulse else None)

@@ -5,7 +5,7 @@ import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .._core import PhyMode, Propagation, add_seconds
+from .._core import ClockWander, PhyMode, Propagation, add_seconds
 from ..records import Record
 from ..station import ChainSettings, SampleCallback, Station
 from ..timebase import SPEED_OF_LIGHT_M_S, Time, seconds_between
@@ -70,7 +70,10 @@ class Network:
                 on_samples=lambda *piece: self.deliver(on_samples, *piece),
             )
         clocks_ppm = [node.clock_ppm for node in self.nodes]
-        front_ends = [impairments.front_end(sample_rate_hz)] * len(self.nodes)
+        front_ends = [impairments.front_end(sample_rate_hz)] * len(links.nodes)
+        if self._twin is not None:
+            front_ends.append(impairments.front_end(sample_rate_hz, crystal_of=observed))
+        self._wander = ClockWander(impairments.wander, links.seed, observed)
         self.medium_settings = mode, sample_rate_hz, clocks_ppm, front_ends
 
     def attach(self, index: int, station: Station, *, is_initiator: bool = False) -> None:
@@ -104,7 +107,11 @@ class Network:
                 self.deliver(callback, records.popleft())
         self._is_over = all(station.machine.is_finished for station in self._initiators)
         ways = self._ways(sender, time, burst)
-        return [Propagation(receiver, delay_s, *rays) for receiver, (delay_s, rays) in ways.items()]
+        rate, twin, observed = self.links.delay_rate, self._twin, self.observed
+        return [
+            Propagation(node, delay_s, *rays, rate(sender, observed if node == twin else node))
+            for node, (delay_s, rays) in ways.items()
+        ]
 
     def observe(self, frame: Record) -> None:
         """Takes each message of the observed node's receiver."""
@@ -140,7 +147,8 @@ class Network:
         """When the first ray arrives by the observed node's clock, and from how far."""
         source, sink, start = self.nodes[sender], self.nodes[self.observed], self.links.start
         arrival = add_seconds(time, delay_s + rays.delays_s[0])
-        gained_s = seconds_between(start, arrival) * sink.clock_ppm * 1e-6
+        elapsed_s = seconds_between(start, arrival)
+        gained_s = elapsed_s * sink.clock_ppm * 1e-6 + self._wander.gained_s(elapsed_s)
         flight_s = delay_s - source.antenna_delay_s - sink.antenna_delay_s
         truth = add_seconds(arrival, gained_s), flight_s * SPEED_OF_LIGHT_M_S
         self.deliver(self._arrivals.append, truth)

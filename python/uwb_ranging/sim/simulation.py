@@ -10,14 +10,17 @@ from ..decoding.settings import ReceiverSettings
 from ..errors import InputError
 from ..protocols.qorvo import RANGE_AT_RESPONDER
 from ..protocols.settings import INITIATOR_ADDRESS, RESPONDER_ADDRESS, NodeSettings
+from ..pulses import PulseSource, load_pulse
 from ..records import Record, SimulateSummary
 from ..station import ChainSettings, RangeCallback, Station, ranging_station
+from ..timebase import seconds_between
 from .bystander import Bystander
 from .channel.budget import Radio
+from .channel.channel_file import ChannelSource
 from .channel.environment import plain_environment
 from .channel.impairments import Impairments
 from .channel.links import MAX_SNR_DB, Links, start_time
-from .channel.nodes import SimulatedNode, on_line
+from .channel.nodes import TUNNEL_RUN_M, SimulatedNode, on_line
 from .engine import run_engine
 from .network import Driver, Network, Taps
 from .statistics import RangeStatistics
@@ -73,6 +76,9 @@ class SimulationSettings:
     extras: Sequence[Extra] = ()
     search: ReceiverSettings = field(default_factory=ReceiverSettings)
     ranging: NodeSettings | None = None
+    channel_file: ChannelSource = None
+    speed_m_s: float = 0.0  # at which the responders recede
+    pulse: PulseSource = None  # that the ranging nodes send
 
     @property
     def rate_hz(self) -> float:
@@ -96,25 +102,32 @@ def simulate(
     """
     _check(settings)
     mode, rate_hz = settings.mode, settings.rate_hz
+    length_m = max(settings.distances_m) + (TUNNEL_RUN_M if settings.speed_m_s > 0 else 0)
     links = Links(
         mode,
         _nodes(settings),
-        plain_environment(settings.channel_model, settings.echoes, max(settings.distances_m)),
+        plain_environment(settings.channel_model, settings.echoes, length_m, settings.channel_file),
         snr_db=settings.snr_db,
         loss=settings.loss,
         seed=settings.seed,
         start=start_time(settings.start_time_s),
+        doppler=True,
     )
+    links.set_speed(settings.speed_m_s, range(1, 1 + len(settings.distances_m)))
     network = Network(mode, rate_hz, links, settings.impairments, taps or Taps(), observed=0)
     statistics = RangeStatistics(mode, settings.snr_db)
-    distances_m = dict(enumerate(settings.distances_m, RESPONDER_ADDRESS))
+    responders = dict(enumerate(links.nodes[1 : 1 + len(settings.distances_m)], RESPONDER_ADDRESS))
 
     def finish(record: Record) -> None:
-        record = record | {"true_distance_m": distances_m[record["anchor_id"]]}
+        clock_s = seconds_between(links.start, (0, record["time_s"]))
+        place_m = responders[record["anchor_id"]].position_m(
+            clock_s / (1 + settings.clocks_ppm[0] * 1e-6)
+        )
+        record = record | {"true_distance_m": place_m[0]}
         statistics.add(record)
         on_record(record)
 
-    _add_ranging_nodes(network, settings, tuple(distances_m), finish)
+    _add_ranging_nodes(network, settings, tuple(responders), finish)
     _add_others(network, settings)
     is_whole = network.run(driver)
     return {**statistics.summary(rate_hz), "interrupted": not is_whole}
@@ -182,7 +195,8 @@ def _add_ranging_nodes(
     on_range: RangeCallback,
 ) -> None:
     node = settings.node
-    chain = ChainSettings.for_node(node, settings.rate_hz, settings.search)
+    pulse = load_pulse(settings.pulse, settings.rate_hz)
+    chain = ChainSettings.for_node(node, settings.rate_hz, settings.search, pulse)
     from_initiator, from_responder = _initiator_and_responder_callbacks(on_range)
     for index, address in enumerate(responders, 1):
         responder = dataclasses.replace(node, role="responder", address=address)

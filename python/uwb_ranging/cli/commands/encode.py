@@ -15,6 +15,7 @@ from ...plots.plot_file import check_plot
 from ...records import ChipsRecord, EncodeSummary
 from ...security.sts import StsSequence
 from ..options.phy_options import add_phy_options, phy_mode, sample_rate_hz
+from ..options.pulse_options import add_pulse_option, pulse
 from ..options.ranging_options import sts_secret
 from ..output import Printer, print_json, warn
 from ..output_files import check_output_files
@@ -34,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--force", action="store_true", help="replace existing output files")
     add("--chips", action="store_true", help="print the chips as one line of +, - and 0")
     add("--plot", metavar="FILE", help="draw the frame, its pulse, and its spectrum in the mask")
+    add_pulse_option(parser)
     add_phy_options(parser)
 
 
@@ -51,12 +53,19 @@ def _psdu(text: str | None, mode: PhyMode) -> bytes:
 
 def _shaper(args: argparse.Namespace, mode: PhyMode) -> tuple[float, PulseShaper]:
     rate_hz = sample_rate_hz(args, mode)
-    shaper = PulseShaper(mode, rate_hz)
+    sent = pulse(args, mode, rate_hz)
+    shaper = PulseShaper(mode, rate_hz, shape=sent.shape if sent else None)
     return rate_hz, shaper
 
 
-def _write(args: argparse.Namespace, mode: PhyMode, chips: NDArray[np.int8], rmarker: int) -> None:
-    rate_hz, shaper = _shaper(args, mode)
+def _write(
+    args: argparse.Namespace,
+    mode: PhyMode,
+    rate_hz: float,
+    shaper: PulseShaper,
+    chips: NDArray[np.int8],
+    rmarker: int,
+) -> None:
     samples = shaper.shape(chips)
     sample_format = args.format or raw_format_of(args.output)
     with create_recording(
@@ -79,19 +88,23 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("give -o FILE for samples, --plot FILE, or --chips")
     if args.output == "-" and (args.chips or args.json):
         raise InputError("-o - takes stdout, so it cannot go with --chips or --json")
+    if args.plot is not None or args.pulse:
+        is_free = not (args.chips or args.json)
+        check_output_files(args, ("output", "plot"), (args.pulse,), stdout_is_free=is_free)
     if args.plot is not None:
-        check_output_files(args, ("output", "plot"), stdout_is_free=not (args.chips or args.json))
         check_plot(args.plot, force=args.force)
     mode = phy_mode(args)
     secret = sts_secret(args)
     sts = StsSequence(secret.key, secret.iv).next_signs() if mode.sp else None
     chips, rmarker = frame_chips(mode, _psdu(args.psdu, mode), args.ranging, sts)
+    if args.output is not None or args.plot is not None:
+        shaping = _shaper(args, mode)
     if args.output is not None:
-        _write(args, mode, chips, rmarker)
+        _write(args, mode, *shaping, chips, rmarker)
     if args.plot is not None:
         from ...plots.frame_plot import plot_frame  # Matplotlib is slow to import
 
-        plot_frame(args.plot, mode, *_shaper(args, mode), chips, force=args.force)
+        plot_frame(args.plot, mode, *shaping, chips, force=args.force)
     if args.chips:
         line = np.frombuffer(b"-0+", np.uint8)[chips + 1].tobytes().decode()
         if args.json:

@@ -14,11 +14,13 @@ from ...io.pcap import open_pcap
 from ...io.range_log import RangeLog
 from ...protocols import timing
 from ...protocols.settings import NodeSettings
+from ...pulses import Pulse
 from ...radios.native_output import native_output_to_stderr
 from ...radios.settings import RadioSettings
 from ...records import RadioSetup
 from ..main import EXIT_BAD_INPUT
 from ..options import method_options, radio_options
+from ..options.pulse_options import pulse
 from ..options.ranging_options import StsSecret, sts_secret
 from ..output import warn
 from ..radio_report import RadioOutput
@@ -39,6 +41,7 @@ class _Chain(NamedTuple):
     sts: StsSecret
     receiver: ReceiverSettings
     node: NodeSettings | None  # None when only listening
+    pulse: Pulse | None
 
 
 class _Formatter(logging.Formatter):
@@ -99,7 +102,7 @@ def _operate(
         graph.add_listener(mode, chain.receiver, chain.sts.key, chain.sts.iv)
         graph.on_heard(report.frame)
     else:
-        node = graph.add_station(chain.node, chain.receiver, report.range)
+        node = graph.add_station(chain.node, chain.receiver, report.range, chain.pulse)
     graph.on_fault(report.fault)
 
     def served() -> int:
@@ -127,7 +130,8 @@ def run(args: argparse.Namespace) -> int:
     setup = _setup_of(args, mode, settings)
     # Whatever can be refused is refused now: opening a radio takes seconds.
     node = None if args.role == "listen" else _node_settings(args, mode, setup)
-    chain = _Chain(mode, sts_secret(args), radio_options.receiver_settings(args), node)
+    sent = pulse(args, mode, settings.sample_rate_hz)
+    chain = _Chain(mode, sts_secret(args), radio_options.receiver_settings(args), node, sent)
     chain.receiver.kernels(mode, settings.sample_rate_hz)
 
     from ...flowgraphs.radio import RadioFlowgraph

@@ -20,6 +20,7 @@ from ...sim.network import Driver, Taps
 from ...sim.simulation import simulate
 from ..options import simulate_options as options
 from ..options.method_options import check_method, saving_responses
+from ..options.pulse_options import pulse
 from ..options.ranging_options import RANGE_COLUMNS, describe_adversary
 from ..output import PrintedColumn, Printer, warn
 from ..output_files import check_output_files
@@ -137,6 +138,7 @@ def _run_scenario(args: argparse.Namespace) -> SimulateSummary:
             method=chosen,
             impairments=options.impairments(args),
             calibration=calibration,
+            pulse=pulse(args, scenario.mode, scenario.sample_rate_hz),
         )
     printer.summary(summary, f"{_describe(summary)}\n{accuracy.describe(summary)}")
     if args.plot:
@@ -148,7 +150,7 @@ def _run_scenario(args: argparse.Namespace) -> SimulateSummary:
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
-    inputs = args.scenario, args.calibration, args.sts_key_file
+    inputs = args.scenario, args.calibration, args.sts_key_file, args.channel_file, args.pulse
     check_output_files(args, ("record", "pcap", "plot", "save_cir"), inputs)
     if args.plot is not None:
         check_map_output(args.plot, force=args.force)

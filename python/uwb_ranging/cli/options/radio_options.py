@@ -15,6 +15,7 @@ from ...protocols.settings import RESPONDER_ADDRESS, ROLES, TIMESTAMPS, NodeSett
 from ...radios.settings import RadioSettings
 from . import phy_options, ranging_options
 from .method_options import add_method_options
+from .pulse_options import add_pulse_option
 
 _HOST_REPLY_S = 0.1
 _LONGEST_TIMED_OCTETS = 27
@@ -60,6 +61,7 @@ def add_radio_options(parser: argparse.ArgumentParser) -> None:
     add("--format", choices=("cf32", "sc16", "sc8"), default="cf32", help="of --record")
     add("--pcap", metavar="FILE", help="write the frames for Wireshark")
     add("--force", action="store_true", help="replace existing output files")
+    add_pulse_option(parser)
     phy_options.add_phy_options(parser, preamble=_Default(1024))
     ranging_options.add_ranging_options(parser)
     ranging_options.add_address_options(parser)
@@ -131,6 +133,8 @@ def check_run_options(args: argparse.Namespace) -> None:
             raise InputError(f"--{name.replace('_', '-')} must be a positive number, not {value}")
     if args.role == "listen" and args.calibration:
         raise InputError("--calibration corrects ranges, and the listen role measures none")
+    if args.role == "listen" and args.pulse:
+        raise InputError("--pulse is the pulse that is sent, and the listen role sends none")
     if args.role == "listen" and args.log and args.log.lower().endswith(".csv"):
         raise InputError("a .csv log holds ranges only: give the listen role another name")
 

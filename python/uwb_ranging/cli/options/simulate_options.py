@@ -7,10 +7,13 @@ from typing import Any
 from ...decoding.settings import ReceiverSettings
 from ...errors import InputError
 from ...sim.channel.budget import Radio
+from ...sim.channel.channel_file import load_channels
 from ...sim.channel.impairments import Impairments
 from ...sim.simulation import Interferer, SimulationSettings
+from ..output import warn
 from .method_options import add_method_options
 from .phy_options import add_phy_options, phy_mode, sample_rate_hz
+from .pulse_options import add_pulse_option, pulse
 from .ranging_options import add_adversary_option, add_ranging_options, node_settings
 
 DEFAULT_SNR_DB = 10.0
@@ -45,6 +48,7 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
         metavar="M",
         help="to the responder (default: 10); repeat it for more responders",
     )
+    add("--speed", type=float, metavar="M_S", help="at which responders recede (default: 0)")
     add("--count", type=int, metavar="N", help="exchanges (default: 10)")
     add("--period", type=float, metavar="S", help="between rounds (default: back to back)")
     add("--snr-db", type=float, metavar="X", help=f"Ep/N0 (default: {DEFAULT_SNR_DB:g})")
@@ -52,6 +56,7 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
     _add_list(add, "--antenna-delay-ns", "A,B", 2, 32, help="of each node, each way (default: 0,0)")
     add("--start-time", type=float, metavar="S", help="what the clocks read at first (default: 0)")
     add("--channel-model", metavar="NAME", help="awgn (default), cm1 to cm9, or tunnel")
+    add("--channel-file", metavar="FILE", help="rays (delay_ns, real, imag), or impulse responses")
     _add_list(add, "--echo", "NS:DB", 2, 2, action="append", help="relative to the first path")
     add("--loss", type=float, metavar="P", help="the chance of losing each frame, 0 to 1")
     _add_list(
@@ -80,7 +85,18 @@ def add_common_options(parser: argparse.ArgumentParser) -> None:
     add("--dc-offset", type=float, metavar="DB")
     _add_list(add, "--iq-imbalance", "DB:DEGREES", 2, 2, help="of gain and of phase")
     add("--clip", type=float, metavar="DB", help="the converter's full scale")
+    add(
+        "--adc-bits",
+        type=int,
+        metavar="N",
+        help="of I and Q; without --clip, the gain is automatic",
+    )
     add("--no-noise", action="store_true", help="leave the noise out")
+    group = parser.add_argument_group("every radio's oscillators and pulse")
+    add = group.add_argument
+    _add_list(add, "--phase-noise", "DBC:HZ", 2, 2, help="dBc/Hz within a loop HZ wide: -85:1e5")
+    add("--wander", type=float, metavar="ADEV", help="a crystal's Allan deviation over 1 s: 1e-9")
+    add_pulse_option(group)
     add_method_options(parser)
     add = parser.add_argument_group("files").add_argument
     add("--record", metavar="FILE", help="the air at the initiator, as SigMF or raw samples")
@@ -106,6 +122,9 @@ def impairments(args: argparse.Namespace) -> Impairments:
         dc_db=args.dc_offset,
         clip_db=args.clip,
         noise=not args.no_noise,
+        adc_bits=args.adc_bits,
+        phase_noise=args.phase_noise and tuple(args.phase_noise),
+        wander=args.wander or 0.0,
     )
 
 
@@ -129,6 +148,9 @@ def settings(args: argparse.Namespace, method: Any) -> SimulationSettings:
         "loss": args.loss,
         "start_time_s": args.start_time,
         "period_s": args.period,
+        "channel_file": load_channels(args.channel_file, warn),
+        "speed_m_s": args.speed,
+        "pulse": pulse(args, mode, sample_rate_hz(args, mode)),
     }
     return SimulationSettings(
         mode,

@@ -8,13 +8,14 @@ import numpy as np
 
 from ...errors import InputError
 from .budget import FREE_SPACE, PathLoss
+from .channel_file import ChannelSource, OwnChannels, load_channels
 from .models import MODELS, draw_rays
 from .nodes import Point
-from .rays import Rays, with_echoes
+from .rays import MAX_DELAY_S, Rays, with_echoes
 from .tunnel import Tunnel, straight_tunnel
 
 MODEL_NAMES = ("awgn", *MODELS, "tunnel")
-MAX_ECHO_S = 5e-6
+MAX_ECHO_S = MAX_DELAY_S
 MAX_ECHO_DB = 100.0
 
 
@@ -24,18 +25,25 @@ class Environment:
     echoes: tuple[tuple[float, float], ...] = ()  # seconds and dB, relative to the first path
     tunnel: Tunnel | None = None  # of the model "tunnel"
     path_loss: PathLoss | None = None  # a measured law, in place of the model's own
+    own: OwnChannels | None = None  # a user's rays, in place of the one of "awgn"
 
     def __post_init__(self) -> None:
         if self.model not in MODEL_NAMES:
             raise InputError(f"channel model {self.model!r} is none of {', '.join(MODEL_NAMES)}")
         if (self.model == "tunnel") != (self.tunnel is not None):
             raise InputError("the tunnel model and a tunnel's shape go together")
+        if self.own is not None and self.model != "awgn":
+            raise InputError(f"a channel file and the model {self.model} exclude each other")
         for delay_s, level_db in self.echoes:
             if not (0 < delay_s <= MAX_ECHO_S and abs(level_db) <= MAX_ECHO_DB):
                 raise InputError(
                     f"echo {delay_s * 1e9:g}:{level_db:g} must be above 0 and at most "
                     f"{MAX_ECHO_S * 1e9:g} ns late, and within {MAX_ECHO_DB:g} dB of the first path"
                 )
+
+    @property
+    def is_random(self) -> bool:
+        return self.model != "awgn" or self.path_loss is not None or len(self.own or ()) > 1
 
     def is_clear(self, start_m: Point, end_m: Point) -> bool:
         """False if rock blocks the straight line, or the model is an obstructed one."""
@@ -54,7 +62,7 @@ class Environment:
         """Rays that keep a pulse's energy, and the path loss in dB, which may be infinite."""
         distance_m = math.dist(start_m, end_m)
         if self.tunnel is None:
-            rays = draw_rays(self.model, rng, pulse_s)
+            rays = self.own.draw(rng, pulse_s) if self.own else draw_rays(self.model, rng, pulse_s)
             law = self.mean_path_loss()
             loss_db = law.mean_db(distance_m, frequency_hz) + rng.normal(0, law.shadowing_db)
         else:
@@ -80,7 +88,10 @@ class Environment:
 
 
 def plain_environment(
-    model: str, echoes_ns_db: Iterable[Sequence[float]], length_m: float
+    model: str,
+    echoes_ns_db: Iterable[Sequence[float]],
+    length_m: float,
+    channel_file: ChannelSource = None,
 ) -> Environment:
     """A model by name, for nodes on a line of this length, with echoes as users give them."""
     model = str(model).lower()
@@ -88,4 +99,5 @@ def plain_environment(
         echoes = tuple((float(ns) * 1e-9, float(db)) for ns, db in echoes_ns_db)
     except (TypeError, ValueError):
         raise InputError("echoes must be pairs of nanoseconds and dB, such as [(8, 12)]") from None
-    return Environment(model, echoes, straight_tunnel(length_m) if model == "tunnel" else None)
+    tunnel = straight_tunnel(length_m) if model == "tunnel" else None
+    return Environment(model, echoes, tunnel, own=load_channels(channel_file))

@@ -16,8 +16,9 @@ from ...errors import InputError
 from ...timebase import SPEED_OF_LIGHT_M_S, Time, seconds_between
 from .budget import Radio, link_snr_db, pulses_per_bit
 from .environment import Environment
-from .nodes import Point, SimulatedNode
+from .nodes import MAX_DISTANCE_M, Point, SimulatedNode
 from .rays import Rays
+from .tunnel import straight_length_m
 
 MAX_SNR_DB = 120.0
 MAX_START_S = 4e9  # the year 2096, which a capture file can still date
@@ -27,6 +28,7 @@ _AUDIBLE_BIT_DB, _AUDIBLE_SYNC_DB = -4.5, 13.0
 _TUNNEL_STEP_M = 0.05  # a moving node's rays are traced anew after this far
 _CHANNEL, _LOSS = range(2)  # keep the random streams apart
 _OPEN_EXCHANGES = 256
+_MOMENT_S = 1e-4  # over which a speed is taken
 
 
 class _Exchange(NamedTuple):
@@ -39,7 +41,8 @@ class Links:
     """The medium's `links` callback. `nodes` and `snr_db` may be replaced while it runs.
 
     With `snr_db`, every link has that Ep/N0, plus the amount by which its sender's power exceeds
-    the limit. With None, each link has what its budget gives.
+    the limit. With None, each link has what its budget gives. With `doppler`, nodes move
+    during a frame too, and not only from one to the next.
     """
 
     def __init__(
@@ -52,6 +55,7 @@ class Links:
         loss: float = 0.0,
         seed: int = 0,
         start: Time = (0, 0.0),
+        doppler: bool = False,
     ) -> None:
         if not 0 <= loss <= 1:
             raise InputError(f"loss is a chance from 0 to 1, not {loss:g}")
@@ -60,6 +64,8 @@ class Links:
         self.nodes = list(nodes)
         self.snr_db = checked_snr_db(snr_db)
         self.start, self.seed = start, seed
+        self.elapsed_s = 0.0  # at the last burst
+        self._doppler = doppler
         self._mode, self._environment, self._loss = mode, environment, loss
         self._bursts = [0] * len(nodes)
         self._exchanges: dict[tuple[object, object], _Exchange] = {}
@@ -68,9 +74,28 @@ class Links:
 
     def __call__(self, sender: int, time: Time, burst: Mapping[str, Any]) -> list[Propagation]:
         return [
-            Propagation(receiver, delay_s, *rays)
+            Propagation(receiver, delay_s, *rays, self.delay_rate(sender, receiver))
             for receiver, (delay_s, rays) in self.ways(sender, time, burst).items()
         ]
+
+    def delay_rate(self, sender: int, receiver: int) -> float:
+        """The speed at which two nodes part at the last burst, over that of light."""
+        ends = self.nodes[sender], self.nodes[receiver]
+        if not (self._doppler and (ends[0].speed_m_s or ends[1].speed_m_s)):
+            return 0.0
+        now_m, next_m = (
+            math.dist(*(node.position_m(self.elapsed_s + later_s) for node in ends))
+            for later_s in (0.0, _MOMENT_S)
+        )
+        return (next_m - now_m) / _MOMENT_S / SPEED_OF_LIGHT_M_S
+
+    def set_speed(self, speed_m_s: float, movers: Iterable[int]) -> None:
+        """From the last burst on, these nodes recede along the line, to the end of any tunnel."""
+        nodes, tunnel = list(self.nodes), self._environment.tunnel
+        end_m = MAX_DISTANCE_M if tunnel is None else straight_length_m(tunnel)
+        for index in movers:
+            nodes[index] = nodes[index].receding(speed_m_s, self.elapsed_s, end_m)
+        self.nodes = nodes
 
     def ways(
         self, sender: int, time: Time, burst: Mapping[str, Any], among: Iterable[int] | None = None
@@ -78,7 +103,7 @@ class Links:
         """For each node (of those `among`) that hears the burst, the straight line's delay and
         the rays after it."""
         nodes = self.nodes
-        elapsed_s = seconds_between(self.start, time)
+        self.elapsed_s = elapsed_s = seconds_between(self.start, time)
         exchange = self._exchange(sender, burst, elapsed_s)
         lost = self._lost(sender)
         mode = burst.get("mode", self._mode)
@@ -128,8 +153,7 @@ class Links:
         ends = [nodes[index] for index in pair]
         if self._environment.tunnel is not None:
             return self._draw(*(_last_step_m(node, exchange.began_s) for node in ends), ())
-        is_fixed = self._environment.model == "awgn" and self._environment.path_loss is None
-        draw = () if is_fixed else (*pair, exchange.opener, exchange.number)
+        draw = (*pair, exchange.opener, exchange.number) if self._environment.is_random else ()
         return self._draw(*(node.position_m(exchange.began_s) for node in ends), draw)
 
     def _draw_uncached(
@@ -141,7 +165,7 @@ class Links:
 
 
 def _last_step_m(node: SimulatedNode, elapsed_s: float) -> Point:
-    return node.position_after_m(node.speed_m_s * elapsed_s // _TUNNEL_STEP_M * _TUNNEL_STEP_M)
+    return node.position_after_m(node.walked_m(elapsed_s) // _TUNNEL_STEP_M * _TUNNEL_STEP_M)
 
 
 @functools.lru_cache(maxsize=64)
@@ -150,6 +174,11 @@ def _audible_db(mode: PhyMode) -> float:
         _AUDIBLE_BIT_DB - 10 * math.log10(pulses_per_bit(mode)),
         _AUDIBLE_SYNC_DB - 10 * math.log10(mode.pulses_per_symbol * min(mode.preamble, 256)),
     )
+
+
+def with_doppler_ppm(clock_ppm: float, delay_rate: float) -> float:
+    """The clock error that a sender seems to have while its delay grows."""
+    return (clock_ppm - delay_rate * 1e6) / (1 + delay_rate)
 
 
 def checked_snr_db(snr_db: float | None) -> float | None:

@@ -1,6 +1,6 @@
 """A simulated node: where it is, and what its radio is like."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,8 @@ Point = tuple[float, float, float]
 MAX_CLOCK_PPM = 1000.0
 MAX_DISTANCE_M = 1e5
 MAX_ANTENNA_DELAY_S = 1e-5
+MAX_SPEED_M_S = 1e4
+TUNNEL_RUN_M = 1000.0  # how far a tunnel runs on for a node that moves in it
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class SimulatedNode:
     antenna_delay_s: float = 0.0  # each way: it adds this much flight time to every link
     radio: Radio = field(default_factory=Radio)
     hears: bool = True
+    sets_off_s: float = 0.0
 
     def __post_init__(self) -> None:
         if not abs(self.clock_ppm) <= MAX_CLOCK_PPM:
@@ -40,7 +43,20 @@ class SimulatedNode:
             )
 
     def position_m(self, elapsed_s: float = 0.0) -> Point:
-        return self.position_after_m(self.speed_m_s * elapsed_s)
+        return self.position_after_m(self.walked_m(elapsed_s))
+
+    def walked_m(self, elapsed_s: float) -> float:
+        return self.speed_m_s * (elapsed_s - self.sets_off_s)
+
+    def receding(
+        self, speed_m_s: float, elapsed_s: float = 0.0, end_m: float = MAX_DISTANCE_M
+    ) -> "SimulatedNode":
+        """From then on it moves along the line of `on_line`, until it reaches `end_m`. With a
+        negative speed it approaches, until it reaches the first node."""
+        here_m = self.position_m(elapsed_s)
+        goal_m = max(end_m, here_m[0]) if checked_speed_m_s(speed_m_s) > 0 else 0.0
+        path_m = (here_m, *on_line(goal_m)) if speed_m_s else (here_m,)
+        return replace(self, path_m=path_m, speed_m_s=abs(speed_m_s), sets_off_s=elapsed_s)
 
     def position_after_m(self, walked_m: float) -> Point:
         if len(self.path_m) == 1:
@@ -54,6 +70,12 @@ class SimulatedNode:
     @cached_property
     def _milestones_m(self) -> NDArray[np.float64]:
         return np.cumsum([0.0, *np.linalg.norm(np.diff(self.path_m, axis=0), axis=1)])
+
+
+def checked_speed_m_s(speed_m_s: float) -> float:
+    if not abs(speed_m_s) <= MAX_SPEED_M_S:
+        raise InputError(f"the speed must be within ±{MAX_SPEED_M_S:g} m/s, not {speed_m_s:g}")
+    return speed_m_s
 
 
 def on_line(distance_m: float) -> tuple[Point]:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ...timebase import SPEED_OF_LIGHT_M_S
 
+MAX_DELAY_S = 5e-6  # of an echo, or of a user's own ray, after the first
 _ROLL_OFF = 0.5  # of the standard's reference pulse
 _BINS_PER_PULSE = 32
 _PULSE_TAIL = 8  # pulse durations after which two pulses no longer overlap

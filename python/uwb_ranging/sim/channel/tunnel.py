@@ -21,6 +21,7 @@ _Paths = tuple[_Array, NDArray[np.complex128]]  # lengths, and amplitudes relati
 
 _WALL_ORDERS = np.array([order for order in range(-40, 41) if abs(order) >= 2])
 _FLOOR_ORDERS = np.arange(-24, 25)
+_ROOM_M = 100.0
 _PATCH_M2 = 3.0  # of rock for each scatterer
 _LONGEST_DETOUR_M = 90.0
 _WEAKEST_RAY = 3e-3  # of the strongest one's amplitude
@@ -148,7 +149,12 @@ class Tunnel:
 
 def straight_tunnel(length_m: float) -> Tunnel:
     """A rough drift 4 m wide and 3 m high along the x axis, with room beyond both ends."""
-    return Tunnel(Passage(((-100.0, 0.0), (length_m + 100.0, 0.0)), 4.0), 3.0)
+    return Tunnel(Passage(((-_ROOM_M, 0.0), (length_m + _ROOM_M, 0.0)), 4.0), 3.0)
+
+
+def straight_length_m(tunnel: Tunnel) -> float:
+    """What `straight_tunnel` was given."""
+    return max(float(end[0]) for wall in tunnel.plan.walls for end in wall) - _ROOM_M
 
 
 def _images(place_m: float, gap_m: float, orders: NDArray[np.int_]) -> _Array:

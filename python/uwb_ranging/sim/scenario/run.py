@@ -14,6 +14,7 @@ from ...positioning import accuracy
 from ...positioning.locator import Locator
 from ...protocols import timing
 from ...protocols.settings import MAX_DISTANCE_M, NodeSettings
+from ...pulses import Pulse
 from ...ranging.calibration.biases import Calibration
 from ...records import Record, SimulateSummary
 from ...station import ChainSettings, ranging_station
@@ -39,6 +40,7 @@ def run_scenario(
     method: str | CustomMethod = FIRST_PATH_METHODS[0],
     impairments: Impairments | None = None,
     calibration: Calibration | None = None,
+    pulse: Pulse | None = None,
 ) -> SimulateSummary:
     """Call `on_record` in this thread with each range and position, and return the summary."""
     if not scenario.tags:
@@ -54,7 +56,9 @@ def run_scenario(
         mode, rate_hz, links, impairments or Impairments(), taps or Taps(), first_tag, audience
     )
     results = _Results(scenario, on_record, calibration)
-    chain = ChainSettings.for_node(node, rate_hz, ReceiverSettings(scenario.receiver, method))
+    chain = ChainSettings.for_node(
+        node, rate_hz, ReceiverSettings(scenario.receiver, method), pulse
+    )
     for index in range(first_tag):
         anchor = dataclasses.replace(node, address=_address(index))
         network.attach(index, ranging_station(anchor, chain))
