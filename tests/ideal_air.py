@@ -42,6 +42,7 @@ class Radio:
 class IdealAir:
     """`fate(message)` gives a frame's copies as (extra delay in seconds, message) pairs.
 
+    A message's `as_heard` holds further keys of the received frame.
     `latency_s()` makes the radios full duplex, and late by that much.
     """
 
@@ -123,7 +124,10 @@ class IdealAir:
             "nlos_probability": 0.0,
             "clock_offset_ppm": float(sender.rate / radio.rate - 1) * 1e6,
             "clock_sigma_ppm": 1e-4,
+            **message.get("as_heard", {}),
         }
+        if frame.get("untimed"):
+            frame["unverified_rmarker_time"] = frame.pop("rmarker_time")
         if mode.sp:
             frame |= {"sts_iv": listen["sts_iv"], "sts_ok": listen["sts_iv"] == message["sts_iv"]}
         self.give(radio, frame)

@@ -34,8 +34,8 @@ private:
         const uwb::Payload payload =
             read_payload(d_rake, frame.mode().kernel(), channel, {phr.begin(), phr.end()},
                          frame.samples("data"), false);
-        set_payload_keys(payload, path, instant_of(frame.at("origin_time")), tap_s,
-                         KeySetter{frame});
+        set_payload_keys(payload, path, doubts_of(frame), instant_of(frame.at("origin_time")),
+                         tap_s, KeySetter{frame});
     }
 
     uwb::Rake d_rake;

@@ -40,6 +40,33 @@ phy_mode mode_of(const pmt::pmt_t& value)
     return parsed.emplace(value, pmt::symbol_to_string(value)).first->second;
 }
 
+pmt::pmt_t pmt_of(const std::vector<std::string>& sentences)
+{
+    const pmt::pmt_t vector = pmt::make_vector(sentences.size(), pmt::PMT_NIL);
+    for (size_t i = 0; i < sentences.size(); ++i)
+        pmt::vector_set(vector, i, pmt::intern(sentences[i]));
+    return vector;
+}
+
+uwb::Doubts doubts_of(const message& frame)
+{
+    const auto text_of = [](const pmt::pmt_t& value, const char* key) {
+        require(pmt::is_symbol(value), "'", key, "' holds something other than text");
+        return pmt::symbol_to_string(value);
+    };
+    uwb::Doubts doubts;
+    if (const pmt::pmt_t* warnings = frame.find("warnings")) {
+        require(pmt::is_vector(*warnings), "'warnings' is not a list");
+        for (size_t i = 0; i < pmt::length(*warnings); ++i)
+            doubts.warn(text_of(pmt::vector_ref(*warnings, i), "warnings"));
+    }
+    if (frame.find("extra_sigma_s"))
+        doubts.sigma_s = frame.number("extra_sigma_s");
+    if (const pmt::pmt_t* cause = frame.find("untimed"))
+        doubts.untimed = text_of(*cause, "untimed");
+    return doubts;
+}
+
 uwb::SampleBuffer make_pmt_buffer(size_t size)
 {
     const pmt::pmt_t vector = pmt::make_c32vector(size, 0);

@@ -8,6 +8,16 @@
 
 namespace uwb {
 
+template <typename Set>
+void set_doubt_keys(const Doubts& doubts, const Set& set)
+{
+    set("warnings", doubts.warnings);
+    if (doubts.sigma_s > 0)
+        set("extra_sigma_s", doubts.sigma_s);
+    if (!doubts.untimed.empty())
+        set("untimed", doubts.untimed);
+}
+
 // `origin` is the time of the stream's sample 0.
 template <typename Set>
 void set_detector_keys(const DetectedFrame& frame, Instant origin, double sample_rate_hz,
@@ -34,6 +44,7 @@ void set_detector_keys(const DetectedFrame& frame, Instant origin, double sample
     }
     set("clock_offset_ppm", frame.clock_offset_ppm);
     set("clock_sigma_ppm", frame.clock_sigma_ppm);
+    set_doubt_keys(frame.doubts, set);
 }
 
 template <typename Set>
@@ -53,13 +64,17 @@ void set_first_path_keys(const FirstPath& path, const Set& set)
 }
 
 template <typename Set>
-void set_payload_keys(const Payload& payload, const FirstPath& path, Instant origin_time,
-                      double tap_s, const Set& set)
+void set_payload_keys(const Payload& payload, const FirstPath& path, const Doubts& doubts,
+                      Instant origin_time, double tap_s, const Set& set)
 {
     set("data", Span<const uint8_t>(payload.psdu));
     set("fcs_ok", payload.fcs_ok);
-    set("rmarker_time", origin_time + path.index * tap_s);
-    set("fom", int(figure_of_merit(path.sigma_s, path.nlos_probability)));
+    const bool is_timed = doubts.untimed.empty();
+    set(is_timed ? "rmarker_time" : "unverified_rmarker_time", origin_time + path.index * tap_s);
+    const double sigma_s = std::hypot(path.sigma_s, doubts.sigma_s);
+    if (sigma_s > path.sigma_s)
+        set("sigma_s", sigma_s);
+    set("fom", is_timed ? int(figure_of_merit(sigma_s, path.nlos_probability)) : 0);
     if (!payload.sts_samples.empty())
         set("sts_samples", payload.sts_samples);
 }
@@ -76,7 +91,8 @@ void set_later_keys(const ReceivedFrame& frame, Instant origin, double sample_ra
     if (!frame.path)
         return set("status", frame.status());
     set_first_path_keys(*frame.path, set);
-    set_payload_keys(frame.payload, *frame.path, time_of(detected.origin, origin, sample_rate_hz),
+    set_payload_keys(frame.payload, *frame.path, detected.doubts,
+                     time_of(detected.origin, origin, sample_rate_hz),
                      detected.tap_samples / sample_rate_hz, set);
 }
 

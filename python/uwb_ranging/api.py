@@ -75,7 +75,7 @@ class Frame:
     fcs_ok: bool
     ranging: bool
     mode: PhyMode
-    rmarker_s: float  # from the first sample; NaN if the STS failed
+    rmarker_s: float  # from the first sample; NaN if the STS failed or `warnings` say why
     sigma_s: float
     nlos_probability: float
     snr_db: float
@@ -85,6 +85,7 @@ class Frame:
     tap_s: float
     noise_power: float  # in one tap
     first_path_index: float
+    warnings: list[str] = dataclasses.field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,7 @@ class Ranges:
     clock_offset_ppm: _Real
     crb_m: float
     true_distance_m: _Real = dataclasses.field(default_factory=lambda: np.empty(0))  # at the poll
+    warnings: list[list[str]] = dataclasses.field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -300,7 +302,8 @@ def measure_ranges(
         )
     }
     status = np.array([record["status"] for record in records])
-    return Ranges(status, **columns, crb_m=range_bound_m(mode, snr_db, protocol))
+    warnings = [record["warnings"] for record in records]
+    return Ranges(status, **columns, crb_m=range_bound_m(mode, snr_db, protocol), warnings=warnings)
 
 
 def register_protocol(
@@ -381,6 +384,6 @@ def _complex(what: str, values: ArrayLike) -> _Complex:
 
 def _frame(found: Mapping[str, Any], sts_ok: bool | None) -> Frame:
     fields: dict[str, Any] = {key.name: found.get(key.name) for key in dataclasses.fields(Frame)}
-    rmarker_s = math.nan if sts_ok is False else sum(found["rmarker_time"])
+    rmarker_s = math.nan if sts_ok is False or found.get("untimed") else sum(found["rmarker_time"])
     fields.update(psdu=bytes(found["data"]), rmarker_s=rmarker_s, sts_ok=sts_ok)
     return Frame(**fields)

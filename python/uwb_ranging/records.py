@@ -77,7 +77,7 @@ class FrameRecord(TypedDict):
     fcs_ok: bool
     ranging: bool
     data_rate: str
-    rmarker_s: float | None  # None if the STS failed
+    rmarker_s: float | None  # None if the STS failed, or for an overload or a collision
     sigma_s: float
     nlos_probability: float
     fom: int
@@ -89,6 +89,7 @@ class FrameRecord(TypedDict):
     prf: int
     sfd: str
     preamble: int
+    warnings: list[str]
     unverified_rmarker_s: NotRequired[float | None]
 
 

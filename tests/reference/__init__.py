@@ -1,14 +1,17 @@
 """Our modes in the terms of the reference transmitter, which shares no code with the product.
 
-refphy.py and tables.json are copies of the test data's phy/ folder, and are never edited here.
+refphy.py, real_air.py and tables.json are copies from the test data's phy/, never edited here.
 """
 
 import functools
+import sys
 
 import numpy as np
 from gnuradio.uwb_ranging import PhyMode
 
 from . import refphy
+
+sys.modules.setdefault("refphy", refphy)  # as real_air.py imports it
 
 PRF_MHZ = {4: 3.9, 16: 15.6, 64: 62.4}
 RATE_MBPS = {"110k": 0.11, "850k": 0.85, "1.7M": 1.7, "6.8M": 6.81, "27M": 27.24}

@@ -51,6 +51,7 @@ FrameCapture::FrameCapture(const Preamble& preamble, Tools& tools)
       d_knows_length(!preamble.mode->has_payload())
 {
     const PhyMode& mode = d_frame.mode;
+    d_frame.doubts = preamble.doubts;
     if (d_knows_length) {
         name_what_was_heard(mode.settings().data_rate, 0, INT_MAX);
         expect(tail_chips(mode, 0), 0);

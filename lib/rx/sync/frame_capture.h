@@ -2,6 +2,7 @@
 
 #include "dsp/sample_pool.h"
 #include "rx/demod/rake.h"
+#include "rx/doubts.h"
 #include "rx/sync/sync_tracker.h"
 
 namespace uwb {
@@ -21,6 +22,7 @@ struct DetectedFrame {
     double clock_offset_ppm, clock_sigma_ppm;
     bool is_despread = false; // the body holds `Rake::bursts`
     int64_t ready = 0;
+    Doubts doubts{};
 
     bool ok() const { return std::string_view(status) == "ok"; }
 };

@@ -7,6 +7,7 @@
 #pragma once
 
 #include "rx/acquisition/preamble_search.h"
+#include "rx/doubts.h"
 #include "rx/sync/symbol_template.h"
 #include "rx/sync/timing_tracker.h"
 
@@ -20,6 +21,7 @@ struct Preamble {
     Grid grid; // tap 0 of the first symbol after the SFD
     TimingTracker::Rates rates;
     Tones tones;
+    Doubts doubts{};
 };
 
 class SyncTracker {

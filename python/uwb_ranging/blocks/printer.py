@@ -28,8 +28,11 @@ def _range_line(record: Record) -> str:
     parts = [f"range {record['distance_m']:.3f} m", f"sigma {record['sigma_m']:.3f} m", ends]
     if "dps_codes" in record:
         parts.append("codes {} and {}".format(*record["dps_codes"]))
-    parts += [f"warning: {warning}" for warning in record.get("warnings", ())]
-    return "  ".join(parts)
+    return _with_warnings(parts, record)
+
+
+def _with_warnings(parts: list[str], record: Record) -> str:
+    return "  ".join([*parts, *(f"warning: {warning}" for warning in record.get("warnings", ()))])
 
 
 def _position_line(record: Record) -> str:
@@ -49,10 +52,12 @@ def _frame_line(frame: Record) -> str:
         f"SNR {frame['snr_db']:.1f} dB",
     ]
     if not frame.get("sts_ok", True):  # nobody should range on its time
-        return "  ".join([*parts, "STS bad"])
+        return _with_warnings([*parts, "STS bad"], frame)
+    if frame.get("untimed"):
+        return _with_warnings([*parts, "not timed"], frame)
     seconds, fraction = frame["rmarker_time"]
     carry, picoseconds = divmod(round(fraction * 1e12), 10**12)
-    return "  ".join([*parts, f"RMARKER {seconds + carry}.{picoseconds:012d} s"])
+    return _with_warnings([*parts, f"RMARKER {seconds + carry}.{picoseconds:012d} s"], frame)
 
 
 _LINES = {"range": _range_line, "position": _position_line, "frame": _frame_line}

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..records import FrameRecord
+from ..timebase import rough_arrival
 from .output import PrintedColumn
 
 FRAME_COLUMNS = (
@@ -18,11 +19,12 @@ FRAME_COLUMNS = (
     PrintedColumn("fcs_ok", "FCS ok", 6),
     PrintedColumn("sts_ok", "STS ok", 6),
     PrintedColumn("psdu", "PSDU", 0),
+    PrintedColumn("warnings", "", 0),
 )
 
 
 def frame_record(frame: Mapping[str, Any]) -> FrameRecord:
-    """A frame whose STS fails has no `rmarker_s`, so that nobody ranges on it by oversight."""
+    """A time that is not to be trusted is not in `rmarker_s`, so that nobody ranges on it."""
     mode, sts_ok = frame["mode"], frame.get("sts_ok")
     record: FrameRecord = {
         "type": "frame",
@@ -30,7 +32,7 @@ def frame_record(frame: Mapping[str, Any]) -> FrameRecord:
         "fcs_ok": frame["fcs_ok"],
         "ranging": frame["ranging"],
         "data_rate": mode.data_rate,
-        "rmarker_s": sum(frame["rmarker_time"]),
+        "rmarker_s": sum(rough_arrival(frame)),
         "sigma_s": frame["sigma_s"],
         "nlos_probability": frame["nlos_probability"],
         "fom": frame["fom"],
@@ -42,7 +44,8 @@ def frame_record(frame: Mapping[str, Any]) -> FrameRecord:
         "prf": mode.prf,
         "sfd": mode.sfd,
         "preamble": mode.preamble,
+        "warnings": list(frame.get("warnings", ())),
     }
-    if sts_ok is False:
+    if sts_ok is False or frame.get("untimed"):
         record["rmarker_s"], record["unverified_rmarker_s"] = None, record["rmarker_s"]
     return record

@@ -19,13 +19,14 @@ from typing import Any, TypeVar
 from .._core import PREAMBLE_LENGTHS, PhyMode, Receiver, add_seconds
 from ..io.recording import Recording
 from ..io.samples import Stretch
+from ..timebase import rough_arrival
 from .settings import ReceiverSettings
 
 CHUNK_SAMPLES = 1 << 23
 MAX_THREADS = 32
 _LONGEST_TAIL_CHIPS = 6_000_000  # 127 octets at 110 kb/s
 _RIVALS = 8  # earlier frames that one is compared with
-_TIME_KEYS = ("origin_time", "rmarker_time", "ready_time")
+_TIME_KEYS = ("origin_time", "rmarker_time", "unverified_rmarker_time", "ready_time")
 
 FrameMessage = dict[str, Any]
 # Frames of a stretch, and a time in it before which no later batch has one, in seconds.
@@ -42,7 +43,7 @@ def usable_cores() -> int:
 
 def _seconds(frame: FrameMessage) -> float:
     """The arrival as one double, which is fine enough to sort by."""
-    return sum(frame["rmarker_time"])
+    return sum(rough_arrival(frame))
 
 
 def _merit(frame: FrameMessage) -> tuple[bool, float]:
@@ -173,7 +174,7 @@ class Decoder:
         if stretch.start:
             # Whole seconds apart, since a double of an hour is too coarse for picoseconds.
             seconds, samples = divmod(stretch.start, self._rate_hz)
-            for key in _TIME_KEYS:
+            for key in frame.keys() & _TIME_KEYS:
                 whole = frame[key][0] + int(seconds), frame[key][1]
                 frame[key] = add_seconds(whole, samples / self._rate_hz)
         return frame

@@ -22,7 +22,7 @@ from ..radios.native_output import surviving_termination
 from ..radios.settings import RadioSettings
 from ..radios.uhd_device import open_usrp
 from ..station import ChainSettings
-from ..timebase import Time, seconds_between
+from ..timebase import Time, rough_arrival, seconds_between
 from .runner import Runner
 from .station import StationBlocks, add_station
 
@@ -99,7 +99,7 @@ class RadioFlowgraph:
             callback(*unheard[-1])
 
         def heard(frame: dict[str, Any]) -> None:
-            psdu, time = bytes(frame["data"]), frame["rmarker_time"]
+            psdu, time = bytes(frame["data"]), rough_arrival(frame)
             for own in unheard:
                 if own[0] == psdu and abs(seconds_between(own[1], time)) < HOST_LATENCY_S:
                     unheard.remove(own)

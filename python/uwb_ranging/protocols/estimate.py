@@ -68,7 +68,18 @@ def quality_of(frames: Sequence[Heard], own_copies: Sequence[Heard | None] = ())
         ]
     )
     sigma_s = math.sqrt(variance)
-    return Quality(sigma_s, nlos, figure_of_merit(sigma_s, nlos), offset_ppm, sigma_ppm)
+    timed = [heard.fields for heard in (*frames, *own_copies) if heard]
+    warnings = dict.fromkeys(warning for fields in timed for warning in fields.get("warnings", ()))
+    untimed = next((str(fields["untimed"]) for fields in timed if fields.get("untimed")), None)
+    fom = 0 if untimed else figure_of_merit(sigma_s, nlos)
+    return Quality(sigma_s, nlos, fom, offset_ppm, sigma_ppm, tuple(warnings), untimed)
+
+
+def check_timed(*qualities: Quality) -> None:
+    """An exchange fails with the cause for which one of its frames has no time."""
+    for quality in qualities:
+        if quality.untimed:
+            raise Failed(quality.untimed)
 
 
 def blank_record(
@@ -106,6 +117,7 @@ def measure(
 
     `formula` replaces that of the node's own protocol.
     """
+    check_timed(at_a, at_b)
     if any(interval is not None and interval <= 0 for interval in intervals):
         raise Failed("inconsistent_timestamps")
     offset_ppm, offset_sigma_ppm = _weighted_mean(
@@ -127,7 +139,7 @@ def measure(
     drift_s = lever / TICKS_PER_SECOND * stray_ppm * 1e-6
     scale_s = flight / TICKS_PER_SECOND * _CRYSTAL_SIGMA_PPM / 2 * 1e-6
     sigma_s = math.hypot(_arrival_sigma_s(intervals, at_a, at_b, sample), drift_s, scale_s)
-    warnings = []
+    warnings = list(dict.fromkeys([*at_a.warnings, *at_b.warnings]))
     if lever and not corrects:
         warnings.append("the clock offset is not corrected")
 

@@ -3,7 +3,7 @@
 from ..mac.frames import FrameType
 from ..records import Outcome
 from ..timebase import METRES_PER_TICK, SPEED_OF_LIGHT_M_S
-from .estimate import blank_record, check_plausible, quality_of
+from .estimate import blank_record, check_plausible, check_timed, quality_of
 from .mac_link import Failed, MacLink, Sent
 from .messages import Step, exchange_tag
 from .schedule import turns
@@ -42,6 +42,7 @@ class Loopback:
         if heard is None:
             raise Failed("own_frame_not_heard")
         quality = quality_of([heard])
+        check_timed(quality)
         distance_m = (heard.rmarker - sent.rmarker) * METRES_PER_TICK
         check_plausible(link.settings, distance_m, quality.sigma_s)
         return {
@@ -50,4 +51,5 @@ class Loopback:
             "fom": quality.fom,
             "nlos_probability": quality.nlos_probability,
             "snr_db": heard.fields.get("snr_db"),
+            "warnings": list(quality.warnings),
         }

@@ -9,7 +9,7 @@ from ..mac.frames import FrameType, MacFrame
 from ..records import Outcome, RangeRecord
 from ..timebase import from_ticks
 from .adaptation import SHORT
-from .messages import Step
+from .messages import UNTIMED_CAUSES, Step
 from .settings import NodeSettings
 from .tasks import Action, Heard, Message, Scheduler, Task, Wait
 from .timing import HOST_LATENCY_S, Timing, plan, ticks
@@ -166,6 +166,8 @@ class MacLink:
         """Fill in an exchange's blank record and emit it. A fault since `began` overrules."""
         fault = self.fault_since(began)
         record |= Outcome(status=fault) if fault else outcome
+        if record["status"] in UNTIMED_CAUSES:
+            record["warnings"] = [f"{record['status']}: one of the frames could not be timed"]
         self.emit("ranges", dict(record))
 
     def _hold(self, wanted: int, mode: PhyMode) -> Task[int]:

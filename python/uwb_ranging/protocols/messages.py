@@ -23,6 +23,16 @@ _LEAST_SIGMA_S, _LEAST_SIGMA_PPM = 1e-13, 1e-6
 _STEPS_PER_OCTAVE = 8
 _UNKNOWN = 255
 
+# Why a receiver may withhold a frame's time. Each is the status of an exchange that fails by it.
+UNTIMED_CAUSES = ("overload", "collision")
+# What a report can say of the responder's warnings, in the tracking offset's spare bits. Earlier
+# releases ignore those, and fail the exchange on the unknown sigma of a frame without a time.
+_REPORTED_WARNINGS = (
+    "the responder reported an overload",
+    "the responder reported a collision",
+    "the responder reported a disturbed frame",
+)
+
 
 class Step(IntEnum):
     """The first octet of a payload. No common network layer begins with these values."""
@@ -55,6 +65,8 @@ class Quality(NamedTuple):
     fom: int
     clock_offset_ppm: float  # the other end's clock relative to this one's
     clock_sigma_ppm: float  # infinite if the offset is unknown
+    warnings: tuple[str, ...] = ()
+    untimed: str | None = None  # why one of the frames has no time
 
 
 class Report(NamedTuple):
@@ -75,11 +87,11 @@ class Report(NamedTuple):
             [
                 bytes([is_wide * _WIDE | (self.final is not None) * _HAS_FINAL]),
                 *fields[:2],
-                _encode_tracking(quality.clock_offset_ppm),
+                _encode_tracking(quality.clock_offset_ppm, _warning_bits(quality)),
                 bytes(
                     [
                         quality.fom,
-                        _to_log(quality.sigma_s, _LEAST_SIGMA_S),
+                        _to_log(math.inf if quality.untimed else quality.sigma_s, _LEAST_SIGMA_S),
                         _to_log(quality.clock_sigma_ppm, _LEAST_SIGMA_PPM),
                         round(quality.nlos_probability * 255),
                     ]
@@ -102,14 +114,17 @@ class Report(NamedTuple):
             return start + elapsed(start, reader.integer(octets), 8 * octets)
 
         stop = later()
-        offset_ppm = _decode_tracking(reader)
+        offset_ppm, warning_bits = _decode_tracking(reader)
         fom, sigma, clock_sigma, nlos = reader.take(4)
+        causes = [cause for bit, cause in enumerate(UNTIMED_CAUSES) if warning_bits >> bit & 1]
         quality = Quality(
             _from_log(sigma, _LEAST_SIGMA_S),
             nlos / 255,
             fom,
             offset_ppm,
             _from_log(clock_sigma, _LEAST_SIGMA_PPM),
+            tuple(text for bit, text in enumerate(_REPORTED_WARNINGS) if warning_bits >> bit & 1),
+            causes[0] if causes and sigma == _UNKNOWN else None,
         )
         return cls(start, stop, later() if flags & _HAS_FINAL else None, quality)
 
@@ -157,21 +172,30 @@ class Setup(NamedTuple):
         return cls(Step(poll), exchange, sts_frame, turn_us, tuple(invitations))
 
 
-def _encode_tracking(offset_ppm: float) -> bytes:
+def _warning_bits(quality: Quality) -> int:
+    def kind_of(warning: str) -> int:
+        named = (bit for bit, cause in enumerate(UNTIMED_CAUSES) if cause in warning)
+        return next(named, len(UNTIMED_CAUSES))
+
+    warnings = [quality.untimed] if quality.untimed else quality.warnings
+    return sum({1 << kind_of(warning) for warning in warnings})
+
+
+def _encode_tracking(offset_ppm: float, spare_bits: int) -> bytes:
     """The tracking interval and offset, with the longest interval that the offset's bits allow."""
     ratio = min(abs(offset_ppm) * 1e-6, 1.0)
     largest = (1 << _OFFSET_BITS) - 1
     interval = _MAX_INTERVAL if ratio * _MAX_INTERVAL <= largest else int(largest / ratio)
-    offset = round(ratio * interval) | (offset_ppm < 0) << _OFFSET_BITS
+    offset = round(ratio * interval) | (spare_bits << 1 | (offset_ppm < 0)) << _OFFSET_BITS
     return interval.to_bytes(4, "little") + offset.to_bytes(3, "little")
 
 
-def _decode_tracking(reader: Reader) -> float:
+def _decode_tracking(reader: Reader) -> tuple[float, int]:
     interval, offset = reader.integer(4), reader.integer(3)
-    is_negative, magnitude = divmod(offset, 1 << _OFFSET_BITS)
+    upper_bits, magnitude = divmod(offset, 1 << _OFFSET_BITS)
     if magnitude >= interval:
         raise MalformedFrame("the tracking offset is not below its interval")
-    return (-1e6 if is_negative & 1 else 1e6) * magnitude / interval
+    return (-1e6 if upper_bits & 1 else 1e6) * magnitude / interval, upper_bits >> 1
 
 
 def _to_log(value: float, least: float) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 from .._core import PhyMode
 from ..mac.frames import BROADCAST, MalformedFrame, parse, parse_address
 from ..ranging.range_gate import RangeGate
-from ..timebase import Time, from_ticks, to_ticks
+from ..timebase import Time, from_ticks, rough_arrival, to_ticks
 from .loopback import Loopback
 from .mac_link import MacLink
 from .registry import Role
@@ -148,12 +148,15 @@ def _heard(message: Mapping[str, Any]) -> Heard | None:
     for name, (least, most) in _ESTIMATES.items():
         if (name in message or name in _REQUIRED_ESTIMATES) and not least <= message[name] <= most:
             raise ValueError(f"{name} is {message[name]}")
+    warnings = message.get("warnings", [])
+    if not isinstance(warnings, list) or not all(isinstance(each, str) for each in warnings):
+        raise ValueError("the warnings are no list of sentences")
     if message.get("sts_iv") is not None:
         _octets(message["sts_iv"])
     try:
         frame = None if mode.sp == 3 else parse(psdu)
     except MalformedFrame:
         return None
-    rmarker = _checked_ticks(message["rmarker_time"])
+    rmarker = _checked_ticks(rough_arrival(message))
     is_ranging = mode.sp == 3 or bool(message.get("ranging"))
     return Heard(rmarker, rmarker + ticks(mode.tail_s(len(psdu))), psdu, frame, is_ranging, message)

@@ -13,9 +13,17 @@ from typing import NamedTuple
 from ..mac.frames import FrameType, MacFrame
 from ..ranging.formulas import elapsed
 from ..records import Outcome
-from .estimate import Intervals, blank_record, double_sided, measure, quality_of, single_sided
+from .estimate import (
+    Intervals,
+    blank_record,
+    check_timed,
+    double_sided,
+    measure,
+    quality_of,
+    single_sided,
+)
 from .mac_link import Failed, MacLink, Sent
-from .messages import Quality
+from .messages import UNTIMED_CAUSES, Quality
 from .registry import RangingProtocol
 from .schedule import turns
 from .settings import INITIATOR_ADDRESS, NodeSettings
@@ -29,6 +37,7 @@ _WA, _VE = (int.from_bytes(letters, "little") for letters in (b"WA", b"VE"))
 _COUNTER_BITS = 32
 _MAX_REPLY_S, _HOST_REPLY_S = 0.065, 0.06  # the counters wrap after 67.2 ms
 _TIMED_OCTETS = 15
+_WORST_PASSED_SIGMA_S = 0.5e-9
 _AWAITED_OCTETS = 56  # more than any of its frames has
 
 
@@ -119,6 +128,7 @@ class QorvoInitiator(_End):
             quality = quality_of([response])
             intervals = Intervals(response.rmarker - poll.rmarker, reply)
             return measure(link.settings, intervals, quality, _mirrored(quality), response)
+        _check_fit_to_pass_on(response)
         final_time = self._reply_time(response.rmarker)
         times = poll.rmarker, response.rmarker, final_time
         final = yield from self._send(DS_FINAL, final_time, labels, *times)
@@ -140,6 +150,10 @@ class QorvoResponder(_End):
             self._link.tasks.spawn("session", self._serve_double(heard))
 
     def _serve_single(self, poll: Heard) -> Task[None]:
+        try:
+            _check_fit_to_pass_on(poll)
+        except Failed:
+            return
         time = self._reply_time(poll.rmarker)
         labels = {"destination": INITIATOR_ADDRESS}
         yield from self._send(SS_RESPONSE, time, labels, poll.rmarker, time)
@@ -169,6 +183,15 @@ class QorvoResponder(_End):
         record = blank_record(link.settings, self.served, *addresses, poll.rmarker)
         link.conclude(record, measured, poll.rmarker - ticks(link.settings.mode.shr_s))
         self.served += 1
+
+
+def _check_fit_to_pass_on(heard: Heard) -> None:
+    """These frames carry a timestamp without its quality, so the other end would trust any."""
+    quality = quality_of([heard])
+    check_timed(quality)
+    for cause in UNTIMED_CAUSES:
+        if quality.sigma_s > _WORST_PASSED_SIGMA_S and any(cause in w for w in quality.warnings):
+            raise Failed(cause)
 
 
 def _mirrored(quality: Quality) -> Quality:

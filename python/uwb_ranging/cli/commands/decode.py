@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import math
 from collections import Counter
 from collections.abc import Iterable
 
@@ -19,6 +20,7 @@ from ...plots.plot_file import check_plot
 from ...records import DecodeSummary
 from ...security.keys import STS_KEY_VARIABLE, load_key
 from ...security.sts import StsVerifier
+from ...timebase import rough_arrival
 from ..frame_record import FRAME_COLUMNS, frame_record
 from ..main import EXIT_INTERRUPTED
 from ..options.decode_modes import DEFAULT_PREAMBLE, modes_and_rate
@@ -85,9 +87,9 @@ class _Listing:
         self.counts["frames"] += 1
         self.counts["fcs_ok"] += frame["fcs_ok"]
         if self._cirs is not None:
-            self._cirs.add(frame, rmarker_s=sum(frame["rmarker_time"]))
+            self._cirs.add(frame, rmarker_s=sum(frame.get("rmarker_time", [math.nan])))
         if self._pcap:
-            self._pcap.write(bytes(frame["data"]), frame["rmarker_time"])
+            self._pcap.write(bytes(frame["data"]), rough_arrival(frame))
         if self.printer is not None:
             self.printer.row(frame_record(frame))
 

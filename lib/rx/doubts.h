@@ -1,0 +1,26 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <string>
+#include <vector>
+
+namespace uwb {
+
+// What the stages noticed about a frame that its impulse response does not show. The demodulator
+// applies it to the arrival, so it holds whichever first-path method is used.
+struct Doubts {
+    // Sentences. A message keeps each one as a symbol for good, so take them from a small set.
+    std::vector<std::string> warnings;
+    double sigma_s = 0;  // adds to the first path's in quadrature
+    std::string untimed; // "overload" or "collision", if the frame is to have no time
+
+    void warn(const std::string& sentence, double extra_sigma_s = 0)
+    {
+        if (std::find(warnings.begin(), warnings.end(), sentence) == warnings.end())
+            warnings.push_back(sentence);
+        sigma_s = std::hypot(sigma_s, extra_sigma_s);
+    }
+};
+
+} // namespace uwb
