@@ -81,9 +81,24 @@ def test_the_fields_are_named_in_order(drawn, sp, tail):
         assert np.ptp(times_us) == pytest.approx((4096 * 8 + 1024) / 499.2, abs=0.3)
 
 
+def test_a_long_sync_leaves_room_for_the_rest(drawn):
+    frame = drawn("--preamble", 1024)["F"]
+    assert "without its first 960" in frame.get_title("left")
+    assert frame.get_xlim()[0] == pytest.approx(960 * 508 / 499.2, abs=3)
+
+
 def test_the_verdicts_follow_the_sample_rate(drawn):
     assert "Spectrum: passes" in drawn()["S"].get_title("left")
     assert "not judged" in drawn("--sample-rate", 500e6)["S"].get_title("left")
+
+
+def test_the_plot_follows_the_pulse(drawn, tmp_path):
+    np.save(tmp_path / "narrow.npy", _core.pulse(np.arange(-16, 17) * 0.6))
+    assert "Spectrum: fails" in drawn("--pulse", tmp_path / "narrow.npy")["S"].get_title("left")
+    panels = drawn("--pulse", "minimum-phase")
+    assert "passes" in panels["C"].get_title("left")
+    times_ns, shape = panels["P"].lines[0].get_data()
+    assert abs(shape[times_ns < -3]).max() < 0.02 < abs(shape[times_ns > 3]).max()
 
 
 def test_it_is_written_beside_the_samples_and_replaces_nothing(cli, tmp_path):

@@ -13,6 +13,7 @@ from . import pulse_rules as rules
 from .plot_file import save_figure
 
 _LIMIT = {"color": "C3", "linewidth": 1.2}
+_MOST_SYNC_SYMBOLS = 64  # a long SYNC would leave the other fields no room
 _FIELD_COLOURS = {"SYNC": "C0", "SFD": "C1", "STS": "C4", "PHR and data": "C2"}
 
 
@@ -49,21 +50,27 @@ def _title(axes: Any, text: str, passes: bool = True) -> None:
     axes.set_title(text, loc="left", fontsize="medium", color="black" if passes else "C3")
 
 
-def _fields(mode: PhyMode, total_s: float) -> list[tuple[str, float]]:
-    """Each field's name and duration, in order."""
+def _fields(mode: PhyMode, total_s: float, start_s: float) -> list[tuple[str, float]]:
+    """Each field's name and duration, in order, from a time within SYNC on."""
     sync_s = mode.preamble * mode.symbol_s
     sts_s = mode.tail_s(0) - (0 if mode.sp == 3 else mode.replace(sp=0).tail_s(0))
     tail = [("STS", sts_s), ("PHR and data", total_s - mode.shr_s - sts_s)]
-    fields = [("SYNC", sync_s), ("SFD", mode.shr_s - sync_s), *tail[:: -1 if mode.sp == 2 else 1]]
+    fields = [
+        ("SYNC", sync_s - start_s),
+        ("SFD", mode.shr_s - sync_s),
+        *tail[:: -1 if mode.sp == 2 else 1],
+    ]
     return [field for field in fields if field[1] > 1 / mode.chip_rate_hz]
 
 
 def _draw_fields(axes: Any, mode: PhyMode, rate_hz: float, samples: Any, chips: int) -> None:
-    start_s = 0.0
-    for name, duration_s in _fields(mode, chips / mode.chip_rate_hz):
+    hidden = max(0, mode.preamble - _MOST_SYNC_SYMBOLS)
+    start_s, total_s = hidden * mode.symbol_s, chips / mode.chip_rate_hz
+    step = max(1, int((total_s - start_s) * rate_hz / 1500))
+    for name, duration_s in _fields(mode, total_s, start_s):
         # A frame has far more samples than the picture has columns, so each shows their extremes.
         field = samples.real[round(start_s * rate_hz) : round((start_s + duration_s) * rate_hz)]
-        firsts = np.arange(0, len(field), max(1, len(samples) // 1500))
+        firsts = np.arange(0, len(field), step)
         extremes = np.minimum.reduceat(field, firsts), np.maximum.reduceat(field, firsts)
         times_us = 1e6 * (start_s + firsts / rate_hz)
         style = {"color": _FIELD_COLOURS[name], "linewidth": 0, "step": "post"}
@@ -73,7 +80,8 @@ def _draw_fields(axes: Any, mode: PhyMode, rate_hz: float, samples: Any, chips: 
     peak = np.abs(samples.real).max()
     axes.set(xlabel="time (µs)", ylabel="amplitude", ylim=(-1.1 * peak, 1.45 * peak))
     axes.margins(x=0.01)
-    _title(axes, f"The frame: {1e6 * start_s:.1f} µs")
+    note = f", shown without its first {hidden} SYNC symbols" if hidden else ""
+    _title(axes, f"The frame: {1e6 * total_s:.1f} µs{note}")
 
 
 def _draw_beginning(
