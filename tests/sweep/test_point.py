@@ -50,6 +50,11 @@ def test_a_setting_at_its_default_keeps_the_seed():
     assert seed_of(echo="none", retries=3, fast_phr=False, snr_db=10, sp=0) == seed_of()
 
 
+def test_a_range_of_tiny_values_is_not_rounded_away():
+    study = study_of(wander={"from": 1e-10, "to": 3e-10, "step": 1e-10})
+    assert [point["wander"] for point in study.points] == [1e-10, 2e-10, 3e-10]
+
+
 def test_spellings_of_a_value_agree():
     assert seed_of(echo=[[[3, 6], [20.0, 10]]]) == seed_of(echo=" 3:6 20:10")
     assert seed_of(ppm=[[-1, 2]]) == seed_of(ppm="-1,2")

@@ -41,7 +41,8 @@ def _listed(given: Any) -> list[Any]:
     if not 0 <= steps < MAX_POINTS:
         raise ValueError(f"needs a step from {first:g} to {last:g} in under {MAX_POINTS} steps")
     # Rounded, so that a range gives the very numbers that a typed list would.
-    return [round(first + index * step, 9) for index in range(int(steps + 1e-9) + 1)]
+    places = max(9, 3 - math.floor(math.log10(abs(step))))  # a wander is as small as 1e-12
+    return [round(first + index * step, places) for index in range(int(steps + 1e-9) + 1)]
 
 
 def _distinct(values: list[Any]) -> list[Any]:
