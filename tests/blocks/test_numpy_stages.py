@@ -64,6 +64,17 @@ def test_the_pulse_shaper_makes_the_same_burst(mode, rate_hz, time):
     assert not time or abs(seconds_between(ours["tx_time"], theirs["tx_time"])) < 1e-13
 
 
+@pytest.mark.parametrize("pulse", ["butterworth", [0.3j, 1, 0.6, -0.2j]])
+def test_the_pulse_shaper_sends_another_pulse_at_the_same_time(pulse):
+    chips = sent(MODE, rmarker_time=(0, 0.001_234_567_89))["preamble_spreader"]
+    (ours,), (theirs,) = twins("pulse_shaper", [chips], 1e9, 0.3, pulse)
+    earlier = round(seconds_between(ours["tx_time"], theirs["tx_time"]) * 1e9)
+    assert earlier >= 0
+    aligned = ours["data"][earlier:][: len(theirs["data"]) - 99]
+    np.testing.assert_allclose(aligned, theirs["data"][: len(aligned)], atol=3e-3)
+    assert ours["pulse_energy"] == pytest.approx(theirs["pulse_energy"], rel=1e-3)
+
+
 @pytest.mark.parametrize(
     ("mode", "receiver", "channel"),
     [

@@ -51,6 +51,8 @@ def test_settings_that_the_radio_cannot_do(radio, driver, option, value, message
         (("--role", "loopback"), "spectrum rules"),
         (("--rx-gain", "nan"), "finite"),
         (("--count", 0), "--count"),
+        (("--pulse", "gaussian"), "sends none"),
+        (("--role", "initiator", "--channel", 5, "--tx-gain", 3, "--pulse", "x"), "is no file"),
         (("--max-clock-offset", "nan"), "--max-clock-offset"),
         (("--max-clock-offset", 201), "200"),
         (("--duration", "inf"), "--duration"),

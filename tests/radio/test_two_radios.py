@@ -2,6 +2,7 @@
 
 import statistics
 
+import numpy as np
 import pytest
 
 # The air waits for a busy host, so a loaded machine makes these tests long, but not wrong.
@@ -130,3 +131,16 @@ def test_loopback_calibrates_a_pair(radio, cli, tmp_path):
     initiator, _ = exchange(radio, "soapy", 80, 2, own=own)
     assert max(errors_in_sigmas(initiator, 80)) < 5
     assert "calibration was made with rx_gain_db 30, not 33" in initiator.stderr
+
+
+def test_a_radio_sends_the_pulse_that_it_is_given(radio, tmp_path):
+    """This one has a second hump, which the responder hears as an echo six chips later."""
+    hump = np.exp(-0.5 * ((np.arange(40) - [[10], [22]]) / 0.82) ** 2)
+    np.save(tmp_path / "pulse.npy", hump[0] + 0.5 * hump[1])
+    responder = radio("soapy", "responder", "--save-cir", tmp_path / "cir.npz", position_m=5, **B)
+    responder.wait_for("Ctrl-C")
+    sender = radio("soapy", "initiator", "--count", 1, "--pulse", tmp_path / "pulse.npy", **A)
+    assert good_ranges(sender.result())
+    responder.interrupt()
+    cir = abs(np.load(tmp_path / "cir.npz")["cir"][0])
+    assert cir[cir.argmax() + 12] / cir.max() == pytest.approx(0.5, abs=0.1)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from gnuradio import uwb_ranging
+from gnuradio.uwb_ranging.pulses import load_pulse
 
 
 def falling(x: Any, begins: float, ends: float) -> Any:
@@ -28,16 +29,34 @@ def pulse_table(samples_per_pulse: float) -> tuple[Any, Any]:
     return times * samples_per_pulse, pulse * window
 
 
+@functools.lru_cache(8)
+def other_table(pulse: Any, rate_hz: float, pulse_s: float) -> tuple[Any, Any]:
+    """The same for a pulse that is given as samples: its spectrum is cut, and transformed back."""
+    step = rate_hz * pulse.sample_s * pulse_s / (pulse.pulse_s or pulse_s)
+    given, wider = (np.arange(len(pulse.samples)) - pulse.zero_index) * step, max(step, 1)
+    reach = np.abs(given).max() + 20 * wider
+    times, frequencies = np.linspace(-reach, reach, 4001), np.arange(-0.5, 0.5, 0.25 / reach)
+    spectrum = np.exp(-2j * np.pi * np.outer(frequencies, given)) @ pulse.samples * step
+    spectrum *= falling(np.abs(frequencies) * wider, 0.40, 0.46) ** 2 * 0.25 / reach
+    return times, np.exp(2j * np.pi * np.outer(times, frequencies)) @ spectrum
+
+
 class py_pulse_shaper(uwb_ranging.frame_stage):
     """Puts a pulse at each chip that is not 0. A chip need not fall on a sample, so the RMARKER
     can leave at `rmarker_time` exactly, although a radio starts a burst only on a sample."""
 
-    def __init__(self, sample_rate_hz: float = 998.4e6, amplitude: float = 0.5) -> None:
+    def __init__(
+        self, sample_rate_hz: float = 998.4e6, amplitude: float = 0.5, pulse: Any = "reference"
+    ) -> None:
         super().__init__()
         if not 0 < sample_rate_hz < math.inf:
             raise ValueError("the sample rate must be positive")
         self.sample_rate_hz = sample_rate_hz
         self.set_amplitude(amplitude)
+        self.set_pulse(pulse)
+
+    def set_pulse(self, pulse: Any) -> None:
+        self.pulse = load_pulse(pulse, self.sample_rate_hz)
 
     def set_amplitude(self, amplitude: float) -> None:
         if not 0 < amplitude < math.inf:
@@ -51,6 +70,8 @@ class py_pulse_shaper(uwb_ranging.frame_stage):
             raise ValueError("'data' is not chips: a preamble spreader must come first")
         samples_per_chip = rate_hz / mode.chip_rate_hz
         times, pulse = pulse_table(rate_hz * mode.pulse_s)
+        if other := self.pulse:
+            times, pulse = other_table(other, rate_hz, mode.pulse_s)
         pulse = self.amplitude * pulse
         lead = int(times[-1]) + 1  # samples before the first pulse's peak
 
@@ -66,5 +87,6 @@ class py_pulse_shaper(uwb_ranging.frame_stage):
         places = peaks.astype(int) + np.arange(-lead, lead + 1)  # a row of samples for each pulse
         values = chips[sounding, None] * np.interp(places - peaks, times, pulse, 0, 0)
         size = math.ceil(len(chips) * samples_per_chip) + 8 * (lead // 4 + 3)  # as `pulse_shaper`
-        frame["data"] = np.bincount(places.ravel(), values.ravel(), size).astype(np.complex64)
-        frame["pulse_energy"] = np.sum(pulse**2) * (times[1] - times[0])
+        i, q = (np.bincount(places.ravel(), v.ravel(), size) for v in (values.real, values.imag))
+        frame["data"] = (i + 1j * q).astype(np.complex64)
+        frame["pulse_energy"] = np.sum(np.abs(pulse) ** 2) * (times[1] - times[0])
