@@ -86,30 +86,71 @@ class decode_recording(gr.top_block):
 
     def set_channel(self, channel):
         self.channel = channel
+        with uwb_ranging.live.change("uwb_ranging_phy_mode_0"):
+            self.set_uwb_ranging_phy_mode_0(
+                uwb_ranging.PhyMode(
+                    **{
+                        "channel": round(self.channel),
+                        "code": round(self.code) or None,
+                        "prf": round(0) or None,
+                        "preamble": round(64),
+                        "data_rate": "850k",
+                        "sfd": "ieee",
+                        "sp": round(0),
+                        "fast_phr": False,
+                        "chip_rate_hz": 499.2e6,
+                        "frequency_hz": 0 or None,
+                    }
+                )
+            )
 
     def get_code(self):
         return self.code
 
     def set_code(self, code):
         self.code = code
+        with uwb_ranging.live.change("uwb_ranging_phy_mode_0"):
+            self.set_uwb_ranging_phy_mode_0(
+                uwb_ranging.PhyMode(
+                    **{
+                        "channel": round(self.channel),
+                        "code": round(self.code) or None,
+                        "prf": round(0) or None,
+                        "preamble": round(64),
+                        "data_rate": "850k",
+                        "sfd": "ieee",
+                        "sp": round(0),
+                        "fast_phr": False,
+                        "chip_rate_hz": 499.2e6,
+                        "frequency_hz": 0 or None,
+                    }
+                )
+            )
 
     def get_file(self):
         return self.file
 
     def set_file(self, file):
         self.file = file
+        uwb_ranging.live.refuse(self.source, "path", self.file)
 
     def get_samp_rate(self):
         return self.samp_rate
 
     def set_samp_rate(self, samp_rate):
         self.samp_rate = samp_rate
+        uwb_ranging.live.refuse(self.receiver, "sample_rate_hz", self.samp_rate)
+        uwb_ranging.live.refuse(self.source, "sample_rate_hz", self.samp_rate)
 
     def get_uwb_ranging_phy_mode_0(self):
         return self.uwb_ranging_phy_mode_0
 
     def set_uwb_ranging_phy_mode_0(self, uwb_ranging_phy_mode_0):
         self.uwb_ranging_phy_mode_0 = uwb_ranging_phy_mode_0
+        with uwb_ranging.live.change("receiver"):
+            self.receiver.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("source"):
+            self.source.set_mode(self.uwb_ranging_phy_mode_0)
 
 
 def argument_parser():

@@ -264,6 +264,7 @@ class positioning(gr.top_block):
 
     def set_rounds(self, rounds):
         self.rounds = rounds
+        uwb_ranging.live.refuse(self.node_tag, "count", (self.rounds * len(self.anchors)))
 
     def get_x(self):
         return self.x
@@ -288,6 +289,32 @@ class positioning(gr.top_block):
 
     def set_uwb_ranging_phy_mode_0(self, uwb_ranging_phy_mode_0):
         self.uwb_ranging_phy_mode_0 = uwb_ranging_phy_mode_0
+        with uwb_ranging.live.change("medium"):
+            self.medium.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("node_2"):
+            self.node_2.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("node_3"):
+            self.node_3.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("node_4"):
+            self.node_4.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("node_tag"):
+            self.node_tag.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("receiver_2"):
+            self.receiver_2.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("receiver_3"):
+            self.receiver_3.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("receiver_4"):
+            self.receiver_4.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("receiver_tag"):
+            self.receiver_tag.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("transmitter_2"):
+            self.transmitter_2.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("transmitter_3"):
+            self.transmitter_3.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("transmitter_4"):
+            self.transmitter_4.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("transmitter_tag"):
+            self.transmitter_tag.set_mode(self.uwb_ranging_phy_mode_0)
 
     def get_height(self):
         return self.height
@@ -297,6 +324,8 @@ class positioning(gr.top_block):
         self.set_distances(
             [math.dist((self.x, self.y, self.height), self.anchors[i]) for i in self.anchors]
         )
+        with uwb_ranging.live.change("locator"):
+            self.locator.set_height_m(self.height)
 
     def get_anchors(self):
         return self.anchors
@@ -306,19 +335,34 @@ class positioning(gr.top_block):
         self.set_distances(
             [math.dist((self.x, self.y, self.height), self.anchors[i]) for i in self.anchors]
         )
+        with uwb_ranging.live.change("locator"):
+            self.locator.set_anchors(self.anchors)
+        with uwb_ranging.live.change("node_tag"):
+            self.node_tag.set_peers(list(self.anchors))
+        uwb_ranging.live.refuse(self.node_tag, "count", (self.rounds * len(self.anchors)))
 
     def get_samp_rate(self):
         return self.samp_rate
 
     def set_samp_rate(self, samp_rate):
         self.samp_rate = samp_rate
+        uwb_ranging.live.refuse(self.medium, "sample_rate_hz", self.samp_rate)
+        uwb_ranging.live.refuse(self.receiver_2, "sample_rate_hz", self.samp_rate)
+        uwb_ranging.live.refuse(self.receiver_3, "sample_rate_hz", self.samp_rate)
+        uwb_ranging.live.refuse(self.receiver_4, "sample_rate_hz", self.samp_rate)
+        uwb_ranging.live.refuse(self.receiver_tag, "sample_rate_hz", self.samp_rate)
+        uwb_ranging.live.refuse(self.transmitter_2, "sample_rate_hz", self.samp_rate)
+        uwb_ranging.live.refuse(self.transmitter_3, "sample_rate_hz", self.samp_rate)
+        uwb_ranging.live.refuse(self.transmitter_4, "sample_rate_hz", self.samp_rate)
+        uwb_ranging.live.refuse(self.transmitter_tag, "sample_rate_hz", self.samp_rate)
 
     def get_distances(self):
         return self.distances
 
     def set_distances(self, distances):
         self.distances = distances
-        self.medium.set_distance_m(self.distances)
+        with uwb_ranging.live.change("medium"):
+            self.medium.set_distance_m(self.distances)
 
 
 def argument_parser():

@@ -175,32 +175,54 @@ class python_first_path(gr.top_block):
 
     def set_count(self, count):
         self.count = count
+        uwb_ranging.live.refuse(self.node_a, "count", self.count)
 
     def get_distance(self):
         return self.distance
 
     def set_distance(self, distance):
         self.distance = distance
-        self.medium.set_distance_m(self.distance)
+        with uwb_ranging.live.change("medium"):
+            self.medium.set_distance_m(self.distance)
 
     def get_snr_db(self):
         return self.snr_db
 
     def set_snr_db(self, snr_db):
         self.snr_db = snr_db
-        self.medium.set_snr_db(self.snr_db)
+        with uwb_ranging.live.change("medium"):
+            self.medium.set_snr_db(self.snr_db)
 
     def get_uwb_ranging_phy_mode_0(self):
         return self.uwb_ranging_phy_mode_0
 
     def set_uwb_ranging_phy_mode_0(self, uwb_ranging_phy_mode_0):
         self.uwb_ranging_phy_mode_0 = uwb_ranging_phy_mode_0
+        with uwb_ranging.live.change("frame_detector_a"):
+            self.frame_detector_a.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("medium"):
+            self.medium.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("node_a"):
+            self.node_a.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("node_b"):
+            self.node_b.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("receiver_b"):
+            self.receiver_b.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("transmitter_a"):
+            self.transmitter_a.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("transmitter_b"):
+            self.transmitter_b.set_mode(self.uwb_ranging_phy_mode_0)
 
     def get_samp_rate(self):
         return self.samp_rate
 
     def set_samp_rate(self, samp_rate):
         self.samp_rate = samp_rate
+        uwb_ranging.live.refuse(self.frame_detector_a, "sample_rate_hz", self.samp_rate)
+        uwb_ranging.live.refuse(self.medium, "sample_rate_hz", self.samp_rate)
+        uwb_ranging.live.refuse(self.receiver_b, "sample_rate_hz", self.samp_rate)
+        uwb_ranging.live.refuse(self.transmitter_a, "sample_rate_hz", self.samp_rate)
+        uwb_ranging.live.refuse(self.transmitter_b, "sample_rate_hz", self.samp_rate)
 
 
 def argument_parser():

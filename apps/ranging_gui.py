@@ -290,33 +290,55 @@ class ranging_gui(gr.top_block, Qt.QWidget):
 
     def set_uwb_ranging_phy_mode_0(self, uwb_ranging_phy_mode_0):
         self.uwb_ranging_phy_mode_0 = uwb_ranging_phy_mode_0
+        with uwb_ranging.live.change("medium"):
+            self.medium.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("node_a"):
+            self.node_a.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("node_b"):
+            self.node_b.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("receiver_a"):
+            self.receiver_a.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("receiver_b"):
+            self.receiver_b.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("transmitter_a"):
+            self.transmitter_a.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("transmitter_b"):
+            self.transmitter_b.set_mode(self.uwb_ranging_phy_mode_0)
 
     def get_snr_db(self):
         return self.snr_db
 
     def set_snr_db(self, snr_db):
         self.snr_db = snr_db
-        self.medium.set_snr_db(self.snr_db)
+        with uwb_ranging.live.change("medium"):
+            self.medium.set_snr_db(self.snr_db)
 
     def get_samp_rate(self):
         return self.samp_rate
 
     def set_samp_rate(self, samp_rate):
         self.samp_rate = samp_rate
+        uwb_ranging.live.refuse(self.medium, "sample_rate_hz", self.samp_rate)
+        uwb_ranging.live.refuse(self.receiver_a, "sample_rate_hz", self.samp_rate)
+        uwb_ranging.live.refuse(self.receiver_b, "sample_rate_hz", self.samp_rate)
+        uwb_ranging.live.refuse(self.transmitter_a, "sample_rate_hz", self.samp_rate)
+        uwb_ranging.live.refuse(self.transmitter_b, "sample_rate_hz", self.samp_rate)
 
     def get_distance(self):
         return self.distance
 
     def set_distance(self, distance):
         self.distance = distance
-        self.medium.set_distance_m(self.distance)
+        with uwb_ranging.live.change("medium"):
+            self.medium.set_distance_m(self.distance)
 
     def get_clock_ppm(self):
         return self.clock_ppm
 
     def set_clock_ppm(self, clock_ppm):
         self.clock_ppm = clock_ppm
-        self.medium.set_clocks_ppm([0, self.clock_ppm])
+        with uwb_ranging.live.change("medium"):
+            self.medium.set_clocks_ppm([0, self.clock_ppm])
 
 
 def main(top_block_cls=ranging_gui, options=None):

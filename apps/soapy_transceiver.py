@@ -163,6 +163,8 @@ class soapy_transceiver(gr.top_block):
 
     def set_calibration(self, calibration):
         self.calibration = calibration
+        with uwb_ranging.live.change("node"):
+            self.node.set_calibration(self.calibration)
 
     def get_chip_rate(self):
         return self.chip_rate
@@ -170,60 +172,114 @@ class soapy_transceiver(gr.top_block):
     def set_chip_rate(self, chip_rate):
         self.chip_rate = chip_rate
         self.set_samp_rate(2 * self.chip_rate)
+        with uwb_ranging.live.change("uwb_ranging_phy_mode_0"):
+            self.set_uwb_ranging_phy_mode_0(
+                uwb_ranging.PhyMode(
+                    **{
+                        "channel": round(5),
+                        "code": round(9) or None,
+                        "prf": round(0) or None,
+                        "preamble": round(64),
+                        "data_rate": "6.8M",
+                        "sfd": "ieee",
+                        "sp": round(0),
+                        "fast_phr": False,
+                        "chip_rate_hz": self.chip_rate,
+                        "frequency_hz": self.frequency or None,
+                    }
+                )
+            )
 
     def get_count(self):
         return self.count
 
     def set_count(self, count):
         self.count = count
+        uwb_ranging.live.refuse(self.node, "count", self.count)
 
     def get_device(self):
         return self.device
 
     def set_device(self, device):
         self.device = device
+        uwb_ranging.live.refuse(self.radio, "args", self.device)
 
     def get_frequency(self):
         return self.frequency
 
     def set_frequency(self, frequency):
         self.frequency = frequency
+        with uwb_ranging.live.change("uwb_ranging_phy_mode_0"):
+            self.set_uwb_ranging_phy_mode_0(
+                uwb_ranging.PhyMode(
+                    **{
+                        "channel": round(5),
+                        "code": round(9) or None,
+                        "prf": round(0) or None,
+                        "preamble": round(64),
+                        "data_rate": "6.8M",
+                        "sfd": "ieee",
+                        "sp": round(0),
+                        "fast_phr": False,
+                        "chip_rate_hz": self.chip_rate,
+                        "frequency_hz": self.frequency or None,
+                    }
+                )
+            )
 
     def get_role(self):
         return self.role
 
     def set_role(self, role):
         self.role = role
+        uwb_ranging.live.refuse(self.node, "role", self.role)
 
     def get_rx_gain(self):
         return self.rx_gain
 
     def set_rx_gain(self, rx_gain):
         self.rx_gain = rx_gain
+        with uwb_ranging.live.change("radio"):
+            self.radio.set_rx_gain_db(self.rx_gain)
 
     def get_tx_gain(self):
         return self.tx_gain
 
     def set_tx_gain(self, tx_gain):
         self.tx_gain = tx_gain
+        with uwb_ranging.live.change("radio"):
+            self.radio.set_tx_gain_db(float(self.tx_gain) if self.tx_gain else None)
 
     def get_uwb_ranging_phy_mode_0(self):
         return self.uwb_ranging_phy_mode_0
 
     def set_uwb_ranging_phy_mode_0(self, uwb_ranging_phy_mode_0):
         self.uwb_ranging_phy_mode_0 = uwb_ranging_phy_mode_0
+        with uwb_ranging.live.change("node"):
+            self.node.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("receiver"):
+            self.receiver.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("transmitter"):
+            self.transmitter.set_mode(self.uwb_ranging_phy_mode_0)
 
     def get_samp_rate(self):
         return self.samp_rate
 
     def set_samp_rate(self, samp_rate):
         self.samp_rate = samp_rate
+        uwb_ranging.live.refuse(self.radio, "sample_rate_hz", self.samp_rate)
+        uwb_ranging.live.refuse(self.receiver, "sample_rate_hz", self.samp_rate)
+        uwb_ranging.live.refuse(self.transmitter, "sample_rate_hz", self.samp_rate)
 
     def get_reply_s(self):
         return self.reply_s
 
     def set_reply_s(self, reply_s):
         self.reply_s = reply_s
+        with uwb_ranging.live.change("node"):
+            self.node.set_initiator_reply_s(self.reply_s)
+        with uwb_ranging.live.change("node"):
+            self.node.set_responder_reply_s(self.reply_s)
 
 
 def argument_parser():

@@ -630,23 +630,34 @@ class stage_tour(gr.top_block, Qt.QWidget):
 
     def set_uwb_ranging_phy_mode_0(self, uwb_ranging_phy_mode_0):
         self.uwb_ranging_phy_mode_0 = uwb_ranging_phy_mode_0
+        with uwb_ranging.live.change("air"):
+            self.air.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("detector"):
+            self.detector.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("encoder"):
+            self.encoder.set_mode(self.uwb_ranging_phy_mode_0)
 
     def get_snr_db(self):
         return self.snr_db
 
     def set_snr_db(self, snr_db):
         self.snr_db = snr_db
-        self.air.set_snr_db(self.snr_db)
+        with uwb_ranging.live.change("air"):
+            self.air.set_snr_db(self.snr_db)
 
     def get_samp_rate(self):
         return self.samp_rate
 
     def set_samp_rate(self, samp_rate):
         self.samp_rate = samp_rate
+        uwb_ranging.live.refuse(self.air, "sample_rate_hz", self.samp_rate)
+        uwb_ranging.live.refuse(self.detector, "sample_rate_hz", self.samp_rate)
         self.plot_3.set_samp_rate(self.samp_rate)
         self.plot_4.set_samp_rate(self.samp_rate)
         self.plot_5.set_samp_rate(self.samp_rate)
         self.plot_air.set_samp_rate(self.samp_rate)
+        uwb_ranging.live.refuse(self.shaper, "sample_rate_hz", self.samp_rate)
+        uwb_ranging.live.refuse(self.stream, "sample_rate_hz", self.samp_rate)
 
 
 def main(top_block_cls=stage_tour, options=None):

@@ -198,6 +198,7 @@ class stock_channel_ranging(gr.top_block, Qt.QWidget):
             method="auto",
             receiver="coherent",
             max_clock_offset_ppm=40,
+            false_alarm_rate_hz=20,
             lead_samples=65536,
         )
         self.range_display = uwb_ranging.range_display("Range", 0.1)
@@ -234,6 +235,7 @@ class stock_channel_ranging(gr.top_block, Qt.QWidget):
             method="auto",
             receiver="coherent",
             max_clock_offset_ppm=40,
+            false_alarm_rate_hz=20,
             lead_samples=65536,
         )
         self._echo_db_range = Range(-30, 12, 1, 3, 200)
@@ -309,6 +311,10 @@ class stock_channel_ranging(gr.top_block, Qt.QWidget):
 
     def set_uwb_ranging_phy_mode_0(self, uwb_ranging_phy_mode_0):
         self.uwb_ranging_phy_mode_0 = uwb_ranging_phy_mode_0
+        with uwb_ranging.live.change("initiator"):
+            self.initiator.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("responder"):
+            self.responder.set_mode(self.uwb_ranging_phy_mode_0)
 
     def get_samp_rate(self):
         return self.samp_rate
@@ -316,6 +322,8 @@ class stock_channel_ranging(gr.top_block, Qt.QWidget):
     def set_samp_rate(self, samp_rate):
         self.samp_rate = samp_rate
         self.set_delay(round(self.distance * self.samp_rate / 299.7e6) + 3)
+        uwb_ranging.live.refuse(self.initiator, "sample_rate_hz", self.samp_rate)
+        uwb_ranging.live.refuse(self.responder, "sample_rate_hz", self.samp_rate)
         self.spectrum.set_frequency_range(0, self.samp_rate)
 
     def get_echo_db(self):

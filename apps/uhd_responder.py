@@ -182,12 +182,30 @@ class uhd_responder(gr.top_block):
     def set_chip_rate(self, chip_rate):
         self.chip_rate = chip_rate
         self.set_samp_rate(2 * self.chip_rate)
+        with uwb_ranging.live.change("uwb_ranging_phy_mode_0"):
+            self.set_uwb_ranging_phy_mode_0(
+                uwb_ranging.PhyMode(
+                    **{
+                        "channel": round(5),
+                        "code": round(9) or None,
+                        "prf": round(0) or None,
+                        "preamble": round(64),
+                        "data_rate": "6.8M",
+                        "sfd": "ieee",
+                        "sp": round(0),
+                        "fast_phr": False,
+                        "chip_rate_hz": self.chip_rate,
+                        "frequency_hz": self.frequency or None,
+                    }
+                )
+            )
 
     def get_count(self):
         return self.count
 
     def set_count(self, count):
         self.count = count
+        uwb_ranging.live.refuse(self.node, "count", self.count)
 
     def get_device(self):
         return self.device
@@ -200,6 +218,23 @@ class uhd_responder(gr.top_block):
 
     def set_frequency(self, frequency):
         self.frequency = frequency
+        with uwb_ranging.live.change("uwb_ranging_phy_mode_0"):
+            self.set_uwb_ranging_phy_mode_0(
+                uwb_ranging.PhyMode(
+                    **{
+                        "channel": round(5),
+                        "code": round(9) or None,
+                        "prf": round(0) or None,
+                        "preamble": round(64),
+                        "data_rate": "6.8M",
+                        "sfd": "ieee",
+                        "sp": round(0),
+                        "fast_phr": False,
+                        "chip_rate_hz": self.chip_rate,
+                        "frequency_hz": self.frequency or None,
+                    }
+                )
+            )
         self.usrp_sink.set_center_freq(self.frequency, 0)
         self.usrp_source.set_center_freq(self.frequency, 0)
 
@@ -222,12 +257,21 @@ class uhd_responder(gr.top_block):
 
     def set_uwb_ranging_phy_mode_0(self, uwb_ranging_phy_mode_0):
         self.uwb_ranging_phy_mode_0 = uwb_ranging_phy_mode_0
+        with uwb_ranging.live.change("node"):
+            self.node.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("receiver"):
+            self.receiver.set_mode(self.uwb_ranging_phy_mode_0)
+        with uwb_ranging.live.change("transmitter"):
+            self.transmitter.set_mode(self.uwb_ranging_phy_mode_0)
 
     def get_samp_rate(self):
         return self.samp_rate
 
     def set_samp_rate(self, samp_rate):
         self.samp_rate = samp_rate
+        uwb_ranging.live.refuse(self.radio, "sample_rate_hz", self.samp_rate)
+        uwb_ranging.live.refuse(self.receiver, "sample_rate_hz", self.samp_rate)
+        uwb_ranging.live.refuse(self.transmitter, "sample_rate_hz", self.samp_rate)
         self.usrp_sink.set_samp_rate(self.samp_rate)
         self.usrp_source.set_samp_rate(self.samp_rate)
 
@@ -236,6 +280,10 @@ class uhd_responder(gr.top_block):
 
     def set_reply_s(self, reply_s):
         self.reply_s = reply_s
+        with uwb_ranging.live.change("node"):
+            self.node.set_initiator_reply_s(self.reply_s)
+        with uwb_ranging.live.change("node"):
+            self.node.set_responder_reply_s(self.reply_s)
 
 
 def argument_parser():

@@ -23,6 +23,7 @@ outputs:
     dtype: complex
 
 asserts:
+- ${ uwb_ranging.live.check() }
 - ${ "The sample rate must be positive" and (sample_rate_hz > 0) }
 - ${ "The number of idle samples cannot be negative" and (idle_samples >= 0) }
 
@@ -31,6 +32,9 @@ templates:
         from gnuradio import uwb_ranging
         from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
     make: uwb_ranging.burst_to_stream(${sample_rate_hz}, ${idle_samples})
+    callbacks:
+    - uwb_ranging.live.refuse(self.${id}, 'sample_rate_hz', ${sample_rate_hz})
+    - uwb_ranging.live.refuse(self.${id}, 'idle_samples', ${idle_samples})
 
 documentation: >-
     Writes the bursts of a UWB Transmitter or a UWB Pulse Shaper as one stream, for stock blocks.

@@ -27,7 +27,7 @@ parameters:
     default: '0'
 -   id: model
     label: Channel
-    dtype: enum
+    dtype: string
     default: awgn
     options: [awgn, cm1, cm2, cm3, cm4, cm5, cm6, cm7, cm8, cm9, tunnel]
     option_labels:
@@ -117,6 +117,7 @@ outputs:
     id: out
 
 asserts:
+- ${ uwb_ranging.live.check('sp', 'chip_rate_hz', 'channel', 'frequency_hz') }
 - >-
     ${ "The sample rate must suit the mode: try 998.4e6, or twice a scaled chip rate" and
     (mode.check_sample_rate(sample_rate_hz) is None) }
@@ -136,7 +137,7 @@ templates:
             distance_m=${distance_m},
             snr_db=${snr_db},
             clock_ppm=${clock_ppm},
-            model='${model}',
+            model=${model},
             channel_file=${channel_file},
             speed=${speed},
             echoes=${echoes},
@@ -164,8 +165,25 @@ templates:
             wander=${wander},
         )
     callbacks:
-    - set_speed(${speed})
-    - set_snr_db(${snr_db})
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_mode(${mode})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_distance_m(${distance_m})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_snr_db(${snr_db})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_clock_ppm(${clock_ppm})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_model(${model})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_channel_file(${channel_file})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_speed(${speed})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_echoes(${echoes})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_tone_db(${tone_db})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_tone_hz(${tone_hz})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_dc_db(${dc_db})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_iq_gain_db(${iq_gain_db})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_iq_phase_deg(${iq_phase_deg})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_clip_db(${clip_db})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_adc_bits(${adc_bits})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_phase_noise(${phase_noise})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_wander(${wander})"
+    - uwb_ranging.live.refuse(self.${id}, 'sample_rate_hz', ${sample_rate_hz})
+    - uwb_ranging.live.refuse(self.${id}, 'seed', ${seed})
 
 documentation: >-
     A channel for one-way experiments. Each burst from a UWB Transmitter gets a delay, a fresh draw

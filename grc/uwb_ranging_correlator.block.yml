@@ -23,6 +23,7 @@ outputs:
     dtype: complex
 
 asserts:
+- ${ uwb_ranging.live.check('chip_rate_hz') }
 - >-
     ${ "The sample rate must suit the mode: try 998.4e6, or twice a scaled chip rate" and
     (mode.check_sample_rate(sample_rate_hz) is None) }
@@ -33,7 +34,8 @@ templates:
         from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
     make: uwb_ranging.correlator(${mode}, ${sample_rate_hz})
     callbacks:
-    - set_mode(${mode})
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_mode(${mode})"
+    - uwb_ranging.live.refuse(self.${id}, 'sample_rate_hz', ${sample_rate_hz})
 
 documentation: >-
     The matched filter for one preamble symbol, sample by sample. During SYNC its output repeats the

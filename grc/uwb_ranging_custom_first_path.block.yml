@@ -19,6 +19,7 @@ outputs:
     id: out
 
 asserts:
+- ${ uwb_ranging.live.check() }
 - ${ "Function must be a function" and (callable(function)) }
 
 templates:
@@ -26,6 +27,8 @@ templates:
         from gnuradio import uwb_ranging
         from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
     make: uwb_ranging.custom_first_path(${function})
+    callbacks:
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_function(${function})"
 
 documentation: >-
     Takes the place of UWB First Path, with a function of your own: a lambda, or a function from a

@@ -6,7 +6,7 @@ flags: [python]
 parameters:
 -   id: method
     label: Method
-    dtype: enum
+    dtype: string
     default: auto
     options: [auto, peak, leading-edge, search-back, super-resolution]
     option_labels: [Auto, Strongest peak, Leading edge, Search-back, Super-resolution]
@@ -19,11 +19,16 @@ outputs:
 -   domain: message
     id: out
 
+asserts:
+- ${ uwb_ranging.live.check() }
+
 templates:
     imports: |-
         from gnuradio import uwb_ranging
         from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
-    make: uwb_ranging.first_path('${method}')
+    make: uwb_ranging.first_path(${method})
+    callbacks:
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_method(${method})"
 
 documentation: >-
     Finds the earliest path in the impulse response, which is often not the strongest. Adds

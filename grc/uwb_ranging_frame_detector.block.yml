@@ -29,11 +29,11 @@ parameters:
     hide: part
 -   id: any_sfd
     label: Try Every SFD
-    dtype: enum
+    dtype: bool
     default: 'False'
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
-    hide: ${ 'none' if any_sfd == 'True' else 'part' }
+    hide: ${ 'none' if any_sfd else 'part' }
 -   id: max_clock_offset_ppm
     label: Clock Search (ppm)
     dtype: real
@@ -57,6 +57,7 @@ outputs:
     id: out
 
 asserts:
+- ${ uwb_ranging.live.check('chip_rate_hz') }
 - >-
     ${ "The sample rate must suit the mode: try 998.4e6, or twice a scaled chip rate" and
     (mode.check_sample_rate(sample_rate_hz) is None) }
@@ -86,6 +87,16 @@ templates:
             max_clock_offset_ppm=${max_clock_offset_ppm},
             false_alarm_rate_hz=${false_alarm_rate_hz},
         )
+    callbacks:
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_mode(${mode})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_any_sfd(${any_sfd})"
+    - >-
+        with uwb_ranging.live.change('${id}'):
+        self.${id}.set_max_clock_offset_ppm(${max_clock_offset_ppm})
+    - >-
+        with uwb_ranging.live.change('${id}'):
+        self.${id}.set_false_alarm_rate_hz(${false_alarm_rate_hz})
+    - uwb_ranging.live.refuse(self.${id}, 'sample_rate_hz', ${sample_rate_hz})
 
 documentation: >-
     Searches a stream for the preamble, recovers carrier and clock, and reads the SFD and PHR. It

@@ -26,6 +26,7 @@ outputs:
     id: out
 
 asserts:
+- ${ uwb_ranging.live.check() }
 - ${ "PHY Mode must name a UWB PHY Mode block" and (isinstance(mode, uwb_ranging.PhyMode)) }
 
 templates:
@@ -33,6 +34,9 @@ templates:
         from gnuradio import uwb_ranging
         from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
     make: uwb_ranging.frame_encoder(${mode}, add_fcs=${add_fcs})
+    callbacks:
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_mode(${mode})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_add_fcs(${add_fcs})"
 
 documentation: >-
     Turns a PSDU, FCS included, into the chips of the PHR and the data: SECDED, Reed-Solomon, the

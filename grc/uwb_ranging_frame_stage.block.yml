@@ -19,6 +19,7 @@ outputs:
     id: out
 
 asserts:
+- ${ uwb_ranging.live.check() }
 - ${ "Function must be a function" and (callable(function)) }
 
 templates:
@@ -28,6 +29,8 @@ templates:
     make: |-
         uwb_ranging.frame_stage()
         self.${id}.process = ${function}
+    callbacks:
+    - "with uwb_ranging.live.change('${id}'): self.${id}.process = ${function}"
 
 documentation: >-
     Calls a function of your own with each frame, as a dict that it may read and edit. It fits

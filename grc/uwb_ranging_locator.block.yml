@@ -15,7 +15,7 @@ parameters:
     default: '1.0'
 -   id: track
     label: Method
-    dtype: enum
+    dtype: bool
     default: 'False'
     options: ['False', 'True']
     option_labels: [Single fixes, Tracking]
@@ -23,7 +23,7 @@ parameters:
     label: Epoch (s)
     dtype: real
     default: '0.5'
-    hide: ${ 'all' if track == 'True' else 'part' }
+    hide: ${ 'all' if track else 'part' }
 -   id: scenario
     label: Scenario File
     dtype: file_open
@@ -38,6 +38,7 @@ outputs:
     id: positions
 
 asserts:
+- ${ uwb_ranging.live.check() }
 - ${ "The epoch cannot be negative" and (epoch_s >= 0) }
 
 templates:
@@ -52,6 +53,12 @@ templates:
             epoch_s=${epoch_s},
             scenario=${scenario},
         )
+    callbacks:
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_anchors(${anchors})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_height_m(${height_m})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_track(${track})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_epoch_s(${epoch_s})"
+    - uwb_ranging.live.refuse(self.${id}, 'scenario', ${scenario})
 
 documentation: >-
     Turns ranges into positions. Connect a tag's 'ranges' here, and 'positions' to a UWB Printer.

@@ -35,7 +35,7 @@ parameters:
     hide: ${ 'all' if scenario else 'none' }
 -   id: channel_model
     label: Channel
-    dtype: enum
+    dtype: string
     default: awgn
     options: [awgn, cm1, cm2, cm3, cm4, cm5, cm6, cm7, cm8, cm9, tunnel]
     option_labels:
@@ -68,11 +68,11 @@ parameters:
     hide: ${ 'none' if scenario else 'part' }
 -   id: real_time
     label: Real Time
-    dtype: enum
+    dtype: bool
     default: 'False'
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
-    hide: ${ 'none' if real_time == 'True' else 'part' }
+    hide: ${ 'none' if real_time else 'part' }
 -   id: seed
     label: Seed
     dtype: int
@@ -152,6 +152,7 @@ outputs:
     multiplicity: ${ nodes }
 
 asserts:
+- ${ uwb_ranging.live.check('sp', 'chip_rate_hz', 'channel', 'frequency_hz') }
 - >-
     ${ "The sample rate must suit the mode: try 998.4e6, or twice a scaled chip rate" and
     (mode.check_sample_rate(sample_rate_hz) is None) }
@@ -173,7 +174,7 @@ templates:
             distance_m=${distance_m},
             snr_db=${snr_db},
             clocks_ppm=${clocks_ppm},
-            channel_model='${channel_model}',
+            channel_model=${channel_model},
             channel_file=${channel_file},
             speed=${speed},
             echoes=${echoes},
@@ -205,10 +206,30 @@ templates:
             wander=${wander},
         )
     callbacks:
-    - set_distance_m(${distance_m})
-    - set_speed(${speed})
-    - set_snr_db(${snr_db})
-    - set_clocks_ppm(${clocks_ppm})
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_mode(${mode})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_distance_m(${distance_m})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_snr_db(${snr_db})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_clocks_ppm(${clocks_ppm})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_channel_model(${channel_model})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_channel_file(${channel_file})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_speed(${speed})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_echoes(${echoes})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_loss(${loss})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_real_time(${real_time})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_tone_db(${tone_db})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_tone_hz(${tone_hz})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_dc_db(${dc_db})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_iq_gain_db(${iq_gain_db})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_iq_phase_deg(${iq_phase_deg})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_clip_db(${clip_db})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_adc_bits(${adc_bits})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_phase_noise(${phase_noise})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_wander(${wander})"
+    - uwb_ranging.live.refuse(self.${id}, 'sample_rate_hz', ${sample_rate_hz})
+    - uwb_ranging.live.refuse(self.${id}, 'nodes', ${nodes})
+    - uwb_ranging.live.refuse(self.${id}, 'scenario', ${scenario})
+    - uwb_ranging.live.refuse(self.${id}, 'seed', ${seed})
+    - uwb_ranging.live.refuse(self.${id}, 'start_time_s', ${start_time_s})
 
 documentation: >-
     The simulated air between ranging nodes. For node i, connect its transmitter to 'tx' i, its

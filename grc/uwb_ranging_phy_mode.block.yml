@@ -38,13 +38,13 @@ parameters:
     options: ['16', '32', '64', '128', '256', '512', '1024', '1536', '2048', '4096']
 -   id: data_rate
     label: Data Rate
-    dtype: enum
+    dtype: string
     default: 850k
     options: [110k, 850k, 1.7M, 6.8M, 27M]
     option_labels: [110 kb/s, 850 kb/s, 1.7 Mb/s, 6.8 Mb/s, 27 Mb/s]
 -   id: sfd
     label: SFD
-    dtype: enum
+    dtype: string
     default: ieee
     options: [ieee, 4z1, 4z2, 4z3, 4z4, decawave]
     option_labels:
@@ -75,12 +75,15 @@ parameters:
     default: '0'
     hide: ${ 'none' if frequency_hz else 'part' }
 
-# No asserts: GRC shows the message with which PhyMode refuses this value.
+# GRC shows the message with which PhyMode refuses this value.
 value: |-
     ${ uwb_ranging.PhyMode(
         channel=channel, code=code or None, prf=prf or None, preamble=preamble,
         data_rate=data_rate, sfd=sfd, sp=sp, fast_phr=fast_phr,
         chip_rate_hz=chip_rate_hz, frequency_hz=frequency_hz or None) }
+
+asserts:
+- ${ uwb_ranging.live.check() }
 
 templates:
     imports: |-
@@ -96,8 +99,8 @@ templates:
             prf=${prf}${'' if prf.isdigit() else ' or None'},
             % endif
             preamble=${preamble},
-            data_rate='${data_rate}',
-            sfd='${sfd}',
+            data_rate=${data_rate},
+            sfd=${sfd},
             sp=${sp},
             fast_phr=${fast_phr},
             chip_rate_hz=${chip_rate_hz},
@@ -105,6 +108,14 @@ templates:
             frequency_hz=${frequency_hz} or None,
             % endif
         )
+    callbacks:
+    # Not keywords: GRC would rename one that is also a variable's ID. Sliders give floats.
+    - >-
+        with uwb_ranging.live.change('${id}'): self.set_${id}(uwb_ranging.PhyMode(**{'channel':
+        round(${channel}), 'code': round(${code}) or None, 'prf': round(${prf}) or None, 'preamble':
+        round(${preamble}), 'data_rate': ${data_rate}, 'sfd': ${sfd}, 'sp': round(${sp}),
+        'fast_phr': ${fast_phr}, 'chip_rate_hz': ${chip_rate_hz}, 'frequency_hz': ${frequency_hz} or
+        None}))
 
 documentation: >-
     The radio settings that both ends of a link must share. Add this block first: the other UWB

@@ -42,6 +42,7 @@ outputs:
     id: out
 
 asserts:
+- ${ uwb_ranging.live.check() }
 - ${ "Name a key, such as data or cir" and (len(key) > 0) }
 - ${ "The count must be 0, for all, or more" and (count >= 0) }
 
@@ -51,11 +52,11 @@ templates:
         from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
     make: uwb_ranging.probe(${key}, ${start}, ${count}, ${from_landmark}, ${magnitude})
     callbacks:
-    - set_key(${key})
-    - set_start(${start})
-    - set_count(${count})
-    - set_from_landmark(${from_landmark})
-    - set_magnitude(${magnitude})
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_key(${key})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_start(${start})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_count(${count})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_from_landmark(${from_landmark})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_magnitude(${magnitude})"
 
 documentation: >-
     Sends one key of each frame as a complex PDU. Connect 'in' to any stage's 'out', beside the next

@@ -30,6 +30,7 @@ outputs:
     id: out
 
 asserts:
+- ${ uwb_ranging.live.check() }
 - ${ "The sample rate must be positive" and (sample_rate_hz > 0) }
 - ${ "The amplitude must be positive" and (amplitude > 0) }
 
@@ -39,7 +40,9 @@ templates:
         from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
     make: uwb_ranging.pulse_shaper(${sample_rate_hz}, ${amplitude}, pulse=${pulse})
     callbacks:
-    - set_pulse(${pulse})
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_amplitude(${amplitude})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_pulse(${pulse})"
+    - uwb_ranging.live.refuse(self.${id}, 'sample_rate_hz', ${sample_rate_hz})
 
 documentation: >-
     Turns chips into a burst of samples. If the frame has an 'rmarker_time', its RMARKER leaves at

@@ -23,6 +23,7 @@ outputs:
     id: out
 
 asserts:
+- ${ uwb_ranging.live.check() }
 - ${ "The sample rate must be positive" and (sample_rate_hz > 0) }
 - ${ "The amplitude must be positive" and (amplitude > 0) }
 
@@ -31,6 +32,9 @@ templates:
         from gnuradio import uwb_ranging
         from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
     make: uwb_ranging.py_pulse_shaper(${sample_rate_hz}, ${amplitude})
+    callbacks:
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_amplitude(${amplitude})"
+    - uwb_ranging.live.refuse(self.${id}, 'sample_rate_hz', ${sample_rate_hz})
 
 documentation: >-
     Takes the place of the UWB Pulse Shaper. Puts the standard's pulse at each chip, timed to a

@@ -22,6 +22,7 @@ inputs:
     id: ranges
 
 asserts:
+- ${ uwb_ranging.live.check() }
 - ${ "The span must be positive" and (span_s > 0) }
 
 templates:
@@ -31,6 +32,9 @@ templates:
     make: |-
         uwb_ranging.range_display(${title}, ${span_s})
         ${gui_hint() % ('self.%s.widget()' % id)}
+    callbacks:
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_title(${title})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_span_s(${span_s})"
 
 documentation: >-
     Plots a ranging node's 'ranges' over time, in a colour for each anchor, with bars of one

@@ -21,6 +21,7 @@ inputs:
     id: ranges
 
 asserts:
+- ${ uwb_ranging.live.check() }
 - ${ "Name a file" and (path) }
 
 templates:
@@ -28,6 +29,8 @@ templates:
         from gnuradio import uwb_ranging
         from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
     make: uwb_ranging.range_logger(${path}, force=${force})
+    callbacks:
+    - uwb_ranging.live.refuse(self.${id}, 'path', ${path})
 
 documentation: >-
     Writes each record from a ranging node's 'ranges' to a file at once: a table if its name ends in

@@ -12,7 +12,7 @@ parameters:
     option_labels: [Distance (m), Sigma (m), NLOS probability, Clock offset (ppm), SNR (dB)]
 -   id: keep_failed
     label: Failures
-    dtype: enum
+    dtype: bool
     default: 'False'
     options: ['False', 'True']
     option_labels: [Skip, Give NaN]
@@ -26,11 +26,17 @@ outputs:
 -   domain: stream
     dtype: float
 
+asserts:
+- ${ uwb_ranging.live.check() }
+
 templates:
     imports: |-
         from gnuradio import uwb_ranging
         from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
     make: uwb_ranging.range_to_float(${key}, keep_failed=${keep_failed})
+    callbacks:
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_key(${key})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_keep_failed(${keep_failed})"
 
 documentation: >-
     Turns each record from a ranging node's 'ranges' into one float, for stock blocks such as the QT

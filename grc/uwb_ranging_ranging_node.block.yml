@@ -98,7 +98,7 @@ parameters:
 -   id: drift_correction
     label: Drift Correction
     category: Timing
-    dtype: enum
+    dtype: bool
     default: 'True'
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
@@ -181,6 +181,7 @@ outputs:
     hide: ${ data_ports == 'False' }
 
 asserts:
+- ${ uwb_ranging.live.check('sp', 'chip_rate_hz') }
 - ${ "PHY Mode must name a UWB PHY Mode block" and (isinstance(mode, uwb_ranging.PhyMode)) }
 - >-
     ${ "Role must be initiator, responder or loopback" and (role in ('initiator', 'responder',
@@ -238,6 +239,31 @@ templates:
             sts_iv=${sts_iv} or None,
             % endif
         )
+    callbacks:
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_mode(${mode})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_peers(${peers})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_calibration(${calibration})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_max_distance_m(${max_distance_m})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_period_s(${period_s})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_slot_s(${slot_s})"
+    - >-
+        with uwb_ranging.live.change('${id}'):
+        self.${id}.set_initiator_reply_s(${initiator_reply_s})
+    - >-
+        with uwb_ranging.live.change('${id}'):
+        self.${id}.set_responder_reply_s(${responder_reply_s})
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_drift_correction(${drift_correction})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_retries(${retries})"
+    - uwb_ranging.live.refuse(self.${id}, 'role', ${role})
+    - uwb_ranging.live.refuse(self.${id}, 'protocol', ${protocol})
+    - uwb_ranging.live.refuse(self.${id}, 'address', ${address})
+    - uwb_ranging.live.refuse(self.${id}, 'count', ${count})
+    - uwb_ranging.live.refuse(self.${id}, 'seed', ${seed})
+    - uwb_ranging.live.refuse(self.${id}, 'start_s', ${start_s})
+    - uwb_ranging.live.refuse(self.${id}, 'pan_id', ${pan_id})
+    - uwb_ranging.live.refuse(self.${id}, 'key', ${key})
+    - uwb_ranging.live.refuse(self.${id}, 'sts_key', ${sts_key})
+    - uwb_ranging.live.refuse(self.${id}, 'sts_iv', ${sts_iv})
 
 documentation: >-
     One end of two-way ranging. Connect 'in' to a UWB Receiver's 'out', 'listen' to its 'control',

@@ -35,11 +35,11 @@ parameters:
     hide: part
 -   id: any_sfd
     label: Try Every SFD
-    dtype: enum
+    dtype: bool
     default: 'False'
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
-    hide: ${ 'none' if any_sfd == 'True' else 'part' }
+    hide: ${ 'none' if any_sfd else 'part' }
 -   id: max_clock_offset_ppm
     label: Clock Search (ppm)
     dtype: real
@@ -71,6 +71,7 @@ outputs:
     id: out
 
 asserts:
+- ${ uwb_ranging.live.check('sp', 'chip_rate_hz') }
 - >-
     ${ "The sample rate must suit the mode: try 998.4e6, or twice a scaled chip rate" and
     (mode.check_sample_rate(sample_rate_hz) is None) }
@@ -105,6 +106,19 @@ templates:
             sts_iv=${sts_iv} or None,
             % endif
         )
+    callbacks:
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_mode(${mode})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_method(${method})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_any_sfd(${any_sfd})"
+    - >-
+        with uwb_ranging.live.change('${id}'):
+        self.${id}.set_max_clock_offset_ppm(${max_clock_offset_ppm})
+    - >-
+        with uwb_ranging.live.change('${id}'):
+        self.${id}.set_false_alarm_rate_hz(${false_alarm_rate_hz})
+    - uwb_ranging.live.refuse(self.${id}, 'sample_rate_hz', ${sample_rate_hz})
+    - uwb_ranging.live.refuse(self.${id}, 'sts_key', ${sts_key})
+    - uwb_ranging.live.refuse(self.${id}, 'sts_iv', ${sts_iv})
 
 documentation: >-
     Finds frames in a stream of samples, decodes them, and times their first path. Connect 'out' to

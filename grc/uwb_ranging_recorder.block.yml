@@ -37,6 +37,7 @@ inputs:
     dtype: complex
 
 asserts:
+- ${ uwb_ranging.live.check() }
 - ${ "Name a file" and (path) }
 - >-
     ${ "The sample rate must suit the mode: try 998.4e6, or twice a scaled chip rate" and
@@ -54,6 +55,10 @@ templates:
             sample_format='${sample_format}',
             force=${force},
         )
+    callbacks:
+    - uwb_ranging.live.refuse(self.${id}, 'path', ${path})
+    - uwb_ranging.live.refuse(self.${id}, 'mode', ${mode})
+    - uwb_ranging.live.refuse(self.${id}, 'sample_rate_hz', ${sample_rate_hz})
 
 documentation: >-
     Records a stream with its sample rate, mode and gaps, as SigMF if the name ends in .sigmf-data

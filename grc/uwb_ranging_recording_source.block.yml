@@ -30,6 +30,7 @@ outputs:
     dtype: complex
 
 asserts:
+- ${ uwb_ranging.live.check() }
 - >-
     ${ "The sample rate must suit the mode: try 998.4e6, or twice a scaled chip rate" and
     (mode.check_sample_rate(sample_rate_hz) is None) }
@@ -39,6 +40,10 @@ templates:
         from gnuradio import uwb_ranging
         from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
     make: uwb_ranging.recording_source(${path}, ${mode}, ${sample_rate_hz}, ${sample_format})
+    callbacks:
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_mode(${mode})"
+    - uwb_ranging.live.refuse(self.${id}, 'path', ${path})
+    - uwb_ranging.live.refuse(self.${id}, 'sample_rate_hz', ${sample_rate_hz})
 
 documentation: >-
     Plays a recording once, as fast as the flowgraph takes it, with an rx_time tag after each gap.

@@ -22,6 +22,7 @@ inputs:
     id: in
 
 asserts:
+- ${ uwb_ranging.live.check() }
 - ${ "The span must be 1 chip or more" and (span_chips >= 1) }
 
 templates:
@@ -31,6 +32,9 @@ templates:
     make: |-
         uwb_ranging.response_display(${title}, ${span_chips})
         ${gui_hint() % ('self.%s.widget()' % id)}
+    callbacks:
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_title(${title})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_span_chips(${span_chips})"
 
 documentation: >-
     Plots the channel impulse response of the latest frame, with its first path marked. Connect it

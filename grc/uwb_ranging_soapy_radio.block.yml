@@ -57,6 +57,7 @@ outputs:
     label: rx
 
 asserts:
+- ${ uwb_ranging.live.check() }
 - >-
     ${ "The sample rate and the frequency must be positive" and (sample_rate_hz > 0 and frequency_hz
     > 0) }
@@ -77,6 +78,15 @@ templates:
             clock_source=${clock_source},
             timed=${timed},
         )
+    callbacks:
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_frequency_hz(${frequency_hz})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_tx_gain_db(${tx_gain_db})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_rx_gain_db(${rx_gain_db})"
+    - uwb_ranging.live.refuse(self.${id}, 'args', ${args})
+    - uwb_ranging.live.refuse(self.${id}, 'sample_rate_hz', ${sample_rate_hz})
+    - uwb_ranging.live.refuse(self.${id}, 'antenna', ${antenna})
+    - uwb_ranging.live.refuse(self.${id}, 'tx_antenna', ${tx_antenna})
+    - uwb_ranging.live.refuse(self.${id}, 'clock_source', ${clock_source})
 
 documentation: >-
     A full-duplex SoapySDR radio that sends bursts at set times, which the stock Soapy sink cannot.

@@ -19,11 +19,17 @@ outputs:
 -   domain: message
     id: out
 
+asserts:
+- ${ uwb_ranging.live.check() }
+
 templates:
     imports: |-
         from gnuradio import uwb_ranging
         from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
     make: uwb_ranging.sts_verifier(${key} or None, ${iv} or None)
+    callbacks:
+    - uwb_ranging.live.refuse(self.${id}, 'key', ${key})
+    - uwb_ranging.live.refuse(self.${id}, 'iv', ${iv})
 
 documentation: >-
     Checks each frame's first path against its scrambled timestamp sequence, and sets 'sts_ok'. No

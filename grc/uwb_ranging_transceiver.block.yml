@@ -21,7 +21,7 @@ parameters:
     option_labels: [Initiator, Responder, Loopback]
 -   id: protocol
     label: Protocol
-    dtype: enum
+    dtype: string
     default: ds
     options: [ds, sds, tw, private]
     option_labels: [Double-sided, Symmetric, Single-sided, Private]
@@ -95,7 +95,7 @@ parameters:
 -   id: drift_correction
     label: Drift Correction
     category: Timing
-    dtype: enum
+    dtype: bool
     default: 'True'
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
@@ -187,6 +187,12 @@ parameters:
     dtype: real
     default: '40'
     hide: part
+-   id: false_alarm_rate_hz
+    label: False Locks (1/s)
+    category: Radio
+    dtype: real
+    default: '20'
+    hide: part
 -   id: lead_samples
     label: Lead (samples)
     category: Radio
@@ -209,6 +215,7 @@ outputs:
     optional: true
 
 asserts:
+- ${ uwb_ranging.live.check('sp', 'chip_rate_hz') }
 - >-
     ${ "The sample rate must suit the mode: try 998.4e6, or twice a scaled chip rate" and
     (mode.check_sample_rate(sample_rate_hz) is None) }
@@ -243,7 +250,7 @@ templates:
             ${mode},
             ${sample_rate_hz},
             role=${role},
-            protocol='${protocol}',
+            protocol=${protocol},
             % if address != '0':
             address=${address}${'' if address.isdigit() else ' or None'},
             % endif
@@ -272,6 +279,7 @@ templates:
             method=${method},
             receiver='${receiver}',
             max_clock_offset_ppm=${max_clock_offset_ppm},
+            false_alarm_rate_hz=${false_alarm_rate_hz},
             lead_samples=${lead_samples},
             % if getattr(mode(), 'sp', 0):
             sts_key=${sts_key} or None,
@@ -279,7 +287,41 @@ templates:
             % endif
         )
     callbacks:
-    - set_pulse(${pulse})
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_mode(${mode})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_peers(${peers})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_calibration(${calibration})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_max_distance_m(${max_distance_m})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_period_s(${period_s})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_slot_s(${slot_s})"
+    - >-
+        with uwb_ranging.live.change('${id}'):
+        self.${id}.set_initiator_reply_s(${initiator_reply_s})
+    - >-
+        with uwb_ranging.live.change('${id}'):
+        self.${id}.set_responder_reply_s(${responder_reply_s})
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_drift_correction(${drift_correction})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_retries(${retries})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_amplitude(${amplitude})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_pulse(${pulse})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_method(${method})"
+    - >-
+        with uwb_ranging.live.change('${id}'):
+        self.${id}.set_max_clock_offset_ppm(${max_clock_offset_ppm})
+    - >-
+        with uwb_ranging.live.change('${id}'):
+        self.${id}.set_false_alarm_rate_hz(${false_alarm_rate_hz})
+    - uwb_ranging.live.refuse(self.${id}, 'sample_rate_hz', ${sample_rate_hz})
+    - uwb_ranging.live.refuse(self.${id}, 'role', ${role})
+    - uwb_ranging.live.refuse(self.${id}, 'protocol', ${protocol})
+    - uwb_ranging.live.refuse(self.${id}, 'address', ${address})
+    - uwb_ranging.live.refuse(self.${id}, 'count', ${count})
+    - uwb_ranging.live.refuse(self.${id}, 'seed', ${seed})
+    - uwb_ranging.live.refuse(self.${id}, 'start_s', ${start_s})
+    - uwb_ranging.live.refuse(self.${id}, 'pan_id', ${pan_id})
+    - uwb_ranging.live.refuse(self.${id}, 'key', ${key})
+    - uwb_ranging.live.refuse(self.${id}, 'sts_key', ${sts_key})
+    - uwb_ranging.live.refuse(self.${id}, 'sts_iv', ${sts_iv})
+    - uwb_ranging.live.refuse(self.${id}, 'lead_samples', ${lead_samples})
 
 documentation: >-
     A whole ranging node, with a stream in and a stream out. Make one the initiator and another the

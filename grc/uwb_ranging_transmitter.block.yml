@@ -50,6 +50,7 @@ outputs:
     id: out
 
 asserts:
+- ${ uwb_ranging.live.check('sp', 'chip_rate_hz') }
 - >-
     ${ "The sample rate must suit the mode: try 998.4e6, or twice a scaled chip rate" and
     (mode.check_sample_rate(sample_rate_hz) is None) }
@@ -74,7 +75,13 @@ templates:
             % endif
         )
     callbacks:
-    - set_pulse(${pulse})
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_mode(${mode})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_amplitude(${amplitude})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_add_fcs(${add_fcs})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_pulse(${pulse})"
+    - uwb_ranging.live.refuse(self.${id}, 'sample_rate_hz', ${sample_rate_hz})
+    - uwb_ranging.live.refuse(self.${id}, 'sts_key', ${sts_key})
+    - uwb_ranging.live.refuse(self.${id}, 'sts_iv', ${sts_iv})
 
 documentation: >-
     Turns each PSDU on 'in' into a burst of samples on 'out'. Connect 'in' to a UWB Ranging Node's

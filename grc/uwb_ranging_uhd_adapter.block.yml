@@ -50,6 +50,7 @@ outputs:
     id: command
 
 asserts:
+- ${ uwb_ranging.live.check() }
 - ${ "The sample rate must be positive" and (sample_rate_hz > 0) }
 
 templates:
@@ -57,6 +58,8 @@ templates:
         from gnuradio import uwb_ranging
         from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
     make: uwb_ranging.uhd_adapter(${sample_rate_hz}, timed=${timed}, transmit=${transmit})
+    callbacks:
+    - uwb_ranging.live.refuse(self.${id}, 'sample_rate_hz', ${sample_rate_hz})
 
 documentation: >-
     Joins the stock UHD: USRP Source and Sink to the UWB blocks, and makes sure that lost samples

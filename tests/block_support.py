@@ -21,14 +21,14 @@ def messages_in(store):
     return [to_dict(store.get_message(n)) for n in range(store.num_messages())]
 
 
-def attach_node(top, medium, index, mode, between=(), **settings):
+def attach_node(top, medium, index, mode, between=(), node=None, **settings):
     """A node with its transmitter and receiver, which the top block keeps alive.
 
     The stream from the medium passes the blocks `between`. At a None, they are wired already.
     """
     rate_hz = mode.default_sample_rate_hz
     node, tx, rx = (
-        ranging_node(mode, **settings),
+        node or ranging_node(mode, **settings),
         transmitter(mode, rate_hz),
         receiver(mode, rate_hz),
     )

@@ -1,5 +1,6 @@
 #include <gnuradio/uwb_ranging/first_path.h>
 
+#include "blocks/guarded.h"
 #include "blocks/keys.h"
 #include "rx/frame_keys.h"
 
@@ -9,24 +10,29 @@ namespace gr::uwb_ranging {
 
 class first_path_impl : public frame_stage<first_path> {
 public:
-    explicit first_path_impl(const std::string& method)
-        : frame_stage("first_path"), d_finder(method)
+    explicit first_path_impl(const std::string& method) : frame_stage("first_path")
     {
+        set_method(method);
+    }
+
+    void set_method(const std::string& method) final
+    {
+        d_finder.exchange(std::make_shared<uwb::FirstPathFinder>(method));
     }
 
 private:
     void process(message& frame) override
     {
-        const auto path = d_finder.find({finite_samples(frame, "cir"),
-                                         positive(frame, "noise_power"), positive(frame, "tap_s"),
-                                         frame.mode().kernel().pulse_s(), frame.flag("energy")});
+        const auto path = d_finder.get()->find(
+            {finite_samples(frame, "cir"), positive(frame, "noise_power"), positive(frame, "tap_s"),
+             frame.mode().kernel().pulse_s(), frame.flag("energy")});
         if (path)
             set_first_path_keys(*path, KeySetter{frame});
         else
             frame.set("status", "no_first_path");
     }
 
-    uwb::FirstPathFinder d_finder;
+    Guarded<std::shared_ptr<uwb::FirstPathFinder>> d_finder;
 };
 
 first_path::sptr first_path::make(const std::string& method)

@@ -29,7 +29,8 @@ frame_detector_impl::frame_detector_impl(const std::string& name, const uwb::Phy
                      io_signature::make(0, 0, 0)),
       d_sample_rate_hz(sample_rate_hz), d_format(format),
       d_detector(mode, sample_rate_hz, settings, make_pmt_buffer,
-                 [this](auto& frame, const auto& context) { send_frame(frame, context); })
+                 [this](auto& frame, const auto& context) { send_frame(frame, context); }),
+      d_first{mode, settings}, d_wanted(d_first)
 {
     set_history(unsigned(d_detector.history() + 1));
     // GNU Radio gives the input twice the history, plus twice the decimation. Without the second
@@ -39,6 +40,53 @@ frame_detector_impl::frame_detector_impl(const std::string& name, const uwb::Phy
     message_port_register_out(pmt::mp("out"));
     message_port_register_in(d_control);
     set_msg_handler(d_control, [this](const pmt::pmt_t& pdu) { handle_control(pdu); });
+}
+
+void frame_detector_impl::set_mode(const phy_mode& mode)
+{
+    change([&](Search& search) { search = {mode.kernel(), search.settings, true}; });
+}
+
+void frame_detector_impl::set_any_sfd(bool any_sfd)
+{
+    change([=](Search& search) { search.settings.any_sfd = any_sfd; });
+}
+
+void frame_detector_impl::set_max_clock_offset_ppm(double max_clock_offset_ppm)
+{
+    change([=](Search& search) { search.settings.max_clock_offset_ppm = max_clock_offset_ppm; });
+}
+
+void frame_detector_impl::set_false_alarm_rate_hz(double false_alarm_rate_hz)
+{
+    change([=](Search& search) { search.settings.false_alarm_rate_hz = false_alarm_rate_hz; });
+}
+
+// The change is tried on a twin, so that the caller hears of a refusal, and never waits for work.
+void frame_detector_impl::change(const std::function<void(Search&)>& edit)
+{
+    const std::lock_guard lock(d_changing);
+    Search search = d_wanted;
+    edit(search);
+    uwb::DetectorBank(d_first.mode, d_sample_rate_hz, d_first.settings, make_pmt_buffer)
+        .switch_to(search.mode, search.settings, 0);
+    d_wanted = search;
+    d_has_change = true;
+}
+
+void frame_detector_impl::take_change()
+{
+    try {
+        const std::lock_guard lock(d_changing);
+        const bool has_new_mode = std::exchange(d_wanted.has_new_mode, false);
+        uwb::ModeSettings mode = (has_new_mode ? d_wanted.mode : d_detector.mode()).settings();
+        // A node that uses an STS hears its setup frames without one, and would not ask again.
+        if (has_new_mode && d_listens_without_sts)
+            mode.sp = 0;
+        d_detector.change(uwb::PhyMode(mode), d_wanted.settings);
+    } catch (const std::exception& error) {
+        d_logger->error("the search stays as it was: {}", error.what());
+    }
 }
 
 // After unlock() or stop(), GNU Radio drops the samples that wait, and counts from 0 again. To us
@@ -75,6 +123,8 @@ int frame_detector_impl::general_work(int, gr_vector_int& available,
     // A listen that was sent before these samples were made must count for them.
     while (const pmt::pmt_t pdu = delete_head_nowait(d_control))
         handle_control(pdu);
+    if (d_has_change.exchange(false))
+        take_change();
 
     const int64_t begin = d_consumed - int64_t(history()) + 1, end = begin + available[0];
     const uwb::SampleView samples{input[0], d_format, begin, end};
@@ -117,6 +167,7 @@ void frame_detector_impl::handle_control(const pmt::pmt_t& pdu)
         for (const char* key : {"kind", "status", "time", "mode", "data"})
             note.erase(key);
         d_detector.listen(listen.mode().kernel(), instant_at(listen, "time"), std::move(note));
+        d_listens_without_sts = d_first.mode.settings().sp && !listen.mode().settings().sp;
     } catch (const std::exception& error) {
         drop(error.what());
     }

@@ -14,6 +14,11 @@ public:
     frame_detector_impl(const std::string& name, const uwb::PhyMode& mode, double sample_rate_hz,
                         uwb::SampleFormat format, const uwb::DetectorSettings& settings);
 
+    void set_mode(const phy_mode& mode) override;
+    void set_any_sfd(bool any_sfd) override;
+    void set_max_clock_offset_ppm(double max_clock_offset_ppm) override;
+    void set_false_alarm_rate_hz(double false_alarm_rate_hz) override;
+
     bool start() override;
     void forecast(int, gr_vector_int& required) override;
     int general_work(int, gr_vector_int& available, gr_vector_const_void_star& input,
@@ -26,6 +31,14 @@ protected:
     const double d_sample_rate_hz;
 
 private:
+    struct Search {
+        uwb::PhyMode mode;
+        uwb::DetectorSettings settings;
+        bool has_new_mode = false;
+    };
+
+    void change(const std::function<void(Search&)>& edit);
+    void take_change();
     bool is_last(int available);
     void handle_control(const pmt::pmt_t& pdu);
     void handle_tag(const tag_t& tag, const uwb::SampleView& samples);
@@ -45,6 +58,12 @@ private:
     // Once the medium pads the stream, the air is copied here without the padding.
     std::optional<uwb::SampleHistory> d_unpadded;
     bool d_is_padding = false, d_has_warned = false;
+
+    const Search d_first;
+    std::mutex d_changing; // for d_wanted
+    Search d_wanted;
+    std::atomic<bool> d_has_change{false};
+    bool d_listens_without_sts = false;
 };
 
 } // namespace gr::uwb_ranging

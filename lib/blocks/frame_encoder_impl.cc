@@ -1,5 +1,6 @@
 #include <gnuradio/uwb_ranging/frame_encoder.h>
 
+#include "blocks/guarded.h"
 #include "blocks/transmit_steps.h"
 #include "phy/fcs.h"
 #include "phy/frame.h"
@@ -35,16 +36,19 @@ public:
     {
     }
 
+    void set_mode(const phy_mode& mode) override { d_mode.exchange(mode); }
+    void set_add_fcs(bool add_fcs) override { d_add_fcs = add_fcs; }
+
 private:
     void process(message& frame) override
     {
         if (d_add_fcs)
             append_fcs(frame);
-        encode_frame(frame, d_mode);
+        encode_frame(frame, d_mode.get());
     }
 
-    const phy_mode d_mode;
-    const bool d_add_fcs;
+    Guarded<phy_mode> d_mode;
+    std::atomic<bool> d_add_fcs;
 };
 
 frame_encoder::sptr frame_encoder::make(const phy_mode& mode, bool add_fcs)

@@ -8,12 +8,17 @@
 
 namespace gr::uwb_ranging {
 
-BurstShaper::BurstShaper(double sample_rate_hz, double amplitude)
-    : d_sample_rate_hz(sample_rate_hz), d_amplitude(amplitude)
+BurstShaper::BurstShaper(double sample_rate_hz, double amplitude) : d_sample_rate_hz(sample_rate_hz)
 {
     uwb::require(sample_rate_hz > 0 && std::isfinite(sample_rate_hz),
                  "the sample rate must be positive");
+    set_amplitude(amplitude);
+}
+
+void BurstShaper::set_amplitude(double amplitude)
+{
     uwb::PulseShaper::check_amplitude(amplitude);
+    d_amplitude = amplitude;
 }
 
 void BurstShaper::shape(message& frame)
@@ -47,6 +52,7 @@ public:
     {
     }
 
+    void set_amplitude(double amplitude) override { d_shaper.set_amplitude(amplitude); }
     BurstShaper& shaper() { return d_shaper; }
 
 private:

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "blocks/frame_detector_impl.h"
+#include "blocks/guarded.h"
 #include "rx/frame_keys.h"
 
 namespace gr::uwb_ranging {
@@ -16,10 +17,17 @@ public:
     {
     }
 
+    void set_method(uwb::FrameReceiver::Method method)
+    {
+        d_next_method.exchange(std::move(method));
+    }
+
 private:
     void set_keys(message& keys, uwb::DetectedFrame& frame, uwb::Instant origin) override
     {
         set_detector_keys(frame, origin, d_sample_rate_hz, KeySetter{keys});
+        if (auto method = d_next_method.exchange({}))
+            d_stages.set_method(std::move(method));
         try {
             set_later_keys(d_stages.receive(std::move(frame)), origin, d_sample_rate_hz,
                            KeySetter{keys});
@@ -30,6 +38,7 @@ private:
     }
 
     uwb::FrameReceiver d_stages;
+    Guarded<uwb::FrameReceiver::Method> d_next_method;
 };
 
 } // namespace gr::uwb_ranging

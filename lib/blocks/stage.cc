@@ -31,6 +31,11 @@ void stage::note_live_source()
     d_back_pressure.compare_exchange_strong(unset, choice::off);
 }
 
+void stage::cannot_change(const char* parameter) const
+{
+    throw std::logic_error(name() + " cannot change its " + parameter);
+}
+
 void stage::publish(const pmt::pmt_t& message)
 {
     static const pmt::pmt_t out = pmt::mp("out");

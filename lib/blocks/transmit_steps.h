@@ -4,6 +4,8 @@
 #include "blocks/keys.h"
 #include "tx/pulse_shape.h"
 
+#include <atomic>
+
 namespace gr::uwb_ranging {
 
 void append_fcs(message& frame);
@@ -17,10 +19,12 @@ public:
     void shape(message& frame);
     double sample_rate_hz() const { return d_sample_rate_hz; }
     // From any thread.
+    void set_amplitude(double amplitude);
     void set_pulse(uwb::SharedPulseShape pulse) { std::atomic_store(&d_pulse, std::move(pulse)); }
 
 private:
-    double d_sample_rate_hz, d_amplitude;
+    double d_sample_rate_hz;
+    std::atomic<double> d_amplitude;
     uwb::SharedPulseShape d_pulse;
     uwb::SamplePool d_pool{make_pmt_buffer};
 };

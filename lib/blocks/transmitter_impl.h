@@ -1,5 +1,6 @@
 #pragma once
 
+#include "blocks/guarded.h"
 #include "blocks/transmit_steps.h"
 
 #include <gnuradio/uwb_ranging/frame_stage.h>
@@ -15,6 +16,9 @@ public:
     {
     }
 
+    void set_mode(const phy_mode& mode) { d_mode.exchange(mode); }
+    void set_add_fcs(bool add_fcs) { d_add_fcs = add_fcs; }
+    void set_amplitude(double amplitude) { d_shaper.set_amplitude(amplitude); }
     void set_pulse(uwb::SharedPulseShape pulse) { d_shaper.set_pulse(std::move(pulse)); }
 
 private:
@@ -22,14 +26,14 @@ private:
     {
         if (d_add_fcs)
             append_fcs(frame);
-        encode_frame(frame, d_mode);
+        encode_frame(frame, d_mode.get());
         frame_shr(frame);
         spread_preamble(frame);
         d_shaper.shape(frame);
     }
 
-    const phy_mode d_mode;
-    const bool d_add_fcs;
+    Guarded<phy_mode> d_mode;
+    std::atomic<bool> d_add_fcs;
     BurstShaper d_shaper;
 };
 

@@ -32,6 +32,7 @@ public:
     // The settings for a detector whose frames come here and nowhere else.
     static DetectorSettings fed_by(DetectorSettings settings);
 
+    void set_method(Method method) { d_method = std::move(method); }
     ReceivedFrame receive(DetectedFrame detected);
 
 private:

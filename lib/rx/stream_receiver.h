@@ -29,6 +29,7 @@ public:
 
     double sample_rate_hz() const { return d_sample_rate_hz; }
     StreamDetector& detector() { return d_detector; }
+    FrameReceiver& stages() { return d_stages; }
 
     // For the next samples. `time` dates the first, as an rx_time tag does.
     Sample* make_room(int count, std::optional<Instant> time)

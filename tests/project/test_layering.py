@@ -16,7 +16,7 @@ PACKAGE = ROOT / "python" / "uwb_ranging"
 PYTHON_LAYERS = [
     ["_build_info"],
     ["_import_check", "errors", "interrupts", "records"],
-    ["__init__", "timebase", "script_errors"],
+    ["__init__", "live", "timebase", "script_errors"],
     ["_core"],
     ["io"],
     ["mac", "positioning", "pulses"],

@@ -97,11 +97,13 @@ NOT_SETTINGS = "help json count seed scenario duration flowgraph record pcap plo
 STS = {"sp": 1, "sts_key_file": "key.txt"}
 # A value for each option of `simulate`, after any that it needs.
 EXAMPLES = [
+    {"adc_bits": 4},
     {"adversary": "jammer:3"},
     {"antenna_delay_ns": "1,2"},
     {"antenna_gain_db": 3},
     {"calibration": "calibration.json"},
     {"channel": 9},
+    {"channel_file": "rays.csv"},
     {"channel_model": "cm1"},
     {"chip_rate": 250e6},
     {"clip": 30},
@@ -125,20 +127,24 @@ EXAMPLES = [
     {"no_noise": True},
     {"noise_figure_db": 3},
     {"period": 0.5},
+    {"phase_noise": "-85:1e5"},
     {"power_dbm_per_mhz": -50},
     {"ppm": "-5,5"},
     {"preamble": "auto"},
     {"code": 3, "prf": 4},
     {"protocol": "tw"},
+    {"pulse": "gaussian"},
     {"code": 3, "receiver": "noncoherent"},
     {"reply_us": "900,1000"},
     {"retries": 1},
     {"sample_rate": 1.2e9},
     {"sfd": "4z2"},
     {"snr_db": 3},
+    {"speed": -2},
     {"start_time": 100},
     STS | {"sts_iv": "12" * 16},
     {"tone": "10:1e6"},
+    {"wander": 1e-9},
 ]
 
 
@@ -152,6 +158,7 @@ def test_every_option_of_simulate_has_an_example(cli):
 def test_a_study_runs_what_simulate_would(cli, example, tmp_path, monkeypatch):
     for name in ("key.txt", "calibration.json"):
         shutil.copy(ROOT / "tests/compatibility/release_0.1.0" / name, tmp_path)
+    (tmp_path / "rays.csv").write_text("delay_ns,real,imag\n0,1,0\n8,0,2\n")
     monkeypatch.chdir(tmp_path)
     runs = []
 

@@ -10,6 +10,8 @@ public:
     using sptr = std::shared_ptr<first_path>;
     static sptr make(const std::string& method = "auto");
 
+    virtual void set_method(const std::string&) { cannot_change("method"); }
+
 protected:
     using stage::stage;
 };

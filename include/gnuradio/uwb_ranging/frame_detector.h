@@ -14,6 +14,12 @@ public:
                      const std::string& sample_format = "cf32", bool any_sfd = false,
                      double max_clock_offset_ppm = 40, double false_alarm_rate_hz = 20);
 
+    // These apply from the next samples on. Frames that have begun are still finished.
+    virtual void set_mode(const phy_mode&) { cannot_change("mode"); }
+    virtual void set_any_sfd(bool) { cannot_change("any_sfd"); }
+    virtual void set_max_clock_offset_ppm(double) { cannot_change("max_clock_offset_ppm"); }
+    virtual void set_false_alarm_rate_hz(double) { cannot_change("false_alarm_rate_hz"); }
+
 protected:
     using stage::stage;
 };

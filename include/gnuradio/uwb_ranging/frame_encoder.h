@@ -12,6 +12,9 @@ public:
     //! With `add_fcs`, a frame's `data` is the PSDU less its FCS, unless it has a `psdu` key.
     static sptr make(const phy_mode& mode, bool add_fcs = false);
 
+    virtual void set_mode(const phy_mode&) { cannot_change("mode"); }
+    virtual void set_add_fcs(bool) { cannot_change("add_fcs"); }
+
 protected:
     using stage::stage;
 };

@@ -10,6 +10,8 @@ public:
     using sptr = std::shared_ptr<pulse_shaper>;
     static sptr make(double sample_rate_hz, double amplitude = 0.5);
 
+    virtual void set_amplitude(double) { cannot_change("amplitude"); }
+
 protected:
     using stage::stage;
 };

@@ -9,7 +9,12 @@
 
 namespace gr::uwb_ranging {
 
-//! What every C++ block of this module shares.
+/*!
+ * \brief What every C++ block of this module shares.
+ *
+ * Any thread may call a block's setters. One that refuses a value throws std::invalid_argument,
+ * and changes nothing.
+ */
 class UWB_RANGING_API stage : public gr::block {
 public:
     //! The number of malformed messages so far.
@@ -34,6 +39,8 @@ protected:
     void publish(const pmt::pmt_t& message);
     //! Turns back-pressure off, unless it has been set.
     void note_live_source();
+    //! The body of a setter that a subclass does not override. Throws std::logic_error.
+    [[noreturn]] void cannot_change(const char* parameter) const;
 
 private:
     enum class choice { unset, on, off };

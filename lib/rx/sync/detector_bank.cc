@@ -14,7 +14,8 @@ constexpr double least_history_symbols = 160, history_margin = 1.05;
 
 DetectorBank::DetectorBank(const PhyMode& mode, double sample_rate_hz,
                            const DetectorSettings& settings, SamplePool::Make make_buffer)
-    : d_sample_rate_hz(sample_rate_hz), d_settings(settings), d_pool(std::move(make_buffer))
+    : d_mode(mode), d_sample_rate_hz(sample_rate_hz), d_settings(settings),
+      d_pool(std::move(make_buffer))
 {
     d_active.splice(d_active.end(), d_spare, spare_for(mode));
     d_history = int64_t(std::max(history_margin * double(d_active.back().detector->history()),
@@ -56,6 +57,24 @@ void DetectorBank::switch_to(const PhyMode& mode, int64_t sample)
     d_active.back().detector->stop_searching_at(sample);
     d_active.splice(d_active.end(), d_spare, spare_for(mode));
     d_active.back().detector->restart(sample, sample);
+    d_mode = mode;
+}
+
+void DetectorBank::switch_to(const PhyMode& mode, const DetectorSettings& settings, int64_t sample)
+{
+    const DetectorSettings settings_before = std::exchange(d_settings, settings);
+    std::list<Entry> spare_before = std::exchange(d_spare, {});
+    try {
+        spare_for(mode);
+    } catch (const std::exception&) {
+        d_settings = settings_before;
+        d_spare = std::move(spare_before);
+        throw;
+    }
+    for (Entry& entry : d_active)
+        entry.mode.clear();
+    switch_to(mode, sample);
+    d_last_origin = d_last_origin.value_or(INT64_MIN / 2);
 }
 
 void DetectorBank::close(const SampleView& view, const Detector::Sink& sink)
@@ -67,6 +86,12 @@ void DetectorBank::close(const SampleView& view, const Detector::Sink& sink)
 void DetectorBank::run(const SampleView& view, bool last, const Detector::Sink& sink)
 {
     const Detector::Sink in_order = [&](DetectedFrame& frame) {
+        // The old detector and the new both hear a frame whose SYNC spans the change.
+        if (d_last_origin && frame.ok() &&
+            double(
+                std::abs(frame.origin.whole - std::exchange(*d_last_origin, frame.origin.whole))) <
+                d_mode.symbol_s() * d_sample_rate_hz)
+            return;
         frame.ready = d_ready = std::max(d_ready, frame.ready);
         sink(frame);
     };

@@ -18,6 +18,10 @@ public:
     void prepare(const PhyMode& mode);
     // Searches for the mode from a sample that no view has reached yet.
     void switch_to(const PhyMode& mode, int64_t sample);
+    // The same with other settings. Throws, and changes nothing, if they do not suit the mode.
+    void switch_to(const PhyMode& mode, const DetectorSettings& settings, int64_t sample);
+    const PhyMode& mode() const { return d_mode; }
+    const DetectorSettings& settings() const { return d_settings; }
 
     void advance(const SampleView& view, const Detector::Sink& sink) { run(view, false, sink); }
     // Finishes what is open. The stream goes on at view.end, after a gap.
@@ -25,12 +29,13 @@ public:
 
 private:
     struct Entry {
-        std::string mode;
+        std::string mode; // empty if it has settings that were replaced
         std::unique_ptr<Detector> detector;
     };
     std::list<Entry>::iterator spare_for(const PhyMode& mode);
     void run(const SampleView& view, bool last, const Detector::Sink& sink);
 
+    PhyMode d_mode;
     double d_sample_rate_hz;
     DetectorSettings d_settings;
     SamplePool d_pool;
@@ -38,6 +43,7 @@ private:
     std::list<Entry> d_active; // the last one searches
     std::list<Entry> d_spare;
     int64_t d_ready = 0;
+    std::optional<int64_t> d_last_origin; // kept once the settings have changed
 };
 
 } // namespace uwb

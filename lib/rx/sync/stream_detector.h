@@ -31,6 +31,13 @@ public:
 
     // Searches for the mode from that time on, or from now. Throws if it cannot.
     void listen(const PhyMode& mode, std::optional<Instant> time, std::any note);
+    // Searches with other settings from now on. Throws, and changes nothing, if it cannot.
+    void change(const PhyMode& mode, const DetectorSettings& settings)
+    {
+        d_bank.switch_to(mode, settings, d_end);
+    }
+    const PhyMode& mode() const { return d_bank.mode(); }
+    const DetectorSettings& settings() const { return d_bank.settings(); }
 
     // Looks at the samples up to `end`.
     void advance(const SampleView& samples, int64_t end);

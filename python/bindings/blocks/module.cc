@@ -1,4 +1,5 @@
 #include "conversion.h"
+#include "methods.h"
 #include "times.h"
 
 #include "blocks/medium_impl.h"
@@ -25,6 +26,12 @@ void choose_pulse(pulse_shaper& block, const py::object& pulse)
     shaper.set_pulse(load(pulse, shaper.sample_rate_hz()).cast<std::shared_ptr<PulseShape>>());
 }
 
+template <typename Block>
+void set_mode(Block& block, const PhyMode& mode)
+{
+    block.set_mode(phy_mode(mode));
+}
+
 void bind_stages(py::module_& module)
 {
     py::class_<stage, gr::block, gr::basic_block, std::shared_ptr<stage>>(module, "_Stage")
@@ -34,6 +41,8 @@ void bind_stages(py::module_& module)
 
     StageClass<frame_encoder>(module, "frame_encoder",
                               "Turns a PSDU into the chips of PHR and data.")
+        .def("set_mode", &set_mode<frame_encoder>, "mode"_a)
+        .def("set_add_fcs", &frame_encoder::set_add_fcs, "add_fcs"_a)
         .def(py::init([](const PhyMode& mode, bool add_fcs) {
                  return frame_encoder::make(phy_mode(mode), add_fcs);
              }),
@@ -50,6 +59,7 @@ void bind_stages(py::module_& module)
                  return block;
              }),
              "sample_rate_hz"_a, "amplitude"_a = 0.5, "pulse"_a = "reference")
+        .def("set_amplitude", &pulse_shaper::set_amplitude, "amplitude"_a)
         .def("set_pulse", &choose_pulse, "pulse"_a);
 
     StageClass<burst_to_stream>(module, "burst_to_stream", "Writes timed bursts as one stream.")
@@ -57,6 +67,12 @@ void bind_stages(py::module_& module)
 
     const DetectorSettings defaults;
     StageClass<frame_detector>(module, "frame_detector", "Finds frames in a stream of samples.")
+        .def("set_mode", &set_mode<frame_detector>, "mode"_a)
+        .def("set_any_sfd", &frame_detector::set_any_sfd, "any_sfd"_a)
+        .def("set_max_clock_offset_ppm", &frame_detector::set_max_clock_offset_ppm,
+             "max_clock_offset_ppm"_a)
+        .def("set_false_alarm_rate_hz", &frame_detector::set_false_alarm_rate_hz,
+             "false_alarm_rate_hz"_a)
         .def(py::init([](const PhyMode& mode, double sample_rate_hz, const std::string& receiver,
                          const std::string& sample_format, bool any_sfd,
                          double max_clock_offset_ppm, double false_alarm_rate_hz) {
@@ -71,11 +87,15 @@ void bind_stages(py::module_& module)
                                "Correlates SYNC into an impulse response.")
         .def(py::init(&matched_filter::make));
     StageClass<first_path>(module, "first_path", "Finds the first path in an impulse response.")
+        .def("set_method", &first_path::set_method, "method"_a)
         .def(py::init(&first_path::make), "method"_a = first_path_methods().front());
     StageClass<demodulator>(module, "demodulator", "Decodes the PSDU, and dates the RMARKER.")
         .def(py::init(&demodulator::make));
 
     StageClass<transmitter_impl>(module, "whole_transmitter")
+        .def("set_mode", &set_mode<transmitter_impl>)
+        .def("set_add_fcs", &transmitter_impl::set_add_fcs)
+        .def("set_amplitude", &transmitter_impl::set_amplitude)
         .def("set_pulse",
              [](transmitter_impl& block, std::shared_ptr<PulseShape> shape) {
                  block.set_pulse(std::move(shape));
@@ -85,7 +105,10 @@ void bind_stages(py::module_& module)
                 return gnuradio::make_block_sptr<transmitter_impl>(phy_mode(mode), sample_rate_hz,
                                                                    amplitude, add_fcs);
             }));
-    StageClass<receiver_impl>(module, "whole_receiver")
+    py::class_<receiver_impl, frame_detector, std::shared_ptr<receiver_impl>>(module,
+                                                                              "whole_receiver")
+        .def("set_method", [](receiver_impl& block,
+                              const py::object& method) { block.set_method(method_of(method)); })
         .def(py::init([](const PhyMode& mode, double sample_rate_hz, const std::string& receiver,
                          const std::string& sample_format, const std::string& method, bool any_sfd,
                          double max_clock_offset_ppm, double false_alarm_rate_hz) {
@@ -109,10 +132,7 @@ void bind_correlator(py::module_& module)
              "mode"_a, "sample_rate_hz"_a)
         .def("delay_samples", &correlator::delay_samples,
              "From a symbol's first chip in the input to its peak in the output.")
-        .def(
-            "set_mode",
-            [](correlator& block, const PhyMode& mode) { block.set_mode(phy_mode(mode)); },
-            "mode"_a);
+        .def("set_mode", &set_mode<correlator>, "mode"_a);
 }
 
 // Python makes a thread state, and maps memory for it, at every call from one of GNU Radio's

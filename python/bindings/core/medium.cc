@@ -109,6 +109,17 @@ void bind_medium(py::module_& module)
              "mode"_a, "sample_rate_hz"_a, "receiver"_a, "method"_a, "any_sfd"_a,
              "max_clock_offset_ppm"_a)
         .def("feed", &feed)
+        .def("set_method",
+             [](StreamReceiver& receiver, const py::object& method) {
+                 receiver.stages().set_method(method_of(method));
+             })
+        .def("set_thresholds",
+             [](StreamReceiver& receiver, double max_clock_offset_ppm, double false_alarm_rate_hz) {
+                 DetectorSettings settings = receiver.detector().settings();
+                 settings.max_clock_offset_ppm = max_clock_offset_ppm;
+                 settings.false_alarm_rate_hz = false_alarm_rate_hz;
+                 receiver.detector().change(receiver.detector().mode(), settings);
+             })
         .def("listen", [](StreamReceiver& receiver, const PhyMode& mode, std::optional<Time> time,
                           py::dict note) {
             receiver.detector().listen(mode, maybe_instant(time),

@@ -49,6 +49,9 @@ class Display(RecordSink):
         """The QWidget to put in a layout."""
         return self._plot
 
+    def set_title(self, title: str) -> None:
+        self._title = str(title)
+
     def show(self, content: Any) -> None:
         self._latest = content
 
@@ -61,8 +64,11 @@ class Display(RecordSink):
         if latest is not self._drawn:
             self._drawn = latest
             self._set_caption(self.draw(latest))
+        elif self._title != self._shown[0]:
+            self._set_caption(self._shown[1])
 
     def _set_caption(self, caption: str) -> None:
+        self._shown = self._title, caption
         title = f"<b>{html.escape(self._title)}</b>: {html.escape(caption)}"
         self._plot.setTitle(title, color="k")
 

@@ -6,6 +6,8 @@ After each piece a mark follows the frames, and tells the output how far it may 
 """
 
 import threading
+from collections import deque
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -42,6 +44,8 @@ class StreamNode(MachineBlock):
         self._lead_samples, self._lead_s = lead_samples, lead_samples / chain.sample_rate_hz
         self._piece_samples = lead_samples // _PIECES_PER_LEAD
         self._samples = 0
+        # Other threads leave their changes to the receiver here.
+        self.changes: deque[Callable[[], None]] = deque()
         self._stopping = threading.Event()
 
     def start(self) -> bool:
@@ -59,6 +63,8 @@ class StreamNode(MachineBlock):
         samples = input_items[0]
         self._at_work.add(id(self))
         try:
+            while self.changes:
+                self.changes.popleft()()
             while len(samples) and not self._is_over():
                 room = self._piece_samples - self._samples % self._piece_samples
                 piece, samples = samples[:room], samples[room:]

@@ -1,16 +1,18 @@
 """A channel for one-way experiments: each burst goes in as a PDU, and comes out as it is heard."""
 
+import dataclasses
 import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from .._core import ClockWander, PhyMode, Propagation, propagate
+from .._core import ClockWander, FrontEnd, PhyMode, Propagation, propagate
+from ..block_parts.channel_setters import ChannelSetters, surroundings_of
 from ..sim.channel.channel_file import ChannelSource
 from ..sim.channel.environment import plain_environment
 from ..sim.channel.impairments import Impairments
-from ..sim.channel.links import Links, checked_snr_db, with_doppler_ppm
+from ..sim.channel.links import Links, with_doppler_ppm
 from ..sim.channel.nodes import TUNNEL_RUN_M, SimulatedNode, on_line
 from ..timebase import Time, seconds_between
 from .frame_stage import frame_stage
@@ -18,7 +20,7 @@ from .frame_stage import frame_stage
 _MARGIN_CHIPS = 2048  # of noise after the last ray
 
 
-class channel_model(frame_stage):
+class channel_model(frame_stage, ChannelSetters):
     """Takes the bursts of a `pulse_shaper`, and gives each a delay, a fresh draw of the channel,
     a clock error and noise of unit RMS. The settings are those of `medium`; a positive `clock_ppm`
     is a fast transmitter. Adds `true_delay_s`, the first path's delay.
@@ -47,22 +49,39 @@ class channel_model(frame_stage):
             SimulatedNode("1", on_line(distance_m)),
         ]
         length_m = distance_m + (TUNNEL_RUN_M if speed > 0 else 0)
-        environment = plain_environment(model, echoes, length_m, channel_file)
+        self._surroundings = surroundings_of(model, echoes, length_m, channel_file)
+        environment = plain_environment(**self._surroundings)
         super().__init__()
         self._links = Links(mode, ends, environment, snr_db=snr_db, seed=seed, doppler=True)
         self._mode, self._sample_rate_hz = mode, sample_rate_hz
-        self._front_end = Impairments(**impairments).front_end(sample_rate_hz)
+        self._impairments = Impairments(**impairments)
+        self._impair()
         self._noise_seeds = np.random.default_rng(seed)
-        self._wander = Impairments(**impairments).wander
         self._first_time: Time | None = None
         self._elapsed_s = 0.0
         self.set_speed(speed)
 
     def set_speed(self, speed: float) -> None:
         self._links.set_speed(speed, [1])
+        self._speed_m_s = speed
 
-    def set_snr_db(self, snr_db: float | None) -> None:
-        self._links.snr_db = checked_snr_db(snr_db)
+    def set_distance_m(self, distance_m: float) -> None:
+        far_end = SimulatedNode("1", on_line(distance_m))
+        assert self._surroundings is not None
+        if distance_m > self._surroundings["length_m"]:  # of a tunnel
+            self._surround(length_m=distance_m + TUNNEL_RUN_M)
+        self._links.nodes = [self._links.nodes[0], far_end]
+        self.set_speed(self._speed_m_s)
+
+    def set_clock_ppm(self, clock_ppm: float) -> None:
+        sender, far_end = self._links.nodes
+        self._links.nodes = [dataclasses.replace(sender, clock_ppm=clock_ppm), far_end]
+
+    def set_model(self, model: str) -> None:
+        self._surround(model=model)
+
+    def _use_front_end(self, front_end: FrontEnd) -> None:
+        self._front_end = front_end
 
     def process(self, frame: dict[str, Any]) -> None:
         mode, samples = frame.get("mode", self._mode), frame["data"]
@@ -93,6 +112,6 @@ class channel_model(frame_stage):
 
     def _wandered_ppm(self, elapsed_s: float) -> float:
         """The sender's crystal against the receiver's, over the next millisecond."""
-        walks = (ClockWander(self._wander, self._links.seed, node) for node in range(2))
+        walks = (ClockWander(self._impairments.wander, self._links.seed, node) for node in range(2))
         sender_s, receiver_s = (w.gained_s(elapsed_s + 1e-3) - w.gained_s(elapsed_s) for w in walks)
         return (sender_s - receiver_s) * 1e9

@@ -17,8 +17,11 @@ class custom_first_path(frame_stage):
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._method = function if isinstance(function, CustomMethod) else CustomMethod(function)
+        self.set_function(function)
         super().__init__()
+
+    def set_function(self, function: Callable[..., Any]) -> None:
+        self._method = function if isinstance(function, CustomMethod) else CustomMethod(function)
 
     def process(self, frame: dict[str, Any]) -> None:
         try:

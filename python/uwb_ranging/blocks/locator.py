@@ -34,19 +34,37 @@ class locator(MessageBlock):
         scenario: str = "",
     ) -> None:
         super().__init__("ranges")
-        settings: dict[str, Any] = {"epoch_s": epoch_s}
+        self._site: dict[str, Any] = {}
         if scenario:
             from ..sim.scenario.file import read_scenario  # needs pydantic
 
-            settings = settings_of(read_scenario(scenario))
-        if epoch_s != DEFAULT_EPOCH_S:
-            settings["epoch_s"] = epoch_s
-        if anchors:
-            settings["anchors"] = read_anchors(anchors) if isinstance(anchors, str) else anchors
-        if height_m is not None:
-            settings["height_m"] = height_m
-        self._locator = Locator(track=track, **settings)
+            self._site = settings_of(read_scenario(scenario))
+        self._given: dict[str, Any] = {}
+        self._change(anchors=anchors, track=track, height_m=height_m, epoch_s=epoch_s)
         self.message_port_register_out(_POSITIONS)
+
+    def set_anchors(self, anchors: Mapping[Any, Sequence[float]] | str | None) -> None:
+        self._change(anchors=anchors)
+
+    def set_track(self, track: bool) -> None:
+        self._change(track=track)
+
+    def set_height_m(self, height_m: float | None) -> None:
+        self._change(height_m=height_m)
+
+    def set_epoch_s(self, epoch_s: float) -> None:
+        self._change(epoch_s=epoch_s)
+
+    def _change(self, **changes: Any) -> None:
+        """Tracks and open rounds rest on the settings before, so they begin anew."""
+        given = self._given | changes
+        anchors = given["anchors"] or None
+        chosen: dict[str, Any] = given | {
+            "anchors": read_anchors(anchors) if isinstance(anchors, str) else anchors,
+            "epoch_s": None if given["epoch_s"] == DEFAULT_EPOCH_S else given["epoch_s"],
+        }
+        settings = self._site | {key: value for key, value in chosen.items() if value is not None}
+        self._locator, self._given = Locator(**settings), given
 
     def _handle(self, message: Any) -> None:
         try:

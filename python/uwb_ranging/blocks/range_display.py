@@ -27,10 +27,8 @@ class range_display(Display):
     of one standard deviation. A failed exchange is a red tick on the time axis."""
 
     def __init__(self, title: str = "Range", span_s: float = 10.0) -> None:
-        if not 0 < span_s < math.inf:
-            raise InputError(f"the span must be a positive number of seconds, not {span_s}")
+        self.set_span_s(span_s)
         super().__init__("ranges", title, "Time (s)", "Distance (m)")
-        self._span_s = span_s
         self._start_s: float | None = None  # a radio's clock may count from 1970
         self._exchanges: deque[_Exchange] = deque(maxlen=_MAX_POINTS)
         self._bars = self._graphics.ErrorBarItem(x=np.empty(0), y=np.empty(0), pen="#999")
@@ -38,6 +36,11 @@ class range_display(Display):
         self._plot.addItem(self._bars)
         self._plot.addItem(self._failures, ignoreBounds=True)
         self._traces: dict[str, Any] = {}
+
+    def set_span_s(self, span_s: float) -> None:
+        if not 0 < span_s < math.inf:
+            raise InputError(f"the span must be a positive number of seconds, not {span_s}")
+        self._span_s = span_s
 
     def take(self, record: Record) -> None:
         time_s = finite(record, "time_s")

@@ -25,6 +25,12 @@ class range_to_float(RecordSink):
         self._key, self._keep_failed = key, keep_failed
         self._values: deque[float] = deque(maxlen=_MAX_WAITING)
 
+    def set_key(self, key: str) -> None:
+        self._key = key
+
+    def set_keep_failed(self, keep_failed: bool) -> None:
+        self._keep_failed = keep_failed
+
     def take(self, record: Record) -> None:
         if is_ok(record):
             self._values.append(float(record[self._key]))

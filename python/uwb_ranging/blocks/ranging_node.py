@@ -7,12 +7,13 @@ import pmt
 from .._blocks import to_dict
 from .._core import PhyMode, min_reaction_s
 from ..block_parts.machine_block import MachineBlock
+from ..block_parts.node_setters import NodeSetters
 from ..protocols.node import Node
 from ..protocols.settings import NodeSettings
 from ..station import RangeCallback
 
 
-class ranging_node(MachineBlock):
+class ranging_node(MachineBlock, NodeSetters):
     """One end of two-way ranging, between a `receiver` and a `transmitter`.
 
     docs/reference/blocks.md lists the `settings`. `calibration` is a calibration file, or what was
@@ -33,20 +34,20 @@ class ranging_node(MachineBlock):
         chosen = NodeSettings(mode, role, protocol, calibration=calibration, **settings)
         node = Node(chosen, min_reaction_s(mode))
         super().__init__(node, on_range)
-        self._node = node
+        self._ranging, self._first_mode = node, mode
         self.message_port_register_in(pmt.intern("payload_in"))
         self.set_msg_handler(pmt.intern("payload_in"), self._queue_payload)
 
     def served(self) -> int:
         """The number of exchanges in which a responder has taken all its timestamps."""
-        return self._node.served
+        return self._ranging.served
 
     def undelivered(self) -> int:
         """The number of payloads that were never acknowledged."""
-        return self._node.undelivered
+        return self._ranging.undelivered
 
     def _queue_payload(self, message: Any) -> None:
         try:
-            self._node.queue_payload(to_dict(message))
+            self._ranging.queue_payload(to_dict(message))
         except ValueError:
             self._dropped += 1

@@ -1,12 +1,14 @@
 """The receiver's stages as one block."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from .._blocks import demodulator, frame_detector, matched_filter, whole_receiver
-from .._core import FIRST_PATH_METHODS, PhyMode
+from .._core import FIRST_PATH_METHODS, PhyMode, find_first_path
 from ..block_parts.chain import Chain
-from ..decoding.custom_method import load_method
+from ..block_parts.mode_change import checked_change
+from ..decoding.custom_method import load_method, method_of
 from .custom_first_path import custom_first_path
 
 
@@ -42,3 +44,30 @@ class receiver(Chain):
             stages.append(sts_verifier(sts_key, sts_iv))
         super().__init__("uwb_receiver", stages[0].input_signature(), "control", stages)
         self.connect(self, stages[0])
+        self._first_mode = mode
+
+    def set_mode(self, mode: PhyMode) -> None:
+        self._stages[0].set_mode(checked_change(self._first_mode, mode))
+
+    def set_method(self, method: str | Callable[..., Any]) -> None:
+        chosen = method_of(method)
+        if isinstance(self._stages[0], whole_receiver):
+            self._stages[0].set_method(chosen)
+        else:
+            self._stages[2].set_function(
+                partial(_built_in, chosen) if isinstance(chosen, str) else chosen
+            )
+
+    def set_any_sfd(self, any_sfd: bool) -> None:
+        self._stages[0].set_any_sfd(any_sfd)
+
+    def set_max_clock_offset_ppm(self, max_clock_offset_ppm: float) -> None:
+        self._stages[0].set_max_clock_offset_ppm(max_clock_offset_ppm)
+
+    def set_false_alarm_rate_hz(self, false_alarm_rate_hz: float) -> None:
+        self._stages[0].set_false_alarm_rate_hz(false_alarm_rate_hz)
+
+
+def _built_in(method: str, cir: Any, **extras: Any) -> tuple[float, ...] | None:
+    found = find_first_path(cir, method=method, **extras)
+    return found and found[:3]

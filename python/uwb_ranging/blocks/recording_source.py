@@ -49,12 +49,18 @@ class recording_source(gr.sync_block):
         self.error: Exception | None = None
         self._pieces = self._tagged_pieces(recording, sample_rate_hz)
         self._rest: NDArray[Any] = np.empty(0)
-        recorded = recording.metadata.mode_settings or {}
+        self._path, self._warn = path, warn
+        self._recorded = recording.metadata.mode_settings or {}
+        self.set_mode(mode)
+        if recording.truncation:
+            warn(recording.truncation)
+
+    def set_mode(self, mode: PhyMode) -> None:
+        """Warns if a receiver with this mode would not hear the recording."""
+        path, warn, recorded = self._path, self._warn, self._recorded
         for name in _DECISIVE_SETTINGS:
             if recorded.get(name) not in (None, own := getattr(mode, name)):
                 warn(f"{path} was recorded with {name} {recorded[name]}, but the mode has {own}")
-        if recording.truncation:
-            warn(recording.truncation)
 
     def stop(self) -> bool:
         self._files.close()

@@ -27,10 +27,8 @@ class response_display(Display):
     """Draws the latest frame on `in`: `span_chips` of its `cir`, with the first path marked."""
 
     def __init__(self, title: str = "Impulse response", span_chips: float = 50.0) -> None:
-        if not 1 <= span_chips < math.inf:
-            raise InputError(f"the span must be 1 chip or more, not {span_chips}")
+        self.set_span_chips(span_chips)
         super().__init__("in", title, "Delay after the first path (ns)", "Above the noise (dB)")
-        self._span_chips = span_chips
         pen = self._graphics.mkPen
         self._trace = self._plot.plot(
             pen=pen(TRACE_COLOUR, width=2), fillLevel=_FLOOR_DB, brush=TRACE_COLOUR + "28"
@@ -41,6 +39,11 @@ class response_display(Display):
             label="first path",
             labelOpts={"color": MARK_COLOUR, "position": 0.95},
         )
+
+    def set_span_chips(self, span_chips: float) -> None:
+        if not 1 <= span_chips < math.inf:
+            raise InputError(f"the span must be 1 chip or more, not {span_chips}")
+        self._span_chips = span_chips
 
     def take(self, record: Record) -> None:
         if not is_ok(record):

@@ -5,6 +5,7 @@ jump. Here the driver reads straight into GNU Radio's buffer, and every timestam
 """
 
 import contextlib
+import dataclasses
 import queue
 import threading
 from typing import Any
@@ -16,7 +17,7 @@ from ..errors import InputError
 from ..radios.base_block import chunk_samples, radio_block
 from ..radios.clock import from_ns, to_ns
 from ..radios.settings import RadioSettings
-from ..radios.soapy_device import CHANNEL, import_soapy, open_device
+from ..radios.soapy_device import CHANNEL, adjust, import_soapy, open_device
 from ..timebase import Time
 
 _TIMEOUT_US = 500_000
@@ -59,7 +60,7 @@ class soapy_radio(radio_block):
         device, rate_hz = open_device(settings)
         super().__init__("soapy_radio", [], rate_hz, timed)
         self._soapy = import_soapy()
-        self._device = device
+        self._device, self._settings = device, settings
         self._transmits = settings.transmits
         self._rx_stream: Any = None
         self._tx_stream: Any = None
@@ -67,6 +68,20 @@ class soapy_radio(radio_block):
         self._has_overflowed = False
         self._outbox: queue.SimpleQueue[tuple[np.ndarray, Time | None]] = queue.SimpleQueue()
         self._sender: threading.Thread | None = None
+
+    def set_frequency_hz(self, frequency_hz: float) -> None:
+        self._adjust(frequency_hz=frequency_hz)
+
+    def set_tx_gain_db(self, tx_gain_db: float | None) -> None:
+        self._adjust(tx_gain_db=tx_gain_db)
+
+    def set_rx_gain_db(self, rx_gain_db: float | None) -> None:
+        self._adjust(rx_gain_db=rx_gain_db)
+
+    def _adjust(self, **changes: Any) -> None:
+        settings = dataclasses.replace(self._settings, **changes)
+        adjust(self._device, settings, self._settings)
+        self._settings = settings
 
     def start(self) -> bool:
         super().start()

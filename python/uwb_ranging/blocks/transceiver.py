@@ -1,15 +1,18 @@
 """A whole ranging node between two continuous streams."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from gnuradio import gr
 
 from .._blocks import burst_to_stream
-from .._core import FIRST_PATH_METHODS, PhyMode, min_reaction_s
+from .._core import FIRST_PATH_METHODS, PhyMode, Receiver, min_reaction_s
+from ..block_parts.mode_change import checked_change
+from ..block_parts.node_setters import NodeSetters
 from ..block_parts.stream_node import StreamNode
 from ..decoding.custom_method import method_of
-from ..decoding.settings import CLOCK_OFFSET_PPM, ReceiverSettings
+from ..decoding.settings import CLOCK_OFFSET_PPM, FALSE_ALARM_RATE_HZ, ReceiverSettings
 from ..errors import InputError
 from ..protocols.node import Node
 from ..protocols.settings import NodeSettings
@@ -18,7 +21,7 @@ from ..station import ChainSettings, RangeCallback
 from .transmitter import transmitter
 
 
-class transceiver(gr.hier_block2):
+class transceiver(gr.hier_block2, NodeSetters):
     """Two of these, with any blocks between them, are a ranging loopback.
 
     Both streams begin at time 0 on the node's clock. The output runs `lead_samples` ahead of the
@@ -38,6 +41,7 @@ class transceiver(gr.hier_block2):
         receiver: str = "coherent",
         method: str | Callable[..., Any] = FIRST_PATH_METHODS[0],
         max_clock_offset_ppm: float = CLOCK_OFFSET_PPM,
+        false_alarm_rate_hz: float = FALSE_ALARM_RATE_HZ,
         lead_samples: int = 1 << 16,
         pulse: PulseSource = REFERENCE,
         **settings: Any,
@@ -65,6 +69,45 @@ class transceiver(gr.hier_block2):
         for port in ("ranges", "frames"):
             self.message_port_register_hier_out(port)
             self.msg_connect(self._node, port, self, port)
+        self._ranging, self._first_mode = machine, mode
+        self._make_receiver = partial(Receiver, sample_rate_hz=sample_rate_hz, receiver=receiver)
+        self._search: dict[str, Any] = {
+            "mode": mode,
+            "max_clock_offset_ppm": max_clock_offset_ppm,
+            "false_alarm_rate_hz": FALSE_ALARM_RATE_HZ,
+        }
+        if false_alarm_rate_hz != FALSE_ALARM_RATE_HZ:
+            self.set_false_alarm_rate_hz(false_alarm_rate_hz)
+
+    def set_mode(self, mode: PhyMode) -> None:
+        search = self._tried(mode=checked_change(self._first_mode, mode))
+        self._transmitter.set_mode(mode)  # checks the pulse. Each frame has the node's mode
+        super().set_mode(mode)  # the node tells the receiver
+        self._search = search
+
+    def set_amplitude(self, amplitude: float) -> None:
+        self._transmitter.set_amplitude(amplitude)
+
+    def set_method(self, method: str | Callable[..., Any]) -> None:
+        kernels = self._node.receiver.kernels
+        self._node.changes.append(partial(kernels.set_method, method_of(method)))
+
+    def set_max_clock_offset_ppm(self, max_clock_offset_ppm: float) -> None:
+        self._set_thresholds(self._tried(max_clock_offset_ppm=max_clock_offset_ppm))
+
+    def set_false_alarm_rate_hz(self, false_alarm_rate_hz: float) -> None:
+        self._set_thresholds(self._tried(false_alarm_rate_hz=false_alarm_rate_hz))
+
+    def _tried(self, **changes: Any) -> dict[str, Any]:
+        """On a twin of the receiver, so that the caller hears of a refusal, and not the node."""
+        search = self._search | changes
+        self._make_receiver(**search)
+        return search
+
+    def _set_thresholds(self, search: dict[str, Any]) -> None:
+        self._search = search
+        thresholds = search["max_clock_offset_ppm"], search["false_alarm_rate_hz"]
+        self._node.changes.append(partial(self._node.receiver.kernels.set_thresholds, *thresholds))
 
     def set_pulse(self, pulse: PulseSource) -> None:
         self._transmitter.set_pulse(pulse)

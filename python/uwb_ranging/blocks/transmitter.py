@@ -7,6 +7,7 @@ from gnuradio import gr
 from .._blocks import whole_transmitter
 from .._core import PhyMode, PulseShaper
 from ..block_parts.chain import Chain
+from ..block_parts.mode_change import checked_change
 from ..pulses import REFERENCE, PulseSource, pulse_shape
 
 
@@ -24,7 +25,7 @@ class transmitter(Chain):
         pulse: PulseSource = REFERENCE,
     ) -> None:
         mode.check_sample_rate(sample_rate_hz)
-        self._mode, self._sample_rate_hz = mode, sample_rate_hz
+        self._first_mode, self._mode, self._sample_rate_hz = mode, mode, sample_rate_hz
         self._whole = whole_transmitter(mode, sample_rate_hz, amplitude, add_fcs)
         self.set_pulse(pulse)
         stages: list[Any] = [self._whole]
@@ -34,8 +35,22 @@ class transmitter(Chain):
             stages.insert(0, sts_generator(sts_key, sts_iv))
         super().__init__("uwb_transmitter", gr.io_signature(0, 0, 0), "in", stages)
 
+    def set_mode(self, mode: PhyMode) -> None:
+        """For the frames that name no mode of their own."""
+        checked_change(self._first_mode, mode).check_sample_rate(self._sample_rate_hz)
+        PulseShaper(mode, self._sample_rate_hz, shape=self._shape)
+        self._whole.set_mode(mode)
+        self._mode = mode
+
+    def set_amplitude(self, amplitude: float) -> None:
+        self._whole.set_amplitude(amplitude)
+
+    def set_add_fcs(self, add_fcs: bool) -> None:
+        self._whole.set_add_fcs(add_fcs)
+
     def set_pulse(self, pulse: PulseSource) -> None:
         shape = pulse_shape(pulse, self._sample_rate_hz)
         # Checks the pulse, and fills the shared table before a reply has to wait for it.
         PulseShaper(self._mode, self._sample_rate_hz, shape=shape)
         self._whole.set_pulse(shape)
+        self._shape = shape

@@ -7,6 +7,7 @@ from typing import Any
 from .._core import FIRST_PATH_METHODS, PhyMode, Receiver
 
 CLOCK_OFFSET_PPM = 40.0  # the standard allows each crystal 20
+FALSE_ALARM_RATE_HZ = 20.0
 
 
 @dataclass(frozen=True)

@@ -52,10 +52,17 @@ class MacLink:
         self._sequence = self.random.randrange(256)
         self._listening = Modulation(settings.mode)
         self._faults: deque[tuple[int, str]] = deque(maxlen=_REMEMBERED_FAULTS)
-        self.usual_modulation = Modulation(
-            settings.mode.replace(sp=0) if settings.mode.sp else settings.mode
-        )
-        self._usual_listen = self.usual_modulation
+        self.usual_modulation = self._usual_listen = _without_sts(settings.mode)
+
+    def adopt(self, settings: NodeSettings) -> bool:
+        """In place, since the tasks hold the settings too. Returns whether the mode is another."""
+        is_retuned = settings.mode != self.settings.mode
+        vars(self.settings).update(vars(settings))
+        self.timing = plan(settings, self._reaction_s)
+        self._timings = {settings.mode.preamble: self.timing}
+        if is_retuned:
+            self.usual_modulation = self._usual_listen = _without_sts(settings.mode)
+        return is_retuned
 
     @property
     def now(self) -> int:
@@ -192,6 +199,10 @@ class MacLink:
             },
         )
         return self.last_sent
+
+
+def _without_sts(mode: PhyMode) -> Modulation:
+    return Modulation(mode.replace(sp=0) if mode.sp else mode)
 
 
 def sts_holds(heard: Heard, modulation: Modulation) -> bool:

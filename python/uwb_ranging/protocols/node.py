@@ -1,10 +1,13 @@
 """A whole ranging node as a pure state machine: the receiver's messages in, actions out."""
 
+import dataclasses
 import math
+import threading
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from .._core import PhyMode
+from ..errors import InputError
 from ..mac.frames import BROADCAST, MalformedFrame, parse, parse_address
 from ..ranging.range_gate import RangeGate
 from ..timebase import Time, from_ticks, rough_arrival, to_ticks
@@ -13,7 +16,7 @@ from .mac_link import MacLink
 from .registry import Role
 from .settings import NodeSettings
 from .tasks import Action, Heard, Task
-from .timing import ticks
+from .timing import plan, ticks
 from .user_data import UserData
 
 # The least and the most that each of the receiver's estimates can be.
@@ -47,9 +50,21 @@ class Node:
         self._link = MacLink(settings, reaction_s)
         self._data = UserData(self._link)
         self._role = (role or self._make_role)(self._link)
-        self._gate = RangeGate(settings.max_distance_m if settings.calibration else math.inf)
+        self._gate = _gate_for(settings)
+        self._reaction_s = reaction_s
+        self._wanted = self._adopted = settings
+        self._changing = threading.Lock()
         self._has_started = False
         self.is_finished = False  # whether a node that starts exchanges has done the last
+
+    def change(self, **settings: Any) -> None:
+        """From any thread. The node adopts the settings at its next event."""
+        with self._changing:
+            wanted = dataclasses.replace(self._wanted, **settings)
+            if wanted.group and wanted.peers != self._wanted.peers:
+                raise InputError("a group's peers cannot change while the flowgraph runs")
+            plan(wanted, self._reaction_s)
+            self._wanted = wanted
 
     def handle(self, message: Mapping[str, Any]) -> list[Action]:
         """A frame, a mark, or a radio's report of a fault."""
@@ -67,7 +82,10 @@ class Node:
         if fault is not None:
             link.note_fault(time, fault)
             return []
+        is_retuned = self._adopt(self._wanted)
         link.tasks.advance(time)
+        if is_retuned:
+            link.listen()
         if not self._has_started:
             self._has_started = True
             link.listen()
@@ -105,6 +123,13 @@ class Node:
     def undelivered(self) -> int:
         return self._data.undelivered
 
+    def _adopt(self, wanted: NodeSettings) -> bool:
+        """Whether that brings another mode."""
+        if wanted is self._adopted:
+            return False
+        self._adopted, self._gate = wanted, _gate_for(wanted)
+        return self._link.adopt(wanted)
+
     def _checked(self, action: Action) -> Action:
         """Whatever its protocol, a range is calibrated and then gated before it leaves."""
         if action.port != "ranges":
@@ -122,6 +147,10 @@ class Node:
         if role == "loopback":
             return Loopback(link)
         return (protocol.initiator if role == "initiator" else protocol.responder)(link, self._data)
+
+
+def _gate_for(settings: NodeSettings) -> RangeGate:
+    return RangeGate(settings.max_distance_m if settings.calibration else math.inf)
 
 
 def _checked_ticks(time: Time) -> int:

@@ -22,17 +22,16 @@ def turns(link: MacLink) -> Iterator[tuple[int, int, tuple[int, ...]]]:
 
 def _periodic_turns(link: MacLink, start: int) -> Iterator[tuple[int, int, tuple[int, ...]]]:
     settings = link.settings
-    period, slot = ticks(settings.period_s), ticks(settings.slot_s)
-    groups = [settings.peers] if settings.group else [(peer,) for peer in settings.peers]
     number = 0
-    while True:
+    while True:  # the settings may change from one round to the next
+        groups = [settings.peers] if settings.group else [(peer,) for peer in settings.peers]
         for place, peers in enumerate(groups):
             if settings.count:
                 peers = peers[: settings.count - number]
             if not peers:
                 return
-            yield number, start + place * slot, peers
+            yield number, start + place * ticks(settings.slot_s), peers
             number += len(peers)
         # A round that overruns skips the next, and does not push into other initiators' time.
-        late = max(link.now - start, 1)
+        late, period = max(link.now - start, 1), ticks(settings.period_s)
         start = start - (-late // period) * period if period else link.now

@@ -49,6 +49,26 @@ def _configure(soapy: Any, device: Any, settings: RadioSettings) -> float:
     return rate_hz
 
 
+def adjust(device: Any, settings: RadioSettings, before: RadioSettings) -> None:
+    """Changes the frequency or a gain of a radio that is streaming."""
+    if settings.transmits != before.transmits:
+        raise InputError("whether the radio transmits cannot change while the flowgraph runs")
+    soapy = import_soapy()
+    ports = [((soapy.SOAPY_SDR_RX, CHANNEL), "receive", settings.rx_gain_db)]
+    ports += [((soapy.SOAPY_SDR_TX, CHANNEL), "transmit", settings.tx_gain_db)] * settings.transmits
+    try:
+        if (frequency_hz := settings.frequency_hz) == before.frequency_hz:
+            for port, side, gain_db in ports:
+                _set_port(device, port, side, "", gain_db)
+            return
+        for port, *_ in ports:
+            check_within("frequency", frequency_hz, _spans(device.getFrequencyRange(*port)), "MHz")
+        for port, *_ in ports:
+            device.setFrequency(*port, float(frequency_hz))
+    except RuntimeError as error:
+        raise InputError(f"the radio refused its settings: {error}") from None
+
+
 def _spans(ranges: Iterable[Any]) -> list[tuple[float, float]]:
     return [(span.minimum(), span.maximum()) for span in ranges]
 

@@ -11,7 +11,8 @@
 
 using namespace gr::uwb_ranging;
 
-class strongest_path : public frame_stage<> {
+// It has no setter of its own, as none that was written for the first release has.
+class strongest_path : public frame_stage<first_path> {
 public:
     strongest_path() : frame_stage("strongest_path") {}
 
@@ -57,7 +58,8 @@ int main()
     message psdu;
     psdu.set("data", std::vector<uint8_t>{'u', 'w', 'b'});
     psdu.set("rmarker_time", timestamp{0, 100e-6});
-    const auto encoder = frame_encoder::make(mode);
+    const auto encoder = frame_encoder::make(phy_mode());
+    encoder->set_mode(mode);
     encoder->post(pmt::mp("in"), psdu.pdu());
     encoder->post(pmt::mp("system"), pmt::cons(pmt::mp("done"), pmt::from_long(1)));
     const message burst =
@@ -74,7 +76,8 @@ int main()
         sample += gr_complex(noise(random), noise(random));
 
     const auto top = gr::make_top_block("receive");
-    const auto detector = frame_detector::make(mode, rate_hz);
+    const auto detector = frame_detector::make(phy_mode("preamble=64"), rate_hz);
+    detector->set_mode(mode);
     top->connect(gr::blocks::vector_source_c::make(air), 0, detector, 0);
     const message frame =
         run(top, {detector, matched_filter::make(), gnuradio::make_block_sptr<strongest_path>(),

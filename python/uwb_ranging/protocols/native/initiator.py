@@ -27,12 +27,14 @@ class Initiator:
         # After a restart, a responder must not take new exchanges for repeats of the old ones.
         is_seeded = settings.seed is not None
         self._first_tag = 0 if is_seeded else link.random.randrange(EXCHANGE_MODULUS)
-        self._lengths = [n for n in LADDER if settings.auto_preamble and link.allows(n)]
+        self._planned: Timing | None = None
+        self._lengths: list[int] = []
         self._adaptations: dict[int, Adaptation] = {}
 
     def run(self) -> Task[None]:
         for first, time, peers in turns(self._link):
             yield from self._data.rest_until(time)
+            self._follow_settings()
             timing = self._link.timing_for(max(self._adaptation(peer).preamble for peer in peers))
             if self._lengths:
                 self._link.expect_short_preambles(timing.mode.preamble <= SHORT)
@@ -50,6 +52,13 @@ class Initiator:
 
     def overhear(self, heard: Heard) -> None:
         """An initiator acts only on the frames that it waits for."""
+
+    def _follow_settings(self) -> None:
+        """Adaptation starts afresh when the mode or a reply time has changed."""
+        link = self._link
+        if link.timing != self._planned:
+            self._planned, self._adaptations = link.timing, {}
+            self._lengths = [n for n in LADDER if self._settings.auto_preamble and link.allows(n)]
 
     def _open(self, number: int, peers: Sequence[int], timing: Timing) -> Task[dict[int, Exchange]]:
         if self._inviter:

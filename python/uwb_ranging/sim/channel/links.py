@@ -57,8 +57,7 @@ class Links:
         start: Time = (0, 0.0),
         doppler: bool = False,
     ) -> None:
-        if not 0 <= loss <= 1:
-            raise InputError(f"loss is a chance from 0 to 1, not {loss:g}")
+        self.set_loss(loss)
         if not 0 <= seed < 2**63:
             raise InputError(f"seed must be from 0 to 2**63 - 1, not {seed}")
         self.nodes = list(nodes)
@@ -66,10 +65,19 @@ class Links:
         self.start, self.seed = start, seed
         self.elapsed_s = 0.0  # at the last burst
         self._doppler = doppler
-        self._mode, self._environment, self._loss = mode, environment, loss
+        self._mode = mode
         self._bursts = [0] * len(nodes)
         self._exchanges: dict[tuple[object, object], _Exchange] = {}
         self._begun = [0] * len(nodes)
+        self.set_environment(environment)
+
+    def set_loss(self, loss: float) -> None:
+        if not 0 <= loss <= 1:
+            raise InputError(f"loss is a chance from 0 to 1, not {loss:g}")
+        self._loss = loss
+
+    def set_environment(self, environment: Environment) -> None:
+        self._environment = environment
         self._draw = functools.lru_cache(maxsize=1024)(self._draw_uncached)
 
     def __call__(self, sender: int, time: Time, burst: Mapping[str, Any]) -> list[Propagation]:
