@@ -81,9 +81,9 @@ def sampled_pulse(samples: ArrayLike, sample_s: float, pulse_s: float | None = N
     given = np.asarray(samples)
     if given.ndim != 1 or given.dtype.kind not in "iufc" or not 0 < len(given) <= MAX_SAMPLES:
         raise InputError(f"a pulse must be a name, a file, or a row of 1 to {MAX_SAMPLES} samples")
-    values = given.astype(complex)
-    if not (np.isfinite(values).all() and values.any()):
+    if not (np.isfinite(given).all() and given.any()):
         raise InputError("a pulse's samples must be finite, and not all zero")
+    values = given.astype(complex)
     values /= np.abs(values).max()
     sounding = np.flatnonzero(np.abs(values) > _NEGLIGIBLE)
     values = values[sounding[0] : sounding[-1] + 1]

@@ -12,7 +12,7 @@ from .text import ignore
 from .timed_samples import Content
 
 MAX_SAMPLES = 1 << 14
-_RAW_SUFFIXES = (".cf32", ".fc32", ".cfile")
+RAW_SUFFIXES = (".cf32", ".fc32", ".cfile")
 
 
 class StoredPulse(NamedTuple):
@@ -23,7 +23,7 @@ class StoredPulse(NamedTuple):
 
 def read_pulse(path: PathLike) -> StoredPulse:
     content = Content(path)
-    if os.fspath(path).lower().endswith(_RAW_SUFFIXES):
+    if os.fspath(path).lower().endswith(RAW_SUFFIXES):
         if len(content.data) % 8:
             raise InputError(f"{content.name} is truncated: a complex float has 8 bytes")
         return StoredPulse(np.frombuffer(content.data, np.complex64), None, None)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, LimitError
+from ..errors import InputError, LimitError, located
 from .cir_sets import Response, responses_in
 from .cir_table import ROLES
 from .header import Field, Names
@@ -62,11 +62,12 @@ class Content:
         """Beside a column of values, as a title or a remark would not have it."""
         names = Names([field, _REAL])
         lines = () if self.is_numpy else itertools.islice(self.lines(), MAX_LINES_BEFORE_HEADER)
-        return any(
-            len(names.found_in(split(line[:MAX_HEADER_CHARACTERS].lstrip("#% "), separator))) == 2
-            for line in lines
-            for separator in SEPARATORS
-        )
+        for line in lines:
+            with located(self.name):
+                rows = [split(line[:MAX_HEADER_CHARACTERS].lstrip("#% "), s) for s in SEPARATORS]
+            if any(len(names.found_in(titles)) == 2 for titles in rows):
+                return True
+        return False
 
     def curves(self, titles: str, least_taps: int, warn: Warn) -> Iterator[Response]:
         """Evenly spaced samples: under a column of times, or as `firstpath` reads them.

@@ -155,6 +155,11 @@ def test_a_bad_file_is_refused_with_its_cause(cli, tmp_path, text, cause):
     assert cause in result.stderr
 
 
+@pytest.mark.parametrize(("name", "cause"), [("", "needs a file"), ("a.sigmf-data", "--save-cir")])
+def test_a_name_that_cannot_be_a_channel_is_refused(cli, name, cause):
+    assert cause in cli("simulate", "--channel-file", name).stderr
+
+
 def test_the_file_is_neither_mixed_with_a_model_nor_overwritten(cli, tmp_path):
     (path := tmp_path / "rays.csv").write_text("delay_ns,real,imag\n0,1,0\n")
     assert "exclude" in cli("simulate", "--channel-file", path, "--channel-model", "cm1").stderr

@@ -136,6 +136,8 @@ def settings(args: argparse.Namespace, method: Any) -> SimulationSettings:
     interferers = args.interferer or ()
     if not all(code.is_integer() and 0 < code < 100 for code, *_ in interferers):
         raise InputError("--interferer must begin with the number of a preamble code")
+    if args.channel_file == "":  # an unset variable in a script must not pass for white noise
+        raise InputError("--channel-file needs a file's name")
     mode = phy_mode(args, auto=("preamble",))
     given = {
         "distances_m": args.distance,

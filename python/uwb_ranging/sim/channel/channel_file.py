@@ -11,6 +11,8 @@ from ...errors import InputError, LimitError
 from ...io.cir_sets import MIN_TAPS, Response
 from ...io.header import Field
 from ...io.output import PathLike
+from ...io.pulse_file import RAW_SUFFIXES
+from ...io.samples import ARCHIVES, pair_names
 from ...io.text import Warn
 from ...io.timed_samples import Content, Series
 from .measured import Measured, measured
@@ -66,6 +68,8 @@ def _read_once(path: PathLike, warn: Warn, version: object) -> OwnChannels:
 
 
 def _read(path: PathLike, warn: Warn) -> OwnChannels:
+    if pair_names(path) or os.fspath(path).lower().endswith((*ARCHIVES, *RAW_SUFFIXES)):
+        raise InputError(f"{path} is a recording: `decode --save-cir` gives its impulse responses")
     content = Content(path)
     name = content.name
     if content.has_column(_DELAY):
