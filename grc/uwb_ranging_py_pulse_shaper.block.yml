@@ -13,6 +13,13 @@ parameters:
     dtype: real
     default: '0.5'
     hide: part
+-   id: pulse
+    label: Pulse
+    dtype: string
+    default: reference
+    options: [reference, gaussian, butterworth, chebyshev, minimum-phase]
+    option_labels: [reference, gaussian, butterworth, chebyshev, minimum-phase]
+    hide: ${ 'part' if pulse == 'reference' else 'none' }
 
 inputs:
 -   domain: message
@@ -31,13 +38,14 @@ templates:
     imports: |-
         from gnuradio import uwb_ranging
         from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
-    make: uwb_ranging.py_pulse_shaper(${sample_rate_hz}, ${amplitude})
+    make: uwb_ranging.py_pulse_shaper(${sample_rate_hz}, ${amplitude}, pulse=${pulse})
     callbacks:
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_amplitude(${amplitude})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_pulse(${pulse})"
     - uwb_ranging.live.refuse(self.${id}, 'sample_rate_hz', ${sample_rate_hz})
 
 documentation: >-
-    Takes the place of the UWB Pulse Shaper. Puts the standard's pulse at each chip, timed to a
+    Takes the place of the UWB Pulse Shaper. Puts a pulse at each chip, timed to a
     fraction of a sample. Amplitude is the peak of one pulse.
 
 

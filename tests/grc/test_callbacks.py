@@ -82,7 +82,7 @@ STAGES = {
         add_fcs=("False", "True"),
     ),
     **for_blocks("pulse_shaper py_pulse_shaper transmitter", amplitude=("0.5", "0.1")),
-    **for_blocks("pulse_shaper transmitter", pulse=("'reference'", "'gaussian'")),
+    **for_blocks("pulse_shaper py_pulse_shaper transmitter", pulse=("'reference'", "'gaussian'")),
     **for_blocks("first_path py_first_path", method=("'auto'", "'peak'")),
     "custom_first_path.function": ("lambda cir: 3", "lambda cir: 4"),
     "frame_stage.function": ("lambda frame: None", "lambda frame: frame.update(seen=True)"),
