@@ -10,6 +10,7 @@ from gnuradio import gr, uwb_ranging
 from gnuradio.grc.core.utils import epy_block_io
 from gnuradio.uwb_ranging import PhyMode, _core
 from gnuradio.uwb_ranging.timebase import seconds_between
+from grc_support import platform
 from stage_support import MODE, heard, sent, without
 
 FIVE = ("shr_framer", "preamble_spreader", "pulse_shaper", "matched_filter", "first_path")
@@ -68,11 +69,16 @@ def test_the_pulse_shaper_makes_the_same_burst(mode, rate_hz, time):
 def test_the_pulse_shaper_sends_another_pulse_at_the_same_time(pulse):
     chips = sent(MODE, rmarker_time=(0, 0.001_234_567_89))["preamble_spreader"]
     (ours,), (theirs,) = twins("pulse_shaper", [chips], 1e9, 0.3, pulse)
-    earlier = round(seconds_between(ours["tx_time"], theirs["tx_time"]) * 1e9)
-    assert earlier >= 0
-    aligned = ours["data"][earlier:][: len(theirs["data"]) - 99]
-    np.testing.assert_allclose(aligned, theirs["data"][: len(aligned)], atol=3e-3)
+    assert abs(seconds_between(ours["tx_time"], theirs["tx_time"])) < 1e-13
+    np.testing.assert_allclose(ours["data"], theirs["data"], atol=1e-3)
     assert ours["pulse_energy"] == pytest.approx(theirs["pulse_energy"], rel=1e-3)
+
+
+@pytest.mark.parametrize("name", FIVE)
+def test_the_twins_have_the_same_parameters_and_callbacks(name):
+    ours, theirs = (platform().blocks[f"uwb_ranging_{n}"] for n in (f"py_{name}", name))
+    assert ours.parameters_data == theirs.parameters_data
+    assert ours.templates.get("callbacks") == theirs.templates.get("callbacks")
 
 
 @pytest.mark.parametrize(

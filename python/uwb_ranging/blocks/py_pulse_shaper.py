@@ -34,10 +34,11 @@ def other_table(pulse: Any, rate_hz: float, pulse_s: float) -> tuple[Any, Any]:
     """The same for a pulse that is given as samples: its spectrum is cut, and transformed back."""
     step = rate_hz * pulse.sample_s * pulse_s / (pulse.pulse_s or pulse_s)
     given, wider = (np.arange(len(pulse.samples)) - pulse.zero_index) * step, max(step, 1)
-    reach = np.abs(given).max() + 20 * wider
-    times, frequencies = np.linspace(-reach, reach, 4001), np.arange(-0.5, 0.5, 0.25 / reach)
+    times = np.linspace(given[0] - 20 * wider, given[-1] + step + 20 * wider, 4001)
+    spacing = 0.5 / np.ptp(times)
+    frequencies = np.arange(-0.5, 0.5, spacing)
     spectrum = np.exp(-2j * np.pi * np.outer(frequencies, given)) @ pulse.samples * step
-    spectrum *= falling(np.abs(frequencies) * wider, 0.40, 0.46) ** 2 * 0.25 / reach
+    spectrum *= falling(np.abs(frequencies) * wider, 0.40, 0.46) ** 2 * spacing
     return times, np.exp(2j * np.pi * np.outer(times, frequencies)) @ spectrum
 
 
@@ -56,7 +57,7 @@ class py_pulse_shaper(uwb_ranging.frame_stage):
         self.set_pulse(pulse)
 
     def set_pulse(self, pulse: Any) -> None:
-        self.pulse = load_pulse(pulse, self.sample_rate_hz)
+        self._other = load_pulse(pulse, self.sample_rate_hz)  # None is the reference
 
     def set_amplitude(self, amplitude: float) -> None:
         if not 0 < amplitude < math.inf:
@@ -70,10 +71,10 @@ class py_pulse_shaper(uwb_ranging.frame_stage):
             raise ValueError("'data' is not chips: a preamble spreader must come first")
         samples_per_chip = rate_hz / mode.chip_rate_hz
         times, pulse = pulse_table(rate_hz * mode.pulse_s)
-        if other := self.pulse:
+        if other := self._other:
             times, pulse = other_table(other, rate_hz, mode.pulse_s)
         pulse = self.amplitude * pulse
-        lead = int(times[-1]) + 1  # samples before the first pulse's peak
+        lead, tail = int(-times[0]) + 1, int(times[-1]) + 1  # samples before and after its peak
 
         fraction = 0.0
         if "rmarker_time" in frame:  # Fractions, because a float of seconds is too coarse
@@ -84,9 +85,10 @@ class py_pulse_shaper(uwb_ranging.frame_stage):
 
         (sounding,) = np.nonzero(chips)
         peaks = (lead + fraction + sounding * samples_per_chip)[:, None]
-        places = peaks.astype(int) + np.arange(-lead, lead + 1)  # a row of samples for each pulse
+        places = peaks.astype(int) + np.arange(-lead, tail + 1)  # a row of samples for each pulse
         values = chips[sounding, None] * np.interp(places - peaks, times, pulse, 0, 0)
-        size = math.ceil(len(chips) * samples_per_chip) + 8 * (lead // 4 + 3)  # as `pulse_shaper`
+        padding = 8 * ((lead + tail) // 8 + 3)  # as much as `pulse_shaper` has
+        size = math.ceil(len(chips) * samples_per_chip) + padding
         i, q = (np.bincount(places.ravel(), v.ravel(), size) for v in (values.real, values.imag))
         frame["data"] = (i + 1j * q).astype(np.complex64)
         frame["pulse_energy"] = np.sum(np.abs(pulse) ** 2) * (times[1] - times[0])
