@@ -23,6 +23,7 @@ if __name__ == "__main__":
             print("Warning: failed to XInitThreads()")
 
 from PyQt5 import Qt
+from PyQt5.QtCore import QObject, pyqtSlot
 from gnuradio import qtgui
 from gnuradio.filter import firdes
 import sip
@@ -102,6 +103,7 @@ class stage_tour(gr.top_block, Qt.QWidget):
         )
         self.snr_db = snr_db = 0
         self.samp_rate = samp_rate = uwb_ranging_phy_mode_0.default_sample_rate_hz
+        self.method = method = "auto"
 
         ##################################################
         # Blocks
@@ -116,10 +118,36 @@ class stage_tour(gr.top_block, Qt.QWidget):
             float,
             QtCore.Qt.Horizontal,
         )
-        self.top_grid_layout.addWidget(self._snr_db_win, 0, 0, 1, 3)
+        self.top_grid_layout.addWidget(self._snr_db_win, 0, 0, 1, 2)
         for r in range(0, 1):
             self.top_grid_layout.setRowStretch(r, 1)
-        for c in range(0, 3):
+        for c in range(0, 2):
+            self.top_grid_layout.setColumnStretch(c, 1)
+        # Create the options list
+        self._method_options = ["auto", "peak", "leading-edge"]
+        # Create the labels list
+        self._method_labels = ["auto", "peak", "leading-edge"]
+        # Create the combo box
+        self._method_tool_bar = Qt.QToolBar(self)
+        self._method_tool_bar.addWidget(Qt.QLabel("First-path method" + ": "))
+        self._method_combo_box = Qt.QComboBox()
+        self._method_tool_bar.addWidget(self._method_combo_box)
+        for _label in self._method_labels:
+            self._method_combo_box.addItem(_label)
+        self._method_callback = lambda i: Qt.QMetaObject.invokeMethod(
+            self._method_combo_box,
+            "setCurrentIndex",
+            Qt.Q_ARG("int", self._method_options.index(i)),
+        )
+        self._method_callback(self.method)
+        self._method_combo_box.currentIndexChanged.connect(
+            lambda i: self.set_method(self._method_options[i])
+        )
+        # Create the radio buttons
+        self.top_grid_layout.addWidget(self._method_tool_bar, 0, 2, 1, 1)
+        for r in range(0, 1):
+            self.top_grid_layout.setRowStretch(r, 1)
+        for c in range(2, 3):
             self.top_grid_layout.setColumnStretch(c, 1)
         self.strobe = blocks.message_strobe(
             pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(5, list(b"hello"))), 500
@@ -562,7 +590,7 @@ class stage_tour(gr.top_block, Qt.QWidget):
             self.top_grid_layout.setColumnStretch(c, 1)
         self.matched = uwb_ranging.matched_filter()
         self.framer = uwb_ranging.shr_framer()
-        self.first = uwb_ranging.first_path("auto")
+        self.first = uwb_ranging.first_path(method)
         self.encoder = uwb_ranging.frame_encoder(uwb_ranging_phy_mode_0, add_fcs=True)
         self.detector = uwb_ranging.frame_detector(
             uwb_ranging_phy_mode_0,
@@ -658,6 +686,15 @@ class stage_tour(gr.top_block, Qt.QWidget):
         self.plot_air.set_samp_rate(self.samp_rate)
         uwb_ranging.live.refuse(self.shaper, "sample_rate_hz", self.samp_rate)
         uwb_ranging.live.refuse(self.stream, "sample_rate_hz", self.samp_rate)
+
+    def get_method(self):
+        return self.method
+
+    def set_method(self, method):
+        self.method = method
+        self._method_callback(self.method)
+        with uwb_ranging.live.change("first"):
+            self.first.set_method(self.method)
 
 
 def main(top_block_cls=stage_tour, options=None):

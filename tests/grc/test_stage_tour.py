@@ -49,6 +49,6 @@ def test_each_plot_shows_what_the_guide_says(canvas, tmp_path):
     assert shown["3"][::8] == pytest.approx(0.5 * mode.code_sequence[:12], abs=0.01)
     assert 220 + shown["4"].argmax() == 317
     assert strong["5"]["tags"] == [[16, "first path"]]
-    assert shown["5"].argmax() == 28
+    assert (np.argmax(weak["5"]["values"]), shown["5"].argmax()) == (16, 28)  # peak, then auto
     assert shown["5"][28] / shown["5"][16] == pytest.approx(2, abs=0.1)
     assert shown["5"].max() / max(weak["5"]["values"]) == pytest.approx(10, rel=0.1)

@@ -1,4 +1,4 @@
-"""Runs the tour's script, moves its slider, and prints what reaches each plot."""
+"""Runs the tour's script, moves its controls, and prints what reaches each plot."""
 
 import json
 import runpy
@@ -25,7 +25,8 @@ class watched(flowgraph["canvas"]):
         self.timer.start(50)
 
     def act(self):
-        for snr_db in (0, 20):
+        for snr_db, method in ((0, "peak"), (20, "auto")):
+            self.findChild(Qt.QComboBox).setCurrentText(method)
             self.findChild(Qt.QDoubleSpinBox).setValue(snr_db)
             wanted = self.stores["air"].num_messages() + 2
             while min(store.num_messages() for store in self.stores.values()) < wanted:
