@@ -44,6 +44,11 @@ parameters:
     dtype: real
     default: '20'
     hide: part
+-   id: tuned_frequency_hz
+    label: Tuned To (Hz)
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if tuned_frequency_hz else 'part' }
 
 inputs:
 -   domain: stream
@@ -72,6 +77,10 @@ asserts:
     max_clock_offset_ppm * 1e-6 * mode.frequency_hz <= mode.chip_rate_hz / 2) }
 - ${ "The clock search ends at 200 ppm" and (max_clock_offset_ppm <= 200) }
 - ${ "The rate of false locks must be positive" and (false_alarm_rate_hz >= 1e-9) }
+- >-
+    ${ "Tuned this far from the carrier, the samples do not hold the signal" and
+    (tuned_frequency_hz == 0 or abs(tuned_frequency_hz - mode.frequency_hz) <= sample_rate_hz / 2 -
+    0.4 * mode.bandwidth_hz) }
 
 templates:
     imports: |-
@@ -86,6 +95,9 @@ templates:
             any_sfd=${any_sfd},
             max_clock_offset_ppm=${max_clock_offset_ppm},
             false_alarm_rate_hz=${false_alarm_rate_hz},
+            % if tuned_frequency_hz():
+            tuned_frequency_hz=${tuned_frequency_hz},
+            % endif
         )
     callbacks:
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_mode(${mode})"
@@ -113,5 +125,8 @@ documentation: >-
 
     Try Every SFD finds an unknown sender's SFD. Clock Search is how far apart two crystals may be.
     False Locks is how often noise may start a lock; later checks keep those from becoming frames.
+
+
+    Tuned To is the frequency at the middle of the samples. 0 means the mode's carrier.
 
 file_format: 1

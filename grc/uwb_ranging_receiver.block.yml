@@ -50,6 +50,11 @@ parameters:
     dtype: real
     default: '20'
     hide: part
+-   id: tuned_frequency_hz
+    label: Tuned To (Hz)
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if tuned_frequency_hz else 'part' }
 -   id: sts_key
     label: STS Key File
     dtype: file_open
@@ -86,6 +91,10 @@ asserts:
     max_clock_offset_ppm * 1e-6 * mode.frequency_hz <= mode.chip_rate_hz / 2) }
 - ${ "The clock search ends at 200 ppm" and (max_clock_offset_ppm <= 200) }
 - ${ "The rate of false locks must be positive" and (false_alarm_rate_hz >= 1e-9) }
+- >-
+    ${ "Tuned this far from the carrier, the samples do not hold the signal" and
+    (tuned_frequency_hz == 0 or abs(tuned_frequency_hz - mode.frequency_hz) <= sample_rate_hz / 2 -
+    0.4 * mode.bandwidth_hz) }
 
 templates:
     imports: |-
@@ -101,6 +110,9 @@ templates:
             any_sfd=${any_sfd},
             max_clock_offset_ppm=${max_clock_offset_ppm},
             false_alarm_rate_hz=${false_alarm_rate_hz},
+            % if tuned_frequency_hz():
+            tuned_frequency_hz=${tuned_frequency_hz},
+            % endif
             % if getattr(mode(), 'sp', 0):
             sts_key=${sts_key} or None,
             sts_iv=${sts_iv} or None,
@@ -143,5 +155,8 @@ documentation: >-
 
 
     The blocks under Receiver Stages are the same chain, one stage each.
+
+
+    Tuned To is the frequency at the middle of the samples. 0 means the mode's carrier.
 
 file_format: 1

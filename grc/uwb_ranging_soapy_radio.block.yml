@@ -42,6 +42,11 @@ parameters:
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
     hide: ${ 'none' if timed == 'False' else 'part' }
+-   id: tuned_frequency_hz
+    label: RX Tuned To (Hz)
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if tuned_frequency_hz else 'part' }
 
 inputs:
 -   domain: message
@@ -77,6 +82,9 @@ templates:
             tx_antenna=${tx_antenna},
             clock_source=${clock_source},
             timed=${timed},
+            % if tuned_frequency_hz():
+            tuned_frequency_hz=${tuned_frequency_hz},
+            % endif
         )
     callbacks:
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_frequency_hz(${frequency_hz})"
@@ -100,5 +108,9 @@ documentation: >-
 
     Without Timed Sends, a burst leaves as soon as it is due. Set the node's Timestamps to Self
     then.
+
+
+    RX Tuned To, unless it is 0, tunes the receiving side beside the carrier. Give the UWB Receiver
+    the same number.
 
 file_format: 1

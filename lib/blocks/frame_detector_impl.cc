@@ -13,10 +13,12 @@ namespace gr::uwb_ranging {
 frame_detector::sptr frame_detector::make(const phy_mode& mode, double sample_rate_hz,
                                           const std::string& receiver,
                                           const std::string& sample_format, bool any_sfd,
-                                          double max_clock_offset_ppm, double false_alarm_rate_hz)
+                                          double max_clock_offset_ppm, double false_alarm_rate_hz,
+                                          double tuned_frequency_hz)
 {
     const uwb::DetectorSettings settings{uwb::is_energy_receiver(receiver), any_sfd,
-                                         max_clock_offset_ppm, false_alarm_rate_hz};
+                                         max_clock_offset_ppm, false_alarm_rate_hz,
+                                         tuned_frequency_hz};
     return gnuradio::make_block_sptr<frame_detector_impl>(
         "frame_detector", mode.kernel(), sample_rate_hz, uwb::sample_format(sample_format),
         settings);

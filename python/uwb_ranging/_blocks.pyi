@@ -67,6 +67,7 @@ class frame_detector(_Stage):
         any_sfd: bool = False,
         max_clock_offset_ppm: float = ...,
         false_alarm_rate_hz: float = ...,
+        tuned_frequency_hz: float | None = None,
     ) -> None: ...
 
 class matched_filter(_Stage):
@@ -106,6 +107,7 @@ class whole_receiver(frame_detector):
         any_sfd: bool = False,
         max_clock_offset_ppm: float = ...,
         false_alarm_rate_hz: float = ...,
+        tuned_frequency_hz: float | None = None,
     ) -> None: ...
 
 class lock_step_medium(_Stage):

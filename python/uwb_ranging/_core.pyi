@@ -212,6 +212,7 @@ class Receiver:
         any_sfd: bool = False,
         max_clock_offset_ppm: float = ...,
         false_alarm_rate_hz: float = ...,
+        tuned_frequency_hz: float | None = None,
     ) -> None: ...
     def decode(
         self, samples: _Samples, search_from: int = 0, search_to: int | None = None
@@ -227,6 +228,7 @@ class Receiver:
     def rejections(self) -> dict[str, int]:
         """Preambles that gave no frame so far, by cause."""
 
+def largest_tuning_offset_hz(mode: PhyMode, sample_rate_hz: float) -> float: ...
 def add_seconds(time: Time, seconds: float) -> Time: ...
 def min_reaction_s(mode: PhyMode) -> float:
     """How long after a frame's `ready_time`, or a timer's deadline, a node may at the earliest
@@ -244,6 +246,7 @@ class StreamReceiver:
         method: str | _Method,
         any_sfd: bool,
         max_clock_offset_ppm: float,
+        tuned_frequency_hz: float | None = None,
     ) -> None: ...
     def set_method(self, method: str | _Method) -> None: ...
     def set_thresholds(self, max_clock_offset_ppm: float, false_alarm_rate_hz: float) -> None: ...

@@ -206,11 +206,16 @@ def receive(
     method: _Method = FIRST_PATH_METHODS[0],
     sts_key: KeySource = None,
     sts_iv: bytes | str | None = None,
+    tuned_frequency_hz: float | None = None,
 ) -> list[Frame]:
-    """Every whole frame in a gapless stretch of complex samples, those with a bad FCS too."""
+    """Every whole frame in a gapless stretch of complex samples, those with a bad FCS too.
+
+    `tuned_frequency_hz` is the middle of the samples, if that is not the mode's carrier.
+    """
     verifier = StsVerifier(sts_key, sts_iv) if mode.sp else None
     rate_hz = _rate_hz(mode, sample_rate_hz)
-    kernels = ReceiverSettings(receiver, method_of(method)).kernels(mode, rate_hz)
+    settings = ReceiverSettings(receiver, method_of(method), tuned_frequency_hz=tuned_frequency_hz)
+    kernels = settings.kernels(mode, rate_hz)
     return [
         _frame(found, None if verifier is None else verifier.check(found))
         for found in kernels.decode(_complex("the samples", samples))

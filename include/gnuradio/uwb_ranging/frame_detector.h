@@ -9,10 +9,12 @@ namespace gr::uwb_ranging {
 class UWB_RANGING_API frame_detector : public stage {
 public:
     using sptr = std::shared_ptr<frame_detector>;
+    //! `tuned_frequency_hz` is the middle of the samples, or 0 if that is the mode's carrier.
     static sptr make(const phy_mode& mode, double sample_rate_hz,
                      const std::string& receiver = "coherent",
                      const std::string& sample_format = "cf32", bool any_sfd = false,
-                     double max_clock_offset_ppm = 40, double false_alarm_rate_hz = 20);
+                     double max_clock_offset_ppm = 40, double false_alarm_rate_hz = 20,
+                     double tuned_frequency_hz = 0);
 
     // These apply from the next samples on. Frames that have begun are still finished.
     virtual void set_mode(const phy_mode&) { cannot_change("mode"); }

@@ -16,10 +16,12 @@ constexpr double spare_samples = NotchFilter::length + 64;
 
 } // namespace
 
-Downconverter::Downconverter(const PhyMode& mode, double sample_rate_hz, bool energy)
-    : d_energy(energy), d_symbol_size(mode.symbol_chips() * mode.samples_per_chip()),
+Downconverter::Downconverter(const PhyMode& mode, double sample_rate_hz,
+                             const DetectorSettings& settings)
+    : d_energy(settings.energy), d_symbol_size(mode.symbol_chips() * mode.samples_per_chip()),
       d_step(sample_rate_hz / mode.default_sample_rate_hz()),
       d_samples_per_rad(sample_rate_hz / mode.frequency_hz() / (2 * M_PI)),
+      d_mixer(mode, sample_rate_hz, settings.tuned_frequency_hz),
       d_resampler(sample_rate_hz, mode.default_sample_rate_hz(), pulse_band_edge / mode.pulse_s()),
       d_quick_resampler(sample_rate_hz, mode.default_sample_rate_hz(),
                         pulse_band_edge / mode.pulse_s(), Precision::quick),
@@ -42,22 +44,32 @@ Tones Downconverter::find_tones(const SampleView& view, int64_t first)
     if (!NotchFilter::suspects(input, lag))
         return {};
     d_scratch.resize(std::max<size_t>(d_scratch.size(), NotchFilter::length));
-    d_resampler.read(view, {first, 0}, d_step, {}, d_scratch.data(), NotchFilter::length);
+    resample(view, {{first, 0}, d_step, 0, 0, Precision::exact}, d_scratch.data(),
+             NotchFilter::length);
     Tones tones = d_notch_filter.find(d_scratch.data());
     for (double& step_rad : tones.step_rad)
         step_rad /= d_step;
     return tones;
 }
 
-Resampler& Downconverter::resampler_for(const Grid& grid)
+// With no `wanted` runs, every sample is.
+void Downconverter::resample(const SampleView& view, const Grid& grid, Sample* out, int64_t n,
+                             Span<const Run> wanted, int skipped)
 {
-    return grid.precision == Precision::exact ? d_resampler : d_quick_resampler;
+    Resampler& resampler = grid.precision == Precision::exact ? d_resampler : d_quick_resampler;
+    const int reach = resampler.reach() + 1;
+    const SampleView centred =
+        d_mixer.centre(view, grid.first.whole - reach, int64_t(double(n) * grid.step) + 2 * reach);
+    if (wanted.empty())
+        resampler.read(centred, grid.first, grid.step, grid.undoing(), out, n);
+    else
+        resampler.read(centred, grid.first, grid.step, grid.undoing(), out, n, wanted, skipped);
 }
 
 void Downconverter::read_coherent(const SampleView& view, const Grid& grid, const Tones& tones,
                                   Sample* out, int64_t n)
 {
-    resampler_for(grid).read(view, grid.first, grid.step, grid.undoing(), out, n);
+    resample(view, grid, out, n);
     for (int i = 0; i < tones.count; ++i)
         d_notch_filter.cancel(tones.step_rad[i] * grid.step - grid.step_rad, out, n);
 }
@@ -81,7 +93,7 @@ void Downconverter::read(const SampleView& view, const Grid& grid, const Tones& 
     // A tone is measured over all the samples, and energy is filtered once more.
     if (d_energy || tones.count)
         return read(view, grid, tones, out, n);
-    resampler_for(grid).read(view, grid.first, grid.step, grid.undoing(), out, n, wanted, skipped);
+    resample(view, grid, out, n, wanted, skipped);
 }
 
 void Downconverter::read_symbols(const SampleView& view, const Grid& grid, const Tones& tones,
@@ -98,7 +110,7 @@ void Downconverter::read_symbols(const SampleView& view, const Grid& grid, const
 const Sample* Downconverter::in_place(const SampleView& view, const Grid& grid, const Tones& tones,
                                       int64_t n)
 {
-    if (d_energy || tones.count || grid.step != 1 || grid.step_rad != 0)
+    if (d_energy || tones.count || d_mixer.is_needed() || grid.step != 1 || grid.step_rad != 0)
         return nullptr;
     return d_resampler.borrow(view, grid.first.whole, n);
 }

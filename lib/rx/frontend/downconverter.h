@@ -2,6 +2,8 @@
 
 #include "dsp/resampler.h"
 #include "phy/mode.h"
+#include "rx/detector_settings.h"
+#include "rx/frontend/mixer.h"
 #include "rx/frontend/notch_filter.h"
 
 namespace uwb {
@@ -22,10 +24,11 @@ struct Grid {
 };
 
 // The receiver's front end. It turns the input, at any rate and in any format, into working
-// samples: a whole number per chip, free of tones, and squared if reception is non-coherent.
+// samples: a whole number per chip, centred on the carrier, free of tones, and squared if reception
+// is non-coherent.
 class Downconverter {
 public:
-    Downconverter(const PhyMode& mode, double sample_rate_hz, bool energy);
+    Downconverter(const PhyMode& mode, double sample_rate_hz, const DetectorSettings& settings);
 
     bool energy() const { return d_energy; }
     // Working samples in a preamble symbol.
@@ -51,7 +54,8 @@ public:
     const Sample* in_place(const SampleView& view, const Grid& grid, const Tones& tones, int64_t n);
 
 private:
-    Resampler& resampler_for(const Grid& grid);
+    void resample(const SampleView& view, const Grid& grid, Sample* out, int64_t n,
+                  Span<const Run> wanted = {}, int skipped = 0);
     void read_coherent(const SampleView& view, const Grid& grid, const Tones& tones, Sample* out,
                        int64_t n);
 
@@ -59,6 +63,7 @@ private:
     int d_symbol_size;
     double d_step;
     double d_samples_per_rad;
+    Mixer d_mixer;
     Resampler d_resampler, d_quick_resampler;
     NotchFilter d_notch_filter;
     std::vector<int> d_pulse_offsets;

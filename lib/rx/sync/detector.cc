@@ -77,7 +77,7 @@ bool is_energy_receiver(const std::string& name)
 
 Detector::Detector(const PhyMode& mode, double sample_rate_hz, const DetectorSettings& settings,
                    SamplePool& pool)
-    : d_downconverter(checked(mode, sample_rate_hz, settings), sample_rate_hz, settings.energy),
+    : d_downconverter(checked(mode, sample_rate_hz, settings), sample_rate_hz, settings),
       d_search(mode, settings, d_downconverter),
       d_tracker(variants_of(mode, settings), d_downconverter, d_search),
       d_tools{d_downconverter, MatchedFilter(mode, settings.energy), pool,

@@ -100,14 +100,16 @@ void bind_medium(py::module_& module)
     module.def("min_reaction_s", &min_reaction_s, "mode"_a);
     py::class_<StreamReceiver>(module, "StreamReceiver")
         .def(py::init([](const PhyMode& mode, double sample_rate_hz, const std::string& receiver,
-                         const py::object& method, bool any_sfd, double max_clock_offset_ppm) {
-                 const DetectorSettings settings{is_energy_receiver(receiver), any_sfd,
-                                                 max_clock_offset_ppm};
+                         const py::object& method, bool any_sfd, double max_clock_offset_ppm,
+                         std::optional<double> tuned_frequency_hz) {
+                 DetectorSettings settings{is_energy_receiver(receiver), any_sfd,
+                                           max_clock_offset_ppm};
+                 settings.tuned_frequency_hz = tuned_frequency_hz.value_or(0);
                  return std::make_unique<StreamReceiver>(mode, sample_rate_hz, settings,
                                                          method_of(method));
              }),
              "mode"_a, "sample_rate_hz"_a, "receiver"_a, "method"_a, "any_sfd"_a,
-             "max_clock_offset_ppm"_a)
+             "max_clock_offset_ppm"_a, "tuned_frequency_hz"_a = py::none())
         .def("feed", &feed)
         .def("set_method",
              [](StreamReceiver& receiver, const py::object& method) {

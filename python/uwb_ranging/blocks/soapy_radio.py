@@ -32,7 +32,7 @@ class soapy_radio(radio_block):
     the ranging node's `in`.
 
     It transmits only with a `tx_gain_db`. Without `timed`, a burst is sent untimed as soon as the
-    receive clock reaches its `tx_time`.
+    receive clock reaches its `tx_time`. `tuned_frequency_hz` tunes the receiving side alone.
     """
 
     def __init__(
@@ -46,6 +46,7 @@ class soapy_radio(radio_block):
         tx_antenna: str = "",
         clock_source: str = "",
         timed: bool = True,
+        tuned_frequency_hz: float | None = None,
     ) -> None:
         settings = RadioSettings(
             args,
@@ -56,6 +57,7 @@ class soapy_radio(radio_block):
             antenna,
             tx_antenna,
             clock_source,
+            tuned_frequency_hz,
         )
         device, rate_hz = open_device(settings)
         super().__init__("soapy_radio", [], rate_hz, timed)

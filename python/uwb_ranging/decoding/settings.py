@@ -18,6 +18,7 @@ class ReceiverSettings:
     method: str | Callable[..., Any] = FIRST_PATH_METHODS[0]
     any_sfd: bool = False
     max_clock_offset_ppm: float = CLOCK_OFFSET_PPM
+    tuned_frequency_hz: float | None = None  # the middle of the samples, if not the carrier
 
     def kernels(self, mode: PhyMode, sample_rate_hz: float) -> Receiver:
         return Receiver(mode, sample_rate_hz, **vars(self))

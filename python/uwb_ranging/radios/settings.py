@@ -22,13 +22,19 @@ class RadioSettings:
     antenna: str = ""
     tx_antenna: str = ""
     clock_source: str = ""
+    tuned_frequency_hz: float | None = None  # of the receiver, if that is not `frequency_hz`
 
     def __post_init__(self) -> None:
         check_positive("sample rate", self.sample_rate_hz)
         check_positive("frequency", self.frequency_hz)
+        check_positive("tuned frequency", self.rx_frequency_hz)
         for name, gain_db in (("transmit", self.tx_gain_db), ("receive", self.rx_gain_db)):
             if gain_db is not None and not math.isfinite(gain_db):
                 raise InputError(f"the {name} gain must be a finite number, not {gain_db}")
+
+    @property
+    def rx_frequency_hz(self) -> float:
+        return self.tuned_frequency_hz or self.frequency_hz
 
     @property
     def transmits(self) -> bool:

@@ -40,9 +40,11 @@ def _configure(soapy: Any, device: Any, settings: RadioSettings) -> float:
     if settings.transmits:
         if not device.getNumChannels(soapy.SOAPY_SDR_TX) or not device.getFullDuplex(*tx):
             raise InputError("this radio cannot transmit while it receives, so it can only listen")
-        _tune(device, tx, settings)
+        _tune(device, tx, settings.sample_rate_hz, settings.frequency_hz)
         _set_port(device, tx, "transmit", settings.tx_antenna, settings.tx_gain_db)
-    rate_hz = _tune(device, rx, settings)
+    rate_hz = _tune(device, rx, settings.sample_rate_hz, settings.rx_frequency_hz)
+    if settings.transmits:  # the two sides may share one synthesiser
+        check_achieved("transmit frequency", settings.frequency_hz, device.getFrequency(*tx), "MHz")
     if device.hasGainMode(*rx):
         device.setGainMode(*rx, False)  # an AGC would change the gain, and the delay, mid-frame
     _set_port(device, rx, "receive", settings.antenna, settings.rx_gain_db)
@@ -73,8 +75,7 @@ def _spans(ranges: Iterable[Any]) -> list[tuple[float, float]]:
     return [(span.minimum(), span.maximum()) for span in ranges]
 
 
-def _tune(device: Any, port: tuple[int, int], settings: RadioSettings) -> float:
-    rate_hz, frequency_hz = settings.sample_rate_hz, settings.frequency_hz
+def _tune(device: Any, port: tuple[int, int], rate_hz: float, frequency_hz: float) -> float:
     check_within("sample rate", rate_hz, _spans(device.getSampleRateRange(*port)), "MS/s")
     check_within("frequency", frequency_hz, _spans(device.getFrequencyRange(*port)), "MHz")
     device.setSampleRate(*port, rate_hz)

@@ -32,20 +32,22 @@ def _configure(source: Any, sink: Any, settings: RadioSettings) -> float:
     if settings.clock_source:
         check_listed("clock source", settings.clock_source, source.get_clock_sources(0))
         source.set_clock_source(settings.clock_source, 0)
-    blocks = [source] if sink is None else [source, sink]
-    for block in blocks:
-        _tune(block, settings)
+    sides = [(source, settings.rx_frequency_hz)]
+    if sink is not None:
+        sides.append((sink, settings.frequency_hz))
+    for block, frequency_hz in sides:
+        _tune(block, settings.sample_rate_hz, frequency_hz)
     _set_port(source, "receive", settings.antenna, settings.rx_gain_db)
     if sink is not None:
         _set_port(sink, "transmit", settings.tx_antenna, settings.tx_gain_db)
 
     # Read back last: setting one side's rate can move a B210's master clock under the other.
     rate_hz = settings.sample_rate_hz
-    for block in reversed(blocks):
+    for block, frequency_hz in reversed(sides):
         rate_hz = check_achieved(
             "sample rate", settings.sample_rate_hz, block.get_samp_rate(), "MS/s"
         )
-        check_achieved("frequency", settings.frequency_hz, block.get_center_freq(0), "MHz")
+        check_achieved("frequency", frequency_hz, block.get_center_freq(0), "MHz")
 
     # One packet for each call, the default, would wake the adapter ten thousand times a second.
     source.set_recv_timeout(_RECEIVE_TIMEOUT_S, False)
@@ -58,12 +60,12 @@ def _span(ranges: Any) -> list[tuple[float, float]]:
     return [(ranges.start(), ranges.stop())]
 
 
-def _tune(block: Any, settings: RadioSettings) -> None:
+def _tune(block: Any, rate_hz: float, frequency_hz: float) -> None:
     # UHD's list of rates holds for the present master clock only, which this call may change.
-    block.set_samp_rate(settings.sample_rate_hz)
-    check_within("sample rate", settings.sample_rate_hz, _span(block.get_samp_rates()), "MS/s")
-    check_within("frequency", settings.frequency_hz, _span(block.get_freq_range(0)), "MHz")
-    block.set_center_freq(settings.frequency_hz, 0)
+    block.set_samp_rate(rate_hz)
+    check_within("sample rate", rate_hz, _span(block.get_samp_rates()), "MS/s")
+    check_within("frequency", frequency_hz, _span(block.get_freq_range(0)), "MHz")
+    block.set_center_freq(frequency_hz, 0)
 
 
 def _set_port(block: Any, side: str, antenna: str, gain_db: float | None) -> None:

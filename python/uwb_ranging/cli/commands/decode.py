@@ -23,9 +23,9 @@ from ...security.sts import StsVerifier
 from ...timebase import rough_arrival
 from ..frame_record import FRAME_COLUMNS, frame_record
 from ..main import EXIT_INTERRUPTED
-from ..options.decode_modes import DEFAULT_PREAMBLE, modes_and_rate
+from ..options.decode_modes import DEFAULT_PREAMBLE, listening
 from ..options.method_options import add_method_options, check_method, saving_responses
-from ..options.phy_options import add_phy_options, option_of
+from ..options.phy_options import add_phy_options, add_tuning_option, option_of
 from ..output import Printer, warn
 from ..output_files import check_output_files
 
@@ -44,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--force", action="store_true", help="replace existing output files")
     add("--threads", type=int, metavar="N", help="default: one for each core")
     add_phy_options(parser, preamble=DEFAULT_PREAMBLE)
+    add_tuning_option(parser)
     add_method_options(parser)
     # None tells an option that was left out from one that was given its default value.
     parser.set_defaults(**dict.fromkeys(map(option_of, MODE_FIELDS)))
@@ -136,9 +137,11 @@ def run(args: argparse.Namespace) -> int:
     chosen, interrupted = load_method(args.method), None
     with contextlib.ExitStack() as files:
         recording = files.enter_context(open_recording(args.file, args.format, warn=warn))
-        modes, rate_hz = modes_and_rate(args, recording.metadata)
+        modes, rate_hz, tuned_hz = listening(args, recording.metadata)
         verifier = _verifier(args, modes[0])
-        settings = ReceiverSettings(args.receiver, chosen, any_sfd=args.sfd == "auto")
+        settings = ReceiverSettings(
+            args.receiver, chosen, any_sfd=args.sfd == "auto", tuned_frequency_hz=tuned_hz
+        )
         threads = args.threads if isinstance(chosen, str) else 1  # a user's code may hold state
         decoder = Decoder(modes, rate_hz, settings, threads=threads)
         listing = _Listing(args, files)

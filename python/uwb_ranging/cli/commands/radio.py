@@ -74,7 +74,9 @@ def _save_the_air(
     if args.record:
         from ...blocks.recorder import recorder
 
-        sink = recorder(args.record, mode, graph.radio.sample_rate_hz, args.format, args.force)
+        # SigMF's frequency is the middle of the samples.
+        tuned = mode.replace(frequency_hz=args.tuned_frequency) if args.tuned_frequency else mode
+        sink = recorder(args.record, tuned, graph.radio.sample_rate_hz, args.format, args.force)
         files.callback(sink.close)
         graph.add_sink(sink)
     if args.pcap:

@@ -3,9 +3,10 @@
 import argparse
 import contextlib
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
-from ..._core import PhyMode
+from ..._core import PhyMode, largest_tuning_offset_hz
+from ...decoding.settings import CLOCK_OFFSET_PPM
 from ...io.samples import Metadata
 from ..output import warn
 from .phy_options import phy_mode
@@ -14,6 +15,14 @@ DEFAULT_PREAMBLE = 64
 _CHANNELS, _CODES, _PRFS = range(16), range(1, 25), (16, 64, 4)
 # An option that the user gives voids the recorded settings that followed from the recorded one.
 _FOLLOWERS = {"channel": ("code", "prf", "frequency_hz"), "code": ("prf",), "prf": ()}
+# An offset that two crystals could make, which the receiver's own search covers.
+_CRYSTALS_APART = CLOCK_OFFSET_PPM * 1e-6
+
+
+class Listening(NamedTuple):
+    modes: list[PhyMode]
+    rate_hz: float
+    tuned_hz: float | None  # the middle of the samples, if that is not every mode's carrier
 
 
 def _channel_at(frequency_hz: float) -> int | None:
@@ -53,7 +62,49 @@ def _every_code(mode: PhyMode, args: argparse.Namespace) -> list[PhyMode]:
     return modes or [mode]
 
 
-def modes_and_rate(args: argparse.Namespace, metadata: Metadata) -> tuple[list[PhyMode], float]:
+def _on_nearest_channel(mode: PhyMode, args: argparse.Namespace, tuned_hz: float) -> PhyMode:
+    """The mode on the channel nearest to the tuning, with the options' code if they give one."""
+    channel = min(_CHANNELS, key=lambda n: abs(PhyMode(channel=n).frequency_hz - tuned_hz))
+    centre_hz = PhyMode(channel=channel).frequency_hz
+    if centre_hz == mode.frequency_hz or abs(centre_hz - tuned_hz) > mode.bandwidth_hz:
+        return mode
+    code = mode.code if args.code else PhyMode(channel=channel, prf=mode.prf).code
+    return mode.replace(channel=channel, code=code, frequency_hz=centre_hz, any_code=True)
+
+
+def _carriers(
+    args: argparse.Namespace, metadata: Metadata, mode: PhyMode, rate_hz: float
+) -> tuple[list[PhyMode], float | None]:
+    """The mode on each carrier to listen for, and the tuning.
+
+    SigMF's frequency is the tuning if the channel is named and lies within the samples. In our
+    own files it may also be a carrier that `--frequency` moved, so both are listened for.
+    """
+    tuned_hz, recorded_hz = args.tuned_frequency, metadata.frequency_hz
+    if args.frequency is not None:
+        return [mode], tuned_hz
+    recorded_channel = (metadata.mode_settings or {}).get("channel")
+    is_named = args.channel is not None or recorded_channel is not None
+    on_channel = mode.replace(frequency_hz=PhyMode(channel=mode.channel).frequency_hz)
+    if tuned_hz is not None:
+        if recorded_channel is not None and recorded_hz not in (None, tuned_hz):
+            return [mode], tuned_hz
+        return [
+            on_channel if is_named else _on_nearest_channel(on_channel, args, tuned_hz)
+        ], tuned_hz
+
+    offset_hz = abs((recorded_hz or 0) - on_channel.frequency_hz)
+    if not is_named or not 0 < offset_hz <= largest_tuning_offset_hz(mode, rate_hz):
+        return [mode], None
+    if recorded_channel != mode.channel:
+        return [on_channel], recorded_hz
+    if offset_hz > 2 * _CRYSTALS_APART * mode.frequency_hz:
+        return [on_channel, mode.replace(frequency_hz=recorded_hz)], recorded_hz
+    # Both would hear the frame, and with different clock offsets.
+    return ([mode], None) if args.channel is None else ([on_channel], recorded_hz)
+
+
+def listening(args: argparse.Namespace, metadata: Metadata) -> Listening:
     defaults = _recorded_settings(args, metadata)
     if args.code == "auto" and (args.sp or defaults.get("sp") or args.fast_phr or args.prf == 64):
         defaults["code"] = 9  # any that goes with these settings, which need a PRF of 64 MHz
@@ -68,4 +119,7 @@ def modes_and_rate(args: argparse.Namespace, metadata: Metadata) -> tuple[list[P
         if recorded_hz not in (None, rate_hz):
             warn(f"--sample-rate {rate_hz:g} overrides the recording's own {recorded_hz:g}")
     mode.check_sample_rate(rate_hz)
-    return _every_code(mode, args) if args.code == "auto" else [mode], rate_hz
+    modes, tuned_hz = _carriers(args, metadata, mode, rate_hz)
+    if args.code == "auto":
+        modes = [coded for each in modes for coded in _every_code(each, args)]
+    return Listening(modes, rate_hz, tuned_hz)

@@ -1,6 +1,8 @@
 """The PHY options that several subcommands share."""
 
 import argparse
+import contextlib
+import math
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -47,6 +49,22 @@ def add_phy_options(parser: argparse.ArgumentParser, *, preamble: int = 1024) ->
     add("--sts-iv", metavar="HEX", help="the 16 octets of the STS's V")
     add("--sample-rate", type=float, metavar="HZ", help="default: 998.4e6, more on wide channels")
     add("--receiver", choices=("coherent", "noncoherent"), default="coherent")
+
+
+def _frequency_hz(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 < float(text) < math.inf:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a frequency in Hz, such as 6479.6e6")
+
+
+def add_tuning_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--tuned-frequency",
+        type=_frequency_hz,
+        metavar="HZ",
+        help="where the receiver is tuned, if not on the carrier",
+    )
 
 
 def phy_mode(

@@ -63,6 +63,7 @@ def add_radio_options(parser: argparse.ArgumentParser) -> None:
     add("--force", action="store_true", help="replace existing output files")
     add_pulse_option(parser)
     phy_options.add_phy_options(parser, preamble=_Default(1024))
+    phy_options.add_tuning_option(parser)
     ranging_options.add_ranging_options(parser)
     ranging_options.add_address_options(parser)
     add_method_options(parser)
@@ -97,6 +98,7 @@ def radio_settings(args: argparse.Namespace, mode: PhyMode) -> RadioSettings:
         antenna=args.antenna,
         tx_antenna=args.tx_antenna,
         clock_source=args.clock_source,
+        tuned_frequency_hz=args.tuned_frequency,
     )
 
 
@@ -122,7 +124,10 @@ def node_settings(args: argparse.Namespace, mode: PhyMode) -> NodeSettings:
 
 def receiver_settings(args: argparse.Namespace) -> ReceiverSettings:
     return ReceiverSettings(
-        args.receiver, load_method(args.method), max_clock_offset_ppm=args.max_clock_offset
+        args.receiver,
+        load_method(args.method),
+        max_clock_offset_ppm=args.max_clock_offset,
+        tuned_frequency_hz=args.tuned_frequency,
     )
 
 
