@@ -154,14 +154,31 @@ int64_t PreambleSearch::end_of(Look look) const
 
 std::optional<Hit> PreambleSearch::look(const SampleView& view, Look look)
 {
+    Tones tones = d_downconverter.find_tones(view, start_of(look));
+    const auto hit = look_with(view, look, tones);
+    if (!tones.has_band)
+        return hit;
+    // The band may be a strong frame's own, as its echoes colour it.
+    tones.has_band = false;
+    const auto uncut = look_with(view, look, tones);
+    return uncut && (!hit || uncut->power / uncut->noise > hit->power / hit->noise / 2) ? uncut
+                                                                                        : hit;
+}
+
+std::optional<Hit> PreambleSearch::look_with(const SampleView& view, Look look, const Tones& tones)
+{
     const Position first{start_of(look), 0};
-    const Tones tones = d_downconverter.find_tones(view, first.whole);
     if (look % int64_t(d_offsets.size()) == 0)
         return window(view, first, d_blocks, tones);
     if (!probe(view, first, tones))
         return std::nullopt;
-    return window(view, first - std::round(probe_lead_symbols * d_downconverter.symbol_step()), 1,
-                  tones);
+    const Position around = first - std::round(probe_lead_symbols * d_downconverter.symbol_step());
+    if (const auto hit = window(view, around, 1, tones); hit || tones.has_band)
+        return hit;
+    // A burst may begin or end beside the probe.
+    Tones with_band = tones;
+    with_band.has_band = true;
+    return window(view, around, 1, with_band);
 }
 
 int64_t PreambleSearch::end_of_improvement(const Hit& hit) const
@@ -302,6 +319,7 @@ std::optional<Hit> PreambleSearch::window(const SampleView& view, Position first
                            2 * M_PI * turns + (guess - d_pairs) * d_spacing_rad,
                            peak->tap + int(std::lround(slip / d_downconverter.step())),
                            peak->power,
+                           peak->noise,
                            tones};
             }
         }

@@ -24,6 +24,7 @@ struct Hit {
     double rate_rad; // the carrier's turn per symbol
     int tap;         // of the strongest path, in the window's middle
     float power;
+    float noise;
     Tones tones;
 };
 
@@ -59,6 +60,7 @@ private:
     void plan_guesses(const PhyMode& mode, const DetectorSettings& settings);
     std::optional<Hit> window(const SampleView& view, Position first, int blocks,
                               const Tones& tones);
+    std::optional<Hit> look_with(const SampleView& view, Look look, const Tones& tones);
     bool probe(const SampleView& view, Position first, const Tones& tones);
     bool sum_blocks(const SampleView& view, const Grid& grid, int blocks, const Tones& tones,
                     bool trust);

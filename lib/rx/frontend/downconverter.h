@@ -3,6 +3,7 @@
 #include "dsp/resampler.h"
 #include "phy/mode.h"
 #include "rx/detector_settings.h"
+#include "rx/frontend/band_excisor.h"
 #include "rx/frontend/mixer.h"
 #include "rx/frontend/notch_filter.h"
 
@@ -21,6 +22,12 @@ struct Grid {
     {
         return {first + n * step, step, phase_rad + n * step_rad, step_rad, precision};
     }
+};
+
+// What the input's power may be along a frame before interference is looked for.
+struct PowerWatch {
+    float signal = 0;   // the frame's own mean power
+    float harmless = 0; // the latest in which there was nothing to cut
 };
 
 // The receiver's front end. It turns the input, at any rate and in any format, into working
@@ -47,9 +54,18 @@ public:
     // The same, but it may leave out samples that are not wanted, as `Resampler::read` does.
     void read(const SampleView& view, const Grid& grid, const Tones& tones, Sample* out, int64_t n,
               Span<const Run> wanted, int skipped);
-    // The same for whole symbols, whose energy also loses its mean.
+    // The same for whole symbols, whose energy also loses its mean. It cuts a band that the tones
+    // have.
     void read_symbols(const SampleView& view, const Grid& grid, const Tones& tones, Sample* out,
                       int symbols);
+    // If the input's power has risen and a band holds interference, these read with that band cut
+    // out. Otherwise they leave `out` alone.
+    std::optional<Cut> cut(const SampleView& view, const Grid& grid, const Tones& tones,
+                           Sample* out, int64_t n, PowerWatch& watch);
+    std::optional<Cut> cut_symbols(const SampleView& view, const Grid& grid, const Tones& tones,
+                                   Sample* out, int symbols, PowerWatch& watch);
+    // The mean, under n working samples.
+    float input_power(const SampleView& view, const Grid& grid, int64_t n);
     // The input itself, if that is all that `read` would give; else null. It may hold NaN.
     const Sample* in_place(const SampleView& view, const Grid& grid, const Tones& tones, int64_t n);
 
@@ -58,14 +74,20 @@ private:
                   Span<const Run> wanted = {}, int skipped = 0);
     void read_coherent(const SampleView& view, const Grid& grid, const Tones& tones, Sample* out,
                        int64_t n);
+    int energy_margin() const { return d_energy ? int(d_pulse.size() / 2) : 0; }
+    void detect_energy(const Sample* in, Sample* out, int64_t n) const;
+    void remove_mean_energy(Sample* samples, int n) const;
+    Sample* scratch(int64_t n);
 
     bool d_energy;
     int d_symbol_size;
     double d_step;
     double d_samples_per_rad;
+    int d_pulse_lag; // input samples
     Mixer d_mixer;
     Resampler d_resampler, d_quick_resampler;
     NotchFilter d_notch_filter;
+    BandExcisor d_excisor;
     std::vector<int> d_pulse_offsets;
     std::vector<float> d_pulse;
     Samples d_scratch;

@@ -12,6 +12,7 @@ namespace uwb {
 struct Tones {
     int count = 0;
     std::array<double, 4> step_rad{};
+    bool has_band = false; // wider interference came with them, for `BandExcisor`
 };
 
 class NotchFilter {

@@ -47,7 +47,7 @@ DetectedFrame describe(const Preamble& preamble, const Downconverter& downconver
 
 FrameCapture::FrameCapture(const Preamble& preamble, Tools& tools)
     : d_tools(&tools), d_frame(describe(preamble, tools.downconverter)), d_grid(preamble.grid),
-      d_tones(preamble.tones), d_heard_symbols(preamble.heard_symbols),
+      d_tones(preamble.tones), d_watch(preamble.watch), d_heard_symbols(preamble.heard_symbols),
       d_knows_length(!preamble.mode->has_payload())
 {
     const PhyMode& mode = d_frame.mode;
@@ -101,7 +101,10 @@ void FrameCapture::read_piece(const SampleView& view)
     const Grid grid = d_grid.skip(d_filled);
     Sample* body = d_frame.body.samples.data();
     Sample* out = body + (d_filled - d_body_first);
-    if (count)
+    if (count && d_tools->downconverter.cut(view, grid, d_tones, out, count, d_watch))
+        d_frame.doubts.warn(
+            "interference, such as Wi-Fi, was cut out of what follows the preamble");
+    else if (count)
         d_tools->downconverter.read(view, grid, d_tones, out, count, d_wanted, d_filled);
     d_filled += count;
     if (!d_frame.is_despread)

@@ -57,6 +57,7 @@ private:
     DetectedFrame d_frame;
     Grid d_grid;
     Tones d_tones;
+    PowerWatch d_watch;
     int d_heard_symbols;
     bool d_knows_length;
     int d_chips = 0;

@@ -1,5 +1,7 @@
 #include "rx/sync/symbol_template.h"
 
+#include <numeric>
+
 namespace uwb {
 
 SymbolTemplate::SymbolTemplate(const PhyMode& mode, bool energy)
@@ -29,11 +31,16 @@ bool SymbolTemplate::learn(const Sample* mean, int symbols, float times_noise)
     const Samples& weights = d_paths.weights();
     d_filter.correlator().spread(weights.data(), d_symbol.data());
     d_scale = 1 / kernels().dot(mean, d_symbol.data(), n).real();
+    d_symbol_energy =
+        1 / (double(d_scale) * d_scale * kernels().dot(d_symbol.data(), d_symbol.data(), n).real());
+    const double signal_energy =
+        d_energy ? std::reduce(weights.begin(), weights.end()).real() * d_mode.pulses_per_symbol()
+                 : d_symbol_energy;
+    d_signal_power = float(signal_energy / n);
 
     // Energy's weight is real, which halves the evidence, and a pulse adds noise of its own.
-    const double snr = d_energy ? d_paths.energy() / response.peak.noise / symbols / 6
-                                : d_paths.pulse_snr() * d_mode.pulses_per_symbol();
-    d_snr = std::min(snr, most_trusted_snr);
+    d_snr = d_energy ? d_paths.energy() / response.peak.noise / symbols / 6
+                     : d_paths.pulse_snr() * d_mode.pulses_per_symbol();
     return std::isfinite(d_scale) && d_scale > 0 && d_snr > 0;
 }
 
@@ -52,11 +59,6 @@ void SymbolTemplate::learn_timing()
     d_slope_scale = float(d_scale * slope_gain * d_paths.energy() / slope_energy);
     if (!std::isfinite(d_slope_scale))
         d_slope_scale = 0;
-}
-
-Sample SymbolTemplate::weight_of(const Sample* symbol) const
-{
-    return d_scale * kernels().dot(symbol, d_symbol.data(), d_filter.size());
 }
 
 std::pair<Sample, double> SymbolTemplate::weight_and_lateness_of(const Sample* symbol) const

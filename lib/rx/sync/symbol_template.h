@@ -24,12 +24,20 @@ public:
     // reference has an error of its own, and the step would look like drift.
     void learn_timing();
 
-    // 1 for a symbol like those that were learned. The imaginary part is its phase error.
-    Sample weight_of(const Sample* symbol) const;
-    // That, and how late a SYNC symbol is, in taps, up to about half a tap.
+    // The weight is 1 for a symbol like those that were learned, and its imaginary part is the
+    // phase error. The lateness of a SYNC symbol is in taps, up to about half a tap.
     std::pair<Sample, double> weight_and_lateness_of(const Sample* symbol) const;
     // Of one symbol's weight.
-    double snr() const { return d_snr; }
+    double snr() const { return std::min(d_snr, most_trusted_snr); }
+    // The same with no limit, so of noise alone.
+    double full_snr() const { return d_snr; }
+    // The energy that it explains in a symbol of weight 1.
+    double symbol_energy() const { return d_symbol_energy; }
+    // The mean power in the input of a signal that gives this weight.
+    float signal_power(float weight) const
+    {
+        return d_signal_power * (d_energy ? weight : weight * weight);
+    }
 
 private:
     PhyMode d_mode;
@@ -38,7 +46,8 @@ private:
     PathWeights d_paths;
     Samples d_one_path, d_symbol, d_slope, d_taps;
     float d_scale = 0, d_slope_scale = 0;
-    double d_snr = 0;
+    float d_signal_power = 0;
+    double d_snr = 0, d_symbol_energy = 0;
 };
 
 } // namespace uwb

@@ -1,6 +1,9 @@
 #include "rx/sync/sync_tracker.h"
 
-#include "rx/acquisition/cfo_estimator.h"
+#include "rx/sync/band_filler.h"
+
+#include <numeric>
+#include <utility>
 
 namespace uwb {
 namespace {
@@ -11,6 +14,16 @@ constexpr float lock_threshold = 13, frame_threshold = 38;
 constexpr int least_sync_symbols = 4;
 // Log-likelihood ratios, beyond which a change in the running sum is not noise.
 constexpr double certain = 14;
+// Times the noise: a response this clear gains less from more symbols than a cut band can harm it.
+constexpr float ample_threshold = 200;
+// Cutting a band out of the symbols that a lock learns from must raise their SNR by this factor.
+constexpr double worth_cutting = 1.5;
+// A cut that keeps more of the pulse than this leaves the signal as it was.
+constexpr float whole_share = 0.995f;
+// In pulse durations. An amplifier's delay depends on its gain, and the samples cannot tell how.
+constexpr double gain_step_sigma = 0.05;
+// In pulse durations, times the root of the share of the response's band that had to be inferred.
+constexpr double filled_band_sigma = 0.25;
 
 } // namespace
 
@@ -20,7 +33,7 @@ SyncTracker::SyncTracker(std::vector<PhyMode> variants, Downconverter& downconve
       d_size(downconverter.symbol_size()),
       d_uncertainty_rad(downconverter.energy() ? 0 : 1.5 * search.guess_spacing_rad()),
       d_alias_rad(search.alias_rad()), d_template(d_variants.front(), downconverter.energy()),
-      d_sum(d_size), d_mean(d_size)
+      d_mean(d_size), d_fold(d_size), d_uncut_fold(d_size)
 {
     for (const PhyMode& variant : d_variants) {
         d_longest_sfd = std::max(d_longest_sfd, int(variant.sfd_sequence().size()));
@@ -29,7 +42,7 @@ SyncTracker::SyncTracker(std::vector<PhyMode> variants, Downconverter& downconve
             d_sfd_rise = std::max(d_sfd_rise, sum += 2 * expected_weight(element) - 1);
     }
     const int slots = memory_symbols() + 1;
-    d_symbols.assign(slots, Symbol{0, 0, {0, 0}, 0, {}});
+    d_symbols.assign(slots, Symbol{0, 0, {0, 0}, 0, {}, 1, 1, 0, {}});
     d_ring.resize(size_t(std::max(slots, search.window_symbols())) * d_size);
 }
 
@@ -42,25 +55,14 @@ bool SyncTracker::lock(const SampleView& view, const Hit& hit, int64_t earliest)
         hit.first + std::round((shift + (half + 0.5) * d_size) * d_downconverter.step());
     PhaseFilter guess(0, 0);
     guess.rate_rad = hit.rate_rad;
-    TimingTracker clock(d_downconverter, anchor, guess, 0);
     d_tones = hit.tones;
-
-    Sample values[block_symbols * PreambleSearch::most_blocks];
-    for (int k = 0; k < hit.symbols; ++k) {
-        clock.move_to(k - half);
-        d_downconverter.read_symbols(view, clock.grid(), d_tones, &d_ring[size_t(k) * d_size], 1);
-        values[k] = d_template.strongest_path_of(&d_ring[size_t(k) * d_size]);
-    }
-    const CarrierRun run = fit_carrier_run({values, size_t(hit.symbols)}, d_uncertainty_rad);
-    const int count = run.length();
-    std::fill(d_mean.begin(), d_mean.end(), 0);
-    for (int k = run.first; k < run.end; ++k)
-        kernels().add_scaled(&d_ring[size_t(k) * d_size],
-                             std::polar(1.0f / count, float(-run.turn_rad * (k - half))),
-                             d_mean.data(), d_size);
-    if (count < 2 || !d_template.learn(d_mean.data(), count, lock_threshold))
+    d_tones.has_band = false; // from here on, the watch decides
+    const auto found = learn_from_window(view, hit, {d_downconverter, anchor, guess, 0});
+    if (!found)
         return false;
-    d_learned = count;
+    const CarrierRun& run = *found;
+    const int count = d_learned = run.length();
+    d_gain = GainTracker(residual_in(run));
     d_template.learn_timing();
 
     // Twice a line fit's variances, because the filter is about to see these symbols again.
@@ -76,27 +78,134 @@ bool SyncTracker::lock(const SampleView& view, const Hit& hit, int64_t earliest)
 
     d_first = d_unfolded = d_peak = d_clock->index();
     d_evidence = d_peak_evidence = 0;
-    std::fill(d_sum.begin(), d_sum.end(), 0);
+    d_fold.clear();
+    d_has_cut = false;
+    d_first_level = 0;
+    d_largest_step = 1;
     return true;
+}
+
+// Leaves the window's symbols in the ring. Returns those that are SYNC.
+std::optional<CarrierRun> SyncTracker::learn_from_window(const SampleView& view, const Hit& hit,
+                                                         TimingTracker clock)
+{
+    const auto grid_of = [&](int k) {
+        clock.move_to(k - hit.symbols / 2);
+        return clock.grid();
+    };
+    const auto learn_uncut = [&] {
+        for (int k = 0; k < hit.symbols; ++k)
+            d_downconverter.read_symbols(view, grid_of(k), d_tones, &d_ring[size_t(k) * d_size], 1);
+        return learn_from_ring(hit.symbols);
+    };
+    const auto uncut = learn_uncut();
+    if (!uncut && !hit.tones.has_band)
+        return std::nullopt;
+    const double uncut_snr = uncut ? d_template.full_snr() : 0;
+    d_watch = {uncut ? d_template.signal_power(1) : 0, 0};
+    d_template_share = 1;
+
+    float lost_shares[block_symbols * PreambleSearch::most_blocks];
+    bool has_cut = false;
+    for (int k = 0; k < hit.symbols; ++k) {
+        const auto cut = d_downconverter.cut_symbols(view, grid_of(k), d_tones,
+                                                     &d_ring[size_t(k) * d_size], 1, d_watch);
+        lost_shares[k] = cut ? 1 - cut->kept_share : 0;
+        has_cut |= cut.has_value();
+    }
+    if (!has_cut)
+        return uncut;
+    if (const auto run = learn_from_ring(hit.symbols);
+        run && d_template.full_snr() > worth_cutting * uncut_snr) {
+        d_template_share -=
+            std::reduce(lost_shares + run->first, lost_shares + run->end) / float(run->length());
+        return run;
+    }
+    if (!uncut)
+        return std::nullopt;
+    // Noise has a band too, behind a narrow filter, and the signal lies in it.
+    d_watch.harmless =
+        d_downconverter.input_power(view, grid_of(uncut->first), int64_t(uncut->length()) * d_size);
+    return learn_uncut();
+}
+
+std::optional<CarrierRun> SyncTracker::learn_from_ring(int symbols)
+{
+    Sample values[block_symbols * PreambleSearch::most_blocks];
+    for (int k = 0; k < symbols; ++k)
+        values[k] = d_template.strongest_path_of(&d_ring[size_t(k) * d_size]);
+    const CarrierRun run = fit_carrier_run({values, size_t(symbols)}, d_uncertainty_rad);
+    const int count = run.length();
+    std::fill(d_mean.begin(), d_mean.end(), 0);
+    for (int k = run.first; k < run.end; ++k)
+        kernels().add_scaled(&d_ring[size_t(k) * d_size],
+                             std::polar(1.0f / count, float(-run.turn_rad * (k - symbols / 2))),
+                             d_mean.data(), d_size);
+    if (count < 2 || !d_template.learn(d_mean.data(), count, lock_threshold))
+        return std::nullopt;
+    return run;
+}
+
+// What the template leaves of a symbol of weight 1. The template has the symbols' mean amplitude,
+// so amplitudes are averaged here too: the run may hold a step.
+double SyncTracker::residual_in(const CarrierRun& run) const
+{
+    constexpr double least_share = 0.01; // the template's pulses are filtered twice
+    double amplitude = 0;
+    for (int k = run.first; k < run.end; ++k) {
+        const Sample* heard = &d_ring[size_t(k) * d_size];
+        amplitude += std::sqrt(kernels().dot(heard, heard, d_size).real()) / run.length();
+    }
+    return std::max(amplitude * amplitude - d_template.symbol_energy(),
+                    least_share * d_template.symbol_energy());
+}
+
+// Reads the clock's current symbol.
+SyncTracker::Measurement SyncTracker::measure(const SampleView& view, const TimingTracker& clock,
+                                              GainTracker& gain, Sample* read, bool is_sync)
+{
+    Grid grid = clock.grid();
+    grid.phase_rad += gain.phase_rad();
+    d_downconverter.read_symbols(view, grid, d_tones, read, 1);
+    auto [weight, late_taps] = d_template.weight_and_lateness_of(read);
+    d_watch.signal = d_template.signal_power(std::max(gain.level(), std::abs(weight)));
+    auto cut = d_downconverter.cut_symbols(view, grid, d_tones, read, 1, d_watch);
+    if (cut) {
+        std::tie(weight, late_taps) = d_template.weight_and_lateness_of(read);
+        const float share = std::min(1.0f, cut->kept_share / d_template_share);
+        weight /= d_downconverter.energy() ? share * share : share;
+    }
+
+    const double residual =
+        kernels().dot(read, read, d_size).real() - std::norm(weight) * d_template.symbol_energy();
+    const double phase_rad = gain.phase_rad();
+    const int stepped =
+        gain.observe({weight, residual, d_template.full_snr(), cut.has_value(), is_sync});
+    if (stepped)
+        weight *= std::polar(1.0f, float(phase_rad - gain.phase_rad()));
+    if (cut && cut->kept_share > whole_share)
+        cut.reset();
+    return {weight / gain.level(), stepped ? 0 : late_taps / gain.level(), std::move(cut), stepped};
 }
 
 // Leaves the clock at the likeliest first symbol.
 void SyncTracker::rewind(const SampleView& view, int64_t earliest)
 {
     TimingTracker clock = *d_clock;
+    GainTracker gain = d_gain;
     for (double evidence = 0; evidence > -certain;) {
         clock.move_to(clock.index() - 1);
         // Half a symbol of grace, for a frame that begins on the stream's first sample.
         if (clock.start_of(clock.index()).whole + d_downconverter.symbol_step() / 2 <
             double(earliest))
             return;
-        d_downconverter.read_symbols(view, clock.grid(), d_tones, d_ring.data(), 1);
-        const Sample weight = d_template.weight_of(d_ring.data());
+        const Sample weight = measure(view, clock, gain, d_ring.data(), true).weight;
         clock.measure(weight.imag(), 0, d_template.snr());
         evidence += evidence_of(weight);
         if (evidence > 0) {
             evidence = 0;
             d_clock = clock;
+            d_gain = gain;
         }
     }
 }
@@ -109,12 +218,23 @@ void SyncTracker::plan_step()
 SyncTracker::Outcome SyncTracker::step(const SampleView& view)
 {
     const int index = d_clock->index();
-    Sample* read = samples(index);
-    d_downconverter.read_symbols(view, d_clock->grid(), d_tones, read, 1);
-    const auto [weight, late_taps] = d_template.weight_and_lateness_of(read);
+    auto [weight, late_taps, cut, stepped] =
+        measure(view, *d_clock, d_gain, samples(index), index <= d_peak + 1);
     const PhaseFilter before = d_clock->carrier();
-    const auto reading = d_clock->measure(weight.imag(), late_taps, d_template.snr());
-    symbol(index) = {weight, d_evidence, before, d_clock->carrier().phase_rad, reading};
+    auto reading = d_clock->measure(weight.imag(), late_taps, d_template.snr());
+    // Without a band that the template has, echoes add up to another delay.
+    reading.has_lateness = !cut || d_template_share < whole_share;
+    symbol(index) = {weight,
+                     d_evidence,
+                     before,
+                     d_clock->carrier().phase_rad,
+                     reading,
+                     d_gain.level(),
+                     d_gain.stepped_level(),
+                     d_gain.phase_rad(),
+                     std::move(cut)};
+    for (int k = std::max(d_unfolded, index + 1 - stepped); k <= index; ++k)
+        symbol(k).holds_step = true;
     d_clock->move_to(index + 1);
     plan_step();
 
@@ -158,24 +278,76 @@ bool SyncTracker::fold_until(int end)
 {
     for (; d_unfolded < end; ++d_unfolded) {
         // The first symbol lacks its forerunner's echoes, and real transmitters are still settling.
-        if (d_unfolded == d_first)
-            continue;
+        // A step within a symbol gives the code sidelobes.
         const Symbol& known = symbol(d_unfolded);
-        const auto residual =
-            std::polar(1.0f, float(known.before.phase_rad - known.tracked_phase_rad));
-        kernels().add_scaled(samples(d_unfolded), residual, d_sum.data(), d_size);
+        if (d_unfolded == d_first || known.holds_step)
+            continue;
+        if (known.cut && !std::exchange(d_has_cut, true))
+            d_uncut_fold = d_fold;
+        const auto factor =
+            std::polar(1 / known.level, float(known.before.phase_rad - known.tracked_phase_rad));
+        d_fold.add(samples(d_unfolded), factor, d_unfolded, known.reading.middle, known.cut);
+        if (d_has_cut && !known.cut)
+            d_uncut_fold.add(samples(d_unfolded), factor, d_unfolded, known.reading.middle, {});
         d_clock->accept(known.reading);
+        if (!known.cut)
+            note_level(known.stepped_level);
     }
     const bool is_weak = d_template.snr() < most_trusted_snr;
-    return !is_weak || d_clock->accepted() < 2 * d_learned || learn_from_fold(lock_threshold);
+    return !is_weak || d_fold.count() < 2 * d_learned || learn_from(d_fold, lock_threshold);
 }
 
-bool SyncTracker::learn_from_fold(float times_noise)
+void SyncTracker::note_level(float level)
 {
-    d_learned = d_clock->accepted();
-    std::transform(d_sum.begin(), d_sum.end(), d_mean.begin(),
-                   [scale = 1.0f / float(d_learned)](Sample x) { return scale * x; });
+    if (d_first_level == 0)
+        d_first_level = level;
+    if (const float step = level / d_first_level;
+        step != 1 && std::abs(std::log(step)) > std::abs(std::log(d_largest_step)))
+        d_largest_step = step;
+}
+
+bool SyncTracker::learn_from(const SymbolFold& fold, float times_noise)
+{
+    d_learned = fold.count();
+    fold.mean(d_mean.data());
+    d_template_share = d_has_cut ? fold.mean_cut().kept_share : 1;
     return d_template.learn(d_mean.data(), d_learned, times_noise);
+}
+
+// Leaves its mean in d_mean. Null if no fold is clear enough for a frame.
+const SymbolFold* SyncTracker::learn_from_best_fold()
+{
+    if (d_has_cut && d_uncut_fold.count() > 0) {
+        const bool is_most = d_uncut_fold.count() > d_fold.count() * 3 / 4;
+        if (learn_from(d_uncut_fold, is_most ? frame_threshold : ample_threshold))
+            return &d_uncut_fold;
+    }
+    return learn_from(d_fold, frame_threshold) ? &d_fold : nullptr;
+}
+
+// Puts back what was cut from the mean symbol, and tells what remains in doubt.
+Doubts SyncTracker::mend_mean(const SymbolFold& fold)
+{
+    Doubts doubts;
+    const double pulse_s = d_variants.front().pulse_s();
+    const long step_db =
+        std::lround((d_downconverter.energy() ? 10 : 20) * std::log10(d_largest_step));
+    if (std::abs(step_db) > 1)
+        doubts.warn("a gain step of about " + std::string(step_db > 0 ? "+" : "") +
+                        std::to_string(step_db) + " dB fell within the preamble",
+                    gain_step_sigma * pulse_s);
+    if (!d_has_cut)
+        return doubts;
+    const Cut cut = fold.mean_cut();
+    const PhyMode& mode = d_variants.front();
+    const int doubtful_taps =
+        cut.kept_share < 1 && !d_downconverter.energy() ? fill_band(mode, cut, d_mean) : 0;
+    // A path between two taps takes both.
+    const double doubtful_s = std::max(0, doubtful_taps - 1) / mode.default_sample_rate_hz();
+    doubts.warn(
+        "interference, such as Wi-Fi, was cut out of the preamble",
+        std::hypot(filled_band_sigma * pulse_s * std::sqrt(1 - cut.kept_share), doubtful_s / 2));
+    return doubts;
 }
 
 // After the SFD the symbols correlate to nothing, which adds nothing to the score.
@@ -192,6 +364,8 @@ SyncTracker::Delimiter SyncTracker::rate_delimiter(const PhyMode& mode, int star
         const Sample weight = heard.weight * std::polar(1.0f, float(error_rad));
         const int expected = expected_weight(sfd[i]);
         match += expected * (2 * weight.real() - expected);
+        if (heard.holds_step)
+            continue;
         misfit += std::pow(weight.real() - expected, 2);
         scatter += std::pow(weight.imag(), 2);
     }
@@ -232,8 +406,9 @@ SyncTracker::Outcome SyncTracker::finish()
                 best = candidate;
     }
     const double phase_rad = best.fits ? phase_after(best) : 0;
-    if (!fold_until(best.start) || d_clock->accepted() < least_sync_symbols ||
-        !learn_from_fold(frame_threshold))
+    const bool holds = fold_until(best.start) && d_fold.count() >= least_sync_symbols;
+    const SymbolFold* fold = holds ? learn_from_best_fold() : nullptr;
+    if (!fold)
         return Outcome::lost;
     if (!best.fits)
         return Outcome::no_sfd;
@@ -247,9 +422,18 @@ SyncTracker::Outcome SyncTracker::finish()
     }
     const int lead = strongest_path_tap(d_size) - SymbolTemplate::path_tap;
     std::rotate(d_mean.begin(), d_mean.end() - lead, d_mean.end());
-    const Grid grid = d_clock->grid_from(rmarker, phase_rad, rates).skip(-lead);
-    d_preamble = {best.mode, &d_mean, d_clock->accepted(), best.start - d_first, grid,
-                  rates,     d_tones};
+    // What follows the SFD has the gain of its last symbol.
+    const Symbol& last = symbol(rmarker - 1);
+    if (!last.cut)
+        note_level(last.stepped_level);
+    for (Sample& sample : d_mean)
+        sample *= last.level;
+    d_watch.signal = d_template.signal_power(last.level);
+    const Grid grid =
+        d_clock->grid_from(rmarker, phase_rad + last.gain_phase_rad, rates, fold->middles())
+            .skip(-lead);
+    d_preamble = {best.mode, &d_mean, fold->count(), best.start - d_first, grid,
+                  rates,     d_tones, d_watch,       mend_mean(*fold)};
     d_explained_end = d_preamble.grid.first.whole;
     return Outcome::found;
 }

@@ -4,10 +4,16 @@
 // SYNC began. `step` then takes one symbol at a time, and folds it into the mean. Each symbol adds
 // its log-likelihood ratio of SYNC against silence to a running sum, which peaks where SYNC ends.
 // There the SFD is found by maximum likelihood.
+//
+// Each symbol is first freed of a burst of interference, if one has begun, and of any step in the
+// gain. The response comes from the symbols that nothing was cut from, if those are enough.
 #pragma once
 
+#include "rx/acquisition/cfo_estimator.h"
 #include "rx/acquisition/preamble_search.h"
 #include "rx/doubts.h"
+#include "rx/sync/gain_tracker.h"
+#include "rx/sync/symbol_fold.h"
 #include "rx/sync/symbol_template.h"
 #include "rx/sync/timing_tracker.h"
 
@@ -21,6 +27,7 @@ struct Preamble {
     Grid grid; // tap 0 of the first symbol after the SFD
     TimingTracker::Rates rates;
     Tones tones;
+    PowerWatch watch;
     Doubts doubts{};
 };
 
@@ -62,6 +69,16 @@ private:
         PhaseFilter before; // the carrier as predicted for it, which reading removed
         double tracked_phase_rad;
         TimingTracker::Reading reading;
+        float level, stepped_level;
+        double gain_phase_rad;
+        std::optional<Cut> cut;
+        bool holds_step = false;
+    };
+    struct Measurement {
+        Sample weight; // at the level that was learned
+        double late_taps;
+        std::optional<Cut> cut;
+        int stepped_symbols; // as `GainTracker::observe` returns
     };
     struct Delimiter {
         const PhyMode* mode;
@@ -82,11 +99,20 @@ private:
     {
         return d_downconverter.energy() ? std::abs(element) : element;
     }
+    std::optional<CarrierRun> learn_from_window(const SampleView& view, const Hit& hit,
+                                                TimingTracker clock);
+    std::optional<CarrierRun> learn_from_ring(int symbols);
+    double residual_in(const CarrierRun& run) const;
+    Measurement measure(const SampleView& view, const TimingTracker& clock, GainTracker& gain,
+                        Sample* read, bool is_sync);
     void rewind(const SampleView& view, int64_t earliest);
     void plan_step();
     bool precedes_sfd(int index);
     bool fold_until(int end);
-    bool learn_from_fold(float times_noise);
+    bool learn_from(const SymbolFold& fold, float times_noise);
+    const SymbolFold* learn_from_best_fold();
+    void note_level(float level);
+    Doubts mend_mean(const SymbolFold& fold);
     Delimiter rate_delimiter(const PhyMode& mode, int start);
     Outcome finish();
     double phase_after(const Delimiter& delimiter);
@@ -99,12 +125,18 @@ private:
     int d_longest_sfd = 0;
     int d_sfd_rise = 0; // the most that an SFD can add to the sum, in symbols' worth
     SymbolTemplate d_template;
-    Samples d_ring, d_sum, d_mean;
+    Samples d_ring, d_mean;
+    SymbolFold d_fold, d_uncut_fold; // the second is kept only from the first cut on
     std::vector<Symbol> d_symbols;
 
     std::optional<TimingTracker> d_clock;
     Tones d_tones;
-    int d_first = 0;    // where SYNC began
+    PowerWatch d_watch;
+    GainTracker d_gain;
+    float d_template_share = 1; // what cutting left of the symbols behind the template
+    bool d_has_cut = false;
+    float d_first_level = 0, d_largest_step = 1; // among the folded symbols
+    int d_first = 0;                             // where SYNC began
     int d_unfolded = 0; // the first symbol that is not yet known to be SYNC
     int d_peak = 0;     // the symbol before which the evidence was greatest
     int d_learned = 0;  // symbols behind the template

@@ -64,18 +64,19 @@ TimingTracker::Reading TimingTracker::measure(double phase_error_rad, double lat
 
 bool TimingTracker::is_real(double drift) const
 {
+    const int count = d_lateness.count();
     // With few symbols their scatter can be small by chance.
-    const double doubt = drift_sigmas * (1 + 12.0 / accepted()) * d_lateness.slope_sigma();
-    return std::abs(drift) >
-           std::max(doubt, least_drift_taps * d_downconverter->step() / accepted());
+    const double doubt = drift_sigmas * (1 + 12.0 / count) * d_lateness.slope_sigma();
+    return std::abs(drift) > std::max(doubt, least_drift_taps * d_downconverter->step() / count);
 }
 
 void TimingTracker::accept(const Reading& reading)
 {
     d_phases.add(reading.index, reading.phase_rad);
-    d_middles.add(reading.index, reading.middle);
+    if (!reading.has_lateness)
+        return;
     d_lateness.add(reading.index, reading.lateness);
-    if (accepted() < least_symbols_for_drift)
+    if (d_lateness.count() < least_symbols_for_drift)
         return;
     const double slope = d_lateness.slope(), sigma = d_lateness.slope_sigma();
     d_drifts = d_downconverter->energy() || is_real(slope);
@@ -100,10 +101,11 @@ TimingTracker::Rates TimingTracker::rates(double alias_rad) const
 
 // The folded symbol shows the paths at their mean distance from where the symbols were read,
 // however the loop steered. From that mean the true spacing leads to any other symbol.
-Grid TimingTracker::grid_from(int index, double phase_rad, const Rates& rates) const
+Grid TimingTracker::grid_from(int index, double phase_rad, const Rates& rates,
+                              const LineFit& middles) const
 {
     const double size = d_downconverter->symbol_size();
-    const double middle = d_middles.mean_y() + (index - d_middles.mean_x()) * rates.step;
+    const double middle = middles.mean_y() + (index - middles.mean_x()) * rates.step;
     return Grid{d_anchor + middle, rates.step / size, phase_rad, rates.turn_rad / size}.skip(-size /
                                                                                              2);
 }

@@ -18,6 +18,7 @@ public:
         double middle;    // where it was read, in input samples from the anchor
         double phase_rad; // as measured
         double lateness;  // as measured, in input samples from where the carrier puts it
+        bool has_lateness = true;
     };
     // The symbols' true spacing and turn, and how well they are known.
     struct Rates {
@@ -48,8 +49,9 @@ public:
 
     // Carriers `alias_rad` apart, if that is not 0, are told apart by the drift that they imply.
     Rates rates(double alias_rad) const;
-    // From the start of symbol `index`, aligned with the mean of the accepted symbols.
-    Grid grid_from(int index, double phase_rad, const Rates& rates) const;
+    // From the start of symbol `index`, aligned with the mean of symbols that were read at
+    // `middles`.
+    Grid grid_from(int index, double phase_rad, const Rates& rates, const LineFit& middles) const;
 
 private:
     bool is_real(double drift) const;
@@ -60,7 +62,7 @@ private:
     Position d_anchor;
     PhaseFilter d_carrier;
     int d_index;
-    LineFit d_phases, d_middles, d_lateness;
+    LineFit d_phases, d_lateness;
     double d_drift = 0; // input samples per symbol that the carrier does not explain
     bool d_drifts = false;
 };
