@@ -79,3 +79,16 @@ def test_a_frame_that_fails_in_the_receiver_block_keeps_its_samples():
     failed, detected = (messages_in(store)[0] for store in stores)
     assert failed["status"] == "no_first_path"
     assert np.array_equal(failed["data"], detected["data"])
+
+
+@pytest.mark.parametrize("block", [uwb_ranging.receiver, uwb_ranging.frame_detector])
+def test_the_blocks_receive_off_centre(block):
+    air = add_noise(reference_frame(SHORT, bytes(5), 3e-6, 17)[0], 8, np.random.default_rng(0))
+    top = gr.top_block()
+    source = blocks.vector_source_c(air * np.exp(2j * np.pi * np.arange(len(air)) / 99.84))
+    tuned = block(SHORT, 998.4e6, tuned_frequency_hz=SHORT.frequency_hz - 10e6)
+    top.connect(source, tuned)
+    store = store_of(top, tuned)
+    top.run()
+    (frame,) = (message for message in messages_in(store) if message["kind"] == "frame")
+    assert (frame["psdu_octets"], round(frame["clock_offset_ppm"], 1)) == (5, 17)

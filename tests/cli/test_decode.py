@@ -87,6 +87,7 @@ def test_the_energy_receiver_identifies_a_code_too(decode, air):
 def test_with_the_wrong_code_it_says_what_to_try(cli):
     result = cli("decode", outside("data/iq/dw1000_frame.sigmf-data"))
     assert result.status == 1
+    assert "--code 11 --sfd decawave" in result.stderr
     assert "--code auto --sfd auto" in result.stderr
 
 

@@ -191,9 +191,13 @@ def test_the_receivers_asserts_agree_with_the_receiver(name):
     cases += combinations(
         mode=[PhyMode(chip_rate_hz=1e6)], sample_rate_hz=[2e6], max_clock_offset_ppm=(40, 100)
     )
+    cases += combinations(
+        mode=[PhyMode()], sample_rate_hz=(500e6, 2e9), tuned_frequency_hz=(-1, 6.48e9, 6e9)
+    )
 
     def build(names):
-        options = {key: names[key] for key in ("receiver", "max_clock_offset_ppm")}
+        keys = ("receiver", "max_clock_offset_ppm", "tuned_frequency_hz")
+        options = {key: names[key] for key in keys}
         return _core.Receiver(names["mode"], names["sample_rate_hz"], **options)
 
     assert_agreement(add_block(new_flowgraph(), name), cases, build)

@@ -112,3 +112,10 @@ def test_a_vanished_radio_ends_the_run_and_keeps_the_files(radio, tmp_path, driv
     assert [r["distance_m"] for r in result.records("range")] == pytest.approx([0, 0], abs=0.3)
     assert "was lost" in result.records("summary")[0]["error"]
     assert len(packets_in(pcap)) >= 2
+
+
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_a_listener_that_hears_nothing_says_why(radio, driver):
+    result = radio(driver, "listen", "--duration", 0.2, settings=LISTENING).result()
+    assert result.status == 1
+    assert "noise only" in result.stderr

@@ -144,3 +144,12 @@ def test_a_radio_sends_the_pulse_that_it_is_given(radio, tmp_path):
     responder.interrupt()
     cir = abs(np.load(tmp_path / "cir.npz")["cir"][0])
     assert cir[cir.argmax() + 12] / cir.max() == pytest.approx(0.5, abs=0.1)
+
+
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_receivers_that_are_tuned_aside_still_range(radio, driver):
+    initiator, _ = exchange(
+        radio, driver, 40, 3, "--tuned-frequency", 432.7e6, a=NO_LATENCY, b=NO_LATENCY
+    )
+    assert len(good_ranges(initiator)) == 3, initiator.stderr
+    assert max(errors_in_sigmas(initiator, 40)) < 6

@@ -149,7 +149,7 @@ class soapy_radio(radio_block):
             if count > 0:
                 is_dated = flags & soapy.SOAPY_SDR_HAS_TIME and time_ns >= 0
                 self._date(filled, from_ns(time_ns) if is_dated else None)
-                self.received(count)
+                self.received(rest[:count])
                 self._has_overflowed = bool(flags & soapy.SOAPY_SDR_END_ABRUPT)
                 filled += count
             elif count in (0, soapy.SOAPY_SDR_TIMEOUT):

@@ -87,7 +87,7 @@ class _uhd_guard(radio_block):
         if len(samples):
             self._unchecked.append(samples.copy())
             self._unchecked_samples += len(samples)
-            self.received(len(samples))
+            self.received(samples)
 
     def _check(self, stamp: Time) -> None:
         """Release the held samples if `stamp` continues them, and else leave a gap."""

@@ -16,7 +16,10 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
+from numpy.typing import NDArray
+
 from .._core import PREAMBLE_LENGTHS, PhyMode, Receiver, add_seconds
+from ..io.excerpt import LoudestExcerpt
 from ..io.recording import Recording
 from ..io.samples import Stretch
 from ..timebase import rough_arrival
@@ -24,6 +27,7 @@ from .settings import ReceiverSettings
 
 CHUNK_SAMPLES = 1 << 23
 MAX_THREADS = 32
+_EXCERPT_PIECES = 256  # of a mapped file, the first half gigabyte is read again for an excerpt
 _LONGEST_TAIL_CHIPS = 6_000_000  # 127 octets at 110 kb/s
 _RIVALS = 8  # earlier frames that one is compared with
 _TIME_KEYS = ("origin_time", "rmarker_time", "unverified_rmarker_time", "ready_time")
@@ -105,6 +109,7 @@ class Decoder:
         threads: int | None = None,
     ) -> None:
         self.samples = 0  # searched so far
+        self._excerpt: LoudestExcerpt | None = LoudestExcerpt()  # until there is a frame
         self._modes, self._rate_hz = modes, sample_rate_hz
         self._settings = settings or ReceiverSettings()
         self._threads = min(threads or usable_cores(), MAX_THREADS)
@@ -120,6 +125,8 @@ class Decoder:
             held: list[FrameMessage] = []
             for stretch, frames, settled_s in search(recording, stretches):
                 held = _distinct(held + frames, self._reach_s)
+                if held:
+                    self._excerpt = None
                 count = bisect.bisect_left(held, settled_s, key=_seconds)
                 yield from (self._dated(frame, stretch) for frame in held[:count])
                 del held[:count]
@@ -128,6 +135,15 @@ class Decoder:
         """Preambles that gave no frame, by cause."""
         receivers = itertools.chain.from_iterable(self._teams)
         return sum((Counter(receiver.rejections()) for receiver in receivers), Counter())
+
+    def excerpt(self, recording: Recording) -> NDArray[Any]:
+        """The loudest part of a recording in which `frames` found none, with I and Q in turn."""
+        excerpt = self._excerpt or LoudestExcerpt()
+        mapped = filter(recording.can_map, recording.stretches)
+        pieces = itertools.chain.from_iterable(map(recording.pieces, mapped))
+        for piece in itertools.islice(pieces, _EXCERPT_PIECES):
+            excerpt.take(piece)
+        return excerpt.values()
 
     def _new_team(self) -> list[Receiver]:
         return [self._settings.kernels(mode, self._rate_hz) for mode in self._modes]
@@ -166,6 +182,8 @@ class Decoder:
             first = self.samples
             for piece in recording.pieces(stretch):
                 self.samples += len(piece) if piece.dtype.kind == "c" else len(piece) // 2
+                if self._excerpt is not None:
+                    self._excerpt.take(piece)
                 frames = [frame for one in team for frame in one.feed(piece)]
                 yield stretch, frames, (self.samples - first) / self._rate_hz - lag_s
             yield stretch, [frame for one in team for frame in one.flush()], math.inf

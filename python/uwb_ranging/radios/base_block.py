@@ -13,6 +13,7 @@ import pmt
 from gnuradio import gr
 
 from .._blocks import keep_thread_state, to_dict, to_message
+from ..io.excerpt import LoudestExcerpt
 from ..timebase import TICKS_PER_SECOND, Time, to_ticks
 from .clock import StreamClock
 from .settings import check_positive
@@ -58,6 +59,7 @@ class radio_block(gr.basic_block):
         self.is_dated = True  # until the radio shows that it gives no timestamps
         self.counts = dict.fromkeys(_ADVICE, 0)
         self.failure = ""  # why the radio is of no more use
+        self.excerpt: LoudestExcerpt | None = None  # takes the samples while it is set
         self.stopping = threading.Event()
         self._dropped = 0
         self._waiting: list[tuple[int, int, dict[str, Any]]] = []
@@ -92,9 +94,11 @@ class radio_block(gr.basic_block):
     def send(self, samples: np.ndarray, time: Time | None) -> None:
         raise NotImplementedError
 
-    def received(self, samples: int) -> None:
+    def received(self, samples: np.ndarray) -> None:
         self._silent_s = 0.0
-        self.clock.advance(samples)
+        self.clock.advance(len(samples))
+        if excerpt := self.excerpt:
+            excerpt.take(samples.copy())
         self._send_due_bursts()
 
     def was_heard_lately(self) -> bool:

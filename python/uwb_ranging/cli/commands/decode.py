@@ -21,6 +21,7 @@ from ...records import DecodeSummary
 from ...security.keys import STS_KEY_VARIABLE, load_key
 from ...security.sts import StsVerifier
 from ...timebase import rough_arrival
+from ..advice import likely_cause
 from ..frame_record import FRAME_COLUMNS, frame_record
 from ..main import EXIT_INTERRUPTED
 from ..options.decode_modes import DEFAULT_PREAMBLE, listening
@@ -106,7 +107,9 @@ def _list_frames(
     check_method(chosen)
 
 
-def _hint(args: argparse.Namespace, mode: PhyMode, rate_hz: float, lost: Counter[str]) -> str:
+def _hint(
+    args: argparse.Namespace, mode: PhyMode, rate_hz: float, lost: Counter[str], cause: str
+) -> str:
     code = "any code" if args.code == "auto" else f"code {mode.code}"
     sfd = "any SFD" if args.sfd == "auto" else f"the {mode.sfd} SFD"
     hint = f"no frame with {code} and {sfd} at {rate_hz / 1e6:g} MS/s"
@@ -114,7 +117,13 @@ def _hint(args: argparse.Namespace, mode: PhyMode, rate_hz: float, lost: Counter
         causes = ", ".join(f"{count} {cause}" for cause, count in lost.most_common())
         is_cut = set(lost) == {"truncated"}
         advice = "the samples end inside a frame" if is_cut else "check --sfd, --data-rate and --sp"
-        return f"{hint}, but preambles were heard ({causes}); {advice}"
+        return (
+            f"{hint}, but preambles were heard ({causes}); {advice if is_cut else cause or advice}"
+        )
+    if "--code" in cause:
+        return f"{hint}; {cause}, or --code auto --sfd auto to hear every sender"
+    if cause:
+        return f"{hint}; {cause}"
     if args.code != "auto":
         return f"{hint}; try --code auto --sfd auto, and check --sample-rate and --format"
     return f"{hint}; check --sample-rate, --format and --chip-rate"
@@ -134,7 +143,7 @@ def _summary(listing: _Listing, decoder: Decoder, rate_hz: float, is_cut: bool) 
 
 def run(args: argparse.Namespace) -> int:
     _check_arguments(args)
-    chosen, interrupted = load_method(args.method), None
+    chosen, interrupted, cause = load_method(args.method), None, ""
     with contextlib.ExitStack() as files:
         recording = files.enter_context(open_recording(args.file, args.format, warn=warn))
         modes, rate_hz, tuned_hz = listening(args, recording.metadata)
@@ -156,6 +165,10 @@ def run(args: argparse.Namespace) -> int:
         if not listing.counts["frames"] and not interrupted:
             if recording.truncation or not decoder.samples:
                 raise InputError(recording.truncation or f"{recording.name} holds no samples")
+            is_raw = recording.metadata.sample_rate_hz is None
+            cause = likely_cause(
+                decoder.excerpt(recording), modes, rate_hz, settings, is_raw=is_raw
+            )
         elif recording.truncation:
             warn(recording.truncation)
         if args.plot is not None:
@@ -163,7 +176,7 @@ def run(args: argparse.Namespace) -> int:
 
     summary = _summary(listing, decoder, rate_hz, bool(recording.truncation))
     if not summary["frames"]:
-        warn(_hint(args, modes[0], rate_hz, Counter(summary["rejected"])))
+        warn(_hint(args, modes[0], rate_hz, Counter(summary["rejected"]), cause))
     if listing.printer is not None:
         sentence = "Frames: {frames}. With a good FCS: {fcs_ok}. Samples: {samples}."
         listing.printer.summary(summary, sentence.format(**summary))

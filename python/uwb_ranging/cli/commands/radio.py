@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ..._core import PhyMode, min_reaction_s
 from ...decoding.settings import ReceiverSettings
+from ...io.excerpt import LoudestExcerpt
 from ...io.pcap import open_pcap
 from ...io.range_log import RangeLog
 from ...protocols import timing
@@ -18,6 +19,7 @@ from ...pulses import Pulse
 from ...radios.native_output import native_output_to_stderr
 from ...radios.settings import RadioSettings
 from ...records import RadioSetup
+from ..advice import likely_cause
 from ..main import EXIT_BAD_INPUT
 from ..options import method_options, radio_options
 from ..options.pulse_options import pulse
@@ -95,6 +97,15 @@ def _linger_s(node: NodeSettings | None) -> float:
     return 0.0
 
 
+def _explain_silence(graph: "RadioFlowgraph", chain: _Chain) -> None:
+    radio = graph.radio
+    if radio.excerpt is None or radio.failure:
+        return
+    values = radio.excerpt.values()
+    if cause := likely_cause(values, [chain.mode], radio.sample_rate_hz, chain.receiver):
+        warn(f"no frame was heard; {cause}")
+
+
 def _operate(
     args: argparse.Namespace, graph: "RadioFlowgraph", chain: _Chain, setup: RadioSetup
 ) -> bool:
@@ -106,6 +117,9 @@ def _operate(
     else:
         node = graph.add_station(chain.node, chain.receiver, report.range, chain.pulse)
     graph.on_fault(report.fault)
+
+    graph.radio.excerpt = LoudestExcerpt()
+    graph.on_heard(lambda _: setattr(graph.radio, "excerpt", None))
 
     def served() -> int:
         return int(node.served()) if node else 0
@@ -122,6 +136,7 @@ def _operate(
         print(f"uwb-ranging: {args.role} at {megahertz:g} MHz. Ctrl-C stops it", file=sys.stderr)
         graph.run(is_done, _linger_s(chain.node), args.duration or math.inf)
         method_options.check_method(chain.receiver.method)
+        _explain_silence(graph, chain)
         return report.summary(served(), graph.radio.counts, graph.radio.failure)
 
 
