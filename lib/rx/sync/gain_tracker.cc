@@ -90,9 +90,10 @@ bool GainTracker::follow_weights(double sigma, double least)
     d_residual /= size * size;
     // Another sender that begins or ends can move the weights too, but it moves the residual more.
     const double ratio = std::sqrt(d_latest_residuals.back() / d_latest_residuals.front());
-    step(size, 0,
-         std::abs(d_latest.front() - 1.0f) < std::abs(size - 1) / 3 &&
-             ratio * least_step > std::min(size, 1.0) && ratio < least_step * std::max(size, 1.0));
+    const bool is_alone =
+        ratio * least_step > std::min(size, 1.0) && ratio < least_step * std::max(size, 1.0);
+    const bool is_sudden = std::abs(d_latest.front() - 1.0f) < std::abs(size - 1) / 3 + sigma;
+    step(size, 0, is_alone && (is_sudden || !is_step(ratio / size, least_step)));
     return true;
 }
 

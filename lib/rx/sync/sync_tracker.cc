@@ -80,7 +80,8 @@ bool SyncTracker::lock(const SampleView& view, const Hit& hit, int64_t earliest)
     d_evidence = d_peak_evidence = 0;
     d_fold.clear();
     d_has_cut = false;
-    d_first_level = 0;
+    d_lowest_level = INFINITY;
+    d_highest_level = 0;
     d_largest_step = 1;
     return true;
 }
@@ -299,11 +300,13 @@ bool SyncTracker::fold_until(int end)
 
 void SyncTracker::note_level(float level)
 {
-    if (d_first_level == 0)
-        d_first_level = level;
-    if (const float step = level / d_first_level;
-        step != 1 && std::abs(std::log(step)) > std::abs(std::log(d_largest_step)))
-        d_largest_step = step;
+    if (level == d_lowest_level && level == d_highest_level)
+        return;
+    d_lowest_level = std::min(d_lowest_level, level);
+    d_highest_level = std::max(d_highest_level, level);
+    for (const float step : {level / d_lowest_level, level / d_highest_level})
+        if (std::abs(std::log(step)) > std::abs(std::log(d_largest_step)))
+            d_largest_step = step;
 }
 
 bool SyncTracker::learn_from(const SymbolFold& fold, float times_noise)

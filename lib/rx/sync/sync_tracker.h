@@ -135,8 +135,8 @@ private:
     GainTracker d_gain;
     float d_template_share = 1; // what cutting left of the symbols behind the template
     bool d_has_cut = false;
-    float d_first_level = 0, d_largest_step = 1; // among the folded symbols
-    int d_first = 0;                             // where SYNC began
+    float d_lowest_level = 0, d_highest_level = 0, d_largest_step = 1; // among the folded symbols
+    int d_first = 0;                                                   // where SYNC began
     int d_unfolded = 0; // the first symbol that is not yet known to be SYNC
     int d_peak = 0;     // the symbol before which the evidence was greatest
     int d_learned = 0;  // symbols behind the template
