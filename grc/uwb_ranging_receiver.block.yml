@@ -129,6 +129,7 @@ templates:
         with uwb_ranging.live.change('${id}'):
         self.${id}.set_false_alarm_rate_hz(${false_alarm_rate_hz})
     - uwb_ranging.live.refuse(self.${id}, 'sample_rate_hz', ${sample_rate_hz})
+    - uwb_ranging.live.refuse(self.${id}, 'tuned_frequency_hz', ${tuned_frequency_hz})
     - uwb_ranging.live.refuse(self.${id}, 'sts_key', ${sts_key})
     - uwb_ranging.live.refuse(self.${id}, 'sts_iv', ${sts_iv})
 

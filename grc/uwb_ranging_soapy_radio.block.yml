@@ -92,6 +92,7 @@ templates:
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_rx_gain_db(${rx_gain_db})"
     - uwb_ranging.live.refuse(self.${id}, 'args', ${args})
     - uwb_ranging.live.refuse(self.${id}, 'sample_rate_hz', ${sample_rate_hz})
+    - uwb_ranging.live.refuse(self.${id}, 'tuned_frequency_hz', ${tuned_frequency_hz})
     - uwb_ranging.live.refuse(self.${id}, 'antenna', ${antenna})
     - uwb_ranging.live.refuse(self.${id}, 'tx_antenna', ${tx_antenna})
     - uwb_ranging.live.refuse(self.${id}, 'clock_source', ${clock_source})

@@ -193,6 +193,12 @@ parameters:
     dtype: real
     default: '20'
     hide: part
+-   id: tuned_frequency_hz
+    label: Input Tuned To (Hz)
+    category: Radio
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if tuned_frequency_hz else 'part' }
 -   id: lead_samples
     label: Lead (samples)
     category: Radio
@@ -280,6 +286,9 @@ templates:
             receiver='${receiver}',
             max_clock_offset_ppm=${max_clock_offset_ppm},
             false_alarm_rate_hz=${false_alarm_rate_hz},
+            % if tuned_frequency_hz():
+            tuned_frequency_hz=${tuned_frequency_hz},
+            % endif
             lead_samples=${lead_samples},
             % if getattr(mode(), 'sp', 0):
             sts_key=${sts_key} or None,
@@ -311,6 +320,7 @@ templates:
         with uwb_ranging.live.change('${id}'):
         self.${id}.set_false_alarm_rate_hz(${false_alarm_rate_hz})
     - uwb_ranging.live.refuse(self.${id}, 'sample_rate_hz', ${sample_rate_hz})
+    - uwb_ranging.live.refuse(self.${id}, 'tuned_frequency_hz', ${tuned_frequency_hz})
     - uwb_ranging.live.refuse(self.${id}, 'role', ${role})
     - uwb_ranging.live.refuse(self.${id}, 'protocol', ${protocol})
     - uwb_ranging.live.refuse(self.${id}, 'address', ${address})

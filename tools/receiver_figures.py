@@ -1,8 +1,11 @@
 """Prints the figures of docs/results/receiver.md."""
 
+from functools import partial
+
 import numpy as np
 import refit
 from gnuradio.uwb_ranging import PhyMode
+from real_air_support import hear
 from receiver_support import (
     CODE_9,
     DW3000,
@@ -13,7 +16,7 @@ from receiver_support import (
     with_other_code,
     with_tone,
 )
-from reference import add_noise
+from reference import add_noise, real_air
 
 
 def heard(errors: np.ndarray) -> str:
@@ -59,6 +62,30 @@ def interference(quick: bool) -> None:
         print(name, heard(errors), f"within 15 cm: {np.mean(abs(errors) < 0.5e-9):.1%}")
 
 
+def disturbances(quick: bool) -> None:
+    """gain steps and Wi-Fi, on seeds that nothing was tuned on"""
+    cm1 = partial(real_air.channel_model, name="CM1")
+    cases = {}
+    for db, degrees in ((-10, 0), (10, 0), (-10, 70), (10, 70)):
+        step = partial(real_air.agc_step, gain_db=db, phase_deg=degrees, within_s=(30e-6, 75e-6))
+        cases[f"gain {db:+} dB, {degrees} deg"] = real_air.Case(receiver=(step,))
+        if not degrees:
+            cases[f"gain {db:+} dB at -6 dB"] = real_air.Case(-6, receiver=(step,), rate=0.85)
+    for length_s in ((10e-6, 60e-6), (200e-6, 300e-6)):
+        for mhz in (20, 160, 320):
+            burst = partial(real_air.wifi, width_hz=mhz * 1e6, over_noise_db=30, length_s=length_s)
+            name = f"Wi-Fi {mhz} MHz from {length_s[0] * 1e6:g} us"
+            cases[name] = real_air.Case(receiver=(burst,))
+            cases[f"{name}, CM1"] = real_air.Case(receiver=(burst,), channel=cm1)
+    for name, case in cases.items():
+        result = hear(case, 1 if quick else 100, seed=1)
+        error_cm, sigma_cm = 100 * np.median([np.abs(result.errors_m), result.sigmas_m], axis=1)
+        print(
+            f"{name}: {len(result.errors_m)} timed, {result.wrong} wrong, "
+            f"median error {error_cm:.1f} cm and sigma {sigma_cm:.1f} cm"
+        )
+
+
 def narrow_radio(quick: bool) -> None:
     """a DW3000's frame through an X410's filter"""
     for snr_db in (-6, -6.5, -7, -7.5):
@@ -81,4 +108,4 @@ def noise(quick: bool) -> None:
 
 
 if __name__ == "__main__":
-    refit.main(__doc__, sensitivity, timing, interference, narrow_radio, noise)
+    refit.main(__doc__, sensitivity, timing, interference, disturbances, narrow_radio, noise)

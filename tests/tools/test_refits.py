@@ -20,7 +20,7 @@ SIMULATED = {
     "refit_locator": "stated",
     "refit_plan": "sensitivity range_error",
     "first_path_figures": "frames methods nlos_and_speed numpy_stage",
-    "receiver_figures": "sensitivity timing interference narrow_radio noise",
+    "receiver_figures": "sensitivity timing interference disturbances narrow_radio noise",
 }
 REAL = {
     "refit_first_path": "chip corners",

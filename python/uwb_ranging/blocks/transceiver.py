@@ -44,13 +44,16 @@ class transceiver(gr.hier_block2, NodeSetters):
         false_alarm_rate_hz: float = FALSE_ALARM_RATE_HZ,
         lead_samples: int = 1 << 16,
         pulse: PulseSource = REFERENCE,
+        tuned_frequency_hz: float | None = None,
         **settings: Any,
     ) -> None:
         node = NodeSettings(mode, role, protocol, **settings)
         mode.check_sample_rate(sample_rate_hz)
         if lead_samples not in range(1 << 10, (1 << 24) + 1):
             raise InputError(f"lead_samples must be from 1024 to 2**24, not {lead_samples}")
-        search = ReceiverSettings(receiver, method_of(method), False, max_clock_offset_ppm)
+        search = ReceiverSettings(
+            receiver, method_of(method), False, max_clock_offset_ppm, tuned_frequency_hz
+        )
         chain = ChainSettings.for_node(node, sample_rate_hz, search)
         machine = Node(node, min_reaction_s(mode) + lead_samples / sample_rate_hz)
         stream = gr.io_signature(1, 1, gr.sizeof_gr_complex)
@@ -75,6 +78,7 @@ class transceiver(gr.hier_block2, NodeSetters):
             "mode": mode,
             "max_clock_offset_ppm": max_clock_offset_ppm,
             "false_alarm_rate_hz": FALSE_ALARM_RATE_HZ,
+            "tuned_frequency_hz": tuned_frequency_hz,
         }
         if false_alarm_rate_hz != FALSE_ALARM_RATE_HZ:
             self.set_false_alarm_rate_hz(false_alarm_rate_hz)

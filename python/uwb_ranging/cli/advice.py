@@ -155,7 +155,9 @@ def _cause_by_statistics(given: _Trial, loudest: NDArray[np.complex128], repeats
             f"{band.width * rate_mhz:.3g} MHz wide, is {band.over_rest_db:.0f} dB over the noise: "
             "filter it out, or use another channel"
         )
-    if not causes and not repeats and evidence.is_like_noise(loudest):
+    if not causes and repeats:
+        return "something repeats as a preamble does, but is too weak, or of another kind"
+    if not causes and evidence.is_like_noise(loudest):
         return "the samples look like noise only: check the sender, channel, antenna and gain"
     return "; and ".join(causes)
 

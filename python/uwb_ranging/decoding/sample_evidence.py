@@ -78,7 +78,7 @@ def carrier_offsets(samples: _Samples, count: int) -> list[float]:
     """The likeliest first. Squaring takes the pulses' signs off, and leaves lines at twice the
     offset, and at multiples of the pulse rate from there."""
     power = np.abs(np.fft.fft((samples - samples.mean()) ** 2)) ** 2
-    least, frequencies = 30 * np.median(power), np.fft.fftfreq(len(power))
+    least, frequencies = 30 * np.median(power), np.fft.fftfreq(len(power), 1.0)
     offsets: list[float] = []
     while len(offsets) < count and power[line := int(power.argmax())] > least:
         offsets.append(float(frequencies[line]) / 2)
@@ -94,11 +94,15 @@ def symbol_period(samples: _Samples) -> float | None:
     bands /= np.maximum(bands.mean(axis=1, keepdims=True), np.median(bands.mean(axis=1)) + 1e-300)
     sizes = np.abs(np.fft.ifft(power))[: len(samples)]
     searched = sizes[_SHORTEST_PERIOD:_LONGEST_PERIOD]
-    if not searched.max() > 6 * np.median(searched):
-        return None
+    least = 5 * np.median(searched)
     period = float(_SHORTEST_PERIOD + np.argmax(searched > 0.6 * searched.max()))
     for multiple in (1, 3, _REFINING_PERIODS):
         first = round(multiple * period) - 4
-        if len(near := sizes[first : first + 9] ** 4) == 9:
-            period = float(first + near @ np.arange(9) / near.sum()) / multiple
+        near = sizes[first : first + 9]
+        if len(near) < 9 or not near.max() > least:
+            return period if multiple == _REFINING_PERIODS else None
+        period = (
+            first / multiple
+            + float(np.average(np.arange(9), weights=(near / near.max()) ** 4)) / multiple
+        )
     return period

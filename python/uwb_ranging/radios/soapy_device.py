@@ -59,13 +59,15 @@ def adjust(device: Any, settings: RadioSettings, before: RadioSettings) -> None:
     ports = [((soapy.SOAPY_SDR_RX, CHANNEL), "receive", settings.rx_gain_db)]
     ports += [((soapy.SOAPY_SDR_TX, CHANNEL), "transmit", settings.tx_gain_db)] * settings.transmits
     try:
-        if (frequency_hz := settings.frequency_hz) == before.frequency_hz:
+        if settings.frequency_hz == before.frequency_hz:
             for port, side, gain_db in ports:
                 _set_port(device, port, side, "", gain_db)
             return
-        for port, *_ in ports:
+        frequencies_hz = settings.rx_frequency_hz, settings.frequency_hz
+        tunings = [(port, hz) for (port, *_), hz in zip(ports, frequencies_hz, strict=False)]
+        for port, frequency_hz in tunings:
             check_within("frequency", frequency_hz, _spans(device.getFrequencyRange(*port)), "MHz")
-        for port, *_ in ports:
+        for port, frequency_hz in tunings:
             device.setFrequency(*port, float(frequency_hz))
     except RuntimeError as error:
         raise InputError(f"the radio refused its settings: {error}") from None
