@@ -56,6 +56,7 @@ def check(*fixed_mode_fields: str) -> bool:
     if frame:
         block = frame.f_locals["self"]
         for parameter, reason in _faults(block, fixed_mode_fields):
+            reason = f"{block.name}: {reason}"  # grcc would not name the block
             if reason not in (text for _, text in parameter.iter_error_messages()):
                 parameter.add_error_message(reason)
     return True
@@ -78,7 +79,7 @@ def _faults(block: Any, fixed_mode_fields: Collection[str]) -> Iterator[tuple[An
         elif key == "mode":
             for field in fixed_mode_fields:
                 if sliders := _Tracer(variables).sliders(parameter, [field]):
-                    yield parameter, _reason(f"The mode's {field}", sliders)
+                    yield parameter, _reason(f"the mode's {field}", sliders)
 
 
 def _reason(what: str, sliders: set[str]) -> str:

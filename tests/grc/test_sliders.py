@@ -46,7 +46,7 @@ def test_every_fixed_parameter_turns_red_on_a_slider():
                 block.params[name].set_value("text" if is_text else "knob")
             flowgraph.rewrite()
             shown = [name for name in fixed if block.params[name].hide != "all"]
-            assert sorted(text.split()[0] for text in reasons(block)) == sorted(shown), key
+            assert sorted(text.split()[1] for text in reasons(block)) == sorted(shown), key
             marked += len(shown)
             flowgraph.remove_element(block)
     assert marked > 50
@@ -60,8 +60,8 @@ def test_every_fixed_parameter_turns_red_on_a_slider():
         ({"code": "knob"}, "recorder", {}, "mode cannot change"),
         ({"channel": "knob + 2"}, "ranging_node", {}, None),
         ({"channel": "knob + 2"}, "receiver", {}, "sample_rate_hz cannot change"),
-        ({"channel": "knob + 2"}, "medium", {"sample_rate_hz": 1e9}, "The mode's channel cannot"),
-        ({"sp": "knob", "code": 9}, "ranging_node", {}, "The mode's sp cannot"),
+        ({"channel": "knob + 2"}, "medium", {"sample_rate_hz": 1e9}, "the mode's channel cannot"),
+        ({"sp": "knob", "code": 9}, "ranging_node", {}, "the mode's sp cannot"),
         ({"sp": "knob", "code": 9}, "frame_encoder", {}, None),
         ({"code": "knob"}, "medium", {"distance_m": f"{MODE_ID}.code"}, "write getattr"),
         ({"code": "knob"}, "medium", {"distance_m": f"getattr({MODE_ID}, 'code')"}, None),

@@ -31,7 +31,8 @@ class watched(flowgraph["canvas"]):
             wanted = self.stores["air"].num_messages() + 2
             while min(store.num_messages() for store in self.stores.values()) < wanted:
                 yield
-            print(json.dumps({name: self.seen(name) for name in PLOTS}), flush=True)
+            # One write, or a line of the printer could come before the line end.
+            sys.stdout.write(json.dumps({name: self.seen(name) for name in PLOTS}) + "\n")
         self.close()
 
     def seen(self, name):

@@ -1,6 +1,7 @@
 """A study's pictures: each figure with its intervals and what theory expects, and the CDFs."""
 
 import collections
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -68,8 +69,8 @@ def cdf_figure(
     else:
         panels = {_value_text(first[at], x): [c[at] for c in curves.values()] for at in shown}
         names = list(curves)
-    columns = min(len(panels), _CDF_COLUMNS)
-    rows = -(-len(panels) // columns)
+    rows = math.ceil(len(panels) / _CDF_COLUMNS)
+    columns = math.ceil(len(panels) / rows)
     legend_rows = 1 + min(len(names), _MAX_LEGEND_ENTRIES) // 3
     figure = Figure(figsize=(max(3.8 * columns, 8), max(2.5 * rows + 1, 4) + 0.22 * legend_rows))
     figure.set_layout_engine("constrained")
