@@ -28,9 +28,9 @@ struct Clock {
     double wall_s;
     int joined;
     struct {
-        double read_to_s;
+        double reached_s;
         double wall_s;
-    } readers[seats];
+    } readers[seats], writers[seats];
 };
 
 double wall_clock_s()
@@ -113,7 +113,10 @@ public:
         double next_s = clock.now_s + (wall_s - clock.wall_s);
         for (const auto& reader : clock.readers)
             if (wall_s - reader.wall_s < abandoned_after_s)
-                next_s = std::min(next_s, reader.read_to_s + air.slack_s_);
+                next_s = std::min(next_s, reader.reached_s + air.slack_s_);
+        for (const auto& writer : clock.writers)
+            if (wall_s - writer.wall_s < abandoned_after_s && air.slack_s_ < HUGE_VAL)
+                next_s = std::min(next_s, writer.reached_s);
         clock.now_s = std::max(clock.now_s, next_s);
         clock.wall_s = wall_s;
     }
@@ -164,11 +167,18 @@ bool Air::send_at(const Burst& burst, double notice_s)
     return true;
 }
 
-void Air::send_after(Burst burst, double delay_s)
+double Air::send_after(Burst burst, double delay_s)
 {
     Turn turn(*this);
     burst.start_s = turn.clock.now_s + delay_s;
     append(burst);
+    return burst.start_s;
+}
+
+void Air::hold_at(double time_s)
+{
+    Turn turn(*this);
+    turn.clock.writers[seat_] = {time_s, turn.clock.wall_s};
 }
 
 void Air::append(const Burst& burst)

@@ -42,7 +42,10 @@ public:
     double now_s(double read_to_s);
     // Puts a burst on the air, unless its start is less than `notice_s` away.
     bool send_at(const Burst& burst, double notice_s);
-    void send_after(Burst burst, double delay_s);
+    // Returns when the burst starts.
+    double send_after(Burst burst, double delay_s);
+    // Keeps the clock from passing a time, while this radio's host is still writing a burst.
+    void hold_at(double time_s);
     // The bursts of all radios since the last call.
     std::vector<Burst> collect();
 
