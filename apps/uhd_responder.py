@@ -171,7 +171,6 @@ class uhd_responder(gr.top_block):
         self.msg_connect((self.receiver, "out"), (self.node, "in"))
         self.msg_connect((self.transmitter, "out"), (self.radio, "tx"))
         self.msg_connect((self.usrp_sink, "async_msgs"), (self.radio, "async_msgs"))
-        self.msg_connect((self.usrp_source, "async_msgs"), (self.radio, "async_msgs"))
         self.connect((self.radio, 0), (self.receiver, 0))
         self.connect((self.radio, 1), (self.usrp_sink, 0))
         self.connect((self.usrp_source, 0), (self.radio, 0))

@@ -47,6 +47,10 @@ parameters:
     dtype: real
     default: '0'
     hide: ${ 'none' if tuned_frequency_hz else 'part' }
+-   id: stream_args
+    label: Stream Arguments
+    dtype: string
+    hide: ${ 'none' if stream_args else 'part' }
 
 inputs:
 -   domain: message
@@ -85,6 +89,9 @@ templates:
             % if tuned_frequency_hz():
             tuned_frequency_hz=${tuned_frequency_hz},
             % endif
+            % if stream_args():
+            stream_args=${stream_args},
+            % endif
         )
     callbacks:
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_frequency_hz(${frequency_hz})"
@@ -104,7 +111,8 @@ documentation: >-
 
 
     Device is such as driver=lime. The radio transmits only when TX Gain is a number; check the
-    spectrum rules first. RX Gain None and blank names leave the driver's defaults.
+    spectrum rules first. RX Gain None and blank names leave the driver's defaults. Stream
+    Arguments, such as buffers=64,buflen=8192, go to the driver.
 
 
     Without Timed Sends, a burst leaves as soon as it is due. Set the node's Timestamps to Self

@@ -64,12 +64,12 @@ templates:
 documentation: >-
     Joins the stock UHD: USRP Source and Sink to the UWB blocks, and makes sure that lost samples
     never shift a timestamp. Set both USRP blocks to complex floats and No Sync, and leave the
-    sink's tag name blank.
+    sink's tag name blank. For a USB radio, add num_recv_frames=512 to the device address.
 
 
     Connect the source to 'source', and 'command' back to the source. Connect 'rx' to a UWB
     Receiver, a UWB Transmitter to 'tx', and 'sink' to the USRP sink. Connect the 'async_msgs' of
-    both USRP blocks to 'async_msgs', and 'faults' to the ranging node's 'in': an overflow or a late
+    the USRP sink to 'async_msgs', and 'faults' to the ranging node's 'in': an overflow or a late
     burst then costs one exchange.
 
 

@@ -20,6 +20,11 @@ inline BurstTiming time_burst(const PulseShaper& shaper, double sample_rate_hz,
     const Instant origin{has_whole_rate ? rmarker_time.whole : 0, 0};
     const Position first_chip = position_of(rmarker_time, origin, sample_rate_hz) -
                                 double(rmarker_chip) * shaper.samples_per_chip();
+    if (!has_whole_rate) { // since 1970, a sample's number is too large for a double
+        const double early_samples = double(rmarker_chip) * shaper.samples_per_chip() +
+                                     first_chip.fraction + shaper.lead_samples();
+        return {rmarker_time - early_samples / sample_rate_hz, first_chip.fraction};
+    }
     return {time_of({first_chip.whole - shaper.lead_samples(), 0}, origin, sample_rate_hz),
             first_chip.fraction};
 }

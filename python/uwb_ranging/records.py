@@ -99,6 +99,13 @@ class FaultRecord(TypedDict):
     time_s: float
 
 
+class CheckRecord(TypedDict):
+    type: Literal["check"]
+    name: str
+    ok: bool
+    advice: str
+
+
 class ChipsRecord(TypedDict):
     type: Literal["chips"]
     chips: str  # of -, 0 and +
@@ -285,6 +292,15 @@ class RadioCounts(TypedDict, total=False):
     ok: int
     failed: int
     causes: dict[str, int]
+
+
+class CheckSummary(SummaryRecord):
+    ok: bool
+    can_range: bool | None  # None if nothing was sent, and nothing failed
+    reply_s: float | None
+    tx_gain_db: float | None
+    rx_gain_db: float | None
+    bundle: str
 
 
 class RadioSummary(SummaryRecord, RadioCounts, RadioSetup):

@@ -4,32 +4,14 @@ import statistics
 
 import numpy as np
 import pytest
+from radio.processes import NO_LATENCY, A, B, errors_in_sigmas, exchange, good_ranges
 
 # The air waits for a busy host, so a loaded machine makes these tests long, but not wrong.
 pytestmark = pytest.mark.timeout(900)
 
 LIGHT_M_S = 299_702_547
 DRIVERS = ("uhd", "soapy")
-A = {"ppm": 11.3, "epoch_s": 1_700_000_000, "tx_delay_s": 3.21e-6, "rx_delay_s": 5.87e-6}
-B = {"ppm": -8.9, "epoch_s": 12.5, "tx_delay_s": 4.43e-6, "rx_delay_s": 2.09e-6}
-NO_LATENCY = {"tx_delay_s": 0, "rx_delay_s": 0}
 UNTIMED = {"send_times": "ignore", "level_db": -46, "echo_db": -6, "echo_m": 1.5}
-
-
-def exchange(radio, driver, distance_m, count, *options, a=(), b=(), own=()):
-    """The initiator's result and the responder's. `own` are options of the initiator alone."""
-    responder = radio(driver, "responder", *options, position_m=distance_m, **B | dict(b))
-    responder.wait_for("Ctrl-C")
-    initiator = radio(driver, "initiator", "--count", count, *options, *own, **A | dict(a))
-    return initiator.result(), responder.interrupt()
-
-
-def good_ranges(result):
-    return [record for record in result.records("range") if record["status"] == "ok"]
-
-
-def errors_in_sigmas(result, distance_m):
-    return [abs(r["distance_m"] - distance_m) / r["sigma_m"] for r in good_ranges(result)]
 
 
 @pytest.mark.parametrize(

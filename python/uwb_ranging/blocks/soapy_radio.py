@@ -6,8 +6,10 @@ jump. Here the driver reads straight into GNU Radio's buffer, and every timestam
 
 import contextlib
 import dataclasses
+import logging
 import queue
 import threading
+import time as wall_clock
 from typing import Any
 
 import numpy as np
@@ -15,16 +17,20 @@ import numpy as np
 from ..block_parts.streams import WORK_DONE, tag_radio_time
 from ..errors import InputError
 from ..radios.base_block import chunk_samples, radio_block
-from ..radios.clock import from_ns, to_ns
-from ..radios.settings import RadioSettings
-from ..radios.soapy_device import CHANNEL, adjust, import_soapy, open_device
-from ..timebase import Time
+from ..radios.clock import DriverTime
+from ..radios.settings import RadioFacts, RadioSettings
+from ..radios.soapy_device import adjust, import_soapy, open_device, open_stream, soapy_facts
+from ..timebase import Time, seconds_between
 
 _TIMEOUT_US = 500_000
 _RETRY_S = 0.001
 _WRITE_ATTEMPTS = 4
 _STATUS_INTERVAL_S = 0.01
 _MAX_REPORTS_AT_ONCE = 16
+_LEAST_NOTICE_S = 0.0005  # for a burst's first samples to cross USB
+_QUEUED_PIECES = 4  # that a driver takes before its writes wait for the radio
+
+logger = logging.getLogger(__name__)
 
 
 class soapy_radio(radio_block):
@@ -47,6 +53,7 @@ class soapy_radio(radio_block):
         clock_source: str = "",
         timed: bool = True,
         tuned_frequency_hz: float | None = None,
+        stream_args: str = "",
     ) -> None:
         settings = RadioSettings(
             args,
@@ -58,8 +65,11 @@ class soapy_radio(radio_block):
             tx_antenna,
             clock_source,
             tuned_frequency_hz,
+            stream_args,
         )
-        device, rate_hz = open_device(settings)
+        device, true_hz = open_device(settings)
+        driver_time = DriverTime(true_hz, sample_rate_hz)
+        rate_hz = driver_time.sample_rate_hz
         super().__init__("soapy_radio", [], rate_hz, timed)
         self._soapy = import_soapy()
         self._device, self._settings = device, settings
@@ -67,7 +77,17 @@ class soapy_radio(radio_block):
         self._rx_stream: Any = None
         self._tx_stream: Any = None
         self._chunk_samples = chunk_samples(rate_hz)
+        self.set_output_multiple(self._chunk_samples)
         self._has_overflowed = False
+        self._driver_time = driver_time
+        self._rx_packet_samples = 0
+        self._joins_packets = False  # until a read gives more than one
+        self._gaps: list[tuple[int, Time]] = []  # in the samples just read: position and time
+        self._unchecked = np.zeros(0, np.complex64)
+        self._unchecked_time: Time | None = None
+        self._was_written_whole = False
+        self._has_status = True
+        self._has_warned_of_holes = False
         self._outbox: queue.SimpleQueue[tuple[np.ndarray, Time | None]] = queue.SimpleQueue()
         self._sender: threading.Thread | None = None
 
@@ -84,6 +104,9 @@ class soapy_radio(radio_block):
         settings = dataclasses.replace(self._settings, **changes)
         adjust(self._device, settings, self._settings)
         self._settings = settings
+
+    def facts(self) -> RadioFacts:
+        return soapy_facts(self._device, self._transmits)
 
     def start(self) -> bool:
         super().start()
@@ -122,7 +145,7 @@ class soapy_radio(radio_block):
         if self.failure:
             return WORK_DONE
         try:
-            return self._read(outputs[0][: self._chunk_samples])
+            return self._give(outputs[0][: self._chunk_samples])
         except RuntimeError as error:
             self.vanished(str(error))
             return WORK_DONE
@@ -130,14 +153,39 @@ class soapy_radio(radio_block):
     def _open_streams(self) -> None:
         # A LimeSDR needs both streams set up before either starts, and stops both with either.
         soapy, device = self._soapy, self._device
-        self._rx_stream = device.setupStream(soapy.SOAPY_SDR_RX, soapy.SOAPY_SDR_CF32, [CHANNEL])
+        self._rx_stream = open_stream(device, soapy.SOAPY_SDR_RX, self._settings)
+        self._rx_packet_samples = device.getStreamMTU(self._rx_stream)
         if self._transmits:
-            self._tx_stream = device.setupStream(
-                soapy.SOAPY_SDR_TX, soapy.SOAPY_SDR_CF32, [CHANNEL]
-            )
+            self._tx_stream = open_stream(device, soapy.SOAPY_SDR_TX, self._settings)
         for stream in (self._tx_stream, self._rx_stream):
             if stream is not None and (code := device.activateStream(stream)):
                 raise RuntimeError(soapy.errToStr(code))
+
+    def _give(self, out: np.ndarray) -> int:
+        while True:
+            self._gaps.clear()
+            count = self._read(out)
+            if not count:
+                return 0
+            if self._joins_packets and self.is_dated:
+                count = self._swap_for_checked(out, count)
+            if count or self.stopping.is_set():
+                break
+        for position, time in self._gaps:
+            tag_radio_time(self, self.nitems_written(0) + position, time)
+        return count
+
+    def _swap_for_checked(self, out: np.ndarray, count: int) -> int:
+        """A LimeSDR fills a whole request, across gaps, and gives only its first sample's time. So
+        the samples of a read wait until the next one's time shows that none are missing."""
+        checked, checked_time = self._unchecked, self._unchecked_time
+        start, self._unchecked_time = self._gaps[-1] if self._gaps else (0, None)
+        self._unchecked = out[start:count].copy()
+        if self._gaps:
+            return 0
+        self._gaps = [(0, checked_time)] if checked_time else []
+        out[: len(checked)] = checked
+        return len(checked)
 
     def _read(self, out: np.ndarray) -> int:
         """Fill `out`, from many packets if they are small: the scheduler's calls cost far more."""
@@ -148,7 +196,8 @@ class soapy_radio(radio_block):
             count, flags, time_ns = result.ret, result.flags, result.timeNs
             if count > 0:
                 is_dated = flags & soapy.SOAPY_SDR_HAS_TIME and time_ns >= 0
-                self._date(filled, from_ns(time_ns) if is_dated else None)
+                self._date(filled, self._driver_time.follow(time_ns) if is_dated else None)
+                self._joins_packets |= count > self._rx_packet_samples
                 self.received(rest[:count])
                 self._has_overflowed = bool(flags & soapy.SOAPY_SDR_END_ABRUPT)
                 filled += count
@@ -166,7 +215,7 @@ class soapy_radio(radio_block):
         return self.was_heard_lately() and not self.stopping.wait(_RETRY_S)
 
     def _date(self, position: int, stamp: Time | None) -> None:
-        """Tag the output sample at `position` if it starts the stream or follows a gap."""
+        """Note the time of the sample at `position` if it starts the stream or follows a gap."""
         if not self.clock.started:
             self.is_dated = stamp is not None
         else:
@@ -176,16 +225,14 @@ class soapy_radio(radio_block):
             self.lost_samples(missing)
             if stamp is None:
                 self.clock.advance(self._chunk_samples)  # a guess, so that the gap shows
-        time = self.clock.restart(stamp or self.clock.time)
-        tag_radio_time(self, self.nitems_written(0) + position, time)
+        self._gaps.append((position, self.clock.restart(stamp or self.clock.time)))
 
     def _transmit(self) -> None:
-        has_status = True
         try:
             while not self.stopping.is_set() and not self.failure:
                 with contextlib.suppress(queue.Empty):
                     self._write(*self._outbox.get(timeout=_STATUS_INTERVAL_S))
-                has_status = has_status and self._read_status()
+                self._has_status = self._has_status and self._read_status()
         except RuntimeError as error:
             self.vanished(str(error))
 
@@ -193,20 +240,51 @@ class soapy_radio(radio_block):
         """A driver may take part of a burst at a time, and ends it only with the last part."""
         soapy = self._soapy
         flags = soapy.SOAPY_SDR_END_BURST | (soapy.SOAPY_SDR_HAS_TIME if time else 0)
-        time_ns = to_ns(time) if time else 0
-        attempts = _WRITE_ATTEMPTS
+        time_ns = self._driver_time.to_ns(time) if time else 0
+        if time and self._is_late(time, _LEAST_NOTICE_S):
+            return
+        attempts, length, began_s = _WRITE_ATTEMPTS, len(samples), wall_clock.monotonic()
+        packet_samples = self._device.getStreamMTU(self._tx_stream)
         while len(samples) and not self.stopping.is_set():
             written = self._device.writeStream(
                 self._tx_stream, [samples], len(samples), flags, time_ns, _TIMEOUT_US
             ).ret
             if written > 0:
+                self._was_written_whole = written == length
+                # A write of several packets may have waited for the burst to begin.
+                if time and time_ns and written <= packet_samples:
+                    self._is_late(time, 0.0)
                 samples = samples[written:]
                 flags, time_ns = soapy.SOAPY_SDR_END_BURST, 0
             elif written in (0, soapy.SOAPY_SDR_TIMEOUT) and attempts > 1:
                 attempts -= 1
             else:
+                self._was_written_whole = False
                 self._report(written, time)
                 return
+        if not time and not self._has_status:
+            self._check_pace(length + _QUEUED_PIECES * packet_samples, began_s)
+
+    def _is_late(self, time: Time, notice_s: float) -> bool:
+        """The receive clock lags by the driver's buffers, and a bladeRF sends a late burst late
+        without a word. So ask the radio for its time, and report what it would not."""
+        if not self._device.hasHardwareTime():
+            return False
+        now = self._driver_time.from_ns(self._device.getHardwareTime())
+        is_late = seconds_between(now, time) < notice_s
+        if is_late:
+            self._report(self._soapy.SOAPY_SDR_TIME_ERROR, time)
+        return is_late
+
+    def _check_pace(self, samples: int, began_s: float) -> None:
+        """A Pluto sends each piece as it comes, and reports nothing when it runs dry."""
+        spent_s = wall_clock.monotonic() - began_s
+        if spent_s > samples / self.sample_rate_hz and not self._has_warned_of_holes:
+            self._has_warned_of_holes = True
+            logger.warning(
+                "the radio took a frame more slowly than it sends, so the frame may have holes. "
+                "If exchanges fail with own_frame_not_heard, lower the sample rate"
+            )
 
     def _read_status(self) -> bool:
         """Returns whether the driver gives reports at all."""
@@ -217,12 +295,16 @@ class soapy_radio(radio_block):
                 return bool(report.ret == soapy.SOAPY_SDR_TIMEOUT)
             if report.ret < 0:
                 is_dated = report.flags & soapy.SOAPY_SDR_HAS_TIME and report.timeNs > 0
-                self._report(report.ret, from_ns(report.timeNs) if is_dated else None)
+                time = self._driver_time.from_ns(report.timeNs) if is_dated else None
+                # A radio that holds all of a burst cannot starve, whenever it dates its idling.
+                is_idling = self.sent.reports_idling and self._was_written_whole
+                if not (is_idling and report.ret == soapy.SOAPY_SDR_UNDERFLOW):
+                    self._report(report.ret, time)
         return True
 
     def _report(self, code: int, time: Time | None) -> None:
         if code == self._soapy.SOAPY_SDR_TIME_ERROR:
-            self.fault("late_burst", "a frame reached the radio after its send time", time)
+            self.sending_fault("late_burst", "a frame reached the radio after its send time", time)
         else:
             cause = self._soapy.errToStr(code)
-            self.fault("underflow", f"the radio did not send a whole frame ({cause})", time)
+            self.sending_fault("underflow", f"the radio did not send a whole frame ({cause})", time)

@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import gr, pdu
+from gnuradio import gr
 
 from .._blocks import to_message
 from ..block_parts.streams import RX_TIME, WORK_DONE, tag_radio_time
 from ..radios.base_block import CHUNK_S, chunk_samples, radio_block
+from ..radios.burst_source import burst_source
 from ..timebase import Time
 
 _BURSTS = pmt.intern("bursts")
@@ -23,9 +24,6 @@ _COMMAND = pmt.intern("command")
 _TAG_REQUEST = pmt.dict_add(pmt.make_dict(), pmt.intern("tag"), pmt.PMT_T)
 _CHECK_INTERVAL_S = CHUNK_S / 2
 _MAX_UNCHECKED_S = 1.0
-_QUEUED_BURSTS = 64
-# A default buffer cuts a burst into dozens of pieces, which underflow on a busy host.
-_BURST_BUFFER_SAMPLES = 1 << 20
 _UNDATED = (0, 0.0)  # what gr-uhd tags when the device gives no time
 _SINK_EVENTS = {
     "time_error": ("late_burst", "a frame reached the radio after its send time"),
@@ -130,7 +128,7 @@ class _uhd_guard(radio_block):
             self._dropped += 1
             return
         for status, detail in faults:
-            self.fault(status, detail, time)
+            self.sending_fault(status, detail, time)
         # Where there are timestamps they have shown the overflow already, and more exactly.
         if overflowed and not self.is_dated:
             self.lost_samples(0)
@@ -177,9 +175,8 @@ class uhd_adapter(gr.hier_block2):
             self.message_port_register_hier_out(port)
             self.msg_connect(self.guard, port, self, port)
         if transmit:
-            self._to_stream = pdu.pdu_to_stream_c(pdu.EARLY_BURST_APPEND, _QUEUED_BURSTS)
-            self._to_stream.set_min_output_buffer(0, _BURST_BUFFER_SAMPLES)
-            self.msg_connect(self.guard, "bursts", self._to_stream, "pdus")
+            self._to_stream = burst_source()
+            self.msg_connect(self.guard, "bursts", self._to_stream, "in")
             self.connect(self._to_stream, (self, 1))
 
     def dropped(self) -> int:

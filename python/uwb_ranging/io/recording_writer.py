@@ -25,6 +25,7 @@ class RecordingWriter:
         self._file, self._type = file, sample_type
         self.keeps_gaps = keeps_gaps  # raw samples cannot
         self.count = 0
+        self.notes: dict[str, Any] = {}  # further global fields, without their namespace
         # The number of each capture's first sample: in the file, and in the stream.
         self.captures = [(0, 0)]
 
@@ -62,6 +63,7 @@ def _metadata(writer: RecordingWriter, mode: PhyMode, datatype: str, rate_hz: fl
             for field in samples.RECORDED_FIELDS
             if field.is_always_written or getattr(mode, field.name) != field.default
         },
+        **{f"uwb_ranging:{key}": value for key, value in writer.notes.items()},
     }
     captures = [
         {"core:sample_start": at, "core:global_index": n, "core:frequency": mode.frequency_hz}

@@ -35,7 +35,12 @@ RANGE_AT_RESPONDER = "range_at_responder"
 _PAN_ID = 0xDECA
 _WA, _VE = (int.from_bytes(letters, "little") for letters in (b"WA", b"VE"))
 _COUNTER_BITS = 32
-_MAX_REPLY_S, _HOST_REPLY_S = 0.065, 0.06  # the counters wrap after 67.2 ms
+_MAX_REPLY_S = 0.065  # the counters wrap after 67.2 ms
+_SIGNED_REPLY_S = 0.0335  # the single-sided initiator holds its intervals in an int32
+_HOST_REPLY_S = 0.03
+# After an exchange the DWM1001's single-sided responder sleeps for 80 ms, and the DW3000's
+# double-sided one for 990 ms. These periods leave that, with the longest replies.
+_HOST_PERIODS_S = {"tw": 0.15, "ds": 1.15}
 _TIMED_OCTETS = 15
 _WORST_PASSED_SIGMA_S = 0.5e-9
 _AWAITED_OCTETS = 56  # more than any of its frames has
@@ -227,6 +232,8 @@ PROTOCOLS = tuple(
         timed_frames=timed_frames,
         max_reply_s=_MAX_REPLY_S,
         host_reply_s=_HOST_REPLY_S,
+        host_period_s=_HOST_PERIODS_S[name],
+        peer_max_reply_s=_SIGNED_REPLY_S if name == "tw" else math.inf,
     )
     for name, formula, timed_frames in (("tw", single_sided, 2), ("ds", double_sided, 3))
 )

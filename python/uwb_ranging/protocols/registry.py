@@ -53,6 +53,8 @@ class RangingProtocol:
     hops_codes: bool = False  # among those of dynamic preamble selection
     max_reply_s: float = math.inf  # that its timestamps can hold
     host_reply_s: float | None = None  # on a radio, if the usual default does not suit
+    host_period_s: float = 0.0  # on a radio, for a peer that sleeps after an exchange
+    peer_max_reply_s: float = math.inf  # that another maker's initiator computes rightly with
 
     def timed_octets(self, settings: NodeSettings) -> int:
         """The longest timed frame, which sets the shortest reply."""

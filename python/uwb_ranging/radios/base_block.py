@@ -16,6 +16,7 @@ from .._blocks import keep_thread_state, to_dict, to_message
 from ..io.excerpt import LoudestExcerpt
 from ..timebase import TICKS_PER_SECOND, Time, to_ticks
 from .clock import StreamClock
+from .sent_bursts import SentBursts
 from .settings import check_positive
 
 # Long enough that a Python block's cost per call vanishes, and short beside a host's reply.
@@ -60,6 +61,8 @@ class radio_block(gr.basic_block):
         self.counts = dict.fromkeys(_ADVICE, 0)
         self.failure = ""  # why the radio is of no more use
         self.excerpt: LoudestExcerpt | None = None  # takes the samples while it is set
+        self.sent = SentBursts(sample_rate_hz)
+        self.least_notice_s = np.inf  # that a timed burst has had, by the receive clock
         self.stopping = threading.Event()
         self._dropped = 0
         self._waiting: list[tuple[int, int, dict[str, Any]]] = []
@@ -118,6 +121,11 @@ class radio_block(gr.basic_block):
             "%s: %s. If it recurs, %s", status.replace("_", " "), detail, _ADVICE[status]
         )
 
+    def sending_fault(self, status: str, detail: str, time: Time | None) -> None:
+        """Takes a driver's report. It is a fault if it is the first on a frame."""
+        if self.sent.is_news(status, time):
+            self.fault(status, detail, time)
+
     def lost_samples(self, missing: int) -> None:
         """Report an overflow. With `missing` zero, the radio does not say how long it was."""
         if missing < 0:
@@ -155,6 +163,9 @@ class radio_block(gr.basic_block):
         while self._waiting and self._waiting[0][0] <= horizon_ticks and not self.failure:
             due_ticks, _, burst = heapq.heappop(self._waiting)
             time = burst.get("tx_time") if self.timed else None
+            if time is not None:
+                notice_s = (due_ticks - now_ticks) / TICKS_PER_SECOND
+                self.least_notice_s = min(self.least_notice_s, notice_s)
             if time is not None and not self.is_dated:
                 self.fail("this radio has no timestamps to send by: use `--timestamps self`")
             elif time is not None and due_ticks <= now_ticks:
@@ -162,6 +173,7 @@ class radio_block(gr.basic_block):
                 late_ms = (now_ticks - due_ticks) / TICKS_PER_SECOND * 1e3
                 self.fault("late_burst", f"a frame was ready {late_ms:.1f} ms too late to send")
             else:
+                self.sent.add(len(burst["data"]), time)
                 self.send(burst["data"], time)
 
     def _watch(self) -> None:

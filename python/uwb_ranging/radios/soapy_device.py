@@ -1,12 +1,28 @@
 """Open and tune a SoapySDR device."""
 
+import functools
+import math
 from collections.abc import Iterable
 from typing import Any
 
 from ..errors import InputError
-from .settings import RadioSettings, check_achieved, check_listed, check_within, not_found
+from .settings import (
+    RadioFacts,
+    RadioSettings,
+    check_achieved,
+    check_listed,
+    check_locked,
+    check_no_gain,
+    check_within,
+    not_found,
+    stream_arguments,
+)
 
 CHANNEL = 0
+_BUFFERED_S = 0.1
+_BUFFER_SAMPLES = 32768
+_LEAST_BUFFERS = 32
+_LOCK_SENSORS = ("ref_locked", "clock_locked")
 
 
 def import_soapy() -> Any:
@@ -34,8 +50,7 @@ def open_device(settings: RadioSettings) -> tuple[Any, float]:
 
 def _configure(soapy: Any, device: Any, settings: RadioSettings) -> float:
     if settings.clock_source:
-        check_listed("clock source", settings.clock_source, device.listClockSources())
-        device.setClockSource(settings.clock_source)
+        _set_clock_source(device, settings.clock_source)
     rx, tx = (soapy.SOAPY_SDR_RX, CHANNEL), (soapy.SOAPY_SDR_TX, CHANNEL)
     if settings.transmits:
         if not device.getNumChannels(soapy.SOAPY_SDR_TX) or not device.getFullDuplex(*tx):
@@ -49,6 +64,50 @@ def _configure(soapy: Any, device: Any, settings: RadioSettings) -> float:
         device.setGainMode(*rx, False)  # an AGC would change the gain, and the delay, mid-frame
     _set_port(device, rx, "receive", settings.antenna, settings.rx_gain_db)
     return rate_hz
+
+
+def soapy_facts(device: Any, transmits: bool) -> RadioFacts:
+    soapy = import_soapy()
+    rx, tx = (soapy.SOAPY_SDR_RX, CHANNEL), (soapy.SOAPY_SDR_TX, CHANNEL)
+    versions = {
+        "soapysdr": soapy.getLibVersion(),
+        "driver": device.getDriverKey(),
+        "hardware": device.getHardwareKey(),
+        **dict(device.getHardwareInfo()),
+    }
+    least_tx_db = device.getGainRange(*tx).minimum() if transmits else 0.0
+    return RadioFacts(
+        versions, device.getGain(*rx), device.getGainRange(*rx).minimum(), least_tx_db
+    )
+
+
+def _set_clock_source(device: Any, source: str) -> None:
+    check_listed("clock source", source, device.listClockSources())
+    device.setClockSource(source)
+    if not device.listClockSources() and source not in ("internal", device.getClockSource()):
+        raise InputError(
+            f"this radio's driver cannot select the clock source {source!r}: leave it unset, and "
+            "choose the reference with the radio's own tools"
+        )
+    for sensor in set(_LOCK_SENSORS) & set(device.listSensors()):
+        check_locked(source, functools.partial(_is_true, device, sensor))
+
+
+def _is_true(device: Any, sensor: str) -> bool:
+    return bool(device.readSensor(sensor) == "true")
+
+
+def open_stream(device: Any, direction: int, settings: RadioSettings) -> Any:
+    """A bladeRF's default buffers hold 3 ms, which is less than Python may keep a thread waiting.
+    So a driver that offers a number and a length of buffers is asked for more."""
+    offered = {each.key for each in device.getStreamArgsInfo(direction, CHANNEL)}
+    args = {}
+    if {"buffers", "buflen"} <= offered:
+        # Up to half of them are with the USB controller.
+        count = 2 * math.ceil(_BUFFERED_S * settings.sample_rate_hz / _BUFFER_SAMPLES)
+        args = {"buffers": str(max(count, _LEAST_BUFFERS)), "buflen": str(_BUFFER_SAMPLES)}
+    args |= stream_arguments(settings.stream_args)
+    return device.setupStream(direction, import_soapy().SOAPY_SDR_CF32, [CHANNEL], args)
 
 
 def adjust(device: Any, settings: RadioSettings, before: RadioSettings) -> None:
@@ -97,5 +156,8 @@ def _set_port(
         check_listed(f"{side} antenna", antenna, device.listAntennas(*port))
         device.setAntenna(*port, antenna)
     if gain_db is not None:
-        check_within(f"{side} gain", gain_db, _spans([device.getGainRange(*port)]), "dB")
+        (span,) = _spans([device.getGainRange(*port)])
+        check_within(f"{side} gain", gain_db, [span], "dB")
+        if device.listGains(*port) and not any(span):
+            check_no_gain(side, gain_db)
         device.setGain(*port, float(gain_db))

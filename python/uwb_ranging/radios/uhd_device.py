@@ -1,12 +1,30 @@
 """Open and tune gr-uhd's stock source and sink."""
 
+import contextlib
 from typing import Any
 
 from ..errors import InputError
 from .base_block import buffer_samples, chunk_samples
-from .settings import RadioSettings, check_achieved, check_listed, check_within, not_found
+from .profiles import clock_advice
+from .settings import (
+    RadioFacts,
+    RadioSettings,
+    argument_names,
+    check_achieved,
+    check_listed,
+    check_locked,
+    check_no_gain,
+    check_within,
+    not_found,
+    stream_arguments,
+    with_defaults,
+)
 
 _RECEIVE_TIMEOUT_S = 2.0  # at a timeout gr-uhd discards the packets that it has collected
+# On USB, the default of 16 frames holds 1.6 ms at 20 MS/s: less than Python may keep a thread
+# waiting. A network radio's samples wait in a socket's buffer instead.
+_USB_BUFFERS = ("num_recv_frames=512", "num_send_frames=256")
+_NETWORK_ARGS = {"addr", "mgmt_addr", "resource", "use_dpdk"}
 
 
 def open_usrp(settings: RadioSettings) -> tuple[Any, Any, float]:
@@ -16,11 +34,18 @@ def open_usrp(settings: RadioSettings) -> tuple[Any, Any, float]:
     except ImportError:
         raise InputError("this GNU Radio has no gr-uhd: install it, or use SoapySDR") from None
 
-    stream = uhd.stream_args(cpu_format="fc32", channels=[0])
+    args = settings.args
+    if not argument_names(args) & _NETWORK_ARGS:
+        args = with_defaults(args, *_USB_BUFFERS)
+    stream_args = ",".join(map("=".join, stream_arguments(settings.stream_args).items()))
+    stream = uhd.stream_args(cpu_format="fc32", args=stream_args, channels=[0])
     try:
-        source = uhd.usrp_source(settings.args, stream)
-        sink = uhd.usrp_sink(settings.args, stream, "") if settings.transmits else None
+        source = uhd.usrp_source(args, stream)
+        sink = uhd.usrp_sink(args, stream, "") if settings.transmits else None
     except RuntimeError as error:
+        if "clock rate" in str(error).lower().replace("_", " "):
+            cause, advice = " ".join(str(error).split()), clock_advice(settings.sample_rate_hz)
+            raise InputError(f"the radio refused its master clock ({cause}). {advice}") from None
         raise not_found("UHD", settings.args, "uhd_find_devices", error) from None
     try:
         return source, sink, _configure(source, sink, settings)
@@ -28,10 +53,24 @@ def open_usrp(settings: RadioSettings) -> tuple[Any, Any, float]:
         raise InputError(f"the radio refused its settings: {error}") from None
 
 
+def usrp_facts(source: Any, sink: Any) -> RadioFacts:
+    from gnuradio import uhd
+
+    versions = {"uhd": uhd.get_version_string()}
+    with contextlib.suppress(RuntimeError):  # a bridged device has no EEPROM to read
+        versions |= source.get_usrp_info(0)
+    least_tx_db = 0.0 if sink is None else sink.get_gain_range(0).start()
+    return RadioFacts(versions, source.get_gain(0), source.get_gain_range(0).start(), least_tx_db)
+
+
 def _configure(source: Any, sink: Any, settings: RadioSettings) -> float:
     if settings.clock_source:
         check_listed("clock source", settings.clock_source, source.get_clock_sources(0))
         source.set_clock_source(settings.clock_source, 0)
+        if settings.clock_source != "internal" and "ref_locked" in source.get_mboard_sensor_names():
+            check_locked(
+                settings.clock_source, lambda: source.get_mboard_sensor("ref_locked").to_bool()
+            )
     sides = [(source, settings.rx_frequency_hz)]
     if sink is not None:
         sides.append((sink, settings.frequency_hz))
@@ -63,7 +102,11 @@ def _span(ranges: Any) -> list[tuple[float, float]]:
 def _tune(block: Any, rate_hz: float, frequency_hz: float) -> None:
     # UHD's list of rates holds for the present master clock only, which this call may change.
     block.set_samp_rate(rate_hz)
-    check_within("sample rate", rate_hz, _span(block.get_samp_rates()), "MS/s")
+    try:
+        check_within("sample rate", rate_hz, _span(block.get_samp_rates()), "MS/s")
+        check_achieved("sample rate", rate_hz, block.get_samp_rate(), "MS/s")
+    except InputError as error:
+        raise InputError(f"{error}. {clock_advice(rate_hz)}") from None
     check_within("frequency", frequency_hz, _span(block.get_freq_range(0)), "MHz")
     block.set_center_freq(frequency_hz, 0)
 
@@ -74,4 +117,6 @@ def _set_port(block: Any, side: str, antenna: str, gain_db: float | None) -> Non
         block.set_antenna(antenna, 0)
     if gain_db is not None:
         check_within(f"{side} gain", gain_db, _span(block.get_gain_range(0)), "dB")
+        if not any(*_span(block.get_gain_range(0))):
+            check_no_gain(side, gain_db)
         block.set_gain(gain_db, 0)

@@ -5,6 +5,7 @@
 //   fpga                  a USRP's image
 //   position_m            where it stands, on a line
 //   ppm                   its crystal's error, on the carrier and the sample clock alike
+//   pll_ppm               the error of the sample rate, which it reads back but does not date by
 //   epoch_s               what its clock reads when the air is made
 //   tx_delay_s rx_delay_s the latency of its filters
 //   level_db echo_db      the gain from another radio, and from its own transmitter
@@ -66,7 +67,7 @@ constexpr double stall_interval_s = 0.25;
 constexpr double usual_tx_gain_db = 20;
 constexpr double usual_rx_gain_db = 30;
 constexpr Sample dc_offset(0.004f, -0.003f);
-constexpr double lime_pll_error = -3.8e-9;
+constexpr double lime_pll_ppm = -3.8e-3;
 constexpr double lime_idle_report_s = 0.1;
 constexpr double pluto_duplex_rate_hz = 3e6; // what its USB link carries out while it receives
 const Range pluto_as_sold_hz(325e6, 3.8e9);
@@ -147,6 +148,16 @@ public:
     {
         return gains_db(direction);
     }
+    // SoapySDR's own overall gain would count from the lowest setting, and not from 0 dB.
+    Range getGainRange(int direction, size_t) const override
+    {
+        return minimal_ ? Range() : gains_db(direction);
+    }
+    void setGain(int direction, size_t channel, double gain_db) override
+    {
+        setGain(direction, channel, "", gain_db);
+    }
+    double getGain(int direction, size_t) const override { return gain_db_[direction]; }
     void setGain(int direction, size_t, const std::string&, double gain_db) override
     {
         gain_db_[direction] = possible_db(direction, is(Family::pluto) ? int(gain_db) : gain_db);
@@ -342,7 +353,7 @@ private:
 
     bool is(Family family) const { return profile_.family == family; }
     bool is_behind_uhd() const { return text("type") == "soapy"; }
-    double pll() const { return is(Family::lime) ? 1 + lime_pll_error : 1; }
+    double pll() const { return 1 + pll_error_; }
     double true_rate_hz() const { return rate_hz_ * pll() * crystal_; }
     Range gains_db(int direction) const
     {
@@ -585,6 +596,7 @@ private:
     const Kwargs args_;
     const Profile& profile_;
     const MasterClock clock_;
+    const double pll_error_ = number("pll_ppm", is(Family::lime) ? lime_pll_ppm : 0) * 1e-6;
     mutable Air air_;
     const double crystal_;
     const bool minimal_;

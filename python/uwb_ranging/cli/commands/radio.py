@@ -21,7 +21,7 @@ from ...radios.settings import RadioSettings
 from ...records import RadioSetup
 from ..advice import likely_cause
 from ..main import EXIT_BAD_INPUT
-from ..options import method_options, radio_options
+from ..options import method_options, radio_defaults, radio_options
 from ..options.pulse_options import pulse
 from ..options.ranging_options import StsSecret, sts_secret
 from ..output import warn
@@ -65,6 +65,9 @@ def _setup_of(args: argparse.Namespace, mode: PhyMode, settings: RadioSettings) 
 def _node_settings(args: argparse.Namespace, mode: PhyMode, setup: RadioSetup) -> NodeSettings:
     settings = radio_options.node_settings(args, mode)
     timing.plan(settings, min_reaction_s(mode))  # refuses replies that are too short or too long
+    longest_ms = settings.definition.peer_max_reply_s * 1e3
+    if args.role == "responder" and settings.responder_reply_s * 1e3 > longest_ms:
+        warn(f"an unchanged board gets wrong ranges from a reply of over {longest_ms:.1f} ms")
     for mismatch in settings.calibration.mismatches(setup) if settings.calibration else ():
         warn(mismatch)
     return settings
@@ -141,7 +144,10 @@ def _operate(
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.check:
+        radio_options.prepare_check(args)
     radio_options.check_run_options(args)
+    radio_defaults.fill_in(args)
     mode = radio_options.phy_mode(args)
     settings = radio_options.radio_settings(args, mode)
     setup = _setup_of(args, mode, settings)
@@ -157,6 +163,12 @@ def run(args: argparse.Namespace) -> int:
     handler.setFormatter(_Formatter())
     logging.basicConfig(handlers=[handler])
     with native_output_to_stderr():
+        if args.check:
+            from ...flowgraphs.radio_trial import TrialPlan
+            from ..radio_check import run_check
+
+            plan = TrialPlan(args.driver, settings, mode, chain.receiver, node, args.duration)
+            return run_check(args, plan)
         graph = RadioFlowgraph(args.driver, settings, timed=args.timestamps == "timed")
         try:
             return 0 if _operate(args, graph, chain, setup) else 1

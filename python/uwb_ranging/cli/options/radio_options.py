@@ -12,28 +12,29 @@ from ...io.output import check_output, is_stream
 from ...io.recording_writer import check_recording_output
 from ...protocols import registry
 from ...protocols.settings import RESPONDER_ADDRESS, ROLES, TIMESTAMPS, NodeSettings
+from ...radios.profiles import PROFILES
 from ...radios.settings import RadioSettings
 from . import phy_options, ranging_options
 from .method_options import add_method_options
 from .pulse_options import add_pulse_option
+from .radio_defaults import Unasked
 
 _HOST_REPLY_S = 0.1
 _LONGEST_TIMED_OCTETS = 27
 _LISTENING_PREAMBLE = 64
+_CHECKED_FRAMES, _CHECKED_S = 4, 2.0
 _SETTLING_S = 0.2  # to work off the samples that queued while the flowgraph started
 # Until it is calibrated out, the latency of the radios' filters counts as distance: up to 300 us.
 _LATENCY_M = 90e3
 
 
-class _Default(int):
-    """A default that can be told from the same number typed in."""
-
-
 def add_radio_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("radio").add_argument
     add("--role", choices=(*ROLES, "listen"), default="listen", help="default: listen")
-    add("--driver", choices=("uhd", "soapy"), default="uhd", help="default: uhd")
-    add("--args", default="", metavar="STRING", help="such as type=b200 or driver=lime")
+    add("--radio", choices=tuple(PROFILES), help="set the defaults that suit this radio")
+    add("--driver", choices=("uhd", "soapy"), help="default: uhd")
+    add("--args", metavar="STRING", help="such as type=b200 or driver=lime")
+    add("--stream-args", default="", metavar="STRING", help="such as buffers=64,buflen=8192")
     add("--tx-gain", type=float, metavar="DB", help="needed to transmit, as is --frequency")
     add("--rx-gain", type=float, metavar="DB", help="default: the driver's")
     add("--antenna", default="", metavar="NAME", help="the receive port, such as RX2")
@@ -49,20 +50,21 @@ def add_radio_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--timestamps",
         choices=TIMESTAMPS,
-        default="timed",
         help="send at set times (default), or hear the node's own frames to learn when they left",
     )
     add = parser.add_argument_group("run").add_argument
+    add("--check", action="store_true", help="try the radio, and say whether this host can range")
     add("--count", type=int, metavar="N", help="exchanges, or frames heard (default: until Ctrl-C)")
     add("--duration", type=float, metavar="S", help="stop after this many seconds")
-    add("--period", type=float, default=0.0, metavar="S", help="of polls (default: back to back)")
+    add("--period", type=float, metavar="S", help="of polls (default: as fast as the peer allows)")
     add("--log", metavar="FILE", help="write the records as they come: JSON Lines, or .csv")
-    add("--record", metavar="FILE", help="write the received samples, as SigMF or raw")
+    add("--record", metavar="FILE", help="write the received samples, or --check's bundle")
     add("--format", choices=("cf32", "sc16", "sc8"), default="cf32", help="of --record")
     add("--pcap", metavar="FILE", help="write the frames for Wireshark")
     add("--force", action="store_true", help="replace existing output files")
     add_pulse_option(parser)
-    phy_options.add_phy_options(parser, preamble=_Default(1024))
+    phy_options.add_phy_options(parser, preamble=Unasked(1024))
+    parser.set_defaults(data_rate=None)  # the mode's default, unless `--radio` has another
     phy_options.add_tuning_option(parser)
     ranging_options.add_ranging_options(parser)
     ranging_options.add_address_options(parser)
@@ -73,7 +75,7 @@ def phy_mode(args: argparse.Namespace) -> PhyMode:
     if args.role != "listen":
         return phy_options.phy_mode(args, auto=("preamble",))
     mode = phy_options.phy_mode(args)
-    is_default = isinstance(args.preamble, _Default)
+    is_default = isinstance(args.preamble, Unasked)
     return mode.replace(preamble=_LISTENING_PREAMBLE) if is_default else mode
 
 
@@ -85,8 +87,9 @@ def radio_settings(args: argparse.Namespace, mode: PhyMode) -> RadioSettings:
             "--tx-gain": args.tx_gain is not None,
         }
         if missing := [option for option, is_given in given.items() if not is_given]:
+            sender = "--check with a gain" if args.check else f"the {args.role} role"
             raise InputError(
-                f"the {args.role} role transmits, so it needs {' and '.join(missing)}. "
+                f"{sender} transmits, so it needs {' and '.join(missing)}. "
                 "Check first what the spectrum rules allow where you are"
             )
     return RadioSettings(
@@ -99,14 +102,14 @@ def radio_settings(args: argparse.Namespace, mode: PhyMode) -> RadioSettings:
         tx_antenna=args.tx_antenna,
         clock_source=args.clock_source,
         tuned_frequency_hz=args.tuned_frequency,
+        stream_args=args.stream_args,
     )
 
 
 def node_settings(args: argparse.Namespace, mode: PhyMode) -> NodeSettings:
     frame_s = mode.shr_s + mode.tail_s(_LONGEST_TIMED_OCTETS)
-    reply_s = registry.find(args.protocol, args.dialect).host_reply_s or _HOST_REPLY_S + round(
-        frame_s, 3
-    )
+    protocol = registry.find(args.protocol, args.dialect)
+    reply_s = protocol.host_reply_s or _HOST_REPLY_S + round(frame_s, 3)
     shared = ranging_options.node_settings(args, default_reply_s=reply_s)
     return shared(
         mode,
@@ -117,9 +120,26 @@ def node_settings(args: argparse.Namespace, mode: PhyMode) -> NodeSettings:
         timestamps=args.timestamps,
         count=args.count or 0,
         start_s=_SETTLING_S,
-        period_s=args.period,
+        period_s=protocol.host_period_s if args.period is None else args.period,
         max_distance_m=args.max_distance + (0 if args.calibration else _LATENCY_M),
     )
+
+
+def prepare_check(args: argparse.Namespace) -> None:
+    """`--check` chooses its own role, and sends only if it is told where and how strongly."""
+    if args.log or args.pcap or args.save_cir or args.calibration:
+        raise InputError("--check takes no --log, --pcap, --save-cir or --calibration")
+    if args.record and not args.record.lower().endswith(".sigmf"):
+        raise InputError("--check writes its bundle as one SigMF archive: end the name in .sigmf")
+    profile = PROFILES.get(args.radio)
+    if args.tx_gain is None or (profile and not profile.transmits):
+        args.role = "listen"
+    else:
+        # A node without timed sends has no loopback, but hears its own polls.
+        is_timed = (args.timestamps or (profile.timestamps if profile else "timed")) == "timed"
+        args.role = "loopback" if is_timed else "initiator"
+    args.count = _CHECKED_FRAMES if args.count is None else args.count
+    args.duration = _CHECKED_S if args.duration is None else args.duration
 
 
 def receiver_settings(args: argparse.Namespace) -> ReceiverSettings:

@@ -1,0 +1,104 @@
+"""`uwb-ranging radio` processes on virtual radios."""
+
+import contextlib
+import json
+import signal
+import subprocess
+import tempfile
+import time
+
+from gnuradio.uwb_ranging.radios.profiles import PROFILES
+from gnuradio.uwb_ranging.records import CheckSummary, RadioSummary
+from radio import virtual
+from record_support import mismatches
+from support import COMMAND, Result
+
+# Slow enough for two radios on a busy machine, and frames still fit in a 100 ms reply.
+# The cost of the receiver's carrier search grows with the frequency.
+SETTINGS = (
+    *("--chip-rate", "2e6", "--sample-rate", "4e6", "--frequency", "433e6"),
+    *("--preamble", "64", "--data-rate", "6.8M", "--reply-us", "100000,100000"),
+    *("--tx-gain", "20", "--rx-gain", "30", "--json"),
+)
+A = {"ppm": 11.3, "epoch_s": 1_700_000_000, "tx_delay_s": 3.21e-6, "rx_delay_s": 5.87e-6}
+B = {"ppm": -8.9, "epoch_s": 12.5, "tx_delay_s": 4.43e-6, "rx_delay_s": 2.09e-6}
+NO_LATENCY = {"tx_delay_s": 0, "rx_delay_s": 0}
+
+
+class Process:
+    def __init__(self, command, folder):
+        self._out, self._err = folder / "stdout", folder / "stderr"
+        with self._out.open("w") as out, self._err.open("w") as err:
+            self.popen = subprocess.Popen(
+                command, stdout=out, stderr=err, env=virtual.environment()
+            )
+
+    def wait_for(self, text):
+        while text not in self._out.read_text() + self._err.read_text():
+            assert self.popen.poll() is None, self._err.read_text()
+            time.sleep(0.05)
+        return self
+
+    def result(self):
+        result = Result(self.popen.wait(), self._out.read_text(), self._err.read_text())
+        if "--json" in self.popen.args:
+            summary = CheckSummary if "--check" in self.popen.args else RadioSummary
+            for line in result.stdout.splitlines():
+                assert mismatches(json.loads(line), summary) == []
+        return result
+
+    def interrupt(self):
+        self.popen.send_signal(signal.SIGINT)
+        return self.result()
+
+
+@contextlib.contextmanager
+def one_air(tmp_path):
+    """Gives a function that starts a process. Its keywords are the virtual radio's, and in place
+    of a driver it takes a profile's name too, for `--radio`."""
+    processes = []
+    with tempfile.TemporaryDirectory() as air:
+
+        def start(driver, role, *options, settings=SETTINGS, **properties):
+            folder = tmp_path / f"process{len(processes)}"
+            folder.mkdir()
+            choice = ("--driver", driver)
+            if driver in PROFILES:
+                choice, properties = ("--radio", driver), {"profile": driver, **properties}
+                driver = PROFILES[driver].driver
+            args = virtual.device_args(driver, air, folder.name, **properties)
+            arguments = ["radio", *choice, "--role", role, "--args", args, *settings]
+            command = [*virtual.ISOLATED, *COMMAND, *map(str, [*arguments, *options])]
+            processes.append(Process(command, folder))
+            return processes[-1]
+
+        try:
+            yield start
+        finally:
+            for process in processes:
+                process.popen.kill()
+                process.popen.wait()
+
+
+def first_contact(name, frequency_hz=2.45e9):
+    """All that a user gives beside `--radio`."""
+    tx_db, rx_db = (0, 0) if name == "x440" else (20, 30)
+    return ("--frequency", frequency_hz, "--tx-gain", tx_db, "--rx-gain", rx_db, "--json")
+
+
+def exchange(radio, driver, distance_m, count, *options, a=(), b=(), own=(), **keywords):
+    """The initiator's result and the responder's. `own` are options of the initiator alone."""
+    b = B | dict(b) | keywords
+    responder = radio(driver, "responder", *options, position_m=distance_m, **b)
+    responder.wait_for("Ctrl-C")
+    a = A | dict(a) | keywords
+    initiator = radio(driver, "initiator", "--count", count, *options, *own, **a)
+    return initiator.result(), responder.interrupt()
+
+
+def good_ranges(result):
+    return [record for record in result.records("range") if record["status"] == "ok"]
+
+
+def errors_in_sigmas(result, distance_m):
+    return [abs(r["distance_m"] - distance_m) / r["sigma_m"] for r in good_ranges(result)]
