@@ -23,7 +23,6 @@ outputs:
     dtype: complex
 
 asserts:
-- ${ uwb_ranging.live.check() }
 - ${ "The sample rate must be positive" and (sample_rate_hz > 0) }
 - ${ "The number of idle samples cannot be negative" and (idle_samples >= 0) }
 

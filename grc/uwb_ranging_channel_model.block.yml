@@ -117,7 +117,6 @@ outputs:
     id: out
 
 asserts:
-- ${ uwb_ranging.live.check('sp', 'chip_rate_hz', 'channel', 'frequency_hz') }
 - >-
     ${ "The sample rate must suit the mode: try 998.4e6, or twice a scaled chip rate" and
     (mode.check_sample_rate(sample_rate_hz) is None) }

@@ -23,7 +23,6 @@ outputs:
     dtype: complex
 
 asserts:
-- ${ uwb_ranging.live.check('chip_rate_hz') }
 - >-
     ${ "The sample rate must suit the mode: try 998.4e6, or twice a scaled chip rate" and
     (mode.check_sample_rate(sample_rate_hz) is None) }

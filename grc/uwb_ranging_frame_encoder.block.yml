@@ -26,7 +26,6 @@ outputs:
     id: out
 
 asserts:
-- ${ uwb_ranging.live.check() }
 - ${ "PHY Mode must name a UWB PHY Mode block" and (isinstance(mode, uwb_ranging.PhyMode)) }
 
 templates:

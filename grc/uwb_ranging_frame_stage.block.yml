@@ -19,7 +19,6 @@ outputs:
     id: out
 
 asserts:
-- ${ uwb_ranging.live.check() }
 - ${ "Function must be a function" and (callable(function)) }
 
 templates:

@@ -38,7 +38,6 @@ outputs:
     id: positions
 
 asserts:
-- ${ uwb_ranging.live.check() }
 - ${ "The epoch cannot be negative" and (epoch_s >= 0) }
 
 templates:

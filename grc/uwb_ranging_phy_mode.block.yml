@@ -82,9 +82,6 @@ value: |-
         data_rate=data_rate, sfd=sfd, sp=sp, fast_phr=fast_phr,
         chip_rate_hz=chip_rate_hz, frequency_hz=frequency_hz or None) }
 
-asserts:
-- ${ uwb_ranging.live.check() }
-
 templates:
     imports: |-
         from gnuradio import uwb_ranging

@@ -42,7 +42,6 @@ outputs:
     id: out
 
 asserts:
-- ${ uwb_ranging.live.check() }
 - ${ "Name a key, such as data or cir" and (len(key) > 0) }
 - ${ "The count must be 0, for all, or more" and (count >= 0) }
 

@@ -30,7 +30,6 @@ outputs:
     id: out
 
 asserts:
-- ${ uwb_ranging.live.check() }
 - ${ "The sample rate must be positive" and (sample_rate_hz > 0) }
 - ${ "The amplitude must be positive" and (amplitude > 0) }
 

@@ -19,9 +19,6 @@ outputs:
 -   domain: message
     id: out
 
-asserts:
-- ${ uwb_ranging.live.check() }
-
 templates:
     imports: |-
         from gnuradio import uwb_ranging

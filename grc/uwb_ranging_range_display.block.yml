@@ -22,7 +22,6 @@ inputs:
     id: ranges
 
 asserts:
-- ${ uwb_ranging.live.check() }
 - ${ "The span must be positive" and (span_s > 0) }
 
 templates:

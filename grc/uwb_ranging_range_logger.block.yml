@@ -21,7 +21,6 @@ inputs:
     id: ranges
 
 asserts:
-- ${ uwb_ranging.live.check() }
 - ${ "Name a file" and (path) }
 
 templates:

@@ -26,9 +26,6 @@ outputs:
 -   domain: stream
     dtype: float
 
-asserts:
-- ${ uwb_ranging.live.check() }
-
 templates:
     imports: |-
         from gnuradio import uwb_ranging

@@ -181,7 +181,6 @@ outputs:
     hide: ${ data_ports == 'False' }
 
 asserts:
-- ${ uwb_ranging.live.check('sp', 'chip_rate_hz') }
 - ${ "PHY Mode must name a UWB PHY Mode block" and (isinstance(mode, uwb_ranging.PhyMode)) }
 - >-
     ${ "Role must be initiator, responder or loopback" and (role in ('initiator', 'responder',

@@ -37,7 +37,6 @@ inputs:
     dtype: complex
 
 asserts:
-- ${ uwb_ranging.live.check() }
 - ${ "Name a file" and (path) }
 - >-
     ${ "The sample rate must suit the mode: try 998.4e6, or twice a scaled chip rate" and

@@ -22,7 +22,6 @@ inputs:
     id: in
 
 asserts:
-- ${ uwb_ranging.live.check() }
 - ${ "The span must be 1 chip or more" and (span_chips >= 1) }
 
 templates:

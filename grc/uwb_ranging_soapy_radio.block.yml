@@ -66,7 +66,6 @@ outputs:
     label: rx
 
 asserts:
-- ${ uwb_ranging.live.check() }
 - >-
     ${ "The sample rate and the frequency must be positive" and (sample_rate_hz > 0 and frequency_hz
     > 0) }

@@ -50,7 +50,6 @@ outputs:
     id: out
 
 asserts:
-- ${ uwb_ranging.live.check('sp', 'chip_rate_hz') }
 - >-
     ${ "The sample rate must suit the mode: try 998.4e6, or twice a scaled chip rate" and
     (mode.check_sample_rate(sample_rate_hz) is None) }

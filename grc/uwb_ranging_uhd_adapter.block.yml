@@ -50,7 +50,6 @@ outputs:
     id: command
 
 asserts:
-- ${ uwb_ranging.live.check() }
 - ${ "The sample rate must be positive" and (sample_rate_hz > 0) }
 
 templates:

@@ -1,4 +1,4 @@
-"""A slider works, or GRC says beforehand why it cannot."""
+"""A slider works, or says why it cannot."""
 
 import subprocess
 import sys
@@ -7,7 +7,6 @@ import pytest
 import yaml
 from grc_support import (
     APPS,
-    MODE_ID,
     PREFIX,
     add_block,
     environment,
@@ -18,69 +17,13 @@ from grc_support import (
 from slider_support import add_variable
 
 
-def canvas(**mode):
+def test_a_slider_on_a_fixed_parameter_still_compiles_as_in_the_release():
     flowgraph = new_flowgraph()
     flowgraph.options_block.params["generate_options"].set_value("qt_gui")
-    add_variable(flowgraph, "knob", "3", "variable_qtgui_range").params["rangeType"].set_value(
-        "int"
-    )
-    for key, value in mode.items():
-        flowgraph.get_block(MODE_ID).params[key].set_value(value)
-    flowgraph.rewrite()
-    return flowgraph
-
-
-def reasons(block):
-    return [text for text in errors(block) if "knob" in text]
-
-
-def test_every_fixed_parameter_turns_red_on_a_slider():
-    flowgraph, marked = canvas(sp=1, code=9), 0
-    add_variable(flowgraph, "text", "str(knob)")
-    for key, description in platform().blocks.items():
-        texts = description.templates.get("callbacks") or () if key.startswith(PREFIX) else ()
-        if fixed := [text.split("'")[1] for text in texts if "live.refuse" in text]:
-            block = add_block(flowgraph, key.removeprefix(PREFIX))
-            for name in fixed:
-                is_text = block.params[name].dtype in ("string", "file_open", "file_save")
-                block.params[name].set_value("text" if is_text else "knob")
-            flowgraph.rewrite()
-            shown = [name for name in fixed if block.params[name].hide != "all"]
-            assert sorted(text.split()[1] for text in reasons(block)) == sorted(shown), key
-            marked += len(shown)
-            flowgraph.remove_element(block)
-    assert marked > 50
-
-
-@pytest.mark.parametrize(
-    ("mode", "name", "settings", "cause"),
-    [
-        ({"code": "knob"}, "medium", {"distance_m": "2 * knob"}, None),
-        ({"code": "knob"}, "transceiver", {}, None),
-        ({"code": "knob"}, "recorder", {}, "mode cannot change"),
-        ({"channel": "knob + 2"}, "ranging_node", {}, None),
-        ({"channel": "knob + 2"}, "receiver", {}, "sample_rate_hz cannot change"),
-        ({"channel": "knob + 2"}, "medium", {"sample_rate_hz": 1e9}, "the mode's channel cannot"),
-        ({"sp": "knob", "code": 9}, "ranging_node", {}, "the mode's sp cannot"),
-        ({"sp": "knob", "code": 9}, "frame_encoder", {}, None),
-        ({"code": "knob"}, "medium", {"distance_m": f"{MODE_ID}.code"}, "write getattr"),
-        ({"code": "knob"}, "medium", {"distance_m": f"getattr({MODE_ID}, 'code')"}, None),
-        ({}, "receiver", {"method": "'knob'"}, None),
-    ],
-)
-def test_a_slider_is_followed_through_the_mode(mode, name, settings, cause):
-    block = add_block(canvas(**mode), name, **settings)
-    errors(block)  # GRC validates more than once
-    assert [cause in text for text in reasons(block)] == ([True] if cause else [])
-
-
-def test_a_block_recovers_when_the_slider_becomes_a_variable():
-    flowgraph = canvas()
-    block = add_block(flowgraph, "medium", seed="knob")
-    assert reasons(block)
-    flowgraph.remove_element(flowgraph.get_block("knob"))
-    add_variable(flowgraph, "knob", "3")
+    add_variable(flowgraph, "knob", "3", "variable_qtgui_range")
+    block = add_block(flowgraph, "medium", seed="int(knob)")
     assert errors(block) == []
+    assert any("refuse" in text and "int(knob)" in text for text in block.get_callbacks())
 
 
 USER = """
