@@ -14,10 +14,8 @@ public:
 private:
     void process(message& frame) override
     {
-        const bool energy = frame.flag("energy");
-        const uwb::ChannelState channel{finite_samples(frame, "cir"),
-                                        positive(frame, "noise_power"), sync_symbols(frame),
-                                        energy ? 0 : frame.number("cfo_sigma_hz"), energy};
+        const uwb::ChannelState channel =
+            channel_of(frame, frame.find("rake_taps") ? "rake_taps" : "cir");
         // A swapped stage may say nothing of its quality, and then the figure of merit claims
         // nothing.
         const auto quality = [&frame](const char* key) {

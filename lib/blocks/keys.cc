@@ -99,4 +99,15 @@ int sync_symbols(const message& frame)
     return int(std::min(positive(frame, "sync_symbols") + 0.5, 1e9));
 }
 
+uwb::ChannelState channel_of(const message& frame, const char* taps_key)
+{
+    const bool energy = frame.flag("energy");
+    return {finite_samples(frame, taps_key),
+            positive(frame, "noise_power"),
+            sync_symbols(frame),
+            energy ? 0 : frame.number("cfo_sigma_hz"),
+            energy,
+            taps_key != std::string_view("cir")};
+}
+
 } // namespace gr::uwb_ranging

@@ -4,6 +4,7 @@
 #include "dsp/instant.h"
 #include "dsp/sample_pool.h"
 #include "phy/mode.h"
+#include "rx/demod/rake.h"
 #include "rx/doubts.h"
 
 #include <gnuradio/uwb_ranging/message.h>
@@ -26,6 +27,7 @@ pmt::pmt_t pmt_of(const uwb::SampleBuffer& buffer);
 span<const gr_complex> finite_samples(const message& frame, const char* key);
 double positive(const message& frame, const char* key);
 int sync_symbols(const message& frame);
+uwb::ChannelState channel_of(const message& frame, const char* taps_key);
 
 // For the functions of rx/frame_keys.h.
 struct KeySetter {

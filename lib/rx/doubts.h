@@ -15,6 +15,13 @@ struct Doubts {
     double sigma_s = 0;  // adds to the first path's in quadrature
     std::string untimed; // "overload" or "collision", if the frame is to have no time
 
+    bool mentions(const char* word) const
+    {
+        return std::any_of(warnings.begin(), warnings.end(), [word](const std::string& sentence) {
+            return sentence.find(word) != std::string::npos;
+        });
+    }
+
     void warn(const std::string& sentence, double extra_sigma_s = 0)
     {
         if (std::find(warnings.begin(), warnings.end(), sentence) == warnings.end())

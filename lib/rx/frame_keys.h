@@ -55,6 +55,20 @@ void set_response_keys(Span<const Sample> cir, double noise_power, double pulse_
     set("snr_db", 10 * std::log10(pulse_snr));
 }
 
+// Returns the origin as it is now.
+template <typename Set>
+Instant set_confirmed_keys(Span<const Sample> rake_taps, int shift, Instant origin_time,
+                           double tap_s, const Set& set)
+{
+    if (!rake_taps.empty())
+        set("rake_taps", rake_taps);
+    if (shift) {
+        origin_time = origin_time + shift * tap_s;
+        set("origin_time", origin_time);
+    }
+    return origin_time;
+}
+
 template <typename Set>
 void set_first_path_keys(const FirstPath& path, const Set& set)
 {
@@ -64,11 +78,16 @@ void set_first_path_keys(const FirstPath& path, const Set& set)
 }
 
 template <typename Set>
-void set_payload_keys(const Payload& payload, const FirstPath& path, const Doubts& doubts,
+void set_payload_keys(const Payload& payload, const FirstPath& path, Doubts doubts,
                       Instant origin_time, double tap_s, const Set& set)
 {
     set("data", Span<const uint8_t>(payload.psdu));
     set("fcs_ok", payload.fcs_ok);
+    if (payload.lacks_strongest_path) {
+        doubts.warn("collision: the preamble's strongest path is another sender's");
+        doubts.untimed = "collision";
+        set_doubt_keys(doubts, set);
+    }
     const bool is_timed = doubts.untimed.empty();
     set(is_timed ? "rmarker_time" : "unverified_rmarker_time", origin_time + path.index * tap_s);
     const double sigma_s = std::hypot(path.sigma_s, doubts.sigma_s);
@@ -88,12 +107,15 @@ void set_later_keys(const ReceivedFrame& frame, Instant origin, double sample_ra
     if (!detected.ok())
         return;
     set_response_keys(frame.cir, frame.noise_power, frame.pulse_snr, set);
+    const double tap_s = detected.tap_samples / sample_rate_hz;
+    const Instant origin_time =
+        set_confirmed_keys(frame.rake_taps, frame.origin_shift,
+                           time_of(detected.origin, origin, sample_rate_hz), tap_s, set);
+    set_doubt_keys(detected.doubts, set);
     if (!frame.path)
         return set("status", frame.status());
     set_first_path_keys(*frame.path, set);
-    set_payload_keys(frame.payload, *frame.path, detected.doubts,
-                     time_of(detected.origin, origin, sample_rate_hz),
-                     detected.tap_samples / sample_rate_hz, set);
+    set_payload_keys(frame.payload, *frame.path, detected.doubts, origin_time, tap_s, set);
 }
 
 } // namespace uwb

@@ -14,6 +14,8 @@ struct ReceivedFrame {
     double pulse_snr = 0;
     std::optional<FirstPath> path{};
     Payload payload{};
+    Samples rake_taps{};
+    int origin_shift = 0; // taps from the detector's origin to that of the fields above
 
     const char* status() const
     {

@@ -7,8 +7,9 @@ import pmt
 import pytest
 from block_support import DONE, messages_in, store_of
 from gnuradio import blocks, gr, uwb_ranging
-from gnuradio.uwb_ranging import PhyMode
+from gnuradio.uwb_ranging import PhyMode, _core, api
 from gnuradio.uwb_ranging._blocks import to_message
+from real_air_support import scenes
 from reference import add_noise, random_psdu, reference_frame
 
 SHORT = PhyMode(code=9, preamble=64)
@@ -92,3 +93,32 @@ def test_the_blocks_receive_off_centre(block):
     top.run()
     (frame,) = (message for message in messages_in(store) if message["kind"] == "frame")
     assert (frame["psdu_octets"], round(frame["clock_offset_ppm"], 1)) == (5, 17)
+
+
+def default_method(cir, noise_power, tap_s):
+    found = api.find_first_path(cir, noise_power=noise_power, tap_s=tap_s)
+    return found.index, found.sigma_s, found.nlos_probability
+
+
+@pytest.mark.parametrize(
+    ("case", "key"),
+    [
+        ("echo +6 dB at 350 ns", "rake_taps"),
+        ("echo -20 dB at 800 ns", "rake_taps"),
+        ("same code -6 dB, within 2 ppm", "rake_taps"),
+        ("clip 20 dB over, 30 dB", "untimed"),
+    ],
+)
+def test_separate_stages_with_a_users_method_confirm_and_warn_alike(case, key):
+    air = np.concatenate([samples for samples, _ in scenes(case, 3)])
+    top, source = gr.top_block(), blocks.vector_source_c(air)
+    receivers = [uwb_ranging.receiver(SHORT, 998.4e6, method=m) for m in ("auto", default_method)]
+    for receiver in receivers:
+        top.connect(source, receiver)
+    stores = [store_of(top, receiver) for receiver in receivers]
+    top.run()
+    ours, theirs = ([m for m in messages_in(s) if "fcs_ok" in m] for s in stores)
+    direct = _core.Receiver(SHORT, 998.4e6).decode(air)
+    assert any(key in frame for frame in ours)
+    np.testing.assert_equal(ours, theirs)
+    np.testing.assert_equal(ours, direct)

@@ -17,6 +17,12 @@ RELEASE = Path(__file__).with_name("release_0.1.0")
 FLOWGRAPHS = sorted((RELEASE / "apps").glob("*.grc"))
 # Processors with other vector units round the samples differently.
 CLOSE = {"rel": 2e-3, "abs": 2e-4}
+# Where the release was wrong, by the start of the difference. All else of those runs stays pinned.
+CORRECTED = {
+    # Two senders answer on one code. That is now a collision, and the genuine sender's path no
+    # longer counts as an echo of the impostor's. The third exchange fails, which the summary shows.
+    "listening": r"listening(\[[01]\]\.(warnings|nlos_probability) |\[[23]\]\.)",
+}
 
 
 @pytest.fixture
@@ -50,7 +56,11 @@ def test_seeds_and_stored_files_give_the_same_records(cli, stored, name):
     then = pins.records((stored / "outputs" / f"{name}.jsonl").read_text())
     now = pins.records(cli(*pins.arguments(pins.RUNS[name])).stdout)
     assert then
-    assert list(differences(then, now, name)) == []
+    found = list(differences(then, now, name))
+    if name in CORRECTED:
+        assert found
+        found = [each for each in found if not re.match(CORRECTED[name], each)]
+    assert found == []
 
 
 def test_a_results_folder_is_resumed_and_not_computed_again(cli, stored):

@@ -193,7 +193,9 @@ class TestAdversaries:
         assert attack("all-codes", "private", 10, STURDY)["shortened"] >= 8
 
     def test_secret_codes_do_not_stop_a_listener(self, attack):
-        assert attack("listening", "private", 2, (*FAST, "--preamble", 256))["shortened"] == 2
+        outcome = attack("listening", "private", 4, (*FAST, "--preamble", 256))
+        assert outcome["shortened"] >= 1
+        assert outcome["shortened"] + outcome["failures"].get("collision", 0) == 4
 
     def test_secret_codes_hide_from_an_eavesdropper(self, attack):
         plain, private = attack("eavesdropper", "none"), attack("eavesdropper", "private")

@@ -42,6 +42,9 @@ public:
     int64_t end_of(Look look) const;
     std::optional<Hit> look(const SampleView& view, Look look);
 
+    std::optional<Hit> window(const SampleView& view, Position first, int blocks,
+                              const Tones& tones);
+
     // A hit may have caught only the start of SYNC, or partly the SFD. If the frame is strong
     // enough for probes to find its start, this moves the window there; otherwise it tries a later
     // one.
@@ -58,8 +61,6 @@ public:
 private:
     void plan_looks(const PhyMode& mode);
     void plan_guesses(const PhyMode& mode, const DetectorSettings& settings);
-    std::optional<Hit> window(const SampleView& view, Position first, int blocks,
-                              const Tones& tones);
     std::optional<Hit> look_with(const SampleView& view, Look look, const Tones& tones);
     bool probe(const SampleView& view, Position first, const Tones& tones);
     bool sum_blocks(const SampleView& view, const Grid& grid, int blocks, const Tones& tones,

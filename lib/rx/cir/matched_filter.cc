@@ -61,6 +61,11 @@ std::vector<float> matched_filter_taps(const PhyMode& mode, double span)
     return taps;
 }
 
+std::vector<float> response_filter_taps(const PhyMode& mode, bool energy)
+{
+    return energy ? std::vector<float>{1} : matched_filter_taps(mode, filter_span);
+}
+
 bool Peak::stands_out(float times_noise) const
 {
     return power > times_noise * noise && power > peak_over_crosstalk * crosstalk;
@@ -116,9 +121,8 @@ Peak find_peak(Span<const float> power, int spacing, int taps_per_chip)
 MatchedFilter::MatchedFilter(const PhyMode& mode, bool energy)
     : d_energy(energy), d_taps_per_chip(mode.samples_per_chip()),
       d_spacing(mode.code_spacing_chips() * mode.samples_per_chip()), d_correlator(mode, energy),
-      // Energy has been through the pulse's filter already, before it was squared.
-      d_weights(energy ? std::vector<float>{1} : matched_filter_taps(mode, filter_span)),
-      d_padded(size() + d_weights.size()), d_power(size()), d_response{Samples(size()), {}}
+      d_weights(response_filter_taps(mode, energy)), d_padded(size() + d_weights.size()),
+      d_power(size()), d_response{Samples(size()), {}}
 {
     d_offsets.resize(d_weights.size());
     std::iota(d_offsets.begin(), d_offsets.end(), 0);

@@ -10,6 +10,9 @@ namespace uwb {
 // filtering a pulse keeps its peak.
 std::vector<float> matched_filter_taps(const PhyMode& mode, double span);
 
+// What makes a response of correlated pulses. Energy was filtered before it was squared.
+std::vector<float> response_filter_taps(const PhyMode& mode, bool energy);
+
 // Where the detector puts the strongest path in a response of `size` taps. What comes before it
 // is for weaker, earlier paths, and the rest for echoes.
 constexpr int strongest_path_tap(int size) { return size * 5 / 16; }

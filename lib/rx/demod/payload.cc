@@ -4,8 +4,21 @@
 #include "phy/layout.h"
 #include "phy/phr.h"
 #include "phy/require.h"
+#include "rx/confirm/lobes.h"
 
 namespace uwb {
+namespace {
+
+// Weak echoes do not call for confirming, but they can be all that is this frame's own. A step in
+// the receiver's gain would not leave just their share.
+bool lacks_strongest_path(const PhyMode& mode, const ChannelState& channel, double gain)
+{
+    constexpr double low_gain = 0.4, tolerance = 4;
+    return gain < low_gain && !channel.is_confirmed && !channel.energy &&
+           gain < tolerance * echo_share(mode, channel) && !needs_confirming(mode, channel);
+}
+
+} // namespace
 
 Payload read_payload(Rake& demodulator, const PhyMode& mode, const ChannelState& channel,
                      const Bits& phr, Span<const Sample> samples, bool is_despread)
@@ -25,6 +38,7 @@ Payload read_payload(Rake& demodulator, const PhyMode& mode, const ChannelState&
         }
         payload.psdu = demodulator.psdu(mode, phr);
         payload.fcs_ok = has_good_fcs(payload.psdu);
+        payload.lacks_strongest_path = lacks_strongest_path(mode, channel, demodulator.gain());
     }
     if (mode.sp()) {
         const size_t first =

@@ -10,6 +10,8 @@ struct Payload {
     bool fcs_ok;
     // Part of the frame's samples: a path at tap i has its first STS pulse at sample i.
     Span<const Sample> sts_samples;
+    // The data came by weak paths alone, in a frame whose paths were not confirmed.
+    bool lacks_strongest_path = false;
 };
 
 // `phr` is ignored in SP3, which has none. With `is_despread`, the samples are

@@ -33,9 +33,10 @@ size_t samples_for_chips(const PhyMode& mode, int chips)
 
 void Rake::set_channel(const PhyMode& mode, const ChannelState& channel)
 {
-    const int size = mode.symbol_chips() * mode.samples_per_chip();
-    require(channel.cir.size() == size_t(size), "the response has ", channel.cir.size(),
-            " taps instead of ", size);
+    const size_t symbol = mode.symbol_chips() * mode.samples_per_chip(), taps = channel.cir.size();
+    require(taps >= symbol && taps <= (channel.is_confirmed ? 4 : 1) * symbol, "the response has ",
+            taps, " taps instead of ", symbol);
+    const int size = int(taps);
     d_energy = channel.energy;
     d_paths.select(mode, d_energy, channel.cir, channel.noise_power, channel.sync_symbols);
     const double rate_sigma_rad = 2 * M_PI * channel.cfo_sigma_hz * mode.symbol_s();
@@ -125,6 +126,14 @@ std::vector<SoftSymbol> Rake::soft_symbols(const PhyMode& mode) const
         last_chip = chip;
     }
     return symbols;
+}
+
+double Rake::gain() const
+{
+    double sum = 0;
+    for (size_t i = 0; i + 1 < d_bursts.size(); i += 2)
+        sum += std::sqrt(std::max(std::norm(d_bursts[i]), std::norm(d_bursts[i + 1])));
+    return 2 * sum / double(d_bursts.size());
 }
 
 Bits Rake::header(const PhyMode& mode) const

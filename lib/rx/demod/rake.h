@@ -13,6 +13,7 @@ struct ChannelState {
     int sync_symbols;
     double cfo_sigma_hz;
     bool energy;
+    bool is_confirmed = false; // `cir` is not circular, and may be longer than a symbol
 };
 
 // Working samples from the detector's origin that `chips` chips after the RMARKER reach into,
@@ -41,6 +42,8 @@ public:
     Bits header(const PhyMode& mode) const;
     std::vector<uint8_t> psdu(const PhyMode& mode, const Bits& phr) const;
 
+    // How strong the bursts are, over what the response promises.
+    double gain() const;
     double pulse_snr() const { return d_paths.pulse_snr(); }
 
 private:

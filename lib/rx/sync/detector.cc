@@ -8,6 +8,9 @@ namespace {
 constexpr double largest_clock_offset_ppm = 200;
 // A corrupt PHR can hold a frame open for 10 ms and 80 MB, so their number has a limit.
 constexpr size_t most_open_frames = 4;
+// A hit's window begins at most this many symbols before a strong SYNC does.
+constexpr int onset_symbols = 6;
+constexpr float louder = 1.3f, stronger = 1.5f;
 
 const PhyMode& checked(const PhyMode& mode, double sample_rate_hz, const DetectorSettings& settings)
 {
@@ -91,6 +94,7 @@ void Detector::restart(int64_t earliest, int64_t search_from)
     d_state = State::searching;
     d_look = d_search.first_look_from(search_from);
     d_open.clear();
+    d_weaker_end.reset();
     d_earliest = d_ready = earliest;
     d_search_end = INT64_MAX;
 }
@@ -144,12 +148,51 @@ void Detector::track(const SampleView& view)
         }
         return;
     }
-    d_missing_sfds += outcome == Outcome::no_sfd;
-    if (outcome == Outcome::found && d_open.size() < most_open_frames)
-        d_open.emplace_back(d_tracker.preamble(), d_tools);
-    d_earliest = std::max(d_earliest, d_tracker.explained_end());
+    const int64_t end = d_tracker.explained_end();
+    const auto weaker_end = std::exchange(d_weaker_end, std::nullopt);
+    // A step up in gain also makes a frame stronger than itself.
+    const bool is_repeat =
+        weaker_end && double(std::abs(end - *weaker_end)) < 1.5 * d_downconverter.symbol_step();
+    d_missing_sfds += outcome == Outcome::no_sfd && !weaker_end;
+    if (outcome == Outcome::found && !is_repeat && d_open.size() < most_open_frames)
+        d_open.emplace_back(d_tracker.preamble(), view, d_tools);
+    d_earliest = std::max(d_earliest, end);
     d_look = std::max(d_look, d_search.first_look_from(d_earliest));
     d_state = State::searching;
+    if (outcome == Outcome::lost || weaker_end)
+        return;
+    const size_t sfd_symbols =
+        outcome == Outcome::found ? d_tracker.preamble().mode->sfd_sequence().size() : 0;
+    if (turn_to_stronger(view, end - int64_t(double(sfd_symbols) * d_downconverter.symbol_step())))
+        d_weaker_end = outcome == Outcome::found ? end : INT64_MIN / 2;
+}
+
+// Of one symbol's samples.
+float Detector::power_at(const SampleView& view, Position first)
+{
+    d_symbol.resize(d_downconverter.symbol_size());
+    d_downconverter.read_symbols(view, {first, d_downconverter.step()}, d_hit.tones,
+                                 d_symbol.data(), 1);
+    return kernels().dot(d_symbol.data(), d_symbol.data(), int(d_symbol.size())).real();
+}
+
+bool Detector::turn_to_stronger(const SampleView& view, int64_t sync_end)
+{
+    const auto before_end = [&](int symbols) {
+        return Position{sync_end - int64_t(symbols * d_downconverter.symbol_step()), 0};
+    };
+    const Position first = before_end(block_symbols);
+    if (first.whole < d_hit.first.whole ||
+        !(power_at(view, before_end(2)) > louder * d_power_at_hit))
+        return false;
+    const auto hit = d_search.window(view, first, 1, d_hit.tones);
+    if (!hit || !(hit->power > stronger * d_hit.power * block_symbols / float(d_hit.symbols)))
+        return false;
+    d_hit = *hit;
+    d_lookback_limit = std::max(d_lookback_limit, before_end(block_symbols * 3 / 2).whole);
+    d_may_be_aliased = false;
+    lock(view);
+    return d_state == State::tracking;
 }
 
 void Detector::search_step(const SampleView& view)
@@ -161,6 +204,8 @@ void Detector::search_step(const SampleView& view)
         d_lookback_limit = std::max(d_earliest, d_hit.first.whole - lookback);
         d_hit = d_search.improve(view, d_hit, d_lookback_limit);
         d_may_be_aliased = d_search.alias_rad() != 0;
+        d_power_at_hit =
+            power_at(view, d_hit.first + std::round(onset_symbols * d_downconverter.symbol_step()));
         lock(view);
     } else if (const auto hit = d_search.look(view, d_look++)) {
         d_hit = *hit;

@@ -10,7 +10,8 @@ namespace uwb {
 //
 // Its work is a sequence of small steps, each of which needs the input up to a known sample. They
 // run in the order of those samples, so the result does not depend on how the input was split.
-// The search pauses while a SYNC is followed, and goes on while frames are open.
+// The search pauses while a SYNC is followed, and goes on while frames are open. If the air grew
+// louder during the pause, the end of that SYNC is searched for a stronger frame.
 class Detector {
 public:
     using Sink = std::function<void(DetectedFrame&)>;
@@ -42,6 +43,8 @@ private:
     void search_step(const SampleView& view);
     void lock(const SampleView& view);
     void track(const SampleView& view);
+    bool turn_to_stronger(const SampleView& view, int64_t sync_end);
+    float power_at(const SampleView& view, Position first);
     int lookback_symbols() const;
 
     Downconverter d_downconverter;
@@ -54,6 +57,11 @@ private:
     Hit d_hit{};
     int64_t d_lookback_limit = 0;
     bool d_may_be_aliased = false;
+    float d_power_at_hit = 0;
+    // While a stronger frame is followed for a second time over the same samples: where the
+    // outcome before it ended.
+    std::optional<int64_t> d_weaker_end;
+    Samples d_symbol;
     std::list<FrameCapture> d_open;
     int64_t d_earliest = 0;
     int64_t d_search_end = 0;

@@ -3,6 +3,8 @@
 #include "phy/layout.h"
 #include "phy/phr.h"
 #include "phy/scrambler.h"
+#include "rx/confirm/lobes.h"
+#include "rx/sync/overload.h"
 #include "rx/toa/first_path.h"
 
 #include <climits>
@@ -45,26 +47,43 @@ DetectedFrame describe(const Preamble& preamble, const Downconverter& downconver
 
 } // namespace
 
-FrameCapture::FrameCapture(const Preamble& preamble, Tools& tools)
+FrameCapture::FrameCapture(const Preamble& preamble, const SampleView& view, Tools& tools)
     : d_tools(&tools), d_frame(describe(preamble, tools.downconverter)), d_grid(preamble.grid),
       d_tones(preamble.tones), d_watch(preamble.watch), d_heard_symbols(preamble.heard_symbols),
       d_knows_length(!preamble.mode->has_payload())
 {
     const PhyMode& mode = d_frame.mode;
     d_frame.doubts = preamble.doubts;
+    check_level(view, -int((mode.sfd_sequence().size() + 3) * d_frame.sync.size()));
     if (d_knows_length) {
         name_what_was_heard(mode.settings().data_rate, 0, INT_MAX);
         expect(tail_chips(mode, 0), 0);
         return;
     }
     const Cir& response = tools.filter.filter(d_frame.sync.data());
-    d_demodulator.set_channel(mode, {response.taps, response.noise_power(), d_frame.sync_symbols,
-                                     d_frame.cfo_sigma_hz, d_frame.energy});
-    // A frame without a first path travels on with its samples.
+    const ChannelState channel{response.taps, response.noise_power(), d_frame.sync_symbols,
+                               d_frame.cfo_sigma_hz, d_frame.energy};
+    d_demodulator.set_channel(mode, channel);
+    // A frame without a first path, or with one to confirm, travels on with its samples.
     d_frame.is_despread = tools.for_own_demodulator && !mode.sp() &&
-                          response.peak.power > sure_path_over_noise * response.noise_power();
+                          response.peak.power > sure_path_over_noise * response.noise_power() &&
+                          !needs_confirming(mode, channel);
     const int phr_symbols = mode.payload().phr_symbols;
     expect(phr_start_chip(mode) + payload_chips(mode, phr_symbols), phr_symbols);
+}
+
+// In two symbols' worth of samples, from this one on.
+void FrameCapture::check_level(const SampleView& view, int first)
+{
+    const int end = std::min(first + 2 * int(d_frame.sync.size()), d_filled);
+    const double share =
+        clipped_share(view, d_grid.skip(first).first.whole, d_grid.skip(end).first.whole);
+    if (share == 0 || d_frame.doubts.mentions("overload"))
+        return;
+    const Cir& response = d_tools->filter.filter(d_frame.sync.data());
+    note_overload(d_frame.mode,
+                  {response.taps, response.noise_power(), d_frame.sync_symbols, 0, d_frame.energy},
+                  first < 0 ? share : 0, d_frame.doubts);
 }
 
 // The frame is known to last this many chips, and to have this many symbols of PHR and data.
@@ -107,6 +126,9 @@ void FrameCapture::read_piece(const SampleView& view)
     else if (count)
         d_tools->downconverter.read(view, grid, d_tones, out, count, d_wanted, d_filled);
     d_filled += count;
+    // Bursts of data stand higher than the single pulses of SYNC.
+    if (d_filled == count)
+        check_level(view, 0);
     if (!d_frame.is_despread)
         return;
     const int needed =

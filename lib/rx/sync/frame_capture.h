@@ -39,7 +39,7 @@ public:
         bool for_own_demodulator;
     };
 
-    FrameCapture(const Preamble& preamble, Tools& tools);
+    FrameCapture(const Preamble& preamble, const SampleView& view, Tools& tools);
 
     int64_t end_of_next_step() const;
     // True once the frame is whole, or has failed. With `last`, no samples follow the view's.
@@ -47,6 +47,7 @@ public:
     DetectedFrame& frame() { return d_frame; }
 
 private:
+    void check_level(const SampleView& view, int first);
     int next_piece() const;
     void read_piece(const SampleView& view);
     bool read_header();

@@ -25,6 +25,8 @@ constexpr double gain_step_sigma = 0.05;
 // In pulse durations, times the root of the share of the response's band that had to be inferred.
 constexpr double filled_band_sigma = 0.25;
 
+constexpr double least_blended_snr = 8;
+
 } // namespace
 
 SyncTracker::SyncTracker(std::vector<PhyMode> variants, Downconverter& downconverter,
@@ -354,24 +356,37 @@ Doubts SyncTracker::mend_mean(const SymbolFold& fold)
 }
 
 // After the SFD the symbols correlate to nothing, which adds nothing to the score.
-SyncTracker::Delimiter SyncTracker::rate_delimiter(const PhyMode& mode, int start)
+SyncTracker::Delimiter SyncTracker::rate_delimiter(const PhyMode& mode, int start, Blend blend)
 {
     const Chips& sfd = mode.sfd_sequence();
     // The loop took these symbols for SYNC, so the carrier is predicted from before them.
     const PhaseFilter& carrier = symbol(start).before;
-    double match = 0, misfit = 0, scatter = 0;
+    const auto own = [&](int i) {
+        return i < 0 ? 1 : i < int(sfd.size()) ? expected_weight(sfd[i]) : 0;
+    };
+    const auto other = [&](int i) {
+        const int weights[] = {own(i), own(i - 1), own(i + 1), 1, 0};
+        return weights[int(blend)];
+    };
+    double match = 0, misfit = 0, scatter = 0, toward = 0, apart = 0;
     for (int i = 0; i < int(sfd.size()); ++i) {
         const Symbol& heard = symbol(start + i);
         const double error_rad =
             heard.before.phase_rad - (carrier.phase_rad + i * carrier.rate_rad);
         const Sample weight = heard.weight * std::polar(1.0f, float(error_rad));
-        const int expected = expected_weight(sfd[i]);
+        const int expected = own(i);
         match += expected * (2 * weight.real() - expected);
         if (heard.holds_step)
             continue;
         misfit += std::pow(weight.real() - expected, 2);
         scatter += std::pow(weight.imag(), 2);
+        toward += (weight.real() - expected) * (other(i) - expected);
+        apart += std::pow(other(i) - expected, 2);
     }
+    const double share = apart > 0 ? std::clamp(toward / apart, 0.0, 0.5) : 0;
+    const double explained = share * (2 * toward - share * apart);
+    match += explained;
+    misfit -= explained;
     // Noise and interference show in the imaginary parts as much as in the real ones.
     const double length = double(sfd.size());
     const double variance = std::max(0.5 / d_template.snr(), scatter / length);
@@ -398,15 +413,28 @@ double SyncTracker::phase_after(const Delimiter& delimiter)
     return carrier.phase_rad;
 }
 
-SyncTracker::Outcome SyncTracker::finish()
+SyncTracker::Delimiter SyncTracker::best_delimiter(std::initializer_list<Blend> blends)
 {
     Delimiter best{nullptr, std::max(d_peak, d_unfolded), -INFINITY, false};
     for (const PhyMode& variant : d_variants) {
         const int last = d_clock->index() - int(variant.sfd_sequence().size());
         for (int start = d_unfolded; start <= last; ++start)
-            if (const Delimiter candidate = rate_delimiter(variant, start);
-                candidate.score > best.score)
-                best = candidate;
+            for (const Blend blend : blends)
+                if (const Delimiter candidate = rate_delimiter(variant, start, blend);
+                    candidate.score > best.score)
+                    best = candidate;
+    }
+    return best;
+}
+
+SyncTracker::Outcome SyncTracker::finish()
+{
+    Delimiter best = best_delimiter({Blend::none});
+    // In more noise, a blend would fit what is no SFD, and the plain one is lenient enough.
+    if (!best.fits && d_template.snr() > least_blended_snr) {
+        const Delimiter blended =
+            best_delimiter({Blend::later, Blend::earlier, Blend::sync, Blend::silence});
+        best = blended.fits ? blended : best;
     }
     const double phase_rad = best.fits ? phase_after(best) : 0;
     const bool holds = fold_until(best.start) && d_fold.count() >= least_sync_symbols;

@@ -80,6 +80,9 @@ private:
         std::optional<Cut> cut;
         int stepped_symbols; // as `GainTracker::observe` returns
     };
+    // What up to half of the template may hear during the SFD: a path most of a symbol later or
+    // earlier than the strongest, or another sender whose SYNC goes on or has ended.
+    enum class Blend { none, later, earlier, sync, silence };
     struct Delimiter {
         const PhyMode* mode;
         int start;
@@ -113,7 +116,8 @@ private:
     const SymbolFold* learn_from_best_fold();
     void note_level(float level);
     Doubts mend_mean(const SymbolFold& fold);
-    Delimiter rate_delimiter(const PhyMode& mode, int start);
+    Delimiter rate_delimiter(const PhyMode& mode, int start, Blend blend);
+    Delimiter best_delimiter(std::initializer_list<Blend> blends);
     Outcome finish();
     double phase_after(const Delimiter& delimiter);
 

@@ -95,6 +95,10 @@ class Dialogue:
 
     def _arrival(self, heard: Heard) -> Arrival:
         assert heard.frame is not None
+        if self._labels["initiator"] == self._peer:
+            estimate.check_fit_to_pass_on(heard)
+        else:
+            estimate.check_timed(estimate.quality_of([heard]))
         offset_ppm = heard.fields.get("clock_offset_ppm", 0.0)
         return Arrival(
             heard.frame.payload[_HEADER_OCTETS:], self._seconds(heard.rmarker), offset_ppm
@@ -170,6 +174,7 @@ class _Asker:
             "nlos_probability": quality.nlos_probability,
             "clock_offset_ppm": quality.clock_offset_ppm if has_offset else None,
             "snr_db": dialogue._heard[0].fields.get("snr_db"),
+            "warnings": list(quality.warnings),
         }
 
 

@@ -9,7 +9,7 @@ from ..ranging import formulas
 from ..records import Outcome, RangeRecord
 from ..timebase import METRES_PER_TICK, SPEED_OF_LIGHT_M_S, TICKS_PER_SECOND, from_ticks
 from .mac_link import Failed
-from .messages import Quality
+from .messages import UNTIMED_CAUSES, Quality
 from .settings import LATENCY_CHIPS, NodeSettings
 from .tasks import Heard
 
@@ -20,6 +20,7 @@ _CRYSTAL_SIGMA_PPM = 20 * math.sqrt(2 / 3)  # between two crystals, each anywher
 _TUNING_ERROR_PPM = 0.5  # a synthesiser's steps move the carrier, but not the sample clock
 _PATH_CHANGE_S = 60e-9  # two frames on one channel may be timed on different paths
 _OVERCORRECTION_CHIPS = 16
+_WORST_PASSED_SIGMA_S = 0.5e-9
 
 
 class Intervals(NamedTuple):
@@ -80,6 +81,15 @@ def check_timed(*qualities: Quality) -> None:
     for quality in qualities:
         if quality.untimed:
             raise Failed(quality.untimed)
+
+
+def check_fit_to_pass_on(heard: Heard) -> None:
+    """For frames that carry a timestamp without its quality: the other end would trust any."""
+    quality = quality_of([heard])
+    check_timed(quality)
+    for cause in UNTIMED_CAUSES:
+        if quality.sigma_s > _WORST_PASSED_SIGMA_S and any(cause in w for w in quality.warnings):
+            raise Failed(cause)
 
 
 def blank_record(

@@ -16,14 +16,14 @@ from ..records import Outcome
 from .estimate import (
     Intervals,
     blank_record,
-    check_timed,
+    check_fit_to_pass_on,
     double_sided,
     measure,
     quality_of,
     single_sided,
 )
 from .mac_link import Failed, MacLink, Sent
-from .messages import UNTIMED_CAUSES, Quality
+from .messages import Quality
 from .registry import RangingProtocol
 from .schedule import turns
 from .settings import INITIATOR_ADDRESS, NodeSettings
@@ -42,7 +42,6 @@ _HOST_REPLY_S = 0.03
 # double-sided one for 990 ms. These periods leave that, with the longest replies.
 _HOST_PERIODS_S = {"tw": 0.15, "ds": 1.15}
 _TIMED_OCTETS = 15
-_WORST_PASSED_SIGMA_S = 0.5e-9
 _AWAITED_OCTETS = 56  # more than any of its frames has
 
 
@@ -133,7 +132,7 @@ class QorvoInitiator(_End):
             quality = quality_of([response])
             intervals = Intervals(response.rmarker - poll.rmarker, reply)
             return measure(link.settings, intervals, quality, _mirrored(quality), response)
-        _check_fit_to_pass_on(response)
+        check_fit_to_pass_on(response)
         final_time = self._reply_time(response.rmarker)
         times = poll.rmarker, response.rmarker, final_time
         final = yield from self._send(DS_FINAL, final_time, labels, *times)
@@ -156,7 +155,7 @@ class QorvoResponder(_End):
 
     def _serve_single(self, poll: Heard) -> Task[None]:
         try:
-            _check_fit_to_pass_on(poll)
+            check_fit_to_pass_on(poll)
         except Failed:
             return
         time = self._reply_time(poll.rmarker)
@@ -188,15 +187,6 @@ class QorvoResponder(_End):
         record = blank_record(link.settings, self.served, *addresses, poll.rmarker)
         link.conclude(record, measured, poll.rmarker - ticks(link.settings.mode.shr_s))
         self.served += 1
-
-
-def _check_fit_to_pass_on(heard: Heard) -> None:
-    """These frames carry a timestamp without its quality, so the other end would trust any."""
-    quality = quality_of([heard])
-    check_timed(quality)
-    for cause in UNTIMED_CAUSES:
-        if quality.sigma_s > _WORST_PASSED_SIGMA_S and any(cause in w for w in quality.warnings):
-            raise Failed(cause)
 
 
 def _mirrored(quality: Quality) -> Quality:

@@ -1,0 +1,31 @@
+// The peaks of SYNC's response, as the things that the rest of the frame is asked about.
+#pragma once
+
+#include "rx/demod/rake.h"
+
+namespace uwb {
+
+// Shares of a symbol. No path lies further before the strongest than the first. The first-path
+// methods are sure to search back as far as the second.
+constexpr double longest_lead = 0.91, searched_lead = 0.29;
+
+// Taps first..end-1 of the circular response.
+struct Lobe {
+    int first, end, peak;
+    float power;  // at the peak
+    bool is_path; // else it is too weak to be taken for one by itself
+};
+
+// The share of the paths' energy that lies outside the strongest one's pulse.
+double echo_share(const PhyMode& mode, const ChannelState& channel);
+
+// False if all other paths are weak, and so close behind the strongest that they cannot be earlier.
+bool needs_confirming(const PhyMode& mode, const ChannelState& channel);
+
+// In the order of their taps. Peaks less than `least_gap` taps apart make one lobe.
+std::vector<Lobe> find_lobes(const ChannelState& channel, int least_gap);
+
+// Noise alone stays under this power in all but a few taps.
+float noise_ceiling(const ChannelState& channel);
+
+} // namespace uwb
