@@ -102,6 +102,7 @@ templates:
     - uwb_ranging.live.refuse(self.${id}, 'antenna', ${antenna})
     - uwb_ranging.live.refuse(self.${id}, 'tx_antenna', ${tx_antenna})
     - uwb_ranging.live.refuse(self.${id}, 'clock_source', ${clock_source})
+    - uwb_ranging.live.refuse(self.${id}, 'stream_args', ${stream_args})
 
 documentation: >-
     A full-duplex SoapySDR radio that sends bursts at set times, which the stock Soapy sink cannot.
