@@ -32,11 +32,11 @@ def echo(delay_ns, level_db):
     ],
 )
 def test_the_first_path_is_timed_however_late_its_echo(delay_ns, level_db):
-    result = hear(echo(delay_ns, level_db), 4)
-    assert len(result.errors_m) == 4
+    result = hear(echo(delay_ns, level_db), 6)
+    assert len(result.errors_m) == 6
     assert np.abs(result.errors_m).max() < 0.05
     assert result.sigmas_m.max() < 0.05
-    assert result.warned_of("collision") == 0
+    assert [record["warnings"] for record in result.records] == [[]] * 6
 
 
 @pytest.mark.parametrize(("delay_ns", "level_db"), [(450, 4), (820, -6)])

@@ -26,6 +26,8 @@ constexpr double gain_step_sigma = 0.05;
 constexpr double filled_band_sigma = 0.25;
 
 constexpr double least_blended_snr = 8;
+// A smaller blend cannot pass for a step in the gain.
+constexpr double least_share_for_step = 0.12;
 
 } // namespace
 
@@ -373,10 +375,12 @@ SyncTracker::Delimiter SyncTracker::rate_delimiter(const PhyMode& mode, int star
         const Symbol& heard = symbol(start + i);
         const double error_rad =
             heard.before.phase_rad - (carrier.phase_rad + i * carrier.rate_rad);
-        const Sample weight = heard.weight * std::polar(1.0f, float(error_rad));
+        // A blend's even weights can pass for a step in the gain.
+        const float level = blend == Blend::none ? 1 : heard.level / symbol(start).level;
+        const Sample weight = heard.weight * std::polar(level, float(error_rad));
         const int expected = own(i);
         match += expected * (2 * weight.real() - expected);
-        if (heard.holds_step)
+        if (heard.holds_step && blend == Blend::none)
             continue;
         misfit += std::pow(weight.real() - expected, 2);
         scatter += std::pow(weight.imag(), 2);
@@ -394,7 +398,7 @@ SyncTracker::Delimiter SyncTracker::rate_delimiter(const PhyMode& mode, int star
     // weights are too rough for that.
     const double least_match = d_downconverter.energy() ? 0 : -certain / 2 / d_template.snr();
     return {&mode, start, symbol(start).evidence + d_template.snr() * match,
-            match > least_match && misfit < variance * (2 * length + 2 * certain)};
+            match > least_match && misfit < variance * (2 * length + 2 * certain), share};
 }
 
 // In the middle of the first symbol after the SFD.
@@ -430,11 +434,18 @@ SyncTracker::Delimiter SyncTracker::best_delimiter(std::initializer_list<Blend> 
 SyncTracker::Outcome SyncTracker::finish()
 {
     Delimiter best = best_delimiter({Blend::none});
+    const bool holds_step =
+        best.fits && symbol(best.start).level !=
+                         symbol(best.start + int(best.mode->sfd_sequence().size()) - 1).level;
+    bool is_blended = false;
     // In more noise, a blend would fit what is no SFD, and the plain one is lenient enough.
-    if (!best.fits && d_template.snr() > least_blended_snr) {
+    if ((!best.fits || holds_step) && d_template.snr() > least_blended_snr) {
         const Delimiter blended =
-            best_delimiter({Blend::later, Blend::earlier, Blend::sync, Blend::silence});
-        best = blended.fits ? blended : best;
+            holds_step
+                ? best_delimiter({Blend::later, Blend::earlier})
+                : best_delimiter({Blend::later, Blend::earlier, Blend::sync, Blend::silence});
+        is_blended = blended.fits && (!holds_step || blended.share > least_share_for_step);
+        best = is_blended ? blended : best;
     }
     const double phase_rad = best.fits ? phase_after(best) : 0;
     const bool holds = fold_until(best.start) && d_fold.count() >= least_sync_symbols;
@@ -454,7 +465,7 @@ SyncTracker::Outcome SyncTracker::finish()
     const int lead = strongest_path_tap(d_size) - SymbolTemplate::path_tap;
     std::rotate(d_mean.begin(), d_mean.end() - lead, d_mean.end());
     // What follows the SFD has the gain of its last symbol.
-    const Symbol& last = symbol(rmarker - 1);
+    const Symbol& last = symbol(is_blended ? best.start : rmarker - 1);
     if (!last.cut)
         note_level(last.stepped_level);
     for (Sample& sample : d_mean)

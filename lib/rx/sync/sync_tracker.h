@@ -88,6 +88,7 @@ private:
         int start;
         double score;
         bool fits;
+        double share = 0; // of the blend
     };
 
     Symbol& symbol(int index) { return d_symbols[slot(index)]; }
