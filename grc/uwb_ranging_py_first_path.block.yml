@@ -10,6 +10,10 @@ parameters:
     default: auto
     options: [auto, peak, leading-edge, search-back, super-resolution]
     option_labels: [Auto, Strongest peak, Leading edge, Search-back, Super-resolution]
+-   id: expect_pulse
+    label: Expect Pulse
+    dtype: file_open
+    hide: ${ 'none' if expect_pulse else 'part' }
 
 inputs:
 -   domain: message
@@ -23,9 +27,10 @@ templates:
     imports: |-
         from gnuradio import uwb_ranging
         from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
-    make: uwb_ranging.py_first_path(${method})
+    make: uwb_ranging.py_first_path(${method}, ${expect_pulse})
     callbacks:
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_method(${method})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_expect_pulse(${expect_pulse})"
 
 documentation: >-
     Takes the place of the UWB First Path. Finds the earliest path in 'cir'. Its Auto and Super-

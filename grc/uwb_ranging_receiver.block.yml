@@ -19,6 +19,10 @@ parameters:
     default: auto
     options: [auto, peak, leading-edge, search-back, super-resolution]
     option_labels: [Auto, Strongest peak, Leading edge, Search-back, Super-resolution]
+-   id: expect_pulse
+    label: Expect Pulse
+    dtype: file_open
+    hide: ${ 'none' if expect_pulse else 'part' }
 -   id: receiver
     label: Detection
     dtype: enum
@@ -104,6 +108,7 @@ templates:
             ${mode},
             ${sample_rate_hz},
             method=${method},
+            expect_pulse=${expect_pulse},
             receiver='${receiver}',
             sample_format='${sample_format}',
             any_sfd=${any_sfd},
@@ -120,6 +125,7 @@ templates:
     callbacks:
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_mode(${mode})"
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_method(${method})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_expect_pulse(${expect_pulse})"
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_any_sfd(${any_sfd})"
     - >-
         with uwb_ranging.live.change('${id}'):
@@ -158,5 +164,9 @@ documentation: >-
 
 
     Tuned To is the frequency at the middle of the samples. 0 means the mode's carrier.
+
+
+    Expect Pulse is a file from `uwb-ranging decode --save-pulse`, or a calibration that carries
+    one. Arrivals are then timed with that sender's pulse. It needs coherent detection.
 
 file_format: 1

@@ -173,6 +173,11 @@ parameters:
     options: [auto, peak, leading-edge, search-back, super-resolution]
     option_labels: [Auto, Strongest peak, Leading edge, Search-back, Super-resolution]
     hide: part
+-   id: expect_pulse
+    label: Expect Pulse
+    category: Radio
+    dtype: file_open
+    hide: ${ 'none' if expect_pulse else 'part' }
 -   id: receiver
     label: Detection
     category: Radio
@@ -282,6 +287,7 @@ templates:
             amplitude=${amplitude},
             pulse=${pulse},
             method=${method},
+            expect_pulse=${expect_pulse},
             receiver='${receiver}',
             max_clock_offset_ppm=${max_clock_offset_ppm},
             false_alarm_rate_hz=${false_alarm_rate_hz},
@@ -312,6 +318,7 @@ templates:
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_amplitude(${amplitude})"
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_pulse(${pulse})"
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_method(${method})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_expect_pulse(${expect_pulse})"
     - >-
         with uwb_ranging.live.change('${id}'):
         self.${id}.set_max_clock_offset_ppm(${max_clock_offset_ppm})

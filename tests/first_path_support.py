@@ -1,10 +1,10 @@
 """Impulse responses and frames whose first path is known. Frequencies are in 1/Tp."""
 
 import numpy as np
-from gnuradio.uwb_ranging import _core
+from gnuradio.uwb_ranging import _core, api
 from gnuradio.uwb_ranging.sim.channel.models import draw_rays
 from gnuradio.uwb_ranging.timebase import SPEED_OF_LIGHT_M_S
-from reference import refphy
+from reference import real_air, refphy
 from scipy import signal, stats
 from support import outside
 
@@ -31,6 +31,47 @@ PULSES = {
     "cut to 400 MHz": lambda f: reference(f) * (np.abs(f) < 0.4),
     "cut to 491.52 MHz": lambda f: reference(f) * (np.abs(f) < 0.49),
 }
+
+
+def random_pulse(rng):
+    """The spectrum of a pulse that the standard allows, at times after an amplifier and a band
+    filter. It is an analogue low-pass filter's response, a Gaussian or a root-raised cosine."""
+    f = np.fft.fftfreq(1024, 1 / 16)
+    mask = np.select([abs(f) > 0.8, abs(f) > 0.65], [0.126, 0.316], 1)
+
+    def low_pass(design, corner, shift=0):
+        return signal.freqs(*design, (f - shift) / corner)[1]
+
+    def complies(spectrum):
+        match = np.fft.fftshift(abs(np.fft.ifft(spectrum * reference(f), norm="forward")))
+        match /= np.linalg.norm(spectrum) * np.linalg.norm(reference(f))
+        sidelobe = np.sort(np.r_[0, match[signal.find_peaks(match)[0]]])[-2]
+        is_narrow = np.all(abs(spectrum) <= 1.05 * mask * abs(spectrum).max())
+        return np.sum(match >= 0.8) >= 4 and sidelobe <= 0.3 and is_narrow
+
+    while True:
+        order, corner, roll_off = rng.integers(2, 8), rng.uniform(0.34, 0.66), rng.uniform(0.2, 0.9)
+        edge = np.clip((abs(f) * rng.uniform(0.95, 1.2) - (1 - roll_off) / 2) / roll_off, 0, 1)
+        spectrum = [
+            low_pass(signal.butter(order, 1, analog=True), corner),
+            low_pass(signal.cheby1(order, rng.uniform(0.05, 1), 1, analog=True), corner),
+            low_pass(signal.bessel(order + 2, 1, analog=True, norm="mag"), 0.75 * corner),
+            np.exp(-2 * (np.pi * rng.uniform(0.35, 0.55) * f) ** 2),
+            np.cos(np.pi / 2 * edge) ** rng.uniform(1, 2),
+        ][rng.integers(5)]
+        if complies(spectrum):
+            break
+    if rng.random() < 0.3:
+        pulse = np.fft.ifft(spectrum)
+        drive = abs(pulse / abs(pulse).max()) ** 2 * 10 ** rng.uniform(-0.6, 0.5)
+        turn = np.exp(1j * rng.uniform(-0.35, 0.35) * drive / (1 + drive))
+        spectrum = np.fft.fft(pulse * turn / (1 + drive**2) ** 0.25)
+    if rng.random() < 0.4:
+        band = signal.butter(rng.integers(2, 6), 1, analog=True)
+        spectrum = spectrum * low_pass(band, rng.uniform(0.56, 0.9), rng.uniform(-0.04, 0.04))
+    pulse = np.fft.ifft(spectrum)
+    spectrum = np.fft.fft(np.roll(pulse, -abs(pulse).argmax()))
+    return lambda at: np.interp(at, np.fft.fftshift(f), np.fft.fftshift(spectrum))
 
 
 def noise(rng, shape):
@@ -88,6 +129,12 @@ class Errors:
         self.rms_s = np.sqrt(np.mean(self.error_s**2))
         self.within_two_sigma = np.mean(np.abs(self.error_s) <= 2 * self.sigma_s)
 
+    @property
+    def wrong(self):
+        """The share of the found paths that are off by over 30 cm and over five sigma."""
+        found = np.isfinite(self.cm)
+        return np.mean((self.cm > np.maximum(30, 5 * self.sigma_s * CM_PER_S))[found])
+
     def claims(self, profile=None):
         """For each confidence level of the figure of merit, whether each claim held."""
         held, profile = {}, profile or _core.ToaProfile()
@@ -144,6 +191,31 @@ def frame_errors(*args, **options):
     )
 
 
+def _air_scenes(case, count, seed):
+    return (real_air.scene(case, np.random.default_rng([seed, k])) for k in range(count))
+
+
+def learnt_pulse(case, count):
+    """From a `real_air.Case` with no channel."""
+    samples = np.concatenate([air for air, _ in _air_scenes(case, count, 2)])
+    return api.learn_pulse(samples, _core.PhyMode(code=9, preamble=64))
+
+
+def air_errors(case, count, *pulses):
+    """The errors on a `real_air.Case`, for each of these expected pulses."""
+    mode, rows = _core.PhyMode(code=9, preamble=64), [[] for _ in pulses]
+    receivers = [_core.Receiver(mode, RATE_HZ, expect_pulse=pulse) for pulse in pulses]
+    for air, (sent,) in _air_scenes(case, count, 1):
+        for receiver, kept in zip(receivers, rows, strict=True):
+            timed = (
+                (sum(f["rmarker_time"]) - sent.rmarker_s, f["sigma_s"], f["nlos_probability"])
+                for f in receiver.decode(air)
+                if f.get("fcs_ok") and "rmarker_time" in f
+            )
+            kept.append(next(timed, Errors.LOST))
+    return [Errors(kept) for kept in rows]
+
+
 def bound_s(snr_db):
     return 1 / (2 * np.pi * 154.25e6 * np.sqrt(2 * 10 ** (snr_db / 10)))
 
@@ -164,6 +236,14 @@ class Apartment:
         self.data = {name: values[kept] for name, values in data.items()}
         self.cirs, self.links = self.data["cir"] @ [1, 1j], self.data["link"]
         self.obstructed = self.data["label"] > 0
+        # Every other clear link and every other obstructed one. The rest are held out.
+        links = [np.unique(self.links[self.obstructed == kind]) for kind in (0, 1)]
+        self.tuned_on = np.isin(self.links, np.concatenate(links)[::2])
+
+    def excerpts(self):
+        """100 taps from five before the chip's first path, and the tap at which each starts."""
+        starts = self.data["fp_index"].astype(int) - 5
+        return np.take_along_axis(self.cirs, starts[:, None] + np.arange(100), 1), starts
 
     def exchange_errors_m(self, indices):
         shift_m = (indices - self.data["fp_index"]) * SPEED_OF_LIGHT_M_S / RATE_HZ
@@ -175,17 +255,18 @@ class Apartment:
         errors_m = self.exchange_errors_m(indices)
         return np.abs(errors_m - np.median(errors_m[~self.obstructed[::2]]))
 
-    def quantiles_m(self, sizes_m):
-        """(clear median, obstructed median, obstructed 90%)."""
-        obstructed = self.obstructed[::2]
+    def quantiles_m(self, sizes_m, rows=True):
+        """(clear median, obstructed median, obstructed 90%), of the responses that `rows` marks."""
+        kept = np.broadcast_to(rows, self.links.shape)[::2]
+        sizes_m, obstructed = sizes_m[kept], self.obstructed[::2][kept]
         return np.median(sizes_m[~obstructed]), *np.quantile(sizes_m[obstructed], [0.5, 0.9])
 
     def range_errors_m(self, indices):
         return self.quantiles_m(self.error_sizes_m(indices))
 
-    def describe(self, sizes_m):
+    def describe(self, sizes_m, rows=True):
         return "clear {:.1f} cm, obstructed {:.0f} / {:.0f} cm".format(
-            *self.quantiles_m(100 * sizes_m)
+            *self.quantiles_m(100 * sizes_m, rows)
         )
 
     def held_out_auc(self, probabilities):

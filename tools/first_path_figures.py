@@ -1,5 +1,7 @@
 """Measures the figures in docs/results/first-path.md."""
 
+import dataclasses
+import re
 import time
 
 import first_path_support as lab
@@ -9,6 +11,7 @@ from block_support import through
 from gnuradio import uwb_ranging
 from gnuradio.uwb_ranging._core import FIRST_PATH_METHODS, find_first_path
 from gnuradio.uwb_ranging.timebase import SPEED_OF_LIGHT_M_S
+from reference import real_air
 from stage_support import heard
 
 CHANNELS = {name.upper(): lab.model(name) for name in ("cm1", "cm2", "cm3")}
@@ -83,6 +86,43 @@ def flat(quick: bool) -> None:
     print(f"its gain in the median is {low_cm:.0f} to {high_cm:.0f} cm, with 95% confidence")
 
 
+def boards(quick: bool) -> None:
+    """DW1000 responses as boards export them: all links, those tuned on, and those held out"""
+    data = lab.Apartment(every=30 if quick else 1)
+    (short, starts), chip = data.excerpts(), data.data["fp_index"]
+    forms = {"taps": (data.cirs, 0), "magnitudes": (np.abs(data.cirs), 0)}
+    forms |= {"excerpts": (short, starts), "excerpts of magnitudes": (np.abs(short), starts)}
+    parts = True, data.tuned_on, ~data.tuned_on
+    print("the chip:", "; ".join(data.describe(data.error_sizes_m(chip), rows) for rows in parts))
+    for title, (cirs, offsets) in forms.items():
+        # A missing path counts as one at the end.
+        found = np.array([find_first_path(cir) or (len(cir), 0, 0.5, 0) for cir in cirs])
+        sizes_m = data.error_sizes_m(found[:, 0] + offsets)
+        auc = lab.auc(found[~data.tuned_on, 2], data.obstructed[~data.tuned_on])
+        print(f"{title}:", "; ".join(data.describe(sizes_m, rows) for rows in parts))
+        print(f"  a path in {np.mean(found[:, 1] > 0):.1%}; held-out NLOS AUC {auc:.2f}")
+
+
+def other_pulses(quick: bool) -> None:
+    """real air with other pulses: with no pulse given, and with one learnt from 20 clear frames"""
+    for name, case in real_air.CASES.items():
+        if case.channel is None and re.search("_pulse, 10|order|bowl|compression|ripple", name):
+            case = dataclasses.replace(case, snr_db=max(case.snr_db, 20))
+            in_cm1 = dataclasses.replace(case, channel=real_air.CASES["CM1, 5 dB"].channel)
+            learnt, count = lab.learnt_pulse(case, 2 if quick else 20), 1 if quick else 100
+            rows = [
+                *lab.air_errors(case, count, None),
+                *lab.air_errors(in_cm1, count, None, learnt),
+            ]
+            for title, errors in zip(("alone", "CM1", "CM1, learnt"), rows, strict=True):
+                print(
+                    f"{name + ', ' + title:48} {errors.median_cm:5.1f} / {errors.p90_cm:5.1f} cm, "
+                    f"sigma {np.median(errors.sigma_s) * lab.CM_PER_S:4.1f}, "
+                    f"{errors.wrong:.0%} wrong",
+                    flush=True,
+                )
+
+
 def nlos_and_speed(quick: bool) -> None:
     """simulated responses at the SNR of 64 symbols at 10 dB"""
     rng = np.random.default_rng(1)
@@ -110,4 +150,14 @@ def numpy_stage(quick: bool) -> None:
 
 
 if __name__ == "__main__":
-    refit.main(__doc__, frames, methods, flat, nlos_and_speed, numpy_stage, on_real_data=[flat])
+    refit.main(
+        __doc__,
+        frames,
+        methods,
+        flat,
+        boards,
+        other_pulses,
+        nlos_and_speed,
+        numpy_stage,
+        on_real_data=[flat, boards],
+    )

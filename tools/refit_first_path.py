@@ -75,6 +75,41 @@ def pulses(quick: bool) -> None:
     _refit(names, frames(FIT_SEED), frames(SCORE_SEED), quick)
 
 
+def any_pulse(quick: bool) -> None:
+    """simulated responses of CM1 and CM3, a third of them with pulses drawn at random"""
+
+    def draw(seed: int) -> Known:
+        rng, known = np.random.default_rng(seed), []
+        for number in range(3 if quick else 1200):
+            rays = lab.model("cm3" if number % 4 == 3 else "cm1")(rng)
+            pulse = lab.reference if number % 3 else lab.random_pulse(rng)
+            known.append(lab.response(rng, rays, rng.uniform(36, 66), pulse=pulse))
+        return known
+
+    data = draw(FIT_SEED), draw(SCORE_SEED)
+    shape = "any_pulse_corner any_pulse_slope any_dense_probability any_ray_gain"
+    deviation = "deviation_power deviation_rise deviation_decay deviation_corner"
+    odds = "phantom_doubt phantom_per_pulse phantom_if_odd_pulse phantom_per_log_sigma"
+    _refit(
+        f"{shape} {deviation} {odds} phantom_in_quadrature phantom_least_probability", *data, quick
+    )
+
+
+def hidden(quick: bool) -> None:
+    """simulated responses of CM2, CM4, CM6 and CM8, at 30 to 46 dB over all of SYNC"""
+
+    def draw(seed: int) -> Known:
+        rng, names = (
+            np.random.default_rng(seed),
+            ["cm2", "cm4", "cm6", "cm8"] * (1 if quick else 150),
+        )
+        return [lab.response(rng, lab.model(name)(rng), rng.uniform(30, 46)) for name in names]
+
+    _refit(
+        "faint_drift faint_limit faint_share crowd_lead", draw(FIT_SEED), draw(SCORE_SEED), quick
+    )
+
+
 def energy(quick: bool) -> None:
     """simulated CM1 at 15 dB, through the non-coherent receiver"""
     options = {"symbols": 256, "code": 3, "receiver": "noncoherent"}
@@ -82,7 +117,8 @@ def energy(quick: bool) -> None:
         received(lab.model("cm1"), 15, 4 if quick else 200, seed=seed, **options)
         for seed in (FIT_SEED, SCORE_SEED)
     ]
-    _refit("overlap_sigma hidden_path_lead", *data, quick)
+    faint = "energy_faint_drift energy_faint_limit energy_crowd_lead"
+    _refit(f"overlap_sigma hidden_path_lead {faint}", *data, quick)
 
 
 def chip(quick: bool) -> None:
@@ -123,6 +159,28 @@ def chip(quick: bool) -> None:
     print("  fitted without the links that it judges:   ", flat.describe(held_out_m))
 
 
+def magnitudes(quick: bool) -> None:
+    """the magnitudes of every other link of the flat, and of simulated single paths"""
+    flat, rng = lab.Apartment(every=60 if quick else 4), np.random.default_rng(FIT_SEED)
+    # A chip's pulse has no precursors, so the flat alone would fit them to nothing.
+    lone = [lab.response(rng, lab.ONE_PATH, 50, pulse=p) for p in [*lab.PULSES.values()] * 5]
+
+    def sizes_m(constants: refit.Constants) -> np.ndarray:
+        return flat.error_sizes_m(chip_paths(np.abs(flat.cirs), constants)[:, 0])
+
+    def loss(constants: refit.Constants) -> float:
+        found = chip_paths((np.abs(made["cir"]) for made, _ in lone), constants)[:, 0]
+        early_m = 0.3 * np.abs(found - [true_index for _, true_index in lone]).mean()
+        return float(np.log(sizes_m(constants)[flat.tuned_on[::2]].mean() + early_m))
+
+    start = shipped("precursor_fraction precursor_reach sudden_rise longest_rise")
+    fitted = refit.search(loss, start, quick)
+    refit.show(start, fitted)
+    refit.compare(
+        "on the other links", lambda c: flat.describe(sizes_m(c), ~flat.tuned_on), start, fitted
+    )
+
+
 def _rise(taps: np.ndarray) -> np.ndarray:
     """The amplitude over the 1.5 pulse durations up to the top, which is 1."""
     fine = np.abs(signal.resample(taps, _UPSAMPLING * len(taps)))
@@ -156,4 +214,5 @@ def corners(quick: bool) -> None:
 
 
 if __name__ == "__main__":
-    refit.main(__doc__, priors, pulses, energy, chip, corners, on_real_data=(chip, corners))
+    real = chip, magnitudes, corners
+    refit.main(__doc__, priors, pulses, any_pulse, hidden, energy, *real, on_real_data=real)

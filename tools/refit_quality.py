@@ -1,18 +1,17 @@
 """Refits the NLOS probability and the figure of merit in lib/rx/toa/profile.h."""
 
+from collections.abc import Sequence
+from functools import partial
+
 import first_path_support as lab
 import numpy as np
 import refit
+from gnuradio.uwb_ranging import _core
 from gnuradio.uwb_ranging.sim.channel.models import MODELS
 from responses import FIT_SEED, SCORE_SEED, chip_paths, errors_of, in_multipath, profile_of, shipped
 from scipy import optimize, special, stats
 
 _MISSED_SCALE_S = 3e-9  # of the errors of missed paths, which no claim covers
-
-
-def _plain_odds(prefix: str) -> refit.Constants:
-    """With these, the odds against an obstruction are the first path's share itself."""
-    return {f"{prefix}_even_share": 1, f"{prefix}_exponent": 1}
 
 
 def _log_odds(shares: np.ndarray, even_share: float, exponent: float) -> np.ndarray:
@@ -48,7 +47,8 @@ def nlos(quick: bool) -> None:
         rng, names = np.random.default_rng(seed), [f"cm{n}" for n in range(1, 9)]
         names *= 3 if quick else 200
         known = [lab.response(rng, lab.model(name)(rng), rng.uniform(36, 56)) for name in names]
-        shares = 1 / errors_of(known, _plain_odds("nlos")).nlos - 1
+        # With these, the odds against an obstruction are the first path's share itself.
+        shares = 1 / errors_of(known, {"nlos_even_share": 1, "nlos_exponent": 1}).nlos - 1
         return shares, np.array([MODELS[name].obstructed for name in names])
 
     start = shipped("nlos_even_share nlos_exponent")
@@ -62,23 +62,46 @@ def nlos(quick: bool) -> None:
 
 
 def chip_nlos(quick: bool) -> None:
-    """DW1000 responses from a flat"""
-    flat = lab.Apartment(every=30 if quick else 1)
-    shares = 1 / chip_paths(flat.cirs, _plain_odds("foreign_nlos"))[:, 2] - 1
-    start = shipped("foreign_nlos_even_share foreign_nlos_exponent")
-    refit.show(start, dict(zip(start, _power_law(shares, flat.obstructed), strict=True)))
-    held_out = np.empty_like(shares)
-    for link in np.unique(flat.links):
-        kept = flat.links != link
-        held_out[~kept] = _log_odds(shares[~kept], *_power_law(shares[kept], flat.obstructed[kept]))
-    tuned = _log_odds(shares, *start.values())
-    print("  shipped, on the links that it was fitted on:", _describe(tuned, flat.obstructed))
-    print("  fitted without the link that it judges:     ", _describe(held_out, flat.obstructed))
+    """every other link of the flat, as taps and as magnitudes, and as much weight on CM1 to CM8"""
+    start = shipped("chip_nlos_odds chip_nlos_by_onset chip_nlos_by_strongest")
+
+    def features(cirs: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
+        """What each of the constants multiplies in the log odds."""
+        plain = [dict(zip(start, values, strict=True)) for values in ((1, 1, 0), (1, 0, 1))]
+        columns = [special.logit(chip_paths(cirs, constants)[:, 2]) for constants in plain]
+        return np.column_stack([np.ones(len(cirs)), *columns])
+
+    def simulated(seed: int) -> tuple[np.ndarray, np.ndarray]:
+        rng, names = np.random.default_rng(seed), [f"cm{n}" for n in range(1, 9)]
+        names *= 1 if quick else 50
+        cirs = [lab.response(rng, lab.model(name)(rng), 46)[0]["cir"] for name in names]
+        return features(cirs), np.array([MODELS[name].obstructed for name in names])
+
+    flat = lab.Apartment(every=60 if quick else 4)
+    real = features([*flat.cirs, *np.abs(flat.cirs)])
+    obstructed, tuned_on = np.tile(flat.obstructed, 2), np.tile(flat.tuned_on, 2)
+    data = (real[tuned_on], obstructed[tuned_on]), simulated(FIT_SEED)
+    found = optimize.minimize(lambda w: sum(_log_loss(x @ w, y) for x, y in data), np.zeros(3)).x
+    fitted = dict(zip(start, (np.exp(found[0]), *found[1:]), strict=True))
+    refit.show(start, fitted)
+
+    def score(x: np.ndarray, y: np.ndarray, constants: refit.Constants) -> str:
+        odds, *powers = constants.values()
+        return _describe(x @ [np.log(odds), *powers], y)
+
+    other_links = partial(score, real[~tuned_on], obstructed[~tuned_on])
+    refit.compare("on the other links", other_links, start, fitted)
+    refit.compare("on another seed", partial(score, *simulated(SCORE_SEED)), start, fitted)
+
+
+def _as_own(constants: refit.Constants) -> _core.ToaProfile:
+    """Both profiles have one mixture, so a chip's constants can stand in for our own."""
+    return profile_of({name.removeprefix("chip_"): value for name, value in constants.items()})
 
 
 def _mixture_loss(errors: lab.Errors, constants: refit.Constants) -> float:
     """Minus the log likelihood of the errors, under the mixture in first_path_merit.cc."""
-    profile = profile_of(constants)
+    profile = _as_own(constants)
     parts = [
         (profile.missed_probability, _MISSED_SCALE_S),
         (profile.unresolved_probability, profile.unresolved_error_s),
@@ -101,7 +124,7 @@ def _refit_merit(
         return dict(zip(start, np.exp(logarithms), strict=True))
 
     def score(constants: refit.Constants) -> str:
-        claims = sorted(held_out.claims(profile_of(constants)).items())
+        claims = sorted(held_out.claims(_as_own(constants)).items())
         return ", ".join(f"{level:.0%} held in {np.mean(x):.0%} of {len(x)}" for level, x in claims)
 
     found = optimize.minimize(
@@ -129,7 +152,9 @@ def obstacle(quick: bool) -> None:
     rows = np.column_stack([errors_s, paths[:, 1:3].reshape(-1, 2, 2).mean(axis=1)])
     links = np.unique(flat.links[flat.obstructed])
     data = [lab.Errors(rows[np.isin(flat.links[::2], links[half::2])]) for half in (0, 1)]
-    _refit_merit(shipped("delayed_probability obstacle_delay_s"), {}, *data, "the other links")
+    for prefix in ("", "chip_"):
+        start = shipped(f"{prefix}delayed_probability {prefix}obstacle_delay_s")
+        _refit_merit(start, {}, *data, "the other links")
 
 
 if __name__ == "__main__":

@@ -17,7 +17,18 @@ public:
 
     void set_method(const std::string& method) final
     {
-        d_finder.exchange(std::make_shared<uwb::FirstPathFinder>(method));
+        const std::lock_guard lock(d_choosing);
+        d_finder.exchange(std::make_shared<uwb::FirstPathFinder>(method, d_pulse));
+        d_method = method;
+    }
+
+    void set_expect_pulse(const std::vector<std::complex<float>>& taps,
+                          const std::vector<float>& spread, double taps_per_pulse) final
+    {
+        const std::lock_guard lock(d_choosing);
+        d_pulse = taps.empty() ? nullptr
+                               : std::make_shared<uwb::LearntPulse>(taps, spread, taps_per_pulse);
+        d_finder.exchange(std::make_shared<uwb::FirstPathFinder>(d_method, d_pulse));
     }
 
 private:
@@ -32,6 +43,9 @@ private:
             frame.set("status", "no_first_path");
     }
 
+    std::mutex d_choosing;
+    std::string d_method;
+    std::shared_ptr<const uwb::LearntPulse> d_pulse;
     Guarded<std::shared_ptr<uwb::FirstPathFinder>> d_finder;
 };
 

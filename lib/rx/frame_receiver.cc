@@ -9,11 +9,11 @@ FrameReceiver::FrameReceiver(double sample_rate_hz, Method method)
 {
 }
 
-FrameReceiver::Method FrameReceiver::built_in(const std::string& method)
+FrameReceiver::Method FrameReceiver::built_in(const std::string& method,
+                                              std::shared_ptr<const LearntPulse> pulse)
 {
-    return [finder = std::make_shared<FirstPathFinder>(method)](const ImpulseResponse& response) {
-        return finder->find(response);
-    };
+    return [finder = std::make_shared<FirstPathFinder>(method, std::move(pulse))](
+               const ImpulseResponse& response) { return finder->find(response); };
 }
 
 DetectorSettings FrameReceiver::fed_by(DetectorSettings settings)

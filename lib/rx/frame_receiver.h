@@ -29,7 +29,8 @@ public:
     using Method = std::function<std::optional<FirstPath>(const ImpulseResponse&)>;
 
     FrameReceiver(double sample_rate_hz, Method method);
-    static Method built_in(const std::string& method);
+    static Method built_in(const std::string& method,
+                           std::shared_ptr<const LearntPulse> pulse = nullptr);
 
     // The settings for a detector whose frames come here and nowhere else.
     static DetectorSettings fed_by(DetectorSettings settings);

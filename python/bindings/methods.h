@@ -8,10 +8,13 @@
 
 namespace uwb::bindings {
 
-inline FrameReceiver::Method method_of(const py::object& method)
+using SharedPulse = std::shared_ptr<LearntPulse>;
+
+inline FrameReceiver::Method method_of(const py::object& method, const SharedPulse& pulse)
 {
     if (py::isinstance<py::str>(method))
-        return FrameReceiver::built_in(method.cast<std::string>());
+        return FrameReceiver::built_in(method.cast<std::string>(), pulse);
+    require(!pulse, "only the built-in first-path methods can use a learnt pulse");
     require(PyCallable_Check(method.ptr()), "the first-path method must be a name or a function");
     return [function = shared_across_threads(method)](
                const ImpulseResponse& response) -> std::optional<FirstPath> {

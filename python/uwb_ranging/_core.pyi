@@ -93,7 +93,9 @@ def secded_encode(bits: NDArray[np.uint8]) -> NDArray[np.uint8]: ...
 def secded_decode(bits: NDArray[np.uint8]) -> NDArray[np.uint8] | None: ...
 def reed_solomon_encode(bits: NDArray[np.uint8]) -> NDArray[np.uint8]: ...
 def reed_solomon_decode(bits: NDArray[np.uint8]) -> NDArray[np.uint8]: ...
-def figure_of_merit(sigma_s: float, nlos_probability: float, profile: ToaProfile = ...) -> int: ...
+def figure_of_merit(
+    sigma_s: float, nlos_probability: float, profile: ToaProfile = ..., kind: str = "own"
+) -> int: ...
 def figure_of_merit_claim(fom: int) -> tuple[float, float] | None:
     """(confidence, the interval's whole width in seconds), or None if it claims nothing."""
 
@@ -183,6 +185,21 @@ FIRST_PATH_METHODS: tuple[str, ...]  # the default comes first
 class ToaProfile:
     """The constants of lib/rx/toa/profile.h, as attributes. Only tools/ changes them."""
 
+RESPONSE_PROFILES: tuple[str, ...]
+
+class LearntPulse:
+    """One path behind the matched filter, with its peak at the middle tap."""
+
+    def __init__(self, taps: list[complex], spread: list[float], taps_per_pulse: float) -> None: ...
+    @property
+    def taps(self) -> list[complex]: ...
+    @property
+    def spread(self) -> list[float]: ...
+    @property
+    def taps_per_pulse(self) -> float: ...
+    def spectrum(self, frequency: Any) -> Any:
+        """At frequencies in the inverse of the pulse duration."""
+
 def find_first_path(
     cir: _Complex,
     *,
@@ -192,6 +209,8 @@ def find_first_path(
     pulse_s: float = 2e-9,
     energy: bool = False,
     profile: ToaProfile = ...,
+    kind: str | None = None,
+    expect_pulse: LearntPulse | None = None,
 ) -> tuple[float, float, float, float] | None:
     """(index, sigma_s, nlos_probability, threshold as an amplitude), or None with no path."""
 
@@ -213,6 +232,7 @@ class Receiver:
         max_clock_offset_ppm: float = ...,
         false_alarm_rate_hz: float = ...,
         tuned_frequency_hz: float | None = None,
+        expect_pulse: LearntPulse | None = None,
     ) -> None: ...
     def decode(
         self, samples: _Samples, search_from: int = 0, search_to: int | None = None
@@ -247,8 +267,9 @@ class StreamReceiver:
         any_sfd: bool,
         max_clock_offset_ppm: float,
         tuned_frequency_hz: float | None = None,
+        expect_pulse: LearntPulse | None = None,
     ) -> None: ...
-    def set_method(self, method: str | _Method) -> None: ...
+    def set_method(self, method: str | _Method, expect_pulse: LearntPulse | None) -> None: ...
     def set_thresholds(self, max_clock_offset_ppm: float, false_alarm_rate_hz: float) -> None: ...
     def feed(self, samples: _Complex, ends_with_mark: bool) -> list[dict[str, Any]]:
         """The next samples of a stream without gaps, which began at time 0."""

@@ -15,8 +15,11 @@ from numpy.typing import ArrayLike, NDArray
 from . import _core
 from ._core import FIRST_PATH_METHODS, PhyMode, fcs
 from .decoding.custom_method import method_of
+from .decoding.pulse_learner import PulseLearner
 from .decoding.settings import ReceiverSettings
 from .errors import InputError
+from .io.learnt_pulse import LearntSource, load_learnt_pulse, save_learnt_pulse
+from .io.output import PathLike
 from .positioning.locator import Locator
 from .pulses import REFERENCE, PulseSource, pulse_shape
 from .security.keys import KeySource
@@ -40,6 +43,7 @@ __all__ = [
     "Waveform",
     "fcs",
     "find_first_path",
+    "learn_pulse",
     "locate",
     "make_frame",
     "measure_ranges",
@@ -207,6 +211,7 @@ def receive(
     sts_key: KeySource = None,
     sts_iv: bytes | str | None = None,
     tuned_frequency_hz: float | None = None,
+    expect_pulse: LearntSource = None,
 ) -> list[Frame]:
     """Every whole frame in a gapless stretch of complex samples, those with a bad FCS too.
 
@@ -214,13 +219,36 @@ def receive(
     """
     verifier = StsVerifier(sts_key, sts_iv) if mode.sp else None
     rate_hz = _rate_hz(mode, sample_rate_hz)
-    settings = ReceiverSettings(receiver, method_of(method), tuned_frequency_hz=tuned_frequency_hz)
-    kernels = settings.kernels(mode, rate_hz)
+    search = _search(receiver, method, expect_pulse)
+    kernels = dataclasses.replace(search, tuned_frequency_hz=tuned_frequency_hz).kernels(
+        mode, rate_hz
+    )
     return [
         _frame(found, None if verifier is None else verifier.check(found))
         for found in kernels.decode(_complex("the samples", samples))
         if found.get("status", "ok") == "ok"
     ]
+
+
+def learn_pulse(
+    samples: ArrayLike,
+    mode: PhyMode,
+    path: PathLike | None = None,
+    *,
+    sample_rate_hz: float | None = None,
+    force: bool = False,
+) -> _core.LearntPulse:
+    """The pulse of one sender's frames on a clear link, for `expect_pulse`. `path` saves it."""
+    kernels, learner = (
+        ReceiverSettings().kernels(mode, _rate_hz(mode, sample_rate_hz)),
+        PulseLearner(),
+    )
+    for frame in kernels.decode(_complex("the samples", samples)):
+        learner.add(frame)
+    pulse = learner.pulse()
+    if path is not None:
+        save_learnt_pulse(pulse, path, force=force)
+    return pulse
 
 
 def find_first_path(
@@ -231,9 +259,15 @@ def find_first_path(
     tap_s: float = 1 / 998.4e6,
     pulse_s: float = 2e-9,
     energy: bool = False,
+    profile: str | None = None,
+    expect_pulse: LearntSource = None,
 ) -> FirstPath | None:
-    """None if the impulse response holds only noise. `energy` marks a non-coherent one."""
-    taps, chosen = _complex("the impulse response", cir), method_of(method)
+    """None if the impulse response holds only noise. `energy` marks a non-coherent one.
+
+    `profile` says whose receiver made it, "own" or "chip". With none, `noise_power` means "own".
+    """
+    search = _search("coherent", method, expect_pulse)
+    taps, chosen = _complex("the impulse response", cir), search.method
     found: Sequence[float] | None
     if isinstance(chosen, str):
         found = _core.find_first_path(
@@ -243,9 +277,11 @@ def find_first_path(
             tap_s=tap_s,
             pulse_s=pulse_s,
             energy=energy,
+            kind=profile,
+            expect_pulse=search.expect_pulse,
         )
     else:
-        found = chosen(taps, noise_power, tap_s, pulse_s, energy)
+        found = chosen(taps, noise_power, tap_s, pulse_s, energy, profile)
     return None if found is None else FirstPath(*found[:3])
 
 
@@ -269,6 +305,7 @@ def measure_ranges(
     wander: float = 0.0,
     adc_bits: int | None = None,
     pulse: PulseSource = REFERENCE,
+    expect_pulse: LearntSource = None,
 ) -> Ranges:
     """Two-way ranging between two simulated radios, as `uwb-ranging simulate` runs it."""
     from .protocols.settings import NodeSettings
@@ -286,7 +323,7 @@ def measure_ranges(
         clocks_ppm=clocks_ppm,
         channel_model=channel_model,
         echoes=echoes,
-        search=ReceiverSettings(receiver, method_of(method)),
+        search=_search(receiver, method, expect_pulse),
         ranging=NodeSettings(mode, protocol=protocol),
         channel_file=channel_file,
         speed_m_s=speed,
@@ -366,6 +403,11 @@ def locate(
         fix["rejected"],
         np.array(fix["candidates_m"], float).reshape(-1, 3)[:, :size],
     )
+
+
+def _search(receiver: str, method: _Method, expect_pulse: LearntSource) -> ReceiverSettings:
+    pulse = load_learnt_pulse(expect_pulse)
+    return ReceiverSettings(receiver, method_of(method), expect_pulse=pulse)
 
 
 def _rate_hz(mode: PhyMode, sample_rate_hz: float | None) -> float:

@@ -152,6 +152,7 @@ class CalibrationRecord(TypedDict):
     devices: list[dict[str, Any]]
     pairs: list[dict[str, Any]]
     setup: dict[str, float | str]
+    pulse: NotRequired[dict[str, Any]]
     ranges: int
     outliers: int
     warnings: list[str]

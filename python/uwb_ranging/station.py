@@ -58,6 +58,7 @@ class ChainSettings:
         )
         if pulse is not None:  # refuses one that does not suit the mode, before it is to be sent
             PulseShaper(node.mode, sample_rate_hz, shape=pulse.shape)
+        search = search.or_expecting(node.calibration.pulse if node.calibration else None)
         return cls(node.mode, sample_rate_hz, search, key, iv, pulse)
 
 

@@ -22,6 +22,10 @@ CORRECTED = {
     # Two senders answer on one code. That is now a collision, and the genuine sender's path no
     # longer counts as an echo of the impostor's. The third exchange fails, which the summary shows.
     "listening": r"listening(\[[01]\]\.(warnings|nlos_probability) |\[[23]\]\.)",
+    # One range of each has a first peak that may be a phantom, or may hide an earlier path. Its
+    # sigma now says so, and the distance is the same.
+    "multipath": r"multipath\[1\]\.(sigma_m|fom) ",
+    "room": r"room(\[0\]\.sigma_m|\[10\]\.error_p95_m) ",
 }
 
 

@@ -168,3 +168,10 @@ def test_any_taps_give_a_usable_answer_or_none(cir, method, noise_power, pulse_s
 def test_bad_settings(settings, cause):
     with pytest.raises(ValueError, match=cause):
         find_first_path(np.ones(16), **settings)
+
+
+@pytest.mark.parametrize("snr_db", [30, 40])
+def test_sigma_owns_up_to_paths_under_the_threshold(snr_db):
+    errors = response_errors(model("cm8"), snr_db, 60)
+    assert errors.wrong <= 0.05  # 2%, and the spread of 60 responses
+    assert errors.within_two_sigma > 0.75

@@ -47,3 +47,9 @@ def test_a_real_chips_pulse_is_timed_at_its_peak():
     )
     assert default["first_path_index"] == pytest.approx(peak["first_path_index"], abs=0.6)
     assert default["nlos_probability"] < 0.1
+
+
+def test_the_energy_receiver_owns_up_to_what_echoes_hide():
+    errors = frame_errors(model("cm2"), 25, 40, code=3, receiver="noncoherent")
+    assert errors.wrong < 0.03
+    assert errors.within_two_sigma > 0.85

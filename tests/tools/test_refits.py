@@ -15,18 +15,18 @@ from support import ROOT, outside
 
 ROW = re.compile(r"^(\S+) +shipped (\S+) +fitted (\S+)$", re.MULTILINE)
 SIMULATED = {
-    "refit_first_path": "priors pulses energy",
+    "refit_first_path": "priors pulses any_pulse hidden energy",
     "refit_quality": "nlos merit",
     "refit_locator": "stated",
     "refit_plan": "sensitivity range_error",
-    "first_path_figures": "frames methods nlos_and_speed numpy_stage",
+    "first_path_figures": "frames methods other_pulses nlos_and_speed numpy_stage",
     "receiver_figures": "sensitivity timing interference disturbances narrow_radio noise",
 }
 REAL = {
-    "refit_first_path": "chip corners",
+    "refit_first_path": "chip magnitudes corners",
     "refit_quality": "chip_nlos obstacle",
     "refit_locator": "tracker climb fixes",
-    "first_path_figures": "flat",
+    "first_path_figures": "flat boards",
 }
 
 

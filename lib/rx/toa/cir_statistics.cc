@@ -1,6 +1,7 @@
 #include "rx/toa/cir_statistics.h"
 
 #include "phy/pulse.h"
+#include "phy/require.h"
 
 #include <algorithm>
 #include <cmath>
@@ -18,24 +19,45 @@ constexpr double search_pulses = 150;
 constexpr double strict_threshold = 19;
 static_assert(2 * strict_threshold < sure_path_over_noise); // twice for energy
 
+// What varies in a learnt pulse, such as the echoes of a ripple, reaches this far over its RMS.
+constexpr double stray_sigmas = 2;
+// Noise alone seldom stays this far under its own peak for several taps.
+constexpr double quiet_under_peak = 0.02;
+
 double square(double x) { return x * x; }
 
 // Bounds on a pulse's amplitude at some pulse durations before its peak. The standard allows
 // sidelobes of 0.3. They die quickly, unless a filter has cut into the spectrum.
 double near_sidelobe(double pulses) { return 0.3 * std::min(1.0, square(square(2.4 / pulses))); }
-double ringing(double pulses) { return std::min(0.3, 0.5 / pulses); }
 
 } // namespace
 
-bool CirStatistics::take(const ImpulseResponse& response, const ToaProfile& profile)
+double ringing(double pulses) { return std::min(0.3, 0.5 / pulses); }
+
+bool CirStatistics::take(const ImpulseResponse& response, const ToaProfile& profile,
+                         PulseEqualiser* equaliser)
 {
     d_profile = profile;
     d_taps = response.taps;
     d_taps_per_pulse = response.pulse_s / response.tap_s;
     d_energy = response.energy;
-    d_own_receiver = response.noise_power.has_value();
+    d_has_phase = !d_energy && std::any_of(d_taps.begin(), d_taps.end(), [](auto value) {
+        return value.imag() != 0 || value.real() < 0;
+    });
+    d_is_noise_given = response.noise_power.has_value();
+    d_own_receiver =
+        response.kind ? response.kind == ResponseKind::own : d_is_noise_given || equaliser;
+    d_equaliser = equaliser;
     if (!measure_powers())
         return false;
+    if (equaliser) {
+        require(d_has_phase && d_own_receiver,
+                "a learnt pulse needs complex responses from our "
+                "own coherent receiver, not energy, magnitudes or a chip's");
+        d_taps = equaliser->filter(d_taps, d_taps_per_pulse, is_circular());
+        if (!measure_powers())
+            return false;
+    }
     if (!d_own_receiver) {
         remove_spur();
         if (!measure_powers())
@@ -43,10 +65,11 @@ bool CirStatistics::take(const ImpulseResponse& response, const ToaProfile& prof
     }
 
     d_white_fraction = 0;
-    if (response.noise_power)
-        d_noise = d_energy ? std::sqrt(*response.noise_power) : *response.noise_power;
-    else
+    if (!d_is_noise_given || !d_own_receiver)
         estimate_noise();
+    if (d_is_noise_given)
+        d_noise = d_energy ? std::sqrt(*response.noise_power)
+                           : *response.noise_power * (equaliser ? equaliser->noise_gain() : 1);
     d_has_echoes = false;
     if (power(d_strongest) <= square(threshold(d_strongest)))
         return false;
@@ -54,6 +77,13 @@ bool CirStatistics::take(const ImpulseResponse& response, const ToaProfile& prof
 
     const long reach = std::max(long(search_fraction * double(size())),
                                 std::min(d_strongest, taps(search_pulses)));
+    if (!d_energy && !d_has_phase) {
+        d_first_peak = first_rise(d_strongest - reach);
+        const long last = std::min(d_strongest, d_first_peak + taps(d_profile.longest_rise));
+        while (d_first_peak < last && power(d_first_peak + 1) > power(d_first_peak))
+            ++d_first_peak;
+        return true;
+    }
     const double lowest = square(threshold(d_strongest));
     d_first_peak = d_strongest - reach;
     while (d_first_peak < d_strongest && !(power(d_first_peak) > lowest && is_path(d_first_peak)))
@@ -100,13 +130,6 @@ void CirStatistics::remove_spur()
             d_cleaned[i] -= spur;
     }
     d_taps = d_cleaned;
-}
-
-bool CirStatistics::has_phase() const
-{
-    return !d_energy && std::any_of(d_taps.begin(), d_taps.end(), [](auto value) {
-        return value.imag() != 0 || value.real() < 0;
-    });
 }
 
 bool CirStatistics::is_circular() const { return size() >= shortest_circular_taps; }
@@ -164,6 +187,19 @@ double CirStatistics::floor() const
     return d_noise + d_profile.artefact_power * power(d_strongest);
 }
 
+const PulseShape& CirStatistics::noise_correlation() const
+{
+    return d_equaliser ? d_equaliser->noise_correlation() : reference_shape();
+}
+
+double CirStatistics::stray_power(long i) const
+{
+    double sum = 0;
+    for (long k = 0, last = pulse() ? taps(pulse()->reach()) : -1; k <= last; ++k)
+        sum += power(i + k) * square(pulse()->spread_at(-double(k) / d_taps_per_pulse));
+    return sum / d_taps_per_pulse;
+}
+
 double CirStatistics::threshold(long i) const
 {
     const double pulses_ahead = double(d_strongest - i) / d_taps_per_pulse;
@@ -171,7 +207,7 @@ double CirStatistics::threshold(long i) const
     if (d_has_echoes)
         ratio = std::min(ratio, d_profile.lenient_threshold +
                                     d_profile.threshold_rise_per_pulse * pulses_ahead);
-    if (!d_own_receiver)
+    if (!d_is_noise_given)
         ratio *= d_profile.estimated_noise_margin;
     // Gaussian noise passes x standard deviations with a probability under exp(-x²/2).
     const double noise_limit = d_noise * (d_energy ? std::sqrt(2 * ratio) : ratio);
@@ -183,6 +219,8 @@ bool CirStatistics::is_path(long i) const
 {
     const double here = power(i), limit = threshold(i);
     if (here <= square(limit) || here < power(i - 1) || here < power(i + 1))
+        return false;
+    if (i != d_strongest && std::sqrt(here) <= limit + stray_sigmas * std::sqrt(stray_power(i)))
         return false;
     double near = 0, far = 0;
     for (long k = taps(1); k <= std::max(d_strongest - i, 0L) + taps(16); ++k) {
@@ -197,6 +235,33 @@ bool CirStatistics::is_path(long i) const
         return true;
     return amplitude > 0.7 * limit + std::sqrt(near) &&
            smoothed_amplitude(i) > std::max(0.4 * amplitude, 1.2 * limit);
+}
+
+// With no phase, no filter can tell ringing from a path, and overlapping paths leave a shoulder
+// in place of a peak. So the path is where the taps first pass both the noise and the precursors.
+long CirStatistics::first_rise(long from) const
+{
+    const double lowest = square(threshold(d_strongest));
+    for (long i = from; i < d_strongest; ++i) {
+        if (power(i) <= lowest || power(i) <= square(threshold(i)))
+            continue;
+        double precursor = 0, ring = 0, before = 0;
+        for (long k = 1; k <= d_strongest - i + taps(4); ++k) {
+            const double pulses = double(k) / d_taps_per_pulse, later = std::sqrt(power(i + k));
+            const double nearness = std::min(d_profile.precursor_reach / pulses, 1.0);
+            precursor =
+                std::max(precursor, d_profile.precursor_fraction * square(nearness) * later);
+            ring = std::max(ring, ringing(pulses) * later);
+        }
+        for (long k = taps(1); k <= taps(3); ++k)
+            before = std::max(before, power(i - k));
+        // Ringing reaches further than a precursor, but it swells slowly.
+        const bool is_sudden =
+            locate(i - taps(1)) && power(i) > square(d_profile.sudden_rise) * before;
+        if (std::sqrt(power(i)) > (is_sudden ? precursor : ring) + 2 * std::sqrt(d_noise))
+            return i;
+    }
+    return d_strongest;
 }
 
 // Ringing lies at the edges of the band, so a Gaussian filter removes it and keeps a real path.
@@ -260,8 +325,31 @@ void CirStatistics::estimate_noise()
     }
     // Real noise has all its power in one dimension, where it reaches twice as far.
     d_noise = d_energy ? std::sqrt(sum / quiet) : sum / quiet * (is_real ? 2 : 1);
+    if (!is_circular() && !(is_real && d_has_phase) && !d_energy)
+        d_noise = std::min(d_noise, quiet_end_noise() * (is_real ? 2 : 1));
     const double filtered = std::max(matched_pulse(1 / d_taps_per_pulse), 0.1);
     d_white_fraction = std::clamp(1 - neighbours / sum / filtered, 0.1, 1.0);
+}
+
+// Echoes can fill nearly all of an excerpt, which leaves its ends to show the noise. The mean of
+// a few taps may be low by chance, so it is raised.
+double CirStatistics::quiet_end_noise() const
+{
+    const auto raised_mean = [&](long first, long end) {
+        double sum = 0, count = 0;
+        for (long i = first; i < end; ++i) {
+            sum += power(i);
+            count += power(i) > 0;
+        }
+        return count > 0 ? sum / count * (1 + 1 / count) : HUGE_VAL;
+    };
+    long rise = 0;
+    while (power(rise) < quiet_under_peak * power(d_strongest))
+        ++rise;
+    const double head = rise >= taps(2) ? raised_mean(0, rise - taps(1)) : HUGE_VAL;
+    const long count = std::max(size() / 4, taps(12));
+    const double tail = 3 * raised_mean(size() - count, size());
+    return head < quiet_under_peak / 4 * power(d_strongest) ? std::min(head, tail) : tail;
 }
 
 } // namespace uwb::first_path

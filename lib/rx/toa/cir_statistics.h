@@ -1,6 +1,7 @@
 #pragma once
 
 #include "rx/toa/first_path.h"
+#include "rx/toa/pulse_equaliser.h"
 
 namespace uwb::first_path {
 
@@ -10,12 +11,17 @@ struct Estimate {
     double sigma;
 };
 
+// The most that a pulse rings, in amplitude, so many pulse durations from its peak.
+double ringing(double pulses);
+
 // What every method needs to know of a response: its noise, and which of its peaks are paths.
 // Positions are in taps, and may lie outside the response.
 class CirStatistics {
 public:
-    // False if nothing stands out of the noise. The response must outlive the calls below.
-    bool take(const ImpulseResponse& response, const ToaProfile& profile);
+    // False if nothing stands out of the noise. The response, and the equaliser if there is one,
+    // must outlive the calls below.
+    bool take(const ImpulseResponse& response, const ToaProfile& profile,
+              PulseEqualiser* equaliser);
     const ToaProfile& profile() const { return d_profile; }
 
     std::complex<double> tap(long i) const;
@@ -30,7 +36,7 @@ public:
     double taps_per_pulse() const { return d_taps_per_pulse; }
     long taps(double pulses) const;
     bool energy() const { return d_energy; }
-    bool has_phase() const;
+    bool has_phase() const { return d_has_phase; }
     bool own_receiver() const { return d_own_receiver; }
 
     // The power of noise in a tap; in an energy response, its standard deviation.
@@ -39,6 +45,10 @@ public:
     double floor() const;
     // The part of the noise that has not been through the matched filter.
     double white_fraction() const { return d_white_fraction; }
+    const PulseShape& noise_correlation() const;
+    // The pulse that has been equalised, if any, and the power that its spread may put in a tap.
+    const LearntPulse* pulse() const { return d_equaliser ? &d_equaliser->pulse() : nullptr; }
+    double stray_power(long i) const;
 
     long strongest() const { return d_strongest; }
     // The earliest peak that is neither noise nor a sidelobe.
@@ -55,10 +65,13 @@ private:
     bool measure_powers();
     void remove_spur();
     void estimate_noise();
+    double quiet_end_noise() const;
+    long first_rise(long from) const;
     bool find_echoes() const;
     double smoothed_amplitude(long i) const;
 
     ToaProfile d_profile;
+    const PulseEqualiser* d_equaliser = nullptr;
     Span<const std::complex<float>> d_taps;
     std::vector<std::complex<float>> d_cleaned;
     std::vector<double> d_power;
@@ -69,7 +82,9 @@ private:
     long d_strongest = 0;
     long d_first_peak = 0;
     bool d_energy = false;
+    bool d_has_phase = false;
     bool d_own_receiver = false;
+    bool d_is_noise_given = false;
     bool d_has_echoes = false;
 };
 

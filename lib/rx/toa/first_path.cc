@@ -1,9 +1,11 @@
 #include "rx/toa/first_path.h"
 
+#include "rx/toa/any_pulse.h"
 #include "rx/toa/first_path_fit.h"
 #include "rx/toa/first_path_nlos.h"
 #include "rx/toa/first_path_peaks.h"
 #include "rx/toa/first_path_posterior.h"
+#include "rx/toa/hidden_paths.h"
 
 #include <algorithm>
 #include <cmath>
@@ -22,16 +24,24 @@ constexpr double max_taps_per_pulse = 200;
 // Rounding and interpolation leave this much, even with no noise.
 constexpr double least_sigma_pulses = 2.5e-4;
 
-Method method_named(const std::string& name)
+size_t place_of(const std::string& name, const std::vector<std::string>& names, const char* noun)
 {
-    const auto& names = first_path_methods();
     const auto found = std::find(names.begin(), names.end(), name);
     if (found != names.end())
-        return Method(found - names.begin());
+        return found - names.begin();
     std::string choices;
     for (const auto& choice : names)
         choices += (choices.empty() ? "" : ", ") + choice;
-    throw std::invalid_argument("unknown first-path method '" + name + "': choose " + choices);
+    throw std::invalid_argument("unknown " + (noun + (" '" + name)) + "': choose " + choices);
+}
+
+// In taps. A learnt pulse's own time is as uncertain as its flanks, which fall by 1.3 in a pulse
+// duration.
+double least_sigma(const CirStatistics& statistics)
+{
+    const LearntPulse* pulse = statistics.pulse();
+    const double learnt = pulse ? (pulse->spread_at(-0.5) + pulse->spread_at(0.5)) / (4 * 1.3) : 0;
+    return std::max(least_sigma_pulses, learnt) * statistics.taps_per_pulse();
 }
 
 void check(const ImpulseResponse& response)
@@ -52,10 +62,23 @@ const std::vector<std::string>& first_path_methods()
     return names;
 }
 
+const std::vector<std::string>& response_kinds()
+{
+    static const std::vector<std::string> names = {"own", "chip"};
+    return names;
+}
+
+ResponseKind response_kind(const std::string& name)
+{
+    return ResponseKind(place_of(name, response_kinds(), "profile"));
+}
+
 struct FirstPathFinder::State {
     Method method;
     CirStatistics statistics;
     Posterior posterior;
+    std::optional<AnyPulse> any_pulse{};
+    std::unique_ptr<PulseEqualiser> equaliser{};
 
     // The default's estimate. It has no pulse where it needed none.
     Posterior::Result best_estimate()
@@ -64,9 +87,15 @@ struct FirstPathFinder::State {
             return {*path, nullptr};
         if (!statistics.has_phase())
             return {energy_edge(statistics), nullptr};
-        auto best = posterior.estimate(Window(statistics));
-        if (&best.pulse->shape == &chip_shape())
+        const Window window(statistics);
+        auto best = posterior.estimate(window);
+        if (&best.pulse->shape == &chip_shape()) {
             best.path.index = steadied_by_foot(statistics, best.path.index);
+        } else if (!best.is_plain) {
+            if (!any_pulse || !any_pulse->is_made_for(statistics.profile()))
+                any_pulse.emplace(statistics.profile());
+            best.path = without_phantom(window, best, any_pulse->estimate(window, posterior));
+        }
         return best;
     }
 
@@ -84,9 +113,13 @@ struct FirstPathFinder::State {
     }
 };
 
-FirstPathFinder::FirstPathFinder(const std::string& method)
-    : d_state(new State{method_named(method), {}, {}})
+FirstPathFinder::FirstPathFinder(const std::string& method,
+                                 std::shared_ptr<const LearntPulse> pulse)
+    : d_state(
+          new State{Method(place_of(method, first_path_methods(), "first-path method")), {}, {}})
 {
+    if (pulse)
+        d_state->equaliser = std::make_unique<PulseEqualiser>(std::move(pulse));
 }
 
 FirstPathFinder::~FirstPathFinder() = default;
@@ -96,13 +129,14 @@ std::optional<FirstPath> FirstPathFinder::find(const ImpulseResponse& response,
 {
     check(response);
     CirStatistics& statistics = d_state->statistics;
-    if (!statistics.take(response, profile))
+    if (!statistics.take(response, profile, d_state->equaliser.get()))
         return std::nullopt;
     const auto best = d_state->best_estimate();
     const double index = d_state->chosen_index(best);
     // Another method's error is the default's, and the distance between the two.
-    const double sigma = std::hypot(best.path.sigma, index - best.path.index,
-                                    least_sigma_pulses * statistics.taps_per_pulse());
+    const double sigma =
+        std::hypot(std::max(best.path.sigma, hidden_path_sigma(statistics, best.path.index)),
+                   index - best.path.index, least_sigma(statistics));
     return FirstPath{statistics.inside(index), sigma * response.tap_s,
                      nlos_probability(statistics, best.path.index),
                      statistics.threshold(statistics.first_peak())};

@@ -111,15 +111,30 @@ Fit refined(const Window& window, const PulseShape& shape, const Precision& nois
     return fit;
 }
 
-} // namespace
-
-double earliest_fitted_path(const Window& window, const PulseModel& pulse)
+// Later paths reach into the window too, and count as noise.
+Precision noise_and_tail(const Window& window, const PulseModel& pulse)
 {
-    // Later paths reach into the window too, and count as noise.
     Precision noise(window.covariance(pulse.mismatch));
     for (double time = latest_path; time < tail_end; time += 0.5)
         noise.add_source(path_at(pulse.echo_shape, time), window.top_power(time - 0.5, time + 0.5));
+    return noise;
+}
 
+} // namespace
+
+bool two_paths_suffice(const Window& window, const PulseModel& pulse, double first, double second)
+{
+    const Estimate unit = window.in_taps(0, 1);
+    const std::vector<double> times = {(first - unit.index) / unit.sigma,
+                                       (second - unit.index) / unit.sigma};
+    // Noise alone leaves less than one for each point, since it is narrower than the window's band.
+    return refined(window, pulse.shape, noise_and_tail(window, pulse), times).residual() <
+           double(window_size);
+}
+
+double earliest_fitted_path(const Window& window, const PulseModel& pulse)
+{
+    const Precision noise = noise_and_tail(window, pulse);
     const double significance = window.statistics().profile().significance;
     Fit fit = refined(window, pulse.shape, noise, {0.0});
     while (fit.path_times().size() < max_paths) {

@@ -9,4 +9,7 @@ namespace uwb::first_path {
 // until what is left looks like noise.
 double earliest_fitted_path(const Window& window, const PulseModel& pulse);
 
+// Whether two paths, near these fractional taps, leave nothing but noise round the first peak.
+bool two_paths_suffice(const Window& window, const PulseModel& pulse, double first, double second);
+
 } // namespace uwb::first_path

@@ -21,7 +21,8 @@ double chance_within(double distance_s, double sigma_s)
 
 } // namespace
 
-uint8_t figure_of_merit(double sigma_s, double nlos_probability, const ToaProfile& profile)
+uint8_t figure_of_merit(double sigma_s, double nlos_probability, const ToaProfile& profile,
+                        ResponseKind kind)
 {
     if (!std::isfinite(sigma_s) || sigma_s < 0 || std::isnan(nlos_probability))
         return 0;
@@ -30,10 +31,14 @@ uint8_t figure_of_merit(double sigma_s, double nlos_probability, const ToaProfil
         return chance_within(interval_s / 2, std::hypot(sigma_s, extra_s));
     };
     const double unresolved = profile.unresolved_probability;
-    const double delayed = profile.delayed_probability * std::clamp(nlos_probability, 0.0, 1.0);
+    const bool is_own = kind == ResponseKind::own;
+    const double delay_s = is_own ? profile.obstacle_delay_s : profile.chip_obstacle_delay_s;
+    const double delayed =
+        (is_own ? profile.delayed_probability : profile.chip_delayed_probability) *
+        std::clamp(nlos_probability, 0.0, 1.0);
     const double confidence = (1 - profile.missed_probability - unresolved - delayed) * chance(0) +
                               unresolved * chance(profile.unresolved_error_s) +
-                              delayed * chance(profile.obstacle_delay_s);
+                              delayed * chance(delay_s);
     return merit_octet({confidence, interval_s});
 }
 

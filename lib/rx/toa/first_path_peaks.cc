@@ -19,6 +19,9 @@ constexpr Edge reference_edge = {0.25, 0.7599};
 constexpr double search_back_pulses = 30;
 // Noise alone makes a peak this asymmetric, over the noise power, once in 100,000.
 constexpr double asymmetry_limit = 26;
+// An amplifier turns a pulse's phase with its amplitude, but leaves it symmetric. From this SNR on,
+// symmetry alone is evidence enough.
+constexpr double complex_pulse_snr = 1e4;
 
 double square(double x) { return x * x; }
 
@@ -80,7 +83,7 @@ double smoothed_peak(const CirStatistics& statistics, long tap)
 
 // The power by which the response differs from its mirror image about `centre`, or from a real
 // pulse. Beyond the main lobe only the early side counts, since echoes may follow.
-double asymmetry(const CirStatistics& statistics, double centre)
+double asymmetry(const CirStatistics& statistics, double centre, bool may_be_complex)
 {
     const auto top = statistics.between_taps(centre);
     const auto turn = std::conj(top) / std::abs(top);
@@ -89,8 +92,9 @@ double asymmetry(const CirStatistics& statistics, double centre)
         const double offset = pulses * statistics.taps_per_pulse();
         const auto early = turn * statistics.between_taps(centre - offset);
         const auto late = turn * statistics.between_taps(centre + offset);
-        const double odd =
-            square(early.real() - late.real()) / 2 + square(early.imag()) + square(late.imag());
+        const double odd = may_be_complex ? std::norm(early - late) / 2
+                                          : square(early.real() - late.real()) / 2 +
+                                                square(early.imag()) + square(late.imag());
         sum += pulses < 2 ? odd : std::min(odd, std::norm(early));
     }
     return sum;
@@ -184,7 +188,8 @@ std::optional<Estimate> lone_path(const CirStatistics& statistics)
          statistics.power(tap) < statistics.profile().clear_peak_snr * statistics.noise()))
         return std::nullopt;
     const double centre = is_own ? peak_near(statistics, tap) : smoothed_peak(statistics, tap);
-    if (!(asymmetry(statistics, centre) < asymmetry_limit * statistics.floor()))
+    const bool is_clear = statistics.power(tap) > complex_pulse_snr * statistics.floor();
+    if (!(asymmetry(statistics, centre, is_clear) < asymmetry_limit * statistics.floor()))
         return std::nullopt;
     const double snr = std::norm(statistics.between_taps(centre)) / statistics.noise();
     const double bound = 1 / (2 * M_PI * rms_bandwidth_product() * std::sqrt(2 * snr));

@@ -15,16 +15,28 @@ class Posterior {
 public:
     struct Result {
         Estimate path;
-        const PulseModel* pulse; // the most probable one
+        const PulseModel* pulse;          // the most probable one
+        std::complex<double> amplitude{}; // of the most probable ray
+        bool is_plain = false;            // that ray is sharp, and at the top of the first peak
     };
     // A bump of probability over the first ray's time.
     struct Mode {
         double time, sigma, weight;
     };
 
+    // The prior of the rays, beyond what the profile says.
+    struct Rays {
+        double dense_probability, gain;
+    };
+
+    // Over the pulses that are listed for this kind of response.
     Result estimate(const Window& window);
+    // Under one pulse, and noise with this covariance.
+    Result estimate(const Window& window, const PulseModel& pulse, const Matrix& covariance,
+                    Rays rays);
 
 private:
+    Estimate summarise(const Window& window, double best_log_weight);
     void normalise(double best_log_weight);
     double probability_before(double time) const;
 

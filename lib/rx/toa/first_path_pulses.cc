@@ -12,8 +12,9 @@ using Complex = std::complex<double>;
 
 constexpr int points_per_pulse = 32;
 constexpr int table_size = 64 * points_per_pulse;
+constexpr int grid_rows = PulseShape::grid_steps / 2, grid_columns = 4 * PulseShape::grid_reach;
 
-double root_raised_cosine(double f) { return std::cos(M_PI * std::clamp(f - 0.25, 0.0, 0.5)); }
+using Spectrum = Complex (*)(double frequency);
 
 double low_pass(double f, double edge, double softness)
 {
@@ -31,7 +32,7 @@ Complex butterworth(double f, int order)
 Complex reference(double f) { return root_raised_cosine(f) * root_raised_cosine(f); }
 Complex wider(double f) { return root_raised_cosine(f * 1.05) * root_raised_cosine(f); }
 Complex narrower(double f) { return root_raised_cosine(f * 0.95) * root_raised_cosine(f); }
-Complex cut(double f) { return reference(f) * low_pass(f, 0.42, 0.012); }
+Complex cut(double f) { return reference(f) * radio_filter(f); }
 Complex band_edge(double f) { return reference(f) * (1 - low_pass(f, 0.39, 0.005)); }
 Complex unfiltered_reference(double f) { return root_raised_cosine(f); }
 Complex unfiltered_causal(double f) { return butterworth(f / ToaProfile::chip_pulse_corner, 5); }
@@ -47,17 +48,17 @@ Complex rounded(double f)
 {
     return butterworth(f / ToaProfile::rounded_pulse_corner, 5) * root_raised_cosine(f);
 }
-Complex cut_causal(double f) { return causal(f) * low_pass(f, 0.42, 0.012); }
+Complex cut_causal(double f) { return causal(f) * radio_filter(f); }
 
 // Each table is made when it is first needed.
-template <PulseShape::Spectrum spectrum>
+template <Spectrum spectrum>
 const PulseShape& shape()
 {
     static const PulseShape table(spectrum);
     return table;
 }
 
-template <PulseShape::Spectrum spectrum, PulseShape::Spectrum echo_spectrum = spectrum>
+template <Spectrum spectrum, Spectrum echo_spectrum = spectrum>
 PulseModel model(double ToaProfile::*prior, double mismatch)
 {
     return {shape<spectrum>(), shape<echo_spectrum>(), prior, mismatch};
@@ -65,7 +66,12 @@ PulseModel model(double ToaProfile::*prior, double mismatch)
 
 } // namespace
 
-PulseShape::PulseShape(Spectrum spectrum) : d_table(table_size), d_scale(1)
+double root_raised_cosine(double f) { return std::cos(M_PI * std::clamp(f - 0.25, 0.0, 0.5)); }
+
+double radio_filter(double f) { return low_pass(f, 0.42, 0.012); }
+
+PulseShape::PulseShape(const std::function<Complex(double)>& spectrum)
+    : d_table(table_size), d_scale(1)
 {
     Fft fft(table_size);
     std::fill_n(fft.data(), table_size, 0);
@@ -82,6 +88,16 @@ PulseShape::PulseShape(Spectrum spectrum) : d_table(table_size), d_scale(1)
     d_peak_position = double(top - d_table.begin()) +
                       0.5 * (top[-1] - top[1]) / (double(top[-1]) - 2 * top[0] + top[1]);
     d_scale = 1 / interpolate(d_peak_position);
+
+    for (int row = 0; row < grid_rows; ++row)
+        for (int column = 0; column < grid_columns; ++column)
+            d_grid.push_back((*this)(double(column * grid_rows + row) / grid_steps - grid_reach));
+}
+
+const double* PulseShape::on_grid(double time) const
+{
+    const auto steps = size_t((time + grid_reach) * grid_steps);
+    return &d_grid[steps % grid_rows * grid_columns + steps / grid_rows];
 }
 
 double PulseShape::operator()(double time) const

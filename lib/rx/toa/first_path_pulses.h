@@ -3,6 +3,7 @@
 #include "rx/toa/profile.h"
 
 #include <complex>
+#include <functional>
 #include <vector>
 
 namespace uwb::first_path {
@@ -11,10 +12,13 @@ namespace uwb::first_path {
 // Times are in pulse durations, and frequencies in their inverse.
 class PulseShape {
 public:
-    using Spectrum = std::complex<double> (*)(double frequency);
-
-    explicit PulseShape(Spectrum spectrum);
+    explicit PulseShape(const std::function<std::complex<double>(double frequency)>& spectrum);
     double operator()(double time) const;
+
+    // The same values at two points a pulse duration, from a time that is a whole number of
+    // `grid_steps` on. The time lies within `grid_reach` before the peak, and 24 points follow.
+    static constexpr int grid_steps = 16, grid_reach = 20;
+    const double* on_grid(double time) const;
 
 private:
     double interpolate(double position) const;
@@ -22,6 +26,7 @@ private:
     std::vector<float> d_table;
     double d_peak_position;
     double d_scale;
+    std::vector<double> d_grid;
 };
 
 // A pulse that a response may have been made with.
@@ -31,6 +36,10 @@ struct PulseModel {
     double ToaProfile::*prior;    // null for the pulse that the others are weighed against
     double mismatch; // how far the real pulse may stray from the shape, as a fraction of its power
 };
+
+// The reference pulse's spectrum, and the response of a radio that is 400 MHz wide.
+double root_raised_cosine(double frequency);
+double radio_filter(double frequency);
 
 // The reference pulse after its matched filter, quicker than `matched_pulse`.
 const PulseShape& reference_shape();

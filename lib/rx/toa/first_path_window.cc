@@ -14,6 +14,8 @@ constexpr double least_white_fraction = 0.01;
 constexpr double mismatch_reach = 1.5;
 // What a cut leaves of the band's edge is unknown. It counts as noise of this relative power.
 constexpr double band_edge_power = 0.01;
+// The spreads of overlapping paths can add in amplitude, and not only in power.
+constexpr double stray_margin = 4;
 
 // Compares the spectrum around the strongest path just outside 500 MHz with that inside 400 MHz.
 bool lacks_band_edges(const CirStatistics& statistics)
@@ -51,35 +53,6 @@ void add_noise(Matrix& covariance, const Vector& deviation, const PulseShape& co
 }
 
 } // namespace
-
-double dot(const Vector& a, const Vector& b)
-{
-    // Separate sums let the compiler use vector instructions.
-    std::array<double, 4> sums{};
-    for (size_t i = 0; i < window_size; i += sums.size())
-        for (size_t k = 0; k < sums.size(); ++k)
-            sums[k] += a[i + k] * b[i + k];
-    return (sums[0] + sums[2]) + (sums[1] + sums[3]);
-}
-
-std::complex<double> dot(const Vector& a, const ComplexVector& b)
-{
-    return {dot(a, b.real), dot(a, b.imag)};
-}
-
-void add_scaled(Vector& sum, double scale, const Vector& term)
-{
-    for (size_t i = 0; i < window_size; ++i)
-        sum[i] += scale * term[i];
-}
-
-Vector times(const Matrix& symmetric, const Vector& vector)
-{
-    Vector product{};
-    for (size_t i = 0; i < window_size; ++i)
-        add_scaled(product, vector[i], symmetric[i]);
-    return product;
-}
 
 // Gauss-Jordan elimination, which needs no pivoting on a positive definite matrix.
 Precision::Precision(const Matrix& covariance) : matrix(covariance), log_determinant(0)
@@ -121,6 +94,7 @@ Window::Window(const CirStatistics& statistics)
             statistics.between_taps(in_taps(time(i), 0).index) / std::sqrt(d_unit_power);
         d_values.real[i] = value.real();
         d_values.imag[i] = value.imag();
+        d_stray[i] = statistics.stray_power(std::lround(in_taps(time(i), 0).index)) / d_unit_power;
     }
 }
 
@@ -151,9 +125,9 @@ Matrix Window::covariance(double mismatch) const
         }
     Vector deviation;
     for (size_t i = 0; i < window_size; ++i)
-        deviation[i] = std::sqrt(floor() + spread[i]);
+        deviation[i] = std::sqrt(floor() + spread[i] + stray_margin * d_stray[i]);
     Matrix result{};
-    add_noise(result, deviation, reference_shape(),
+    add_noise(result, deviation, d_statistics.noise_correlation(),
               std::max(d_statistics.white_fraction(), least_white_fraction));
     if (d_is_cut) {
         deviation.fill(std::sqrt(band_edge_power * top_power(0, 16)));

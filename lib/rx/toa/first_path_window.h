@@ -15,10 +15,34 @@ struct ComplexVector {
     Vector real, imag;
 };
 
-double dot(const Vector& a, const Vector& b);
-std::complex<double> dot(const Vector& a, const ComplexVector& b);
-void add_scaled(Vector& sum, double scale, const Vector& term);
-Vector times(const Matrix& symmetric, const Vector& vector);
+inline double dot(const Vector& a, const Vector& b)
+{
+    // Separate sums let the compiler use vector instructions.
+    std::array<double, 4> sums{};
+    for (size_t i = 0; i < window_size; i += sums.size())
+        for (size_t k = 0; k < sums.size(); ++k)
+            sums[k] += a[i + k] * b[i + k];
+    return (sums[0] + sums[2]) + (sums[1] + sums[3]);
+}
+
+inline std::complex<double> dot(const Vector& a, const ComplexVector& b)
+{
+    return {dot(a, b.real), dot(a, b.imag)};
+}
+
+inline void add_scaled(Vector& sum, double scale, const Vector& term)
+{
+    for (size_t i = 0; i < window_size; ++i)
+        sum[i] += scale * term[i];
+}
+
+inline Vector times(const Matrix& symmetric, const Vector& vector)
+{
+    Vector product{};
+    for (size_t i = 0; i < window_size; ++i)
+        add_scaled(product, vector[i], symmetric[i]);
+    return product;
+}
 
 // The inverse of a covariance, to which independent sources can be added one by one.
 struct Precision {
@@ -65,6 +89,7 @@ private:
     const CirStatistics& d_statistics;
     double d_unit_power;
     ComplexVector d_values;
+    Vector d_stray; // the power of a learnt pulse's spread
     bool d_is_cut;
 };
 

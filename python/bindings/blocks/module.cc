@@ -26,6 +26,17 @@ void choose_pulse(pulse_shaper& block, const py::object& pulse)
     shaper.set_pulse(load(pulse, shaper.sample_rate_hz()).cast<std::shared_ptr<PulseShape>>());
 }
 
+// `source` is a file, what was loaded from one, or None.
+void expect_pulse(first_path& block, const py::object& source)
+{
+    const auto load =
+        py::module_::import("gnuradio.uwb_ranging.io.learnt_pulse").attr("load_learnt_pulse");
+    if (const auto pulse = load(source).cast<SharedPulse>())
+        block.set_expect_pulse(pulse->taps, pulse->spread, pulse->taps_per_pulse);
+    else
+        block.set_expect_pulse({}, {}, 0);
+}
+
 template <typename Block>
 void set_mode(Block& block, const PhyMode& mode)
 {
@@ -90,7 +101,13 @@ void bind_stages(py::module_& module)
         .def(py::init(&matched_filter::make));
     StageClass<first_path>(module, "first_path", "Finds the first path in an impulse response.")
         .def("set_method", &first_path::set_method, "method"_a)
-        .def(py::init(&first_path::make), "method"_a = first_path_methods().front());
+        .def("set_expect_pulse", &expect_pulse, "expect_pulse"_a)
+        .def(py::init([](const std::string& method, const py::object& pulse) {
+                 const auto block = first_path::make(method);
+                 expect_pulse(*block, pulse);
+                 return block;
+             }),
+             "method"_a = first_path_methods().front(), "expect_pulse"_a = py::none());
     StageClass<demodulator>(module, "demodulator", "Decodes the PSDU, and dates the RMARKER.")
         .def(py::init(&demodulator::make));
 
@@ -109,8 +126,10 @@ void bind_stages(py::module_& module)
             }));
     py::class_<receiver_impl, frame_detector, std::shared_ptr<receiver_impl>>(module,
                                                                               "whole_receiver")
-        .def("set_method", [](receiver_impl& block,
-                              const py::object& method) { block.set_method(method_of(method)); })
+        .def("set_method",
+             [](receiver_impl& block, const py::object& method, const SharedPulse& pulse) {
+                 block.set_method(method_of(method, pulse));
+             })
         .def(py::init([](const PhyMode& mode, double sample_rate_hz, const std::string& receiver,
                          const std::string& sample_format, const std::string& method, bool any_sfd,
                          double max_clock_offset_ppm, double false_alarm_rate_hz,

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from gnuradio import uwb_ranging
+from gnuradio.uwb_ranging.io.learnt_pulse import LearntSource, load_learnt_pulse
 
 METHODS = ("auto", "peak", "leading-edge", "search-back", "super-resolution")
 FINE = 16  # points for each tap
@@ -14,6 +15,14 @@ def interpolated(taps: Any) -> Any:
     spectrum = np.fft.fft(taps)
     zeros = np.zeros((FINE - 1) * len(taps))
     return FINE * np.fft.ifft(np.insert(spectrum, len(taps) // 2, zeros))
+
+
+def equalised(taps: Any, learnt: Any, taps_per_pulse: float) -> Any:
+    """Turns a learnt pulse into the standard's, with a gain of at most 5."""
+    f = np.fft.fftfreq(len(taps), 1 / taps_per_pulse)
+    wanted, given = np.cos(np.pi * np.clip(abs(f) - 0.25, 0, 0.5)) ** 2, learnt.spectrum(f)
+    gain = wanted * given.conj() / (np.maximum(abs(given), wanted / 5) ** 2 + 1e-12)
+    return np.fft.ifft(np.fft.fft(taps) * gain)
 
 
 def path_peaks(level: Any, threshold: float, pulse: int) -> list[int]:
@@ -67,9 +76,13 @@ class py_first_path(uwb_ranging.frame_stage):
     `auto` takes the first peak's top, or its leading edge if an echo has bent the peak.
     """
 
-    def __init__(self, method: str = "auto") -> None:
+    def __init__(self, method: str = "auto", expect_pulse: LearntSource = "") -> None:
         super().__init__()
         self.set_method(method)
+        self.set_expect_pulse(expect_pulse)
+
+    def set_expect_pulse(self, expect_pulse: LearntSource) -> None:
+        self._learnt = load_learnt_pulse(expect_pulse)
 
     def set_method(self, method: str) -> None:
         if method not in METHODS:
@@ -80,6 +93,10 @@ class py_first_path(uwb_ranging.frame_stage):
         mode, cir, noise_power = frame["mode"], frame["cir"], frame["noise_power"]
         if not (np.isfinite(cir).all() and noise_power > 0):
             raise ValueError("'cir' must be finite, and 'noise_power' positive")
+        if learnt := self._learnt:
+            if frame.get("energy"):
+                raise ValueError("a learnt pulse needs the coherent receiver")
+            cir = equalised(cir, learnt, mode.pulse_s / frame["tap_s"])
         pulse = round(FINE * mode.pulse_s / frame["tap_s"])  # points in one pulse duration
         # The response is circular. Turn it so that 0.3 of it lies before the strongest path.
         turn = int(0.3 * len(cir)) - np.argmax(cir.real if frame.get("energy") else abs(cir))

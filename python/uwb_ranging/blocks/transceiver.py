@@ -1,6 +1,7 @@
 """A whole ranging node between two continuous streams."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,7 @@ from ..block_parts.stream_node import StreamNode
 from ..decoding.custom_method import method_of
 from ..decoding.settings import CLOCK_OFFSET_PPM, FALSE_ALARM_RATE_HZ, ReceiverSettings
 from ..errors import InputError
+from ..io.learnt_pulse import LearntSource, load_learnt_pulse
 from ..protocols.node import Node
 from ..protocols.settings import NodeSettings
 from ..pulses import REFERENCE, PulseSource
@@ -45,6 +47,7 @@ class transceiver(gr.hier_block2, NodeSetters):
         lead_samples: int = 1 << 16,
         pulse: PulseSource = REFERENCE,
         tuned_frequency_hz: float | None = None,
+        expect_pulse: LearntSource = None,
         **settings: Any,
     ) -> None:
         node = NodeSettings(mode, role, protocol, **settings)
@@ -52,7 +55,12 @@ class transceiver(gr.hier_block2, NodeSetters):
         if lead_samples not in range(1 << 10, (1 << 24) + 1):
             raise InputError(f"lead_samples must be from 1024 to 2**24, not {lead_samples}")
         search = ReceiverSettings(
-            receiver, method_of(method), False, max_clock_offset_ppm, tuned_frequency_hz
+            receiver,
+            method_of(method),
+            False,
+            max_clock_offset_ppm,
+            tuned_frequency_hz,
+            load_learnt_pulse(expect_pulse),
         )
         chain = ChainSettings.for_node(node, sample_rate_hz, search)
         machine = Node(node, min_reaction_s(mode) + lead_samples / sample_rate_hz)
@@ -73,6 +81,8 @@ class transceiver(gr.hier_block2, NodeSetters):
             self.message_port_register_hier_out(port)
             self.msg_connect(self._node, port, self, port)
         self._ranging, self._first_mode = machine, mode
+        self._calibration = node.calibration
+        self._timing = search  # as asked for, without a calibration's pulse
         self._make_receiver = partial(Receiver, sample_rate_hz=sample_rate_hz, receiver=receiver)
         self._search: dict[str, Any] = {
             "mode": mode,
@@ -93,8 +103,22 @@ class transceiver(gr.hier_block2, NodeSetters):
         self._transmitter.set_amplitude(amplitude)
 
     def set_method(self, method: str | Callable[..., Any]) -> None:
-        kernels = self._node.receiver.kernels
-        self._node.changes.append(partial(kernels.set_method, method_of(method)))
+        self._time_with(replace(self._timing, method=method_of(method)))
+
+    def set_expect_pulse(self, expect_pulse: LearntSource) -> None:
+        self._time_with(replace(self._timing, expect_pulse=load_learnt_pulse(expect_pulse)))
+
+    def set_calibration(self, calibration: Any) -> None:
+        loaded = NodeSettings(self._first_mode, calibration=calibration).calibration
+        self._timing.or_expecting(loaded and loaded.pulse)  # refuses before anything changes
+        super().set_calibration(loaded)
+        self._calibration = loaded
+        self._time_with(self._timing)
+
+    def _time_with(self, asked: ReceiverSettings) -> None:
+        timing = asked.or_expecting(self._calibration and self._calibration.pulse)
+        self._timing, kernels = asked, self._node.receiver.kernels
+        self._node.changes.append(partial(kernels.set_method, timing.method, timing.expect_pulse))
 
     def set_max_clock_offset_ppm(self, max_clock_offset_ppm: float) -> None:
         self._set_thresholds(self._tried(max_clock_offset_ppm=max_clock_offset_ppm))

@@ -43,6 +43,7 @@ class CustomMethod:
         tap_s: float,
         pulse_s: float,
         energy: bool,
+        kind: str | None = None,
     ) -> tuple[float, float, float] | None:
         extras: dict[str, Any] = dict(
             zip(_EXTRAS, (noise_power, tap_s, pulse_s, energy), strict=True)
@@ -56,7 +57,7 @@ class CustomMethod:
             self.error = self.error or error
             raise
         if len(quality) < 2:
-            quality += _default_quality(cir, index, extras)[len(quality) :]
+            quality += _default_quality(cir, index, extras | {"kind": kind})[len(quality) :]
         return index, quality[0], quality[1]
 
     def _fault(self, cause: str) -> InputError:

@@ -1,12 +1,14 @@
 """`uwb-ranging calibrate`: antenna delays from ranges at known distances."""
 
 import argparse
+import dataclasses
 import math
 import re
 
 from ...errors import InputError, printable
 from ...io import range_log
 from ...io.header import Field
+from ...io.learnt_pulse import load_learnt_pulse
 from ...io.output import check_output
 from ...io.table import Row
 from ...io.text import display_name, quoted
@@ -41,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="M",
         help="the true distance, once or once for each file (default: the log's true_distance_m)",
     )
+    add("--expect-pulse", metavar="FILE", help="carry the learnt pulse that timed these ranges")
     add("-o", "--output", metavar="FILE", help="write the calibration, for --calibration")
     add("--force", action="store_true", help="replace an existing output file")
 
@@ -100,21 +103,22 @@ def _print_table(fit: Fit) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.output is not None:
         check_output(args.output, force=args.force)
-    calibrator = Calibrator()
+    pulse, calibrator = load_learnt_pulse(args.expect_pulse), Calibrator()
     for path, distance_m in zip(args.files, _distances_m(args), strict=True):
         _read(calibrator, path, distance_m)
     fit = calibrator.fit()
     if not fit.pairs:
         return 1
+    calibration = dataclasses.replace(fit.calibration, pulse=pulse)
     if args.output is not None and not (args.output == "-" and args.json):
-        fit.calibration.save(args.output, force=args.force)
+        calibration.save(args.output, force=args.force)
     for warning in fit.warnings:
         warn(warning)
     ranges = sum(pair.ranges for pair in fit.pairs.values())
     outliers = sum(pair.outliers for pair in fit.pairs.values())
     if args.json:
         counts = {"ranges": ranges, "outliers": outliers, "warnings": fit.warnings}
-        print_json({"type": "calibration", **fit.calibration.as_record(), **counts})
+        print_json({"type": "calibration", **calibration.as_record(), **counts})
     elif args.output != "-":
         _print_table(fit)
         saved = f"Written to {args.output}." if args.output else "Give -o FILE to keep it."

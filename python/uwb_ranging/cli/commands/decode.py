@@ -11,6 +11,7 @@ from ...decoding.custom_method import load_method
 from ...decoding.frames import MAX_THREADS, Decoder, FrameMessage
 from ...decoding.settings import ReceiverSettings
 from ...errors import InputError
+from ...io.learnt_pulse import load_learnt_pulse
 from ...io.output import is_stream
 from ...io.pcap import open_pcap
 from ...io.recording import open_recording
@@ -54,8 +55,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _check_arguments(args: argparse.Namespace) -> None:
     if args.threads is not None and not 1 <= args.threads <= MAX_THREADS:
         raise InputError(f"--threads must be from 1 to {MAX_THREADS}, not {args.threads}")
-    inputs = args.file, args.file + META, args.sts_key_file  # a pair may be named by its stem
-    check_output_files(args, ("pcap", "plot", "save_cir"), inputs, stdout_is_free=not args.json)
+    # A pair may be named by its stem.
+    inputs = args.file, args.file + META, args.sts_key_file, args.expect_pulse
+    check_output_files(
+        args, ("pcap", "plot", "save_cir", "save_pulse"), inputs, stdout_is_free=not args.json
+    )
     if args.plot is not None:
         check_plot(args.plot, force=args.force)
 
@@ -78,7 +82,7 @@ class _Listing:
     def __init__(self, args: argparse.Namespace, files: contextlib.ExitStack) -> None:
         self.counts = Counter(frames=0, fcs_ok=0)
         self.first_frames: list[FrameMessage] = []
-        is_quiet = "-" in (args.pcap, args.plot, args.save_cir)
+        is_quiet = "-" in (args.pcap, args.plot, args.save_cir, args.save_pulse)
         self.printer = None if is_quiet else Printer(args.json, FRAME_COLUMNS)
         self._cirs = files.enter_context(saving_responses(args))
         self._pcap = args.pcap and files.enter_context(open_pcap(args.pcap, force=args.force))
@@ -149,7 +153,11 @@ def run(args: argparse.Namespace) -> int:
         modes, rate_hz, tuned_hz = listening(args, recording.metadata)
         verifier = _verifier(args, modes[0])
         settings = ReceiverSettings(
-            args.receiver, chosen, any_sfd=args.sfd == "auto", tuned_frequency_hz=tuned_hz
+            args.receiver,
+            chosen,
+            any_sfd=args.sfd == "auto",
+            tuned_frequency_hz=tuned_hz,
+            expect_pulse=load_learnt_pulse(args.expect_pulse),
         )
         threads = args.threads if isinstance(chosen, str) else 1  # a user's code may hold state
         decoder = Decoder(modes, rate_hz, settings, threads=threads)

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._core import figure_of_merit, find_first_path
+from ..._core import RESPONSE_PROFILES, LearntPulse, figure_of_merit, find_first_path
 from ...decoding.custom_method import CustomMethod, load_method
+from ...decoding.settings import ReceiverSettings
 from ...errors import InputError
 from ...io.cir_sets import Response, read_responses
+from ...io.learnt_pulse import load_learnt_pulse
 from ...plots.cir_plot import MAX_PANELS, plot_responses
 from ...plots.plot_file import check_plot
 from ...records import FirstPathRecord, FirstPathSummary
@@ -57,10 +59,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="whether a table's numbers are I, Q pairs (default: found from the table)",
     )
+    add(
+        "--profile",
+        type=str.lower,
+        choices=RESPONSE_PROFILES,
+        help="whose receiver made the responses (default: own if the file gives a noise power)",
+    )
     add("--plot", metavar="FILE", help=f"draw {MAX_PANELS} responses, with threshold and path")
     add("--plot-from", type=int, default=0, metavar="N", help="the first to draw (default: 0)")
     add("--force", action="store_true", help="replace existing output files")
-    add_method_options(parser)
+    add_method_options(parser, hears_frames=False)
 
 
 def _overrides(args: argparse.Namespace) -> dict[str, float]:
@@ -72,16 +80,20 @@ def _overrides(args: argparse.Namespace) -> dict[str, float]:
     return overrides
 
 
-def _find(response: Response, chosen: str | CustomMethod) -> dict[str, Any]:
+def _find(
+    response: Response, chosen: str | CustomMethod, pulse: LearntPulse | None
+) -> dict[str, Any]:
     """The keys that the receiver's `first_path` stage would add."""
     if not np.isfinite(response["cir"]).all():
         return {"status": "not_finite"}
     settings = {key: response[key] for key in _DEFAULTS}
     path: tuple[float, ...] | None
     if isinstance(chosen, str):
-        path = find_first_path(response["cir"], method=chosen, **settings)
+        path = find_first_path(
+            response["cir"], method=chosen, kind=response["profile"], expect_pulse=pulse, **settings
+        )
     else:
-        path = chosen(response["cir"], **settings)
+        path = chosen(response["cir"], **settings, kind=response["profile"])
     if path is None:
         return {"status": "no_first_path"}
     keys = ("first_path_index", "sigma_s", "nlos_probability")
@@ -100,7 +112,9 @@ def _record(number: int, response: Response) -> FirstPathRecord:
         "sigma_taps": response["sigma_s"] / response["tap_s"] if is_ok else None,
         "sigma_s": sigma_s,
         "nlos_probability": nlos_probability,
-        "fom": figure_of_merit(response["sigma_s"], response["nlos_probability"])
+        "fom": figure_of_merit(
+            response["sigma_s"], response["nlos_probability"], kind=response["profile"]
+        )
         if is_ok
         else None,
         **passed_on,
@@ -108,8 +122,10 @@ def _record(number: int, response: Response) -> FirstPathRecord:
 
 
 def run(args: argparse.Namespace) -> int:
-    check_output_files(args, ("plot", "save_cir"), (args.file,))
+    check_output_files(args, ("plot", "save_cir"), (args.file, args.expect_pulse))
     chosen = load_method(args.method)
+    pulse = load_learnt_pulse(args.expect_pulse)
+    ReceiverSettings(method=chosen, expect_pulse=pulse)  # refuses what cannot go together
     if args.plot:
         check_plot(args.plot, force=args.force)
     printer = Printer(args.json, _COLUMNS)
@@ -118,7 +134,9 @@ def run(args: argparse.Namespace) -> int:
     with saving_responses(args) as writer:
         for read in read_responses(args.file, interleaved=args.interleaved, warn=warn):
             response: Response = _DEFAULTS | read | _overrides(args)
-            response |= _find(response, chosen)
+            is_own = response["noise_power"] is not None or pulse is not None
+            response["profile"] = args.profile or ("own" if is_own else "chip")
+            response |= _find(response, chosen, pulse)
             printer.row(_record(count, response))
             if writer:
                 writer.add(response, **{k: read[k] for k in ("true_index",) if k in read})

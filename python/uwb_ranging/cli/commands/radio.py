@@ -76,6 +76,8 @@ def _node_settings(args: argparse.Namespace, mode: PhyMode, setup: RadioSetup) -
 def _save_the_air(
     args: argparse.Namespace, mode: PhyMode, graph: "RadioFlowgraph", files: contextlib.ExitStack
 ) -> None:
+    if cirs := files.enter_context(method_options.saving_responses(args)):
+        graph.on_heard(cirs.add)
     if args.record:
         from ...blocks.recorder import recorder
 
@@ -87,8 +89,6 @@ def _save_the_air(
     if args.pcap:
         pcap = files.enter_context(open_pcap(args.pcap, force=args.force))
         graph.on_traffic(pcap.write)
-    if cirs := files.enter_context(method_options.saving_responses(args)):
-        graph.on_heard(cirs.add)
 
 
 def _linger_s(node: NodeSettings | None) -> float:

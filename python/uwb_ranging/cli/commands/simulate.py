@@ -11,6 +11,7 @@ from ..._core import PhyMode
 from ...decoding.custom_method import load_method
 from ...errors import InputError
 from ...io.dated_writer import DatedWriter
+from ...io.learnt_pulse import load_learnt_pulse
 from ...io.pcap import open_pcap
 from ...plots.plot_file import check_map_output
 from ...records import Record, SimulateSummary
@@ -138,6 +139,7 @@ def _run_scenario(args: argparse.Namespace) -> SimulateSummary:
             method=chosen,
             impairments=options.impairments(args),
             calibration=calibration,
+            expect_pulse=load_learnt_pulse(args.expect_pulse),
             pulse=pulse(args, scenario.mode, scenario.sample_rate_hz),
         )
     printer.summary(summary, f"{_describe(summary)}\n{accuracy.describe(summary)}")
@@ -151,7 +153,9 @@ def _run_scenario(args: argparse.Namespace) -> SimulateSummary:
 
 def _check_outputs(args: argparse.Namespace) -> None:
     inputs = args.scenario, args.calibration, args.sts_key_file, args.channel_file, args.pulse
-    check_output_files(args, ("record", "pcap", "plot", "save_cir"), inputs)
+    check_output_files(
+        args, ("record", "pcap", "plot", "save_cir", "save_pulse"), (*inputs, args.expect_pulse)
+    )
     if args.plot is not None:
         check_map_output(args.plot, force=args.force)
 

@@ -8,6 +8,7 @@ from ..._core import PhyMode
 from ...decoding.custom_method import load_method
 from ...decoding.settings import CLOCK_OFFSET_PPM, ReceiverSettings
 from ...errors import InputError
+from ...io.learnt_pulse import load_learnt_pulse
 from ...io.output import check_output, is_stream
 from ...io.recording_writer import check_recording_output
 from ...protocols import registry
@@ -148,6 +149,7 @@ def receiver_settings(args: argparse.Namespace) -> ReceiverSettings:
         load_method(args.method),
         max_clock_offset_ppm=args.max_clock_offset,
         tuned_frequency_hz=args.tuned_frequency,
+        expect_pulse=load_learnt_pulse(args.expect_pulse),
     )
 
 
@@ -163,7 +165,9 @@ def check_run_options(args: argparse.Namespace) -> None:
     if args.role == "listen" and args.log and args.log.lower().endswith(".csv"):
         raise InputError("a .csv log holds ranges only: give the listen role another name")
 
-    outputs = [path for path in (args.log, args.record, args.pcap, args.save_cir) if path]
+    outputs = [
+        path for path in (args.log, args.record, args.pcap, args.save_cir, args.save_pulse) if path
+    ]
     if "-" in outputs:
         raise InputError("stdout carries the records: write to a file or a named pipe instead")
     files = [os.path.realpath(path) for path in outputs if not is_stream(path)]

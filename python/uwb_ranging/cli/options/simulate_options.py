@@ -6,6 +6,7 @@ from typing import Any
 
 from ...decoding.settings import ReceiverSettings
 from ...errors import InputError
+from ...io.learnt_pulse import load_learnt_pulse
 from ...sim.channel.budget import Radio
 from ...sim.channel.channel_file import load_channels
 from ...sim.channel.impairments import Impairments
@@ -161,7 +162,9 @@ def settings(args: argparse.Namespace, method: Any) -> SimulationSettings:
         radio=Radio(**budget),
         impairments=impairments(args),
         interferers=[Interferer(int(code), *rest) for code, *rest in interferers],
-        search=ReceiverSettings(args.receiver, method),
+        search=ReceiverSettings(
+            args.receiver, method, expect_pulse=load_learnt_pulse(args.expect_pulse)
+        ),
         ranging=node_settings(args)(mode),
         **_given(given),
     )

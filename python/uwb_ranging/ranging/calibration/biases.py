@@ -12,6 +12,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from ..._core import LearntPulse
+from ...io.learnt_pulse import pulse_record
 from ...io.output import PathLike, open_output
 from ...io.text import identifier, quoted
 from ...timebase import METRES_PER_TICK, SPEED_OF_LIGHT_M_S
@@ -57,6 +59,7 @@ class Calibration:
     devices: Mapping[str, Bias] = field(default_factory=dict)
     pairs: Mapping[Pair, Bias] = field(default_factory=dict)
     setup: Mapping[str, float | str] = field(default_factory=dict)
+    pulse: LearntPulse | None = None  # with which the ranges were timed
 
     def bias(self, one: object, other: object) -> tuple[Bias, str]:
         """The bias of a range between two devices, and a warning if it is partly a guess."""
@@ -107,6 +110,7 @@ class Calibration:
             "devices": [{"device": name, **delays_of(b)} for name, b in self.devices.items()],
             "pairs": [{"devices": list(pair), **b._asdict()} for pair, b in self.pairs.items()],
             "setup": dict(self.setup),
+            **({"pulse": pulse_record(self.pulse)} if self.pulse else {}),
         }
 
     def save(self, path: PathLike, *, force: bool) -> None:

@@ -8,6 +8,7 @@ from pydantic import Field, create_model
 from ...errors import InputError
 from ...io import header
 from ...io.documents import parse_document
+from ...io.learnt_pulse_schema import pulse_from
 from ...io.output import PathLike
 from ...io.schema import OR_ONE, Number, Schema, Text, Whole, one_of, up_to_version
 from ...io.table import Table
@@ -46,6 +47,7 @@ class _CalibrationFile(Schema, extra="ignore"):
     devices: Annotated[list[_DeviceEntry], OR_ONE] = Field([])
     pairs: Annotated[list[_PairEntry], OR_ONE] = Field([])
     setup: _Setup = _Setup()
+    pulse: Any = None
 
 
 def _once_each(entries: Iterable[tuple[Any, _Entry]], name: str) -> dict[Any, Bias]:
@@ -80,4 +82,5 @@ def load_calibration(path: PathLike) -> Calibration:
         _once_each(((device_name(entry.device), entry) for entry in top.devices), name),
         _once_each(((pair_of(*entry.devices), entry) for entry in top.pairs), name),
         top.setup.model_dump(exclude_none=True),
+        None if top.pulse is None else pulse_from(top.pulse, f"{name}, pulse"),
     )

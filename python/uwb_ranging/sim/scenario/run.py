@@ -6,7 +6,7 @@ import functools
 import math
 from collections.abc import Callable
 
-from ..._core import FIRST_PATH_METHODS, min_reaction_s
+from ..._core import FIRST_PATH_METHODS, LearntPulse, min_reaction_s
 from ...decoding.custom_method import CustomMethod
 from ...decoding.settings import ReceiverSettings
 from ...errors import InputError
@@ -41,6 +41,7 @@ def run_scenario(
     impairments: Impairments | None = None,
     calibration: Calibration | None = None,
     pulse: Pulse | None = None,
+    expect_pulse: LearntPulse | None = None,
 ) -> SimulateSummary:
     """Call `on_record` in this thread with each range and position, and return the summary."""
     if not scenario.tags:
@@ -56,9 +57,9 @@ def run_scenario(
         mode, rate_hz, links, impairments or Impairments(), taps or Taps(), first_tag, audience
     )
     results = _Results(scenario, on_record, calibration)
-    chain = ChainSettings.for_node(
-        node, rate_hz, ReceiverSettings(scenario.receiver, method), pulse
-    )
+    search = ReceiverSettings(scenario.receiver, method, expect_pulse=expect_pulse)
+    search = search.or_expecting(calibration.pulse if calibration else None)
+    chain = ChainSettings.for_node(node, rate_hz, search, pulse)
     for index in range(first_tag):
         anchor = dataclasses.replace(node, address=_address(index))
         network.attach(index, ranging_station(anchor, chain))

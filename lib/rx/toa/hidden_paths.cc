@@ -1,0 +1,70 @@
+#include "rx/toa/hidden_paths.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace uwb::first_path {
+namespace {
+
+constexpr double farthest_pulses = 60, crowd_pulses = 20;
+// Power further than this under the strongest path may be the receiver's own doing.
+constexpr double faintest = 2e-3;
+
+double signal_in(const CirStatistics& statistics, long i)
+{
+    return statistics.power(i) - (statistics.energy() ? 0 : statistics.noise());
+}
+
+// Paths that are each too weak to pass the threshold still raise the mean power ahead of the path
+// that was found. Page's cumulative sum finds where that begins.
+double faint_lead(const CirStatistics& statistics, long start)
+{
+    const ToaProfile& profile = statistics.profile();
+    const long peak = statistics.first_peak();
+    const double unit =
+        std::max(statistics.noise(), faintest * statistics.power(statistics.strongest()));
+    const double drift = statistics.energy() ? profile.energy_faint_drift : profile.faint_drift;
+    const double limit = statistics.energy() ? profile.energy_faint_limit : profile.faint_limit;
+    double sum = 0, most = limit * statistics.taps_per_pulse();
+    long lead = 0;
+    const long last = std::min(statistics.taps(farthest_pulses), statistics.size() / 4);
+    for (long k = statistics.taps(1.5); k <= last; ++k) {
+        const double ring =
+            ringing(double(std::max(peak - start, 0L) + k) / statistics.taps_per_pulse());
+        const double own = ring * ring * statistics.power(peak) + statistics.stray_power(start - k);
+        sum += (signal_in(statistics, start - k) - own) / unit - drift;
+        if (sum > most) {
+            most = sum;
+            lead = k;
+        }
+    }
+    return double(lead);
+}
+
+// A first peak that barely passes the threshold, and is no stronger than the crowd behind it, is
+// probably not the first of that crowd.
+double crowd_lead(const CirStatistics& statistics)
+{
+    const long peak = statistics.first_peak();
+    const long first = statistics.taps(2), end = statistics.taps(crowd_pulses);
+    double sum = 0;
+    for (long k = first; k < end; ++k)
+        sum += std::min(signal_in(statistics, peak + k), statistics.power(peak));
+    const double crowd = std::max(sum, 0.0) / double(end - first) / statistics.power(peak);
+    const ToaProfile& profile = statistics.profile();
+    // Two or three echoes are no crowd. But in energy they beat, and that raises the threshold.
+    const double pulses = statistics.energy() ? profile.energy_crowd_lead * crowd
+                                              : profile.crowd_lead * crowd * crowd * crowd;
+    return pulses * statistics.taps_per_pulse() * statistics.threshold(peak) /
+           std::sqrt(statistics.power(peak));
+}
+
+} // namespace
+
+double hidden_path_sigma(const CirStatistics& statistics, double index)
+{
+    return std::max(statistics.profile().faint_share * faint_lead(statistics, std::lround(index)),
+                    crowd_lead(statistics));
+}
+
+} // namespace uwb::first_path
