@@ -1,7 +1,7 @@
 id: uwb_ranging_transceiver
 label: UWB Transceiver
 category: '[UWB Ranging]'
-flags: [python]
+flags: [python, throttle]
 
 parameters:
 -   id: mode

@@ -219,7 +219,8 @@ std::string medium_impl::cause_of_stall(int node) const
                " has not arrived. Its 'tx' must lead through a transmitter to the medium's 'tx" +
                number + "'";
     if (port.answers > 1)
-        return name + " does not answer. A callback or a Python block of it is slow, or has failed";
+        return name + " does not answer. A callback or a Python block of it is slow or has failed, "
+                      "or its ports on the medium have different numbers";
     if (!port.is_padded)
         return name + " has never answered. Connect the medium's output " + number +
                " to its receiver, and that to the node's 'in'";

@@ -1,5 +1,7 @@
 """Two transceivers, with GNU Radio's own blocks as the air between them."""
 
+import threading
+
 import numpy as np
 import pytest
 from block_support import messages_in
@@ -141,6 +143,19 @@ def test_a_longer_lead_carries_that_block():
     )
     top.run()
     assert distances_m(records) == pytest.approx([33 * SAMPLE_M] * 2, abs=0.03)
+
+
+def test_a_restart_ends_with_its_cause_and_no_wrong_range():
+    has_ranged = threading.Event()
+    top, a, _, records = link(count=0, on_range=lambda record: has_ranged.set())
+    top.start()
+    has_ranged.wait()
+    top.stop()
+    top.wait()
+    count = len(records)
+    top.run()
+    assert "cannot be restarted" in str(a.error())
+    assert len(records) == count
 
 
 def test_a_failing_callback_ends_the_run():

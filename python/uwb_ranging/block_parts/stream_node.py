@@ -51,7 +51,10 @@ class StreamNode(MachineBlock):
     def start(self) -> bool:
         self._stopping = threading.Event()
         threading.Thread(target=self._watch, args=[self._stopping], daemon=True).start()
-        if not self._samples:
+        if self._samples:
+            # The lost samples would count as a shorter distance.
+            self._end(RuntimeError("transceivers cannot be restarted or locked: samples get lost"))
+        else:
             self._allow((0, 0.0))
         return super().start()
 
@@ -114,7 +117,10 @@ class StreamNode(MachineBlock):
             f"transceivers hold back about lead_samples ({self._lead_samples}) or more, or lower "
             "the sample rate, or one of them has failed"
         )
-        self._fail(TimeoutError(cause))
+        self._end(TimeoutError(cause))
+
+    def _end(self, error: Exception) -> None:
+        self._fail(error)
         self._source.to_basic_block()._post(
             pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1))
         )
