@@ -90,7 +90,7 @@ parameters:
 -   id: timestamps
     label: Timestamps
     category: Timing
-    dtype: enum
+    dtype: string
     default: timed
     options: [timed, self]
     option_labels: [Timed sends, Self]
@@ -222,7 +222,7 @@ templates:
             % endif
             initiator_reply_s=${initiator_reply_s},
             responder_reply_s=${responder_reply_s},
-            timestamps='${timestamps}',
+            timestamps=${timestamps},
             dialect='${dialect}',
             drift_correction=${drift_correction},
             pan_id=${pan_id},
@@ -254,6 +254,7 @@ templates:
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_drift_correction(${drift_correction})"
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_retries(${retries})"
     - uwb_ranging.live.refuse(self.${id}, 'role', ${role})
+    - uwb_ranging.live.refuse(self.${id}, 'timestamps', ${timestamps})
     - uwb_ranging.live.refuse(self.${id}, 'protocol', ${protocol})
     - uwb_ranging.live.refuse(self.${id}, 'address', ${address})
     - uwb_ranging.live.refuse(self.${id}, 'count', ${count})

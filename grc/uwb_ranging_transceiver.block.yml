@@ -87,7 +87,7 @@ parameters:
 -   id: timestamps
     label: Timestamps
     category: Timing
-    dtype: enum
+    dtype: string
     default: timed
     options: [timed, self]
     option_labels: [Timed sends, Self]
@@ -273,7 +273,7 @@ templates:
             % endif
             initiator_reply_s=${initiator_reply_s},
             responder_reply_s=${responder_reply_s},
-            timestamps='${timestamps}',
+            timestamps=${timestamps},
             dialect='${dialect}',
             drift_correction=${drift_correction},
             pan_id=${pan_id},
@@ -328,6 +328,7 @@ templates:
     - uwb_ranging.live.refuse(self.${id}, 'sample_rate_hz', ${sample_rate_hz})
     - uwb_ranging.live.refuse(self.${id}, 'tuned_frequency_hz', ${tuned_frequency_hz})
     - uwb_ranging.live.refuse(self.${id}, 'role', ${role})
+    - uwb_ranging.live.refuse(self.${id}, 'timestamps', ${timestamps})
     - uwb_ranging.live.refuse(self.${id}, 'protocol', ${protocol})
     - uwb_ranging.live.refuse(self.${id}, 'address', ${address})
     - uwb_ranging.live.refuse(self.${id}, 'count', ${count})

@@ -38,6 +38,7 @@ _PYTHON_BLOCKS = (
     "py_preamble_spreader",
     "py_pulse_shaper",
     "py_shr_framer",
+    "radio",
     "range_display",
     "range_logger",
     "range_to_float",

@@ -450,7 +450,7 @@ def settle():
     self.block.take(record | {"snr_db": 1, "sigma_s": 0})
     self.block._redraw()
 """
-# The virtual radio's samples do not depend on its gains, so its driver is asked.
+# The ideal virtual radio's samples do not depend on its gains, so its driver is asked.
 RADIO = for_blocks(
     "soapy_radio",
     frequency_hz=(
@@ -460,6 +460,11 @@ RADIO = for_blocks(
     ),
     tx_gain_db=("10", "20", "self.block._device.getGain(0, 0)"),
     rx_gain_db=("10", "30", "self.block._device.getGain(1, 0)"),
+)
+ANY_RADIO = for_blocks(
+    "radio",
+    tx_gain_db=("10", "20", "self.block._attached.front._device.getGain(0, 0)"),
+    rx_gain_db=("10", "30", "self.block._attached.facts().rx_gain_db"),
 )
 ON_A_RADIO = """
 from types import SimpleNamespace
@@ -489,6 +494,9 @@ def test_the_radio_follows(tmp_path):
     args = virtual.device_args("soapy", tmp_path, "one")
     radio = {"args": args, "sample_rate_hz": 4e6, "frequency_hz": 433e6, "tx_gain_db": 5}
     run_apart(RADIO, ON_A_RADIO, virtual.ISOLATED, virtual.environment(), **radio)
+    run_apart(
+        ANY_RADIO, ON_A_RADIO, virtual.ISOLATED, virtual.environment(), radio="bladerf", **radio
+    )
 
 
 def callbacks():
@@ -508,7 +516,7 @@ def test_every_parameter_has_a_setter_or_says_that_it_cannot_change():
 
 
 def test_every_callback_has_a_check():
-    tables = STAGES, STREAMS, LINKS, SENT, LOCATOR, FLOATS, MODE_FIELDS, WINDOWS, RADIO
+    tables = STAGES, STREAMS, LINKS, SENT, LOCATOR, FLOATS, MODE_FIELDS, WINDOWS, RADIO, ANY_RADIO
     checked = {key for table in tables for key in table}
     checked |= {"medium.mode", "channel_model.mode", "recording_source.mode"}
     assert {key for key, text in callbacks() if "live.refuse" not in text} == checked

@@ -11,6 +11,7 @@ import pytest
 from gnuradio import uwb_ranging
 from gnuradio.uwb_ranging import PhyMode, _core
 from gnuradio.uwb_ranging.protocols import registry, settings
+from gnuradio.uwb_ranging.radios.profiles import PROFILES
 from gnuradio.uwb_ranging.sim.channel.models import MODELS
 from grc_support import (
     DESCRIPTIONS,
@@ -25,8 +26,8 @@ from grc_support import (
 from support import ROOT
 
 BLOCKS = [name for name in uwb_ranging.__all__ if name != "PhyMode"]
-NAMES = [*BLOCKS, "phy_mode"]
-NEED_A_RADIO = {"soapy_radio"}  # test_radio_flowgraphs.py builds it
+NAMES = [*BLOCKS, "phy_mode", "radio_profile"]
+NEED_A_RADIO = {"radio", "soapy_radio"}  # test_radio_flowgraphs.py builds them
 
 
 def test_every_public_block_has_a_description_and_no_other():
@@ -126,6 +127,8 @@ def test_every_block_builds_and_has_the_ports_that_are_drawn(mode, choices, tmp_
         ("ranging_node", "protocol", registry.names()),
         ("ranging_node", "dialect", registry.dialects()),
         ("ranging_node", "timestamps", settings.TIMESTAMPS),
+        ("radio", "radio", PROFILES),
+        ("radio_profile", "radio", PROFILES),
         ("medium", "channel_model", ("awgn", "tunnel", *MODELS)),
         ("channel_model", "model", ("awgn", "tunnel", *MODELS)),
     ],

@@ -17,7 +17,9 @@ from support import ROOT, outside
 FLOWGRAPHS = sorted(APPS.glob("*.grc"))
 each_flowgraph = pytest.mark.parametrize("path", FLOWGRAPHS, ids=lambda path: path.stem)
 LINKS = ("loopback_ranging", "loopback_stages", "private_ranging", "python_first_path")
-RADIOS = ("soapy_transceiver", "uhd_initiator", "uhd_responder")  # test_radio_flowgraphs.py
+# test_radio_flowgraphs.py runs these.
+RADIOS = ("soapy_transceiver", "uhd_initiator", "uhd_responder")
+PLOTTED_RADIOS = ("radio_initiator", "radio_responder", "radio_listener")
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +49,7 @@ def distances_m(output):
 def test_every_flowgraph_is_run_by_a_test():
     others = ("decode_recording", "positioning", "ranging_gui", "stock_channel_ranging")
     others += ("stage_tour",)  # test_stage_tour.py
-    assert {path.stem for path in FLOWGRAPHS} == {*LINKS, *RADIOS, *others}
+    assert {path.stem for path in FLOWGRAPHS} == {*LINKS, *RADIOS, *PLOTTED_RADIOS, *others}
 
 
 @each_flowgraph

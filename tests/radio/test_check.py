@@ -51,9 +51,7 @@ def test_a_sound_radio_passes_and_its_bundle_decodes(check, cli):
     ],
 )
 def test_a_fault_is_named(check, name, words, properties):
-    _, failed, summary = check(
-        "soapy", profile="lime" if name == "late_bursts" else "bladerf", **properties
-    )
+    _, failed, summary = check("soapy", profile="bladerf", **properties)
     assert words in failed[name]
     assert name == "host" or list(failed) == [name]  # a slow host also makes frames late
     assert (summary["can_range"], summary["reply_s"]) == (False, None)

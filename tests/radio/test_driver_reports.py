@@ -1,8 +1,15 @@
 """Drivers' timestamps and reports, as the radio blocks understand them."""
 
+import time
 from fractions import Fraction
+from types import SimpleNamespace
 
+import numpy as np
+import pmt
 import pytest
+import SoapySDR
+from gnuradio import blocks, gr
+from gnuradio.uwb_ranging import soapy_radio
 from gnuradio.uwb_ranging.radios.clock import DriverTime
 from gnuradio.uwb_ranging.radios.sent_bursts import SentBursts
 
@@ -37,3 +44,47 @@ def test_each_burst_is_blamed_once_and_idling_never():
     assert late == [True, False, False, True, False]
     assert not sent.is_news("underflow", (5, 0.000999))
     assert sent.is_news("underflow", (5, 0.1005))
+
+
+class GapHidingDriver:
+    """Each sample is its own number. Like a LimeSDR, it fills a request across a gap."""
+
+    def __init__(self):
+        self.numbers = np.concatenate([np.arange(10_000), np.arange(10_007, 30_007)])
+
+    def readStream(self, stream, buffers, room, flags, timeout_us):
+        piece, self.numbers = self.numbers[:room], self.numbers[room:]
+        buffers[0][: len(piece)] = piece
+        time_ns = int(piece[0]) * 1000 if len(piece) else 0
+        return SimpleNamespace(ret=len(piece), flags=SoapySDR.SOAPY_SDR_HAS_TIME, timeNs=time_ns)
+
+    def getStreamMTU(self, stream):
+        return 1020
+
+    def getStreamArgsInfo(self, *port):
+        return []
+
+    def _succeed(self, *arguments):
+        return 0
+
+    setupStream = activateStream = deactivateStream = closeStream = _succeed
+
+
+def test_no_sample_behind_a_hidden_gap_gets_a_wrong_time(monkeypatch):
+    opener = "gnuradio.uwb_ranging.blocks.soapy_radio.open_device"
+    monkeypatch.setattr(opener, lambda settings: (GapHidingDriver(), 1e6))
+    top, radio, sink = gr.top_block(), soapy_radio("", 1e6, 1e9), blocks.vector_sink_c()
+    top.connect(radio, sink)
+    top.start()
+    deadline = time.monotonic() + 20
+    while len(sink.data()) < 20_000 and time.monotonic() < deadline:
+        time.sleep(0.01)
+    top.stop()
+    top.wait()
+    dated = np.arange(len(sink.data()))
+    for tag in sink.tags():
+        if str(tag.key) == "rx_time":
+            dated[tag.offset :] += round(sum(pmt.to_python(tag.value)) * 1e6) - dated[tag.offset]
+    assert len(dated) >= 20_000
+    assert np.array_equal(np.real(sink.data()), dated)
+    assert radio.counts["overflow"] == 1

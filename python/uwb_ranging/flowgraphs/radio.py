@@ -1,28 +1,22 @@
 """A station, or a receiver alone, on a UHD or SoapySDR radio."""
 
-import dataclasses
-import functools
 import threading
 from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-import pmt
 from gnuradio import gr
 
 from .._core import PhyMode
+from ..blocks.radio import attach_radio
 from ..blocks.ranging_node import ranging_node
 from ..blocks.receiver import receiver
-from ..blocks.soapy_radio import soapy_radio
-from ..blocks.uhd_adapter import uhd_adapter
 from ..decoding.settings import ReceiverSettings
 from ..protocols.settings import NodeSettings
 from ..protocols.timing import HOST_LATENCY_S
 from ..pulses import Pulse
-from ..radios.base_block import radio_block
 from ..radios.native_output import surviving_termination
-from ..radios.settings import RadioFacts, RadioSettings
-from ..radios.uhd_device import open_usrp, usrp_facts
+from ..radios.settings import RadioSettings
 from ..station import ChainSettings
 from ..timebase import Time, rough_arrival, seconds_between
 from .runner import Runner
@@ -46,15 +40,8 @@ class RadioFlowgraph:
         self._kept: list[Any] = []  # GNU Radio does not keep Python blocks alive
         self._station: StationBlocks | None = None
         self._receiver: Any = None
-        self._front: Any  # has the ports: the samples, `tx` and `faults`
-        self.radio: radio_block  # has the clock, the counts of faults and the failure
-        self.facts: Callable[[], RadioFacts]
-        if driver == "uhd":
-            self._front = self._attach_usrp(settings, timed)
-            self.radio = self._front.guard
-        else:
-            self._front = self.radio = soapy_radio(**dataclasses.asdict(settings), timed=timed)
-            self.facts = self._front.facts
+        attached = attach_radio(self._top, driver, settings, timed)
+        self._front, self.radio, self.facts = attached.front, attached.state, attached.facts
 
     def add_station(
         self,
@@ -147,16 +134,3 @@ class RadioFlowgraph:
 
     def _node_error(self) -> Exception | None:
         return self._station.node.error() if self._station else None
-
-    def _attach_usrp(self, settings: RadioSettings, timed: bool) -> uhd_adapter:
-        source, sink, sample_rate_hz = open_usrp(settings)
-        self.facts = functools.partial(usrp_facts, source, sink)
-        adapter = uhd_adapter(sample_rate_hz, timed, transmit=sink is not None)
-        self._top.connect(source, adapter)
-        self._top.msg_connect(adapter, "command", source, "command")
-        if "async_msgs" in pmt.to_python(source.message_ports_out()):  # after gr-uhd 3.10.5.0
-            self._top.msg_connect(source, "async_msgs", adapter, "async_msgs")
-        if sink is not None:
-            self._top.connect((adapter, 1), sink)
-            self._top.msg_connect(sink, "async_msgs", adapter, "async_msgs")
-        return adapter

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from ..errors import InputError
+from .settings import argument_names, with_defaults
 
 _TOLERANCE = 1e-6
 
@@ -30,6 +31,7 @@ class MasterClock(NamedTuple):
 
 
 class RadioProfile(NamedTuple):
+    name: str
     title: str
     driver: str
     args: str
@@ -56,8 +58,13 @@ class RadioProfile(NamedTuple):
         )
         raise InputError(
             f"the {self.title} has no sample rate of {rate_hz / 1e6:g} MS/s. Its rates are "
-            f"{offered}. Change --sample-rate, or give a master_clock_rate in --args"
+            f"{offered}. Change the sample rate, or give the device a master_clock_rate"
         )
+
+    def with_clock(self, args: str, rate_hz: float) -> str:
+        """Device arguments, with a master clock for this rate unless they have one."""
+        clock = None if "master_clock_rate" in argument_names(args) else self.clock_for(rate_hz)
+        return with_defaults(args, clock.argument) if clock else args
 
     def rate_for(self, chip_rate_hz: float) -> float:
         """The lowest rate with two samples a chip, or else the highest."""
@@ -77,57 +84,116 @@ def _clocks(image: str, *megahertz: float, divides: bool = True) -> tuple[Master
 
 
 # The rates are ones that an ordinary host can carry without a pause, not the radios' highest.
-PROFILES = {
-    "b210": RadioProfile("USRP B210", "uhd", "type=b200", 10e6, 20e6, "USB 3", "RX2", "TX/RX"),
-    "x310": RadioProfile(
-        *("USRP X310", "uhd", "type=x300", 25e6, 50e6, "10 GbE", "RX2", "TX/RX"),
+_KNOWN = (
+    RadioProfile("b210", "USRP B210", "uhd", "type=b200", 10e6, 20e6, "USB 3", "RX2", "TX/RX"),
+    RadioProfile(
+        "x310",
+        "USRP X310",
+        "uhd",
+        "type=x300",
+        25e6,
+        50e6,
+        "10 GbE",
+        "RX2",
+        "TX/RX",
         clocks=_clocks("", 200, 184.32),
         rx_gain_db=15.0,
     ),
-    "n320": RadioProfile(
-        *("USRP N320", "uhd", "type=n3xx", 25e6, 50e6, "10 GbE", "RX2", "TX/RX"),
+    RadioProfile(
+        "n320",
+        "USRP N320",
+        "uhd",
+        "type=n3xx",
+        25e6,
+        50e6,
+        "10 GbE",
+        "RX2",
+        "TX/RX",
         clocks=_clocks("", 200, 245.76, 250),
     ),
-    "x410": RadioProfile(
-        *("USRP X410", "uhd", "type=x4xx", 25e6, 62.5e6),
+    RadioProfile(
+        "x410",
+        "USRP X410",
+        "uhd",
+        "type=x4xx",
+        25e6,
+        62.5e6,
         "10 GbE. Its 400 MHz filter cuts a standard channel's spectrum",
-        *("RX1", "TX/RX0"),
+        "RX1",
+        "TX/RX0",
         clocks=_clocks("X4_200", 250, 245.76) + _clocks("CG_400", 491.52, 500, divides=False),
     ),
-    "x420": RadioProfile(
-        *("USRP X420", "uhd", "type=x4xx", 25e6, 62.5e6, "UHD 4.10 or later", "RX1", "TX/RX0"),
+    RadioProfile(
+        "x420",
+        "USRP X420",
+        "uhd",
+        "type=x4xx",
+        25e6,
+        62.5e6,
+        "UHD 4.10 or later",
+        "RX1",
+        "TX/RX0",
         clocks=_clocks("X4_200", 250, 245.76)
         + _clocks("CG_400", 491.52, divides=False)
         + _clocks("CG_1000", 1250, divides=False),
     ),
-    "x440": RadioProfile(
-        *("USRP X440", "uhd", "type=x4xx", 62.5e6, 125e6),
+    RadioProfile(
+        "x440",
+        "USRP X440",
+        "uhd",
+        "type=x4xx",
+        62.5e6,
+        125e6,
         "UHD 4.5 or later. Tunes to 4 GHz. It has no gain stage or filter, so both gains are 0, "
         "and it needs an attenuator and a filter outside",
-        *("RX1", "TX/RX0"),
+        "RX1",
+        "TX/RX0",
         clocks=_clocks("", 125, 307.2, 360, 368.64, 400, 500, divides=False)
         + _clocks("CG_1600", 1000, 2000, divides=False),
         rx_gain_db=0.0,
     ),
-    "bladerf": RadioProfile("bladeRF 2.0", "soapy", "driver=bladerf", 10e6, 20e6, "USB 3"),
-    "lime": RadioProfile(
-        *("LimeSDR", "soapy", "driver=lime", 10e6, 20e6),
+    RadioProfile("bladerf", "bladeRF 2.0", "soapy", "driver=bladerf", 10e6, 20e6, "USB 3"),
+    RadioProfile(
+        "lime",
+        "LimeSDR",
+        "soapy",
+        "driver=lime",
+        10e6,
+        20e6,
         "Name other ports if you wired others. Do not use UHD's Soapy bridge, which stops the "
         "stream after each burst",
-        *("LNAH", "BAND2"),
+        "LNAH",
+        "BAND2",
     ),
-    "pluto": RadioProfile(
-        *("Pluto", "soapy", "driver=plutosdr", 1.25e6, 2.5e6),
+    RadioProfile(
+        "pluto",
+        "Pluto",
+        "soapy",
+        "driver=plutosdr",
+        1.25e6,
+        2.5e6,
         "As sold it tunes from 325 MHz to 3.8 GHz, whatever its driver claims. Above about "
         "3 MS/s, USB 2 leaves holes in the frames that it sends",
         timestamps="self",
     ),
-    "hackrf": RadioProfile(
-        *("HackRF", "soapy", "driver=hackrf", 10e6, 20e6),
+    RadioProfile(
+        "hackrf",
+        "HackRF",
+        "soapy",
+        "driver=hackrf",
+        10e6,
+        20e6,
         "Half duplex, so it can only listen",
         transmits=False,
     ),
-}
+)
+PROFILES = {profile.name: profile for profile in _KNOWN}
+
+
+def find_profile(name: str) -> RadioProfile:
+    if name not in PROFILES:
+        raise InputError(f"there is no radio {name!r}: choose from {', '.join(PROFILES)}")
+    return PROFILES[name]
 
 
 def clock_advice(rate_hz: float) -> str:

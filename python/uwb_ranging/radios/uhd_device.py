@@ -116,7 +116,11 @@ def _set_port(block: Any, side: str, antenna: str, gain_db: float | None) -> Non
         check_listed(f"{side} antenna", antenna, block.get_antennas(0))
         block.set_antenna(antenna, 0)
     if gain_db is not None:
-        check_within(f"{side} gain", gain_db, _span(block.get_gain_range(0)), "dB")
-        if not any(*_span(block.get_gain_range(0))):
-            check_no_gain(side, gain_db)
-        block.set_gain(gain_db, 0)
+        set_gain(block, side, gain_db)
+
+
+def set_gain(block: Any, side: str, gain_db: float) -> None:
+    check_within(f"{side} gain", gain_db, _span(block.get_gain_range(0)), "dB")
+    if not any(*_span(block.get_gain_range(0))):
+        check_no_gain(side, gain_db)
+    block.set_gain(gain_db, 0)

@@ -572,6 +572,10 @@ private:
         // A bladeRF sends a late burst anyway, and says nothing.
         const bool hides_lateness = is(Family::bladerf);
         bool is_late = fault == "late";
+        // The host cannot know of a late burst unless its write really is held up.
+        while (is_late && hides_lateness && send_tick_ && active_[SOAPY_SDR_RX] &&
+               air_.now_s() < to_true_s(*send_tick_))
+            std::this_thread::sleep_for(std::chrono::milliseconds(1));
         if (!ends)
             air_.hold_at(air_.now_s());
         if (send_tick_) {

@@ -5,7 +5,7 @@ import argparse
 from ..._core import PhyMode
 from ...errors import InputError
 from ...radios.profiles import PROFILES, RadioProfile
-from ...radios.settings import argument_names, check_positive, with_defaults
+from ...radios.settings import check_positive
 
 _STANDARD_CHIP_RATE_HZ = PhyMode().chip_rate_hz
 _LEAST_STANDARD_RATE_HZ = 491.52e6
@@ -34,9 +34,7 @@ def _apply(profile: RadioProfile, args: argparse.Namespace) -> None:
         if args.driver not in (None, profile.driver):
             raise InputError(f"with --driver {args.driver}, name the {profile.title} in --args")
         args.args = profile.args
-    is_clock_given = "master_clock_rate" in argument_names(args.args)
-    if not is_clock_given and (clock := profile.clock_for(args.sample_rate)):
-        args.args = with_defaults(args.args, clock.argument)
+    args.args = profile.with_clock(args.args, args.sample_rate)
     args.driver = args.driver or profile.driver
     args.timestamps = args.timestamps or profile.timestamps
     args.antenna = args.antenna or profile.antenna

@@ -1,0 +1,303 @@
+#!/usr/bin/env python3
+# -*- coding: utf-8 -*-
+
+#
+# SPDX-License-Identifier: GPL-3.0
+#
+# GNU Radio Python Flow Graph
+# Title: Radio Listener
+# Description: Prints and plots the frames that any known radio hears.
+# GNU Radio version: 3.10.5.1
+
+from packaging.version import Version as StrictVersion
+
+if __name__ == "__main__":
+    import ctypes
+    import sys
+
+    if sys.platform.startswith("linux"):
+        try:
+            x11 = ctypes.cdll.LoadLibrary("libX11.so")
+            x11.XInitThreads()
+        except:
+            print("Warning: failed to XInitThreads()")
+
+from gnuradio import gr
+from gnuradio.filter import firdes
+from gnuradio.fft import window
+import sys
+import signal
+from PyQt5 import Qt
+from argparse import ArgumentParser
+from gnuradio.eng_arg import eng_float, intx
+from gnuradio import eng_notation
+from gnuradio import uwb_ranging
+from gnuradio.uwb_ranging.script_errors import explain_errors
+
+explain_errors(__name__)
+
+
+def snipfcn_check_frequency(self):
+    if not self.frequency:
+        sys.exit("Give --frequency.")
+
+
+def snippets_init_before_blocks(tb):
+    snipfcn_check_frequency(tb)
+
+
+from gnuradio import qtgui
+
+
+class radio_listener(gr.top_block, Qt.QWidget):
+    def __init__(self, device="", frequency=0, rx_gain=""):
+        gr.top_block.__init__(self, "Radio Listener", catch_exceptions=True)
+        Qt.QWidget.__init__(self)
+        self.setWindowTitle("Radio Listener")
+        qtgui.util.check_set_qss()
+        try:
+            self.setWindowIcon(Qt.QIcon.fromTheme("gnuradio-grc"))
+        except:
+            pass
+        self.top_scroll_layout = Qt.QVBoxLayout()
+        self.setLayout(self.top_scroll_layout)
+        self.top_scroll = Qt.QScrollArea()
+        self.top_scroll.setFrameStyle(Qt.QFrame.NoFrame)
+        self.top_scroll_layout.addWidget(self.top_scroll)
+        self.top_scroll.setWidgetResizable(True)
+        self.top_widget = Qt.QWidget()
+        self.top_scroll.setWidget(self.top_widget)
+        self.top_layout = Qt.QVBoxLayout(self.top_widget)
+        self.top_grid_layout = Qt.QGridLayout()
+        self.top_layout.addLayout(self.top_grid_layout)
+
+        self.settings = Qt.QSettings("GNU Radio", "radio_listener")
+
+        try:
+            if StrictVersion(Qt.qVersion()) < StrictVersion("5.0.0"):
+                self.restoreGeometry(self.settings.value("geometry").toByteArray())
+            else:
+                self.restoreGeometry(self.settings.value("geometry"))
+        except:
+            pass
+
+        ##################################################
+        # Parameters
+        ##################################################
+        self.device = device
+        self.frequency = frequency
+        self.rx_gain = rx_gain
+
+        ##################################################
+        # Variables
+        ##################################################
+        self.profile = profile = uwb_ranging.radio.profile("b210")
+        self.chip_rate = chip_rate = profile.chip_rate_hz
+        self.uwb_ranging_phy_mode_0 = uwb_ranging_phy_mode_0 = uwb_ranging.PhyMode(
+            channel=5,
+            code=9,
+            preamble=64,
+            data_rate="6.8M",
+            sfd="ieee",
+            sp=0,
+            fast_phr=False,
+            chip_rate_hz=chip_rate,
+            frequency_hz=frequency or None,
+        )
+        self.samp_rate = samp_rate = profile.sample_rate_hz
+
+        ##################################################
+        # Blocks
+        ##################################################
+        snippets_init_before_blocks(self)
+        self.response = uwb_ranging.response_display("Impulse response", 50)
+        self.top_grid_layout.addWidget(self.response.widget(), 0, 0, 1, 1)
+        for r in range(0, 1):
+            self.top_grid_layout.setRowStretch(r, 1)
+        for c in range(0, 1):
+            self.top_grid_layout.setColumnStretch(c, 1)
+        self.receiver = uwb_ranging.receiver(
+            uwb_ranging_phy_mode_0,
+            samp_rate,
+            method="auto",
+            receiver="coherent",
+            sample_format="cf32",
+            any_sfd=False,
+            max_clock_offset_ppm=40,
+            false_alarm_rate_hz=20,
+        )
+        self.radio = uwb_ranging.radio(
+            profile.name,
+            uwb_ranging_phy_mode_0.frequency_hz,
+            samp_rate,
+            tx_gain_db=None,
+            rx_gain_db=float(rx_gain) if rx_gain else None,
+            args=device,
+            stream_args="",
+            antenna="",
+            tx_antenna="",
+            clock_source="",
+            timestamps="",
+            tuned_frequency_hz=0,
+        )
+        self.printer = uwb_ranging.printer()
+
+        ##################################################
+        # Connections
+        ##################################################
+        self.msg_connect((self.receiver, "out"), (self.printer, "in"))
+        self.msg_connect((self.receiver, "out"), (self.response, "in"))
+        self.connect((self.radio, 0), (self.receiver, 0))
+
+    def closeEvent(self, event):
+        self.settings = Qt.QSettings("GNU Radio", "radio_listener")
+        self.settings.setValue("geometry", self.saveGeometry())
+        self.stop()
+        self.wait()
+
+        event.accept()
+
+    def get_device(self):
+        return self.device
+
+    def set_device(self, device):
+        self.device = device
+        uwb_ranging.live.refuse(self.radio, "args", self.device)
+
+    def get_frequency(self):
+        return self.frequency
+
+    def set_frequency(self, frequency):
+        self.frequency = frequency
+        with uwb_ranging.live.change("uwb_ranging_phy_mode_0"):
+            self.set_uwb_ranging_phy_mode_0(
+                uwb_ranging.PhyMode(
+                    **{
+                        "channel": round(5),
+                        "code": round(9) or None,
+                        "prf": round(0) or None,
+                        "preamble": round(64),
+                        "data_rate": "6.8M",
+                        "sfd": "ieee",
+                        "sp": round(0),
+                        "fast_phr": False,
+                        "chip_rate_hz": self.chip_rate,
+                        "frequency_hz": self.frequency or None,
+                    }
+                )
+            )
+
+    def get_rx_gain(self):
+        return self.rx_gain
+
+    def set_rx_gain(self, rx_gain):
+        self.rx_gain = rx_gain
+        with uwb_ranging.live.change("radio"):
+            self.radio.set_rx_gain_db(float(self.rx_gain) if self.rx_gain else None)
+
+    def get_profile(self):
+        return self.profile
+
+    def set_profile(self, profile):
+        self.profile = profile
+
+    def get_chip_rate(self):
+        return self.chip_rate
+
+    def set_chip_rate(self, chip_rate):
+        self.chip_rate = chip_rate
+        with uwb_ranging.live.change("uwb_ranging_phy_mode_0"):
+            self.set_uwb_ranging_phy_mode_0(
+                uwb_ranging.PhyMode(
+                    **{
+                        "channel": round(5),
+                        "code": round(9) or None,
+                        "prf": round(0) or None,
+                        "preamble": round(64),
+                        "data_rate": "6.8M",
+                        "sfd": "ieee",
+                        "sp": round(0),
+                        "fast_phr": False,
+                        "chip_rate_hz": self.chip_rate,
+                        "frequency_hz": self.frequency or None,
+                    }
+                )
+            )
+
+    def get_uwb_ranging_phy_mode_0(self):
+        return self.uwb_ranging_phy_mode_0
+
+    def set_uwb_ranging_phy_mode_0(self, uwb_ranging_phy_mode_0):
+        self.uwb_ranging_phy_mode_0 = uwb_ranging_phy_mode_0
+        with uwb_ranging.live.change("receiver"):
+            self.receiver.set_mode(self.uwb_ranging_phy_mode_0)
+
+    def get_samp_rate(self):
+        return self.samp_rate
+
+    def set_samp_rate(self, samp_rate):
+        self.samp_rate = samp_rate
+        uwb_ranging.live.refuse(self.radio, "sample_rate_hz", self.samp_rate)
+        uwb_ranging.live.refuse(self.receiver, "sample_rate_hz", self.samp_rate)
+
+
+def argument_parser():
+    description = "Prints and plots the frames that any known radio hears."
+    parser = ArgumentParser(description=description)
+    parser.add_argument(
+        "--device",
+        dest="device",
+        type=str,
+        default="",
+        help="Set Device arguments [default=%(default)r]",
+    )
+    parser.add_argument(
+        "--frequency",
+        dest="frequency",
+        type=eng_float,
+        default=eng_notation.num_to_str(float(0)),
+        help="Set Frequency (Hz) [default=%(default)r]",
+    )
+    parser.add_argument(
+        "--rx-gain",
+        dest="rx_gain",
+        type=str,
+        default="",
+        help="Set RX gain (dB) [default=%(default)r]",
+    )
+    return parser
+
+
+def main(top_block_cls=radio_listener, options=None):
+    if options is None:
+        options = argument_parser().parse_args()
+
+    if StrictVersion("4.5.0") <= StrictVersion(Qt.qVersion()) < StrictVersion("5.0.0"):
+        style = gr.prefs().get_string("qtgui", "style", "raster")
+        Qt.QApplication.setGraphicsSystem(style)
+    qapp = Qt.QApplication(sys.argv)
+
+    tb = top_block_cls(device=options.device, frequency=options.frequency, rx_gain=options.rx_gain)
+
+    tb.start()
+
+    tb.show()
+
+    def sig_handler(sig=None, frame=None):
+        tb.stop()
+        tb.wait()
+
+        Qt.QApplication.quit()
+
+    signal.signal(signal.SIGINT, sig_handler)
+    signal.signal(signal.SIGTERM, sig_handler)
+
+    timer = Qt.QTimer()
+    timer.start(500)
+    timer.timeout.connect(lambda: None)
+
+    qapp.exec_()
+
+
+if __name__ == "__main__":
+    main()
