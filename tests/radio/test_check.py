@@ -74,3 +74,10 @@ def test_a_radio_that_does_not_open_still_gives_a_bundle(check):
     _, failed, summary = check("soapy", "--args", "driver=virtual,serial=absent")
     assert "Check its cable" in failed["open"]
     assert notes_of(summary)["checks"][0]["advice"] == failed["open"]
+
+
+def test_ctrl_c_between_two_openings_ends_it(radio, tmp_path):
+    options = ("--check", "--duration", 0.1, "--record", tmp_path / "check.sigmf")
+    result = radio("soapy", "listen", *options).wait_for('"stream"').interrupt()
+    assert (result.status, result.records("summary")) == (130, [])
+    assert "Traceback" not in result.stderr

@@ -4,6 +4,7 @@ import dataclasses
 import gc
 import math
 import multiprocessing
+import signal
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
@@ -19,6 +20,7 @@ from ..radios.settings import RadioFacts, RadioSettings
 from ..timebase import rough_arrival
 from .radio import RadioFlowgraph
 
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _CLOSING_S = 5.0
 _MARGIN = 0.25  # of the preamble's length, on each side of a frame's samples
 _EXCERPT_S = 0.005  # when no frame is heard
@@ -61,9 +63,12 @@ def run_trial(plan: TrialPlan) -> Trial:
     context = multiprocessing.get_context("fork")
     results, child_end = context.Pipe(duplex=False)
     child = context.Process(target=_report, args=(plan, child_end), daemon=True)
+    # Python ignores a KeyboardInterrupt that is raised in the hooks round a fork.
+    signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
     child.start()
-    child_end.close()
     try:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGNALS)
+        child_end.close()
         trial: Trial = results.recv()
         child.join(_CLOSING_S)
         return trial
@@ -76,6 +81,7 @@ def run_trial(plan: TrialPlan) -> Trial:
 
 def _report(plan: TrialPlan, parent: Connection) -> None:
     try:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGNALS)
         _try(plan, parent.send)
     except (ValueError, RuntimeError) as error:
         parent.send(Trial(failure=str(error)))
