@@ -6,11 +6,13 @@ from functools import partial
 import numpy as np
 import pytest
 from gnuradio.uwb_ranging import api
+from gnuradio.uwb_ranging.io.recording import open_recording
 from real_air_support import hear, scenes
 from receiver_support import CODE_9, RATE_HZ, arrivals_s, errors_s, receiver_for
 from reference import add_noise, real_air, reference_frame
 from reference.real_air import Case
 from scipy import signal
+from support import outside
 
 CM1, CM3 = (partial(real_air.channel_model, name=name) for name in ("CM1", "CM3"))
 IN_SYNC_S = (34e-6, 70e-6)
@@ -160,3 +162,29 @@ def test_pieces_change_nothing(piece):
     fed = [f for at in range(0, len(air), piece) for f in receiver.feed(air[at : at + piece])]
     assert [len(arrivals_s(whole, bytes.fromhex(sent.psdu))) for _, (sent,) in made] == [1] * 4
     np.testing.assert_equal(fed + receiver.flush(), whole)
+
+
+@pytest.mark.parametrize("gain_db", [-10, 10])
+def test_a_gain_step_is_survived_all_through_the_sfd(gain_db):
+    psdu, receiver = bytes(range(12)), receiver_for(CODE_9)
+    air = add_noise(reference_frame(CODE_9, psdu, 2e-8, 11)[0], 20, np.random.default_rng(0))
+    for symbols in np.arange(60, 71, 0.25):
+        stepped = air.copy()
+        stepped[int(symbols * CODE_9.symbol_s * RATE_HZ) :] *= 10 ** (gain_db / 20)
+        assert len(arrivals_s(receiver.decode(stepped), psdu)) == 1, symbols
+
+
+def test_a_real_chips_frame_survives_all_three():
+    with open_recording(outside("data/iq/dw1000_frame.sigmf-meta")) as recording:
+        air = np.concatenate(list(recording.pieces(recording.stretches[0])))
+    if air.dtype.kind != "c":
+        air = air.astype(np.float32).view(np.complex64)
+    mode = CODE_9.replace(code=11, sfd="decawave")
+    (clean,) = api.receive(air, mode)
+    rng, sync_s = np.random.default_rng(0), (clean.rmarker_s - 1e-4, clean.rmarker_s - 2e-5)
+    for _ in range(5):
+        spoilt = real_air.wifi(air / np.std(air), rng, 80e6, 25)
+        spoilt = off_centre(real_air.agc_step(spoilt, rng, -8, 30, sync_s), 10e6)
+        (frame,) = api.receive(spoilt, mode, tuned_frequency_hz=mode.frequency_hz - 10e6)
+        assert frame.psdu == clean.psdu
+        assert abs(frame.rmarker_s - clean.rmarker_s) < max(1e-9, 3 * frame.sigma_s)

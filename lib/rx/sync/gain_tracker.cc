@@ -34,9 +34,10 @@ int GainTracker::observe(const Observation& symbol)
     const double sigma =
         std::max(least_sigma, std::sqrt(0.5 / symbol.snr * d_residual / d_first_residual));
     const double ratio = std::sqrt(symbol.residual / d_residual) / d_level;
+    const int unsettled = d_unsettled_symbols++;
     if (!symbol.is_cut && ratio > 0 && std::isfinite(ratio) &&
         follow_residual(weight, ratio, sigma, symbol.is_sync))
-        return 2;
+        return std::clamp(unsettled + 1, 2, int(d_latest.size()));
     return follow_weights(sigma, symbol.is_cut ? least_step_when_cut : least_step_in_weights)
                ? like_symbols + 1
                : 0;
@@ -47,6 +48,7 @@ bool GainTracker::follow_residual(Sample weight, double ratio, double sigma, boo
 {
     if (!is_step(ratio, least_step)) {
         d_support = 0;
+        d_unsettled_symbols = 0;
         d_residual *= 1 + (ratio * ratio - 1) / residual_memory_symbols;
         return false;
     }
@@ -61,14 +63,18 @@ bool GainTracker::follow_residual(Sample weight, double ratio, double sigma, boo
                       !is_step(ratio, largest_step) && (!is_precise || is_step(size, least_step));
     if (support > 0 && !fits)
         return false;
-    d_support += support;
+    // A symbol that holds the step fits neither case, so one alone must not decide against it.
+    d_support += std::max(support, -0.6 * certain);
     if (d_support < -certain) {
         d_support = 0;
+        d_unsettled_symbols = 0;
         d_residual *= ratio * ratio;
     }
     if (d_support < certain)
         return false;
-    const double turn_rad = std::arg(is_sync || weight.real() > 0 ? weight : -weight);
+    const bool follows_silence = std::abs(d_latest.end()[-2]) < least_sync_weight;
+    const double turn_rad =
+        std::arg((is_sync && !follows_silence) || weight.real() > 0 ? weight : -weight);
     step(is_precise ? size : ratio, is_precise && std::abs(turn_rad) > 4 * sigma ? turn_rad : 0,
          true);
     return true;
@@ -103,6 +109,7 @@ void GainTracker::step(double ratio, double turn_rad, bool is_sudden)
     d_stepped_level *= is_sudden ? float(ratio) : 1;
     d_phase_rad += turn_rad;
     d_support = 0;
+    d_unsettled_symbols = 0;
     d_latest = {};
 }
 

@@ -44,6 +44,7 @@ private:
     double d_first_residual, d_residual; // at level 1
     std::array<double, 5> d_latest_residuals{};
     double d_support = 0;             // the log-likelihood ratio of a step against interference
+    int d_unsettled_symbols = 0;      // since the residual was last as expected
     std::array<Sample, 5> d_latest{}; // weights: one before a step, one that holds it, three after
 };
 

@@ -18,6 +18,8 @@ constexpr double certain = 14;
 constexpr float ample_threshold = 200;
 // Cutting a band out of the symbols that a lock learns from must raise their SNR by this factor.
 constexpr double worth_cutting = 1.5;
+// Of a symbol's energy. Below it, the watch need not spend a pass over the input.
+constexpr float rise_worth_watching = 1.3f;
 // A cut that keeps more of the pulse than this leaves the signal as it was.
 constexpr float whole_share = 0.995f;
 // In pulse durations. An amplifier's delay depends on its gain, and the samples cannot tell how.
@@ -66,6 +68,7 @@ bool SyncTracker::lock(const SampleView& view, const Hit& hit, int64_t earliest)
         return false;
     const CarrierRun& run = *found;
     const int count = d_learned = run.length();
+    d_quiet_energy = 0;
     d_gain = GainTracker(residual_in(run));
     d_template.learn_timing();
 
@@ -173,16 +176,22 @@ SyncTracker::Measurement SyncTracker::measure(const SampleView& view, const Timi
     grid.phase_rad += gain.phase_rad();
     d_downconverter.read_symbols(view, grid, d_tones, read, 1);
     auto [weight, late_taps] = d_template.weight_and_lateness_of(read);
-    d_watch.signal = d_template.signal_power(std::max(gain.level(), std::abs(weight)));
-    auto cut = d_downconverter.cut_symbols(view, grid, d_tones, read, 1, d_watch);
+    float energy = kernels().dot(read, read, d_size).real();
+    std::optional<Cut> cut;
+    if (energy > rise_worth_watching * d_quiet_energy) {
+        d_watch.signal = d_template.signal_power(std::max(gain.level(), std::abs(weight)));
+        cut = d_downconverter.cut_symbols(view, grid, d_tones, read, 1, d_watch);
+        d_quiet_energy = cut ? 0 : energy;
+    }
+    d_quiet_energy = std::min(d_quiet_energy, energy);
     if (cut) {
+        energy = kernels().dot(read, read, d_size).real();
         std::tie(weight, late_taps) = d_template.weight_and_lateness_of(read);
         const float share = std::min(1.0f, cut->kept_share / d_template_share);
         weight /= d_downconverter.energy() ? share * share : share;
     }
 
-    const double residual =
-        kernels().dot(read, read, d_size).real() - std::norm(weight) * d_template.symbol_energy();
+    const double residual = energy - std::norm(weight) * d_template.symbol_energy();
     const double phase_rad = gain.phase_rad();
     const int stepped =
         gain.observe({weight, residual, d_template.full_snr(), cut.has_value(), is_sync});

@@ -137,6 +137,7 @@ private:
     std::optional<TimingTracker> d_clock;
     Tones d_tones;
     PowerWatch d_watch;
+    float d_quiet_energy = 0; // the least of a symbol since the watch last found nothing
     GainTracker d_gain;
     float d_template_share = 1; // what cutting left of the symbols behind the template
     bool d_has_cut = false;
