@@ -48,7 +48,7 @@ def decode(cli, tmp_path):
 
 
 def causes_in(result):
-    assert result.status == 1
+    assert clock_offsets_ppm(result) == []
     return [cause for cause in CAUSES if cause in result.stderr]
 
 

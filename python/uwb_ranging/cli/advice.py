@@ -128,7 +128,7 @@ def _cause_of(given: _Trial, trial: _Trial, heard: PhyMode) -> str:
     return "; and ".join(causes)
 
 
-def _cause_by_trial(given: _Trial, trials: Sequence[_Trial]) -> str:
+def _cause_by_trial(given: _Trial, trials: Sequence[_Trial], needs_frame: bool) -> str:
     """A whole frame decides. A preamble alone counts if the given way heard none."""
     unsure = []
     for trial in trials:
@@ -136,7 +136,7 @@ def _cause_by_trial(given: _Trial, trials: Sequence[_Trial]) -> str:
         if whole is not None:
             return _cause_of(given, trial, whole)
         unsure += [_cause_of(given, trial, mode) for mode in with_preamble]
-    return unsure[0] if unsure else ""
+    return unsure[0] if unsure and not needs_frame else ""
 
 
 def _cause_by_statistics(given: _Trial, loudest: NDArray[np.complex128], repeats: bool) -> str:
@@ -169,10 +169,12 @@ def likely_cause(
     settings: ReceiverSettings,
     *,
     is_raw: bool = False,
+    needs_frame: bool = False,
 ) -> str:
     """A clause with its remedy, or "" if the samples show none.
 
-    `values` are I and Q in turn. With `is_raw`, nothing vouches for their format.
+    `values` are I and Q in turn. With `is_raw`, nothing vouches for their format. With
+    `needs_frame`, only a way that gives a good FCS counts.
     """
     if len(values) < evidence.LEAST_VALUES:
         return ""
@@ -188,4 +190,5 @@ def likely_cause(
     trials += _format_trials(base) if is_raw else ()
     trials += _rate_trials(base, period) if period else ()
     trials += _tuning_trials(base, loudest)
-    return _cause_by_trial(given, trials) or _cause_by_statistics(given, loudest, bool(period))
+    cause = _cause_by_trial(given, trials, needs_frame)
+    return cause if cause or needs_frame else _cause_by_statistics(given, loudest, bool(period))

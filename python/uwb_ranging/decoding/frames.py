@@ -109,7 +109,7 @@ class Decoder:
         threads: int | None = None,
     ) -> None:
         self.samples = 0  # searched so far
-        self._excerpt: LoudestExcerpt | None = LoudestExcerpt()  # until there is a frame
+        self._excerpt: LoudestExcerpt | None = LoudestExcerpt()  # until there is a good frame
         self._modes, self._rate_hz = modes, sample_rate_hz
         self._settings = settings or ReceiverSettings()
         self._threads = min(threads or usable_cores(), MAX_THREADS)
@@ -125,7 +125,7 @@ class Decoder:
             held: list[FrameMessage] = []
             for stretch, frames, settled_s in search(recording, stretches):
                 held = _distinct(held + frames, self._reach_s)
-                if held:
+                if any(frame["fcs_ok"] for frame in frames):
                     self._excerpt = None
                 count = bisect.bisect_left(held, settled_s, key=_seconds)
                 yield from (self._dated(frame, stretch) for frame in held[:count])
@@ -137,7 +137,7 @@ class Decoder:
         return sum((Counter(receiver.rejections()) for receiver in receivers), Counter())
 
     def excerpt(self, recording: Recording) -> NDArray[Any]:
-        """The loudest part of a recording in which `frames` found none, with I and Q in turn."""
+        """The loudest part, with I and Q in turn, after `frames` has found no good FCS."""
         excerpt = self._excerpt or LoudestExcerpt()
         mapped = filter(recording.can_map, recording.stretches)
         pieces = itertools.chain.from_iterable(map(recording.pieces, mapped))

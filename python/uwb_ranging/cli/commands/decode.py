@@ -173,18 +173,25 @@ def run(args: argparse.Namespace) -> int:
         if not listing.counts["frames"] and not interrupted:
             if recording.truncation or not decoder.samples:
                 raise InputError(recording.truncation or f"{recording.name} holds no samples")
-            is_raw = recording.metadata.sample_rate_hz is None
-            cause = likely_cause(
-                decoder.excerpt(recording), modes, rate_hz, settings, is_raw=is_raw
-            )
         elif recording.truncation:
             warn(recording.truncation)
+        if not listing.counts["fcs_ok"] and not interrupted:
+            cause = likely_cause(
+                decoder.excerpt(recording),
+                modes,
+                rate_hz,
+                settings,
+                is_raw=recording.metadata.sample_rate_hz is None,
+                needs_frame=listing.counts["frames"] > 0,
+            )
         if args.plot is not None:
             plot_responses(args.plot, listing.first_frames, method=chosen, force=args.force)
 
     summary = _summary(listing, decoder, rate_hz, bool(recording.truncation))
     if not summary["frames"]:
         warn(_hint(args, modes[0], rate_hz, Counter(summary["rejected"]), cause))
+    elif cause:
+        warn(f"no frame has a good FCS; {cause}")
     if listing.printer is not None:
         sentence = "Frames: {frames}. With a good FCS: {fcs_ok}. Samples: {samples}."
         listing.printer.summary(summary, sentence.format(**summary))
