@@ -67,6 +67,7 @@ class decode_recording(gr.top_block):
             uwb_ranging_phy_mode_0,
             samp_rate,
             method="auto",
+            expect_pulse="",
             receiver="coherent",
             sample_format="cf32",
             any_sfd=True,

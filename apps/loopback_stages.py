@@ -142,8 +142,8 @@ class loopback_stages(gr.top_block):
             max_clock_offset_ppm=40,
             false_alarm_rate_hz=20,
         )
-        self.first_path_b = uwb_ranging.first_path("auto")
-        self.first_path_a = uwb_ranging.first_path("auto")
+        self.first_path_b = uwb_ranging.first_path("auto", "")
+        self.first_path_a = uwb_ranging.first_path("auto", "")
         self.demodulator_b = uwb_ranging.demodulator()
         self.demodulator_a = uwb_ranging.demodulator()
 

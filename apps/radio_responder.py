@@ -128,6 +128,7 @@ class radio_responder(gr.top_block, Qt.QWidget):
             uwb_ranging_phy_mode_0,
             samp_rate,
             method="auto",
+            expect_pulse="",
             receiver="coherent",
             sample_format="cf32",
             any_sfd=False,

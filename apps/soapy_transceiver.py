@@ -105,6 +105,7 @@ class soapy_transceiver(gr.top_block):
             uwb_ranging_phy_mode_0,
             samp_rate,
             method="auto",
+            expect_pulse="",
             receiver="coherent",
             sample_format="cf32",
             any_sfd=False,

@@ -590,7 +590,7 @@ class stage_tour(gr.top_block, Qt.QWidget):
             self.top_grid_layout.setColumnStretch(c, 1)
         self.matched = uwb_ranging.matched_filter()
         self.framer = uwb_ranging.shr_framer()
-        self.first = uwb_ranging.first_path(method)
+        self.first = uwb_ranging.first_path(method, "")
         self.encoder = uwb_ranging.frame_encoder(uwb_ranging_phy_mode_0, add_fcs=True)
         self.detector = uwb_ranging.frame_detector(
             uwb_ranging_phy_mode_0,

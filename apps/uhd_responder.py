@@ -135,6 +135,7 @@ class uhd_responder(gr.top_block):
             uwb_ranging_phy_mode_0,
             samp_rate,
             method="auto",
+            expect_pulse="",
             receiver="coherent",
             sample_format="cf32",
             any_sfd=False,

@@ -15,6 +15,8 @@ import pytest
 import yaml
 from gnuradio import blocks, gr, uwb_ranging
 from gnuradio.uwb_ranging import api
+from gnuradio.uwb_ranging._core import LearntPulse
+from gnuradio.uwb_ranging.io.learnt_pulse import save_learnt_pulse
 from grc_support import DESCRIPTIONS, MODE_ID, PREFIX
 from radio import virtual
 from slider_support import (
@@ -56,6 +58,11 @@ def for_blocks(names, **table):
 def nothing_is_refused(caplog, tmp_path, monkeypatch):
     (tmp_path / "rays.csv").write_text("delay_ns,real,imag\n0,0.001,0\n20,0,1\n")
     (tmp_path / "late.py").write_text("def find(cir):\n    return abs(cir).argmax() + 10\n")
+    # A sender whose energy 8 ns ahead of the peak comes and goes, and so is no path.
+    taps = np.arange(-12, 13)
+    spread = 0.01 + 0.5 * (abs(taps + 8) <= 4)
+    shape = np.sinc(taps / 2) * np.exp(-((taps / 6) ** 2))
+    save_learnt_pulse(LearntPulse(shape.tolist(), spread.tolist(), 2), tmp_path / "pulse.json")
     monkeypatch.chdir(tmp_path)
     yield
     assert [
@@ -83,7 +90,9 @@ STAGES = {
     ),
     **for_blocks("pulse_shaper py_pulse_shaper transmitter", amplitude=("0.5", "0.1")),
     **for_blocks("pulse_shaper py_pulse_shaper transmitter", pulse=("'reference'", "'gaussian'")),
-    **for_blocks("first_path py_first_path", method=("'auto'", "'peak'")),
+    **for_blocks(
+        "first_path py_first_path", method=("'auto'", "'peak'"), expect_pulse=("''", "'pulse.json'")
+    ),
     "custom_first_path.function": ("lambda cir: 3", "lambda cir: 4"),
     "frame_stage.function": ("lambda frame: None", "lambda frame: frame.update(seen=True)"),
     **for_blocks(
@@ -167,7 +176,9 @@ STREAMS = {
         any_sfd=("False", "True", {"sfd": "decawave"}, found),
     ),
     **for_blocks(
-        "receiver transceiver", method=("'auto'", "'peak'", {"echoes": ((8, 6),)}, first_path)
+        "receiver transceiver",
+        method=("'auto'", "'peak'", {"echoes": ((8, 6),)}, first_path),
+        expect_pulse=("''", "'pulse.json'", {"echoes": ((8, 6),)}, first_path),
     ),
     "correlator.mode": (MODE_ID, mode_with("code=10"), {"code": 10}, float),
 }
