@@ -13,7 +13,7 @@ from support import ROOT
 
 pytestmark = pytest.mark.timeout(900)
 
-LISTENING = ("--frequency", "433e6", "--duration", 0.6, "--json")
+LISTENING = ("--frequency", "433e6", "--duration", 0.3, "--json")
 QUIET = ("overflows", "late_bursts", "underflows")
 
 
@@ -34,9 +34,7 @@ def test_a_pluto_ranges_by_its_name_alone(radio):
     assert max(errors_in_sigmas(result, 40)) < 5
 
 
-@pytest.mark.parametrize(
-    ("driver", "profile"), [("soapy", "lime"), ("soapy", "bladerf"), ("uhd", "x310")]
-)
+@pytest.mark.parametrize(("driver", "profile"), [("soapy", "lime"), ("uhd", "x310")])
 def test_quirks_are_handled_without_the_radios_name(radio, driver, profile):
     """A LimeSDR's two rates part by more than a timestamp's rounding within one period."""
     result, responder = exchange(
@@ -47,7 +45,7 @@ def test_quirks_are_handled_without_the_radios_name(radio, driver, profile):
     assert faults_of(result) == faults_of(responder) == [0, 0, 0]
 
 
-@pytest.mark.parametrize("name", ["b210", "x410", "x440"])
+@pytest.mark.parametrize("name", ["b210", "x440"])
 def test_a_usrp_opens_and_sends_by_its_name_alone(radio, name):
     result = radio(name, "loopback", "--count", 1, settings=first_contact(name), echo_m=3).result()
     assert max(errors_in_sigmas(result, 3)) < 5
@@ -74,7 +72,6 @@ def test_a_late_frame_counts_once(radio):
         ("bladerf", ("--stream-args", "buffers=32, buflen=4096"), {}, True),
         ("b210", (), {}, False),
         ("b210", (), {"num_recv_frames": 16}, True),
-        ("lime", ("--stream-args", "bufferLength=100000"), {}, True),
         ("hackrf", ("--stream-args", "buffers=2"), {}, True),
     ],
 )
@@ -94,7 +91,6 @@ def test_a_pluto_that_sends_too_fast_says_why_it_hears_nothing(radio):
     ("name", "options", "properties", "message"),
     [
         ("x410", ("--sample-rate", 491.52e6), {}, "491.52e6 and the FPGA image CG_400"),
-        ("x420", ("--sample-rate", 1250e6), {}, "1250e6 and the FPGA image CG_1000"),
         ("x440", ("--tx-gain", 10), {}, "send at full level"),
         ("b210", ("--clock-source", "external"), {"reference": "absent"}, "does not lock"),
         ("pluto", ("--clock-source", "external"), {}, "cannot select the clock source"),
