@@ -36,7 +36,7 @@ private:
         uwb::Doubts doubts = doubts_of(frame);
         const uwb::Confirmation confirmed =
             confirm_paths(d_rake, frame.mode().kernel(), channel_of(frame, "cir"),
-                          {phr.begin(), phr.end()}, frame.samples("data"), tap_s, doubts);
+                          {phr.begin(), phr.end()}, finite_samples(frame, "data"), tap_s, doubts);
         if (!confirmed.cir.empty())
             frame.set("cir", span<const gr_complex>(confirmed.cir));
         if (confirmed.noise_power)

@@ -169,6 +169,8 @@ private:
         d_response.measure(d_lags);
 
         for (size_t i = 0; i < d_evidence.size(); ++i) {
+            if (!d_evidence[i].is_possible[0] && !d_evidence[i].is_possible[1])
+                continue;
             const Lobe& lobe = d_result.lobes[i].lobe;
             Samples& shape = d_evidence[i].shape;
             shape.resize(lobe.end - lobe.first);

@@ -17,6 +17,8 @@ class py_matched_filter(uwb_ranging.frame_stage):
     """Correlates `sync` with the code and the pulse, which gives the impulse response `cir`.
 
     `sync` is the average of a repeated symbol, so the correlation is circular: a product of FFTs.
+    Unlike `matched_filter`, it does not confirm the paths on the data: a late echo can pass for the
+    first path.
     """
 
     def process(self, frame: dict[str, Any]) -> None:
