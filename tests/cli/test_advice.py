@@ -95,6 +95,7 @@ def with_tones(x, rng):
     ("spoil", "causes"),
     [
         (lambda x, rng: x, ["noise only"]),
+        (lambda x, rng: x + 5, ["noise only"]),
         (partial(real_air.adc, over_db=15), ["clipping"]),
         (partial(real_air.adc, over_db=0, bits=4), ["noise only"]),
         (partial(real_air.wifi, width_hz=20e6, over_noise_db=30), ["interference"]),

@@ -147,6 +147,7 @@ def _cause_by_statistics(given: _Trial, loudest: NDArray[np.complex128], repeats
     causes = []
     if (share := evidence.clipped_share(loudest)) > _LEAST_CLIPPED_SHARE:
         causes.append(f"clipping has cut {share:.0%} of the samples: lower the receiver's gain")
+    loudest = loudest - loudest.mean()  # most radios have a DC offset, which the receiver removes
     band, rate_mhz = evidence.strongest_band(loudest), given.rate_hz / 1e6
     is_narrow = band.width * given.rate_hz < _WIDEST_INTERFERENCE * given.modes[0].bandwidth_hz
     if is_narrow and band.over_rest_db > _LEAST_INTERFERENCE_DB:
