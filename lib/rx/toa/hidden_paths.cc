@@ -9,6 +9,8 @@ namespace {
 constexpr double farthest_pulses = 60, crowd_pulses = 20;
 // Power further than this under the strongest path may be the receiver's own doing.
 constexpr double faintest = 2e-3;
+// Less than all, so that a peak at the threshold keeps about the power of noise.
+constexpr double lucky_share = 0.9;
 
 double signal_in(const CirStatistics& statistics, long i)
 {
@@ -47,10 +49,13 @@ double crowd_lead(const CirStatistics& statistics)
 {
     const long peak = statistics.first_peak();
     const long first = statistics.taps(2), end = statistics.taps(crowd_pulses);
+    // A peak near the threshold passed it by luck, and overstates the paths round it.
+    const double luck = statistics.energy() ? 0 : std::pow(statistics.threshold(peak), 2);
+    const double level = statistics.power(peak) - lucky_share * luck;
     double sum = 0;
     for (long k = first; k < end; ++k)
-        sum += std::min(signal_in(statistics, peak + k), statistics.power(peak));
-    const double crowd = std::max(sum, 0.0) / double(end - first) / statistics.power(peak);
+        sum += std::min(signal_in(statistics, peak + k), level);
+    const double crowd = level > 0 ? std::max(sum, 0.0) / double(end - first) / level : 0;
     const ToaProfile& profile = statistics.profile();
     // Two or three echoes are no crowd. But in energy they beat, and that raises the threshold.
     const double pulses = statistics.energy() ? profile.energy_crowd_lead * crowd
