@@ -1,5 +1,6 @@
 """Two `radio` processes range through the virtual driver, which they know nothing about."""
 
+import json
 import statistics
 
 import numpy as np
@@ -135,3 +136,13 @@ def test_receivers_that_are_tuned_aside_still_range(radio, driver):
     )
     assert len(good_ranges(initiator)) == 3, initiator.stderr
     assert max(errors_in_sigmas(initiator, 40)) < 6
+
+
+def test_one_radio_learns_a_pulse_and_another_expects_it(radio, tmp_path):
+    pulse, sent = tmp_path / "pulse.json", ("--pulse", "chebyshev")
+    for option in ("--save-pulse", "--expect-pulse"):
+        responder = radio("soapy", "responder", option, pulse, position_m=5, **B)
+        responder.wait_for("Ctrl-C")
+        assert good_ranges(radio("soapy", "initiator", "--count", 2, *sent, **A).result())
+        responder.interrupt()
+        assert min(json.loads(pulse.read_text())["real"]) < -0.14  # the reference has -0.12
