@@ -192,6 +192,15 @@ class TestAdversaries:
     def test_secret_codes_do_not_stop_all_codes_at_once(self, attack):
         assert attack("all-codes", "private", 10, STURDY)["shortened"] >= 8
 
+    def test_a_jammer_on_the_same_code_causes_no_confident_wrong_range(self, simulate):
+        options = ["--ppm=20,-20", "--protocol", "private", "--adversary", "jammer"]
+        ranges = [
+            r for r in simulate(60, "--code", 9, "--preamble", 64, *options)[0] if r["warnings"]
+        ]
+        timed = [r for r in ranges if r["status"] == "ok"]
+        assert timed
+        assert all(abs(r["distance_m"] - 10) < max(0.3, 5 * r["sigma_m"]) for r in timed)
+
     def test_secret_codes_do_not_stop_a_listener(self, attack):
         outcome = attack("listening", "private", 4, (*FAST, "--preamble", 256))
         assert outcome["shortened"] >= 1

@@ -13,6 +13,8 @@ constexpr double least_doubt = 0.04;
 constexpr double worst_timed_sigma_pulses = 5;
 constexpr double skirt_pulses = 4;
 constexpr double noise_margin = 2;
+// In pulse durations. What raised the noise can also lie on the first path, and reshape it.
+constexpr double crowded_sigma = 0.5;
 
 int taps_of(const PhyMode& mode, double pulses)
 {
@@ -214,6 +216,7 @@ Confirmation confirm_paths(Rake& demodulator, const PhyMode& mode, ChannelState 
         if (noise_power > 0 && noise_margin * noise_power < channel.noise_power) {
             channel.noise_power = result.noise_power = noise_power;
             verdicts = judge(mode, channel, sent, samples);
+            doubts.sigma_s = std::hypot(doubts.sigma_s, crowded_sigma * mode.pulse_s());
         }
     }
     const std::vector<Path> paths = own_paths(verdicts);
