@@ -225,3 +225,7 @@ def test_a_slot_that_is_too_short_is_refused(cli, tmp_path):
     result = cli("simulate", "--scenario", hasty)
     assert result.status == 2
     assert "schedule.slot_s" in result.stderr
+
+
+def test_the_table_shows_a_ranges_warnings(cli):
+    assert "collision" in cli("simulate", "--preamble", 64, "--count", 1, "--echo", "1100:3").stdout

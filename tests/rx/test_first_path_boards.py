@@ -75,3 +75,9 @@ def test_a_profile_overrides_what_the_noise_power_implies():
         assert index == pytest.approx(first + lag, abs=0.5)
     with pytest.raises(ValueError, match="choose own, chip"):
         api.find_first_path(made["cir"], profile="dw")
+
+
+def test_noise_behind_a_filters_quiet_start_has_no_path():
+    rng, smoothing = np.random.default_rng(0), np.sinc(np.arange(-8, 9) / 2) * np.hanning(17)
+    noises = (np.convolve(rng.normal(size=(200, 2)) @ [1, 1j], smoothing) for _ in range(200))
+    assert sum(find_first_path(taps) is not None for taps in noises) <= 10

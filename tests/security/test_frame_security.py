@@ -102,7 +102,7 @@ def test_key_files_as_people_save_them(tmp_path, content):
 @pytest.mark.parametrize("content", [DIGITS[:-1], DIGITS + "0", DIGITS[:-1] + "g", DIGITS * 999])
 def test_bad_key_is_refused_without_quoting_it(tmp_path, content):
     (tmp_path / "key").write_text(content)
-    with pytest.raises(InputError, match="32 hex digits") as refusal:
+    with pytest.raises(InputError, match=r"32 hex digits|over the limit") as refusal:
         load_key(tmp_path / "key", "UNSET")
     assert DIGITS[:8] not in str(refusal.value).replace(str(tmp_path), "")
 

@@ -94,6 +94,7 @@ def test_a_cdf_counts_the_failures():
 
 
 NOT_SETTINGS = "help json count seed scenario duration flowgraph record pcap plot save_cir force"
+NOT_SETTINGS += " save_pulse"
 STS = {"sp": 1, "sts_key_file": "key.txt"}
 # A value for each option of `simulate`, after any that it needs.
 EXAMPLES = [
@@ -114,6 +115,7 @@ EXAMPLES = [
     {"distance": "5 6"},
     {"echo": "3:6 20:-1"},
     {"data_rate": "6.8M", "fast_phr": True},
+    {"expect_pulse": "pulse.json"},
     {"frequency": 6e9},
     {"protocol": "private", "group": True},
     {"interferer": "10:-3"},
@@ -160,6 +162,8 @@ def test_a_study_runs_what_simulate_would(cli, example, tmp_path, monkeypatch):
         shutil.copy(ROOT / "tests/compatibility/release_0.1.0" / name, tmp_path)
     (tmp_path / "rays.csv").write_text("delay_ns,real,imag\n0,1,0\n8,0,2\n")
     monkeypatch.chdir(tmp_path)
+    if "expect_pulse" in example:
+        assert cli("simulate", "--preamble", 64, "--save-pulse", "pulse.json").status == 0
     runs = []
 
     def note(settings, *_, **adversary):

@@ -23,6 +23,8 @@ static_assert(2 * strict_threshold < sure_path_over_noise); // twice for energy
 constexpr double stray_sigmas = 2;
 // Noise alone seldom stays this far under its own peak for several taps.
 constexpr double quiet_under_peak = 0.02;
+// Its mean is seldom further under that peak than this.
+constexpr double level_under_peak = 0.08;
 
 double square(double x) { return x * x; }
 
@@ -349,6 +351,9 @@ double CirStatistics::quiet_end_noise() const
     const double head = rise >= taps(2) ? raised_mean(0, rise - taps(1)) : HUGE_VAL;
     const long count = std::max(size() / 4, taps(12));
     const double tail = 3 * raised_mean(size() - count, size());
+    // Echoes die away. What stays level to the end is noise, and its quiet head a filter's start.
+    if (size() >= taps(32) && tail > 3 * level_under_peak * power(d_strongest))
+        return tail;
     return head < quiet_under_peak / 4 * power(d_strongest) ? std::min(head, tail) : tail;
 }
 

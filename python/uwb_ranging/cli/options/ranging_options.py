@@ -22,6 +22,7 @@ RANGE_COLUMNS = (
     PrintedColumn("clock_offset_ppm", "clock ppm", 9, ".2f"),
     PrintedColumn("preamble", "preamble", 8),
     PrintedColumn("status", "status", 6),
+    PrintedColumn("warnings", "", 0),
 )
 
 
