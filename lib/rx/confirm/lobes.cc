@@ -36,7 +36,8 @@ int strongest_of(const Floats& power)
     return int(std::find(power.begin(), power.end() - 1, top) - power.begin());
 }
 
-double echo_share(const PhyMode& mode, const ChannelState& channel, const Floats& power, int strongest)
+double echo_share(const PhyMode& mode, const ChannelState& channel, const Floats& power,
+                  int strongest)
 {
     const int size = int(power.size());
     const double own_taps = pulse_reach * mode.pulse_s() * mode.default_sample_rate_hz();
