@@ -9,7 +9,7 @@ from .._blocks import demodulator, frame_detector, matched_filter, whole_receive
 from .._core import FIRST_PATH_METHODS, PhyMode, find_first_path
 from ..block_parts.chain import Chain
 from ..block_parts.mode_change import checked_change
-from ..decoding.custom_method import load_method, method_of
+from ..decoding.custom_method import method_of
 from ..decoding.settings import ReceiverSettings
 from ..io.learnt_pulse import LearntSource, load_learnt_pulse
 from .custom_first_path import custom_first_path
@@ -34,7 +34,7 @@ class receiver(Chain):
         expect_pulse: LearntSource = None,
         **detector_settings: Any,
     ) -> None:
-        chosen = load_method(method) if isinstance(method, str) else method
+        chosen = method_of(method)
         front = mode, sample_rate_hz, receiver, sample_format
         stages: list[Any]
         if isinstance(chosen, str):

@@ -8,7 +8,7 @@ from typing import Any
 from gnuradio import gr
 
 from .._blocks import burst_to_stream
-from .._core import FIRST_PATH_METHODS, PhyMode, Receiver, min_reaction_s
+from .._core import FIRST_PATH_METHODS, PhyMode, min_reaction_s
 from ..block_parts.mode_change import checked_change
 from ..block_parts.node_setters import NodeSetters
 from ..block_parts.stream_node import StreamNode
@@ -61,6 +61,7 @@ class transceiver(gr.hier_block2, NodeSetters):
             max_clock_offset_ppm,
             tuned_frequency_hz,
             load_learnt_pulse(expect_pulse),
+            false_alarm_rate_hz,
         )
         chain = ChainSettings.for_node(node, sample_rate_hz, search)
         machine = Node(node, min_reaction_s(mode) + lead_samples / sample_rate_hz)
@@ -82,59 +83,47 @@ class transceiver(gr.hier_block2, NodeSetters):
             self.msg_connect(self._node, port, self, port)
         self._ranging, self._first_mode = machine, mode
         self._calibration = node.calibration
-        self._timing = search  # as asked for, without a calibration's pulse
-        self._make_receiver = partial(Receiver, sample_rate_hz=sample_rate_hz, receiver=receiver)
-        self._search: dict[str, Any] = {
-            "mode": mode,
-            "max_clock_offset_ppm": max_clock_offset_ppm,
-            "false_alarm_rate_hz": FALSE_ALARM_RATE_HZ,
-            "tuned_frequency_hz": tuned_frequency_hz,
-        }
-        if false_alarm_rate_hz != FALSE_ALARM_RATE_HZ:
-            self.set_false_alarm_rate_hz(false_alarm_rate_hz)
+        self._search = search  # as asked for, without a calibration's pulse
+        self._mode, self._sample_rate_hz = mode, sample_rate_hz
 
     def set_mode(self, mode: PhyMode) -> None:
-        search = self._tried(mode=checked_change(self._first_mode, mode))
+        # Tried on a twin of the receiver, so that the caller hears of a refusal, and not the node.
+        self._search.kernels(checked_change(self._first_mode, mode), self._sample_rate_hz)
         self._transmitter.set_mode(mode)  # checks the pulse. Each frame has the node's mode
         super().set_mode(mode)  # the node tells the receiver
-        self._search = search
+        self._mode = mode
 
     def set_amplitude(self, amplitude: float) -> None:
         self._transmitter.set_amplitude(amplitude)
 
     def set_method(self, method: str | Callable[..., Any]) -> None:
-        self._time_with(replace(self._timing, method=method_of(method)))
+        self._time_with(replace(self._search, method=method_of(method)))
 
     def set_expect_pulse(self, expect_pulse: LearntSource) -> None:
-        self._time_with(replace(self._timing, expect_pulse=load_learnt_pulse(expect_pulse)))
+        self._time_with(replace(self._search, expect_pulse=load_learnt_pulse(expect_pulse)))
 
     def set_calibration(self, calibration: Any) -> None:
         loaded = NodeSettings(self._first_mode, calibration=calibration).calibration
-        self._timing.or_expecting(loaded and loaded.pulse)  # refuses before anything changes
+        self._search.or_expecting(loaded and loaded.pulse)  # refuses before anything changes
         super().set_calibration(loaded)
         self._calibration = loaded
-        self._time_with(self._timing)
+        self._time_with(self._search)
 
     def _time_with(self, asked: ReceiverSettings) -> None:
         timing = asked.or_expecting(self._calibration and self._calibration.pulse)
-        self._timing, kernels = asked, self._node.receiver.kernels
+        self._search, kernels = asked, self._node.receiver.kernels
         self._node.changes.append(partial(kernels.set_method, timing.method, timing.expect_pulse))
 
     def set_max_clock_offset_ppm(self, max_clock_offset_ppm: float) -> None:
-        self._set_thresholds(self._tried(max_clock_offset_ppm=max_clock_offset_ppm))
+        self._set_thresholds(replace(self._search, max_clock_offset_ppm=max_clock_offset_ppm))
 
     def set_false_alarm_rate_hz(self, false_alarm_rate_hz: float) -> None:
-        self._set_thresholds(self._tried(false_alarm_rate_hz=false_alarm_rate_hz))
+        self._set_thresholds(replace(self._search, false_alarm_rate_hz=false_alarm_rate_hz))
 
-    def _tried(self, **changes: Any) -> dict[str, Any]:
-        """On a twin of the receiver, so that the caller hears of a refusal, and not the node."""
-        search = self._search | changes
-        self._make_receiver(**search)
-        return search
-
-    def _set_thresholds(self, search: dict[str, Any]) -> None:
+    def _set_thresholds(self, search: ReceiverSettings) -> None:
+        search.kernels(self._mode, self._sample_rate_hz)  # a twin, as in `set_mode`
         self._search = search
-        thresholds = search["max_clock_offset_ppm"], search["false_alarm_rate_hz"]
+        thresholds = search.max_clock_offset_ppm, search.false_alarm_rate_hz
         self._node.changes.append(partial(self._node.receiver.kernels.set_thresholds, *thresholds))
 
     def set_pulse(self, pulse: PulseSource) -> None:

@@ -21,6 +21,7 @@ class ReceiverSettings:
     max_clock_offset_ppm: float = CLOCK_OFFSET_PPM
     tuned_frequency_hz: float | None = None  # the middle of the samples, if not the carrier
     expect_pulse: LearntPulse | None = None
+    false_alarm_rate_hz: float = FALSE_ALARM_RATE_HZ
 
     def __post_init__(self) -> None:
         if self.expect_pulse is not None and self.receiver == "noncoherent":
