@@ -35,6 +35,8 @@ PYTHON_LAYERS = [
     ["cli"],
 ]
 PYTHON_LEVELS = {part: level for level, parts in enumerate(PYTHON_LAYERS) for part in parts}
+# GNU Radio's own file format is read by its own parser, which is imported only for such a file.
+EXCEPTIONS = {("io/file_meta.py", "gnuradio"), ("io/file_meta.py", "pmt")}
 # What `from .. import NAME` reaches when NAME is no module. Any other name is a block.
 TOP_LEVEL_NAMES = {"__version__": "__init__", "PhyMode": "_core"}
 
@@ -85,6 +87,7 @@ def python_violations(path, source):
         if isinstance(node, ast.Import | ast.ImportFrom)
         for part in imported_parts(node, folders)
         if part != own and PYTHON_LEVELS[part] >= PYTHON_LEVELS[own]
+        if (path, part) not in EXCEPTIONS
     ]
 
 
@@ -176,7 +179,7 @@ def test_blocks_import_without_the_optional_libraries():
     program = """
 import sys
 absent = ["cryptography", "dask", "distributed", "matplotlib", "rich", "sigmf", "SoapySDR"]
-absent += ["charset_normalizer", "json5", "pydantic"]
+absent += ["charset_normalizer", "json5", "soundfile", "pydantic"]
 sys.modules.update(dict.fromkeys(absent))
 from gnuradio.uwb_ranging import *
 """

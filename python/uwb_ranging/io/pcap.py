@@ -10,7 +10,7 @@ from .output import PathLike, is_stream, open_output
 
 _NANOSECOND_MAGIC = 0xA1B23C4D
 _VERSION = (2, 4)
-_MAX_PSDU_OCTETS = 127
+_MAX_PSDU_OCTETS = 4095
 _LINK_TYPE = 195
 
 

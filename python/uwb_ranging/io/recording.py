@@ -1,11 +1,11 @@
-"""Reading recordings: SigMF pairs and archives, raw files, and pipes."""
+"""Reading recordings: SigMF pairs and archives, other containers, raw files, and pipes."""
 
 import contextlib
 import fcntl
+import hashlib
 import lzma
 import mmap
 import os
-import re
 import sys
 import tarfile
 import zipfile
@@ -17,18 +17,13 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from . import samples
+from . import kinds, samples
 from .output import PathLike, is_stream
 from .samples import DATA, META, RAW_FORMATS, Extent, Metadata, SampleType, Stretch
 from .text import Warn, display_name, ignore, open_input
 
 _PIECE_BYTES, _PIPE_BYTES = 1 << 21, 1 << 20
-_CONTAINERS = {
-    b"\x93NUMPY": "a NumPy array (write it with tofile)",
-    b"(RIFF|RF64)....WAVE": "a WAV file",
-    b"PK\x03\x04.\0": "a zip archive",
-    b"\x1f\x8b\x08[\0\x08]": "compressed (pipe it in with zcat)",
-}
+_DETACHED = ".hdr"
 
 
 class Recording:
@@ -44,6 +39,7 @@ class Recording:
         self._file, self._position = file, 0
         self._stride = metadata.channels * metadata.sample_type.bytes_per_sample
         self._pages: Any = None
+        self._dataset: range | None = None  # its bytes in the file
         # Not every file can be mapped. Linux reads those that can into large pages, if asked.
         with contextlib.suppress(OSError, AttributeError, ValueError):
             self._pages = mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ)
@@ -51,6 +47,7 @@ class Recording:
         if file.seekable() and not is_stream(name):
             base = file.tell()
             size_bytes = file.seek(0, os.SEEK_END) - base if size_bytes < 0 else size_bytes
+            self._dataset = range(base, base + size_bytes)
             self.stretches = list(self._within(base, size_bytes - metadata.trailing_bytes))
         else:
             with contextlib.suppress(OSError, AttributeError):  # fewer, larger reads, on Linux
@@ -92,6 +89,16 @@ class Recording:
                 if whole := data[: self._whole_bytes(len(data))]:
                     yield self.metadata.sample_type.read(whole, self.metadata.channels)
 
+    def check_sha512(self) -> None:
+        if self.metadata.sha512 is None or self._dataset is None:
+            raise InputError(f"{self.name} is no SigMF file with a core:sha512 to check")
+        digest, dataset = hashlib.sha512(), self._dataset
+        self._file.seek(dataset.start)
+        for start in dataset[::_PIECE_BYTES]:
+            digest.update(self._file.read(min(_PIECE_BYTES, dataset.stop - start)))
+        if digest.hexdigest() != self.metadata.sha512.lower():
+            raise InputError(f"{self.name} does not match its core:sha512: it is changed or cut")
+
     def _whole_bytes(self, size_bytes: int) -> int:
         if size_bytes < 0:
             self.truncation = f"{self.name} is truncated: it ends before its last capture"
@@ -110,6 +117,8 @@ class Recording:
                 wanted = sys.maxsize if length is None else length * self._stride
                 if (size := self._whole_bytes(min(wanted, size_bytes - offset))) > 0:
                     kept.append(Extent(base_bytes + offset, size // self._stride))
+                if length is not None and size < wanted and not self.truncation:
+                    self.truncation = f"{self.name} is truncated: it ends inside a capture"
             if kept:
                 yield Stretch(index, kept)
 
@@ -154,6 +163,37 @@ def _open_archive(stack: contextlib.ExitStack, path: str, warn: Warn) -> Recordi
     return recording
 
 
+def _open_container(
+    stack: contextlib.ExitStack, path: str, file: Any, warn: Warn
+) -> Recording | None:
+    """Read as raw samples, a container's header would shift every time without a sign."""
+    kind, headers = kinds.kind_of(file), file
+    if kind is None and os.path.isfile(path + _DETACHED):
+        headers = stack.enter_context(open_input(path + _DETACHED))
+        kind = kinds.FILE_META if kinds.kind_of(headers) == kinds.FILE_META else None
+    if kind is None:
+        return None
+    if kind not in kinds.SAMPLE_CONTAINERS:
+        raise InputError(f"{display_name(path)} is {kind}, not a recording that can be read")
+    if is_stream(path):
+        warn(f"{display_name(path)} is {kind}, but a pipe is read as raw samples: name the file")
+        return None
+    if kind == kinds.FILE_META:
+        from .file_meta import read_file_meta
+
+        metadata = read_file_meta(headers, headers is not file, warn)
+        file.seek(0)
+        return Recording(path, metadata, file)
+    if kind == kinds.WAV:
+        from .wav import unpack_wav as unpack
+    else:
+        from .mat import unpack_mat as unpack
+    unpacked = unpack(path)
+    recording = Recording(path, unpacked.metadata, stack.enter_context(unpacked.file))
+    recording.truncation = unpacked.truncation
+    return recording
+
+
 def _in_either_case(path: str) -> str:
     stem, suffix = os.path.splitext(path)
     return next(filter(os.path.exists, (path, stem + suffix.swapcase())), path)
@@ -170,11 +210,11 @@ def _open(stack: contextlib.ExitStack, path: str, raw_format: str | None, warn: 
             return _open_pair(stack, meta, data, warn)
         if raw_format is None and os.path.exists(path):
             raise InputError(f"{meta} does not exist; to read {path} as raw, give --format")
+    if path.endswith(_DETACHED) and os.path.exists(path.removesuffix(_DETACHED)):
+        path = path.removesuffix(_DETACHED)
     file = stack.enter_context(open_input(path))
-    # Read as raw samples, a container's header would shift every time without a sign.
-    for magic, what in _CONTAINERS.items():
-        if not is_stream(path) and re.match(magic, file.peek(), re.S):
-            raise InputError(f"{path} is {what}, not SigMF or raw samples")
+    if recording := _open_container(stack, path, file, warn):
+        return recording
     sample_type = SampleType(RAW_FORMATS[raw_format or samples.raw_format_of(path)])
     return Recording(display_name(path), Metadata(sample_type), file)
 
@@ -183,7 +223,8 @@ def _open(stack: contextlib.ExitStack, path: str, raw_format: str | None, warn: 
 def open_recording(
     path: PathLike, sample_format: str | None = None, *, warn: Warn = ignore
 ) -> Iterator[Recording]:
-    """SigMF if the name says so, else raw samples in `sample_format`. `-` is stdin."""
+    """SigMF if the name says so, a container if the first bytes do, else raw samples in
+    `sample_format`. `-` is stdin."""
     try:
         with contextlib.ExitStack() as stack:
             recording = _open(stack, os.fspath(path), sample_format, warn)

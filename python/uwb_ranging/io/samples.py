@@ -17,7 +17,7 @@ META, DATA = ".sigmf-meta", ".sigmf-data"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.bz2", ".sigmf.zip")
 MAX_CAPTURES = 100_000
 # The `uwb_ranging` extension: its version, and the settings of PhyMode that it records.
-VERSION = 1
+EXTENSION, VERSION = "uwb_ranging", 1
 RECORDED_FIELDS = [f for f in MODE_FIELDS if f.name != "frequency_hz"]  # that is core:frequency
 # Raw formats, by their names in UHD, and their names in SigMF.
 RAW_FORMATS = {"cf32": "cf32_le", "sc16": "ci16_le", "sc8": "ci8"}
@@ -106,3 +106,12 @@ class Metadata(NamedTuple):
     channels: int = 1
     trailing_bytes: int = 0
     dataset: str | None = None
+    sha512: str | None = None  # of the whole dataset, in hex
+
+
+class Unpacked(NamedTuple):
+    """What a container holds. `file` gives the samples as a raw file would."""
+
+    metadata: Metadata
+    file: Any
+    truncation: str = ""

@@ -7,11 +7,20 @@ from datetime import UTC, datetime
 from fractions import Fraction
 from typing import Annotated, Any
 
-from pydantic import Field, create_model
+from pydantic import BeforeValidator, Field, create_model
 
 from ..errors import InputError, located
 from .documents import parse_document
-from .samples import MAX_CAPTURES, RECORDED_FIELDS, VERSION, Extent, Metadata, SampleType, Stretch
+from .samples import (
+    EXTENSION,
+    MAX_CAPTURES,
+    RECORDED_FIELDS,
+    VERSION,
+    Extent,
+    Metadata,
+    SampleType,
+    Stretch,
+)
 from .schema import OR_ONE, Number, Schema, Text, Whole, up_to_version
 from .text import Warn, decode_text, quoted
 
@@ -24,6 +33,16 @@ _Mode: Any = create_model(
 )
 
 
+class _Extension(Schema, extra="ignore"):
+    name: Text = ""
+    optional: bool = True
+
+
+def _as_extensions(value: Any) -> Any:
+    """Before SigMF 1.0 they were an object, and said nothing of being required."""
+    return [each for each in value if isinstance(each, dict)] if isinstance(value, list) else []
+
+
 class _Global(Schema, extra="ignore", alias_generator="core:{}".format):
     datatype: Text
     sample_rate: Number | None = Field(None, ge=1, le=1e12)
@@ -31,6 +50,8 @@ class _Global(Schema, extra="ignore", alias_generator="core:{}".format):
     offset: Whole = 0
     trailing_bytes: Whole = 0
     dataset: str | None = None
+    sha512: Text | None = None
+    extensions: Annotated[list[_Extension], BeforeValidator(_as_extensions)] = Field([])
     version: Annotated[Whole, up_to_version(VERSION)] = Field(1, alias="uwb_ranging:version")
     mode: _Mode = Field(_Mode(), alias="uwb_ranging:mode")
 
@@ -113,6 +134,12 @@ def read_metadata(file: Any, name: str, warn: Warn) -> Metadata:
     if len(set(frequencies_hz)) > 1:
         warn(f"{name}: the captures differ in frequency; the first one's is used")
     with located(name):
+        for extension in top.extensions:
+            if not extension.optional and extension.name != EXTENSION:
+                raise InputError(
+                    f"it requires the SigMF extension {quoted(extension.name)}, which is not "
+                    'known here. If its samples can be read without it, set its "optional" to true'
+                )
         if re.search(r"[/\\]", top.dataset or ""):
             raise InputError("core:dataset must be the name of a file in the same folder")
         sample_type = SampleType(top.datatype)
@@ -126,4 +153,5 @@ def read_metadata(file: Any, name: str, warn: Warn) -> Metadata:
             top.num_channels,
             top.trailing_bytes,
             top.dataset,
+            top.sha512,
         )

@@ -39,8 +39,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "is the shortest to hear at full sensitivity."
     )
     add = parser.add_argument
-    add("file", metavar="FILE", help="SigMF, or raw samples; - is stdin")
+    add("file", metavar="FILE", help="SigMF, WAV, MAT, File Meta Sink or raw; - is stdin")
     add("--format", choices=RAW_FORMATS, help="of raw samples (default: cf32)")
+    add("--check-sha512", action="store_true", help="first check SigMF's checksum")
     add("--pcap", metavar="FILE", help="write the frames for Wireshark")
     add("--plot", metavar="FILE", help="draw the first frames' impulse responses")
     add("--force", action="store_true", help="replace existing output files")
@@ -150,6 +151,8 @@ def run(args: argparse.Namespace) -> int:
     chosen, interrupted, cause = load_method(args.method), None, ""
     with contextlib.ExitStack() as files:
         recording = files.enter_context(open_recording(args.file, args.format, warn=warn))
+        if args.check_sha512:
+            recording.check_sha512()
         modes, rate_hz, tuned_hz = listening(args, recording.metadata)
         verifier = _verifier(args, modes[0])
         settings = ReceiverSettings(

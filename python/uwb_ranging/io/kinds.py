@@ -1,0 +1,38 @@
+"""What kind of file the first bytes announce, so that a wrong one is named and never misread."""
+
+import re
+from typing import Any
+
+WAV = "a WAV file"
+MAT = "a MAT file"
+FILE_META = "a GNU Radio recording with file metadata"
+PCAP = "a pcap of decoded frames (give it to `uwb-ranging analyze`)"
+RECORDS = "JSON"
+SAMPLE_CONTAINERS = (WAV, MAT, FILE_META)
+
+_MAGIC = {
+    b"(RIF[FX]|RF64)....WAVE|riff\\.\x91\xcf\x11": WAV,
+    b"MATLAB 7\\.3 MAT-file": "a MAT file of version 7.3 (save it again with -v7)",
+    b"MATLAB 5\\.0 MAT-file": MAT,
+    b"\x09\x07\x02\0.(strt|bytes|cplx|type|size|rx_time|rx_rate|version)": FILE_META,
+    b"\xa1\xb2(\xc3\xd4|\x3c\x4d)\0\x02|(\xd4\xc3|\x4d\x3c)\xb2\xa1\x02\0": PCAP,
+    b"\n\r\r\n....(\x1a\\+\x3c\x4d|\x4d\x3c\\+\x1a)": PCAP,
+    b'(\xef\xbb\xbf)?[\\s[]*{\\s*"[ -~]{2,40}"\\s*:': RECORDS,
+    b"\x93NUMPY": "a NumPy array (write it with tofile)",
+    b"\x89HDF\r\n": "an HDF5 file",
+    b"# Created by Octave": "Octave's text (save it again with -v7)",
+    b"BLUE(EEEI|IEEE)": "a Midas BLUE file",
+    b"TDSm....(\x68|\x69)\x12": "a TDMS file",
+    b"fLaC[\0\x80]\0\0\x22": "a FLAC file",
+    b"\x89PNG\r\n|%PDF-\\d": "a picture or a document",
+    b".{257}ustar[ \0]": "a tar archive (a SigMF archive's name ends in .sigmf)",
+    b"PK\x03\x04.\0": "a zip archive",
+    b"\x1f\x8b\x08[\0\x08]": "compressed (pipe it in with zcat)",
+    b"\xfd7zXZ\0|BZh\\d1AY&SY|\\(\xb5/\xfd": "compressed (unpack it, or pipe it in)",
+}
+
+
+def kind_of(file: Any) -> str | None:
+    """Of a buffered binary file at its start, which stays there. Raw samples have no kind."""
+    head = file.peek(512)
+    return next((kind for magic, kind in _MAGIC.items() if re.match(magic, head, re.S)), None)
