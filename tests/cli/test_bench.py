@@ -9,7 +9,8 @@ def test_each_case_is_measured_beside_its_baseline():
     assert cases.keys() >= {"stage_demodulator", "simulate_1024", "locate_track", "help"}
     assert not any(map(mismatches, cases.values()))
     assert all(case["value"] > 0 for case in cases.values())
-    for name in ("decode_idle", "decode_busy_code_3", "block_idle_1000_msps"):
+    radios = "decode_491.52_msps", "block_1250_msps", "decode_auto_998.4_msps"
+    for name in ("decode_idle", "decode_busy_code_3", "block_idle_1000_msps", *radios):
         assert cases[name]["ratio"] == cases[name]["value"] / cases[name]["baseline"]
     for name, case in cases.items():
         if name.startswith("decode") and "frames_decoded" in case:

@@ -1,16 +1,20 @@
 """The benchmark's cases. docs/results/speed.md gives the method."""
 
+import contextlib
 import functools
+import os
 import statistics
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import _blocks, _core
-from ..decoding.frames import Decoder
+from ..decoding.codes import every_code
+from ..decoding.frames import Decoder, usable_cores
+from ..decoding.settings import ReceiverSettings
 from ..flowgraphs.network import run_flowgraph
 from ..io.recording import open_recording
 from ..records import Record
@@ -19,9 +23,10 @@ from ..sim.network import Driver
 from ..sim.simulation import SimulationSettings, simulate
 from . import flowgraphs, recordings
 from .processes import process_cost
+from .recordings import CLEAR, OFFICE, Air
 from .tracking import measure_tracker
 
-GROUPS = ("receiver", "variants", "stages", "simulate", "locate", "scaling")
+GROUPS = ("radios", "receiver", "variants", "stages", "simulate", "locate", "scaling")
 
 _MODE = _core.PhyMode(code=9, preamble=64)
 _RATE_HZ = _MODE.default_sample_rate_hz
@@ -30,6 +35,9 @@ _VARIANTS = {
     "code_3": (_MODE.replace(code=3), _RATE_HZ),
     "1000_msps": (_MODE, 1e9),
 }
+_FAST_MODE = _MODE.replace(data_rate="6.8M")
+_X410_MSPS = 491.52
+_RADIO_RATES_MSPS = (_X410_MSPS, 500, 737.28, 998.4, 1000, 1250)
 _SAMPLES_PER_STAGE_MESSAGE = 200_000
 _SAMPLES_PER_EXCHANGE = {64: 200_000, 1024: 800_000}  # of the file: sets how long the cases run
 
@@ -38,6 +46,17 @@ def _cpu_s(work: Callable[[], object]) -> float:
     began_s = time.process_time()
     work()
     return time.process_time() - began_s
+
+
+@contextlib.contextmanager
+def _on_cores(count: int) -> Iterator[None]:
+    """Threads that start meanwhile are confined to so many."""
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(allowed)[:count])
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, allowed)
 
 
 def _record(name: str, value: float, unit: str, baseline: float | None, **more: Any) -> Record:
@@ -60,8 +79,17 @@ class Benchmark:
         msps = 1e-6 / statistics.median(self._baseline_sample_s() for _ in range(self._passes))
         yield _record("baseline", msps, "MS/s", msps)
 
+    def radios(self) -> Iterator[Record]:
+        """sc16 at the rates that radios give, with fast frames in an office's multipath."""
+        for msps in _RADIO_RATES_MSPS:
+            yield from self._radio_cases(msps)
+        yield self._speed(
+            "file_source_alone_sc16",
+            lambda: flowgraphs.file_source_s(self._other, self._stream_samples, "sc16"),
+        )
+
     def receiver(self) -> Iterator[Record]:
-        yield from self._receiver_cases("", _MODE, _RATE_HZ)
+        yield from self._receiver_cases("", _MODE, _RATE_HZ, CLEAR)
         yield self._speed(
             "file_source_alone",
             lambda: flowgraphs.file_source_s(self._idle, self._stream_samples),
@@ -69,15 +97,15 @@ class Benchmark:
 
     def variants(self) -> Iterator[Record]:
         for name, (mode, rate_hz) in _VARIANTS.items():
-            yield from self._receiver_cases(f"_{name}", mode, rate_hz)
-        yield self._busy("decode_busy_6.8M", _MODE.replace(data_rate="6.8M"), _RATE_HZ)
+            yield from self._receiver_cases(f"_{name}", mode, rate_hz, OFFICE)
+        yield self._busy("decode_busy_6.8M", _FAST_MODE, _RATE_HZ, OFFICE)
         recordings.write_idle(self._other, self._samples, "sc16")
-        yield self._decode("decode_idle_sc16", self._other, _MODE, _RATE_HZ, "sc16")
+        yield self._decode("decode_idle_sc16", self._other, [_MODE], _RATE_HZ, "sc16")
 
     def stages(self) -> Iterator[Record]:
         """Each block on copies of one frame. Its speed is the air time of the frames it passes."""
         count = max(1, self._samples // _SAMPLES_PER_STAGE_MESSAGE)
-        air = recordings.stretch_with_frame(_MODE, _RATE_HZ, 0.99, seed=0)
+        air = recordings.stretch_with_frame(_MODE, _RATE_HZ, 0.99, OFFICE, seed=0)
         psdu = _blocks.to_message({"data": recordings.psdu(np.random.default_rng(0))})
         sending = [
             functools.partial(_blocks.frame_encoder, _MODE),
@@ -113,6 +141,12 @@ class Benchmark:
                     None,
                     baseline_msamples=cost,
                 )
+        count = max(2, self._samples // _SAMPLES_PER_EXCHANGE[64])
+        multipath_s, clear_s = self._in_turns(
+            functools.partial(self._exchange_s, run_engine, 64, count, OFFICE.channel_model),
+            functools.partial(self._exchange_s, run_engine, 64, count),
+        )
+        yield _record("simulate_64_cm3_cost", 1e3 * multipath_s, "ms", 1e3 * clear_s)
 
     def locate(self) -> Iterator[Record]:
         found = measure_tracker()
@@ -123,7 +157,7 @@ class Benchmark:
         """Ten times the work beside once, and the time to start."""
         yield _record("help", process_cost(["--help"]).wall_s, "s", None)
         yield _record("simulate_10", process_cost(["simulate", "--count", 10]).wall_s, "s", None)
-        recordings.write_busy(self._other, _MODE, _RATE_HZ, self._samples // 2)
+        recordings.write_busy(self._other, _MODE, _RATE_HZ, self._samples // 2, OFFICE)
         exchanges = max(2, self._samples // _SAMPLES_PER_EXCHANGE[64] // 2)
         runs = {
             "decode_pipe": lambda n: process_cost(["decode", "-", "--code", 9], self._other, n),
@@ -136,22 +170,56 @@ class Benchmark:
             yield _record(f"{name}_10x_time", tenfold.cpu_s, "s", once.cpu_s)
             yield _record(f"{name}_10x_memory", tenfold.peak_mb, "MB", once.peak_mb)
 
-    def _receiver_cases(self, suffix: str, mode: _core.PhyMode, rate_hz: float) -> Iterator[Record]:
-        yield self._decode(f"decode_idle{suffix}", self._idle, mode, rate_hz)
-        yield self._busy(f"decode_busy{suffix}", mode, rate_hz)
+    def _radio_cases(self, msps: float) -> Iterator[Record]:
+        path, rate_hz = self._other, msps * 1e6
+        sent = recordings.write_busy(path, _FAST_MODE, rate_hz, self._samples, OFFICE, "sc16")
+
+        def decode(name: str, modes: Sequence[_core.PhyMode], any_sfd: bool = False) -> Record:
+            record = self._decode(name, path, modes, rate_hz, "sc16", any_sfd)
+            return {**record, "frames_sent": sent, "real_time": record["value"] / msps}
+
+        def block_s(clock: flowgraphs.Clock = time.process_time) -> float:
+            samples = self._stream_samples
+            return flowgraphs.receiver_block_s(path, samples, _MODE, rate_hz, "sc16", clock)
+
+        def block_wall_s(cores: int) -> float:
+            with _on_cores(cores):
+                return block_s(time.perf_counter)
+
+        yield decode(f"decode_{msps}_msps", [_MODE])
+        block = self._speed(f"block_{msps}_msps", block_s)
+        yield {**block, "real_time": block["value"] / msps}
+        if msps in (_X410_MSPS, _RATE_HZ / 1e6):
+            yield decode(f"decode_auto_{msps}_msps", every_code(_MODE), any_sfd=True)
+        if msps == _X410_MSPS and hasattr(os, "sched_getaffinity") and usable_cores() > 1:
+            two_s, one_s = self._in_turns(lambda: block_wall_s(2), lambda: block_wall_s(1))
+            yield _record(f"block_two_cores_{msps}_msps", 1e-6 / two_s, "MS/s", 1e-6 / one_s)
+
+    def _receiver_cases(
+        self, suffix: str, mode: _core.PhyMode, rate_hz: float, air: Air
+    ) -> Iterator[Record]:
+        yield self._decode(f"decode_idle{suffix}", self._idle, [mode], rate_hz)
+        yield self._busy(f"decode_busy{suffix}", mode, rate_hz, air)
         yield self._speed(
             f"block_idle{suffix}",
             lambda: flowgraphs.receiver_block_s(self._idle, self._stream_samples, mode, rate_hz),
         )
 
-    def _busy(self, name: str, mode: _core.PhyMode, rate_hz: float) -> Record:
-        sent = recordings.write_busy(self._other, mode.replace(preamble=64), rate_hz, self._samples)
-        return {**self._decode(name, self._other, mode, rate_hz), "frames_sent": sent}
+    def _busy(self, name: str, mode: _core.PhyMode, rate_hz: float, air: Air) -> Record:
+        sending = mode.replace(preamble=64)
+        sent = recordings.write_busy(self._other, sending, rate_hz, self._samples, air)
+        return {**self._decode(name, self._other, [mode], rate_hz), "frames_sent": sent}
 
     def _decode(
-        self, name: str, path: Path, mode: _core.PhyMode, rate_hz: float, form: str = "cf32"
+        self,
+        name: str,
+        path: Path,
+        modes: Sequence[_core.PhyMode],
+        rate_hz: float,
+        form: str = "cf32",
+        any_sfd: bool = False,
     ) -> Record:
-        decoder, good = Decoder([mode], rate_hz, threads=1), []
+        decoder, good = Decoder(modes, rate_hz, ReceiverSettings(any_sfd=any_sfd), threads=1), []
 
         def decode() -> None:
             with open_recording(path, sample_format=form) as recording:
@@ -162,11 +230,11 @@ class Benchmark:
         return _record(name, msps, "MS/s", baseline_msps, frames_decoded=min(good))
 
     @staticmethod
-    def _exchange_s(driver: Driver, preamble: int, count: int) -> float:
+    def _exchange_s(driver: Driver, preamble: int, count: int, channel: str = "awgn") -> float:
         """From the first range to the last, which leaves start-up out."""
         times_s: list[float] = []
         settings = SimulationSettings(
-            _core.PhyMode(preamble=preamble), count=count, clocks_ppm=(20, -20)
+            _core.PhyMode(preamble=preamble), count=count, clocks_ppm=(20, -20), channel_model=channel
         )
         simulate(settings, lambda record: times_s.append(time.process_time()), driver=driver)
         return (times_s[-1] - times_s[0]) / (count - 1)
@@ -191,11 +259,15 @@ class Benchmark:
         return _record(name, 1e-6 / sample_s, "MS/s", baseline_msps)
 
     def _beside_baseline(self, measure_s: Callable[[], float]) -> tuple[float, float]:
-        """The medians of the measure, and of the baseline in MS/s. They take turns, because the
-        speed of a shared machine changes from one second to the next."""
-        passes = [(measure_s(), self._baseline_sample_s()) for _ in range(self._passes)]
-        measured_s, sample_s = map(statistics.median, zip(*passes, strict=True))
+        """The medians of the measure, and of the baseline in MS/s."""
+        measured_s, sample_s = self._in_turns(measure_s, self._baseline_sample_s)
         return measured_s, 1e-6 / sample_s
+
+    def _in_turns(self, *measures: Callable[[], float]) -> list[float]:
+        """The median of each. They take turns, because the speed of a shared machine changes from
+        one second to the next."""
+        passes = [[measure() for measure in measures] for _ in range(self._passes)]
+        return [statistics.median(column) for column in zip(*passes, strict=True)]
 
     def _baseline_sample_s(self) -> float:
         return flowgraphs.stock_correlator_s(self._idle, max(1, self._samples // 3))

@@ -1,4 +1,4 @@
-"""The flowgraphs whose speed the benchmark measures. Their figures are CPU seconds."""
+"""The flowgraphs whose speed the benchmark measures. Their figures are CPU seconds by default."""
 
 import time
 from collections.abc import Callable
@@ -16,18 +16,23 @@ from ..blocks.receiver import receiver
 BUFFER_ITEMS = 1 << 18
 _WARM_UP_SAMPLES = 2_000_000  # until then, the buffers' pages are still being mapped
 _POLL_S = 0.02
+_SAMPLE_BYTES = {"cf32": gr.sizeof_gr_complex, "sc16": 2 * gr.sizeof_short}
+
+Clock = Callable[[], float]
 
 
-def _sample_s(path: Path, samples: int, *chain: Any) -> float:
+def _sample_s(
+    path: Path, samples: int, *chain: Any, form: str = "cf32", clock: Clock = time.process_time
+) -> float:
     """Per sample, over about that many. The file repeats, so that start-up can be left out."""
-    top, source = gr.top_block(), blocks.file_source(gr.sizeof_gr_complex, str(path), True)
+    top, source = gr.top_block(), blocks.file_source(_SAMPLE_BYTES[form], str(path), True)
     source.set_min_output_buffer(BUFFER_ITEMS)
     top.connect(source, *chain)
 
     def reach(count: int) -> tuple[float, int]:
         while source.nitems_written(0) < count:
             time.sleep(_POLL_S)
-        return time.process_time(), source.nitems_written(0)
+        return clock(), source.nitems_written(0)
 
     top.start()
     try:
@@ -50,14 +55,21 @@ def stock_correlator_s(path: Path, samples: int) -> float:
     return _sample_s(path, samples, correlator, power, blocks.null_sink(gr.sizeof_float))
 
 
-def file_source_s(path: Path, samples: int) -> float:
+def file_source_s(path: Path, samples: int, form: str = "cf32") -> float:
     """What no block behind `file_source` can beat."""
-    return _sample_s(path, samples, blocks.null_sink(gr.sizeof_gr_complex))
+    return _sample_s(path, samples, blocks.null_sink(_SAMPLE_BYTES[form]), form=form)
 
 
-def receiver_block_s(path: Path, samples: int, mode: _core.PhyMode, sample_rate_hz: float) -> float:
-    block = receiver(mode, sample_rate_hz)
-    sample_s = _sample_s(path, samples, block)
+def receiver_block_s(
+    path: Path,
+    samples: int,
+    mode: _core.PhyMode,
+    sample_rate_hz: float,
+    form: str = "cf32",
+    clock: Clock = time.process_time,
+) -> float:
+    block = receiver(mode, sample_rate_hz, sample_format=form)
+    sample_s = _sample_s(path, samples, block, form=form, clock=clock)
     block.release()
     return sample_s
 

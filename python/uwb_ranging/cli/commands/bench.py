@@ -30,15 +30,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _note(record: dict[str, Any]) -> str:
+    notes = [f"{record['real_time']:.2f} of real time"] if "real_time" in record else []
     if "frames_sent" in record:
-        return f"{record['frames_decoded']} of {record['frames_sent']} frames"
+        notes.append(f"{record['frames_decoded']} of {record['frames_sent']} frames")
     if "frame_us" in record:
         return f"{record['frame_us']:.0f} us a frame"
     if "baseline_msamples" in record:
         return f"each as long as {record['baseline_msamples']:.2f} MS of the baseline"
     if "memory_growth_bytes" in record:
         return f"{record['memory_growth_bytes']} bytes more after {record['memory_growth_ranges']}"
-    return ""
+    return ", ".join(notes)
 
 
 def run(args: argparse.Namespace) -> int:

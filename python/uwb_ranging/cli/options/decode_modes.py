@@ -1,18 +1,18 @@
 """What `decode` listens for: the options, else the recording's metadata, else the defaults."""
 
 import argparse
-import contextlib
 import math
 from typing import Any, NamedTuple
 
 from ..._core import PhyMode, largest_tuning_offset_hz
+from ...decoding.codes import every_code
 from ...decoding.settings import CLOCK_OFFSET_PPM
 from ...io.samples import Metadata
 from ..output import warn
 from .phy_options import phy_mode
 
 DEFAULT_PREAMBLE = 64
-_CHANNELS, _CODES, _PRFS = range(16), range(1, 25), (16, 64, 4)
+_CHANNELS = range(16)
 # An option that the user gives voids the recorded settings that followed from the recorded one.
 _FOLLOWERS = {"channel": ("code", "prf", "frequency_hz"), "code": ("prf",), "prf": ()}
 # An offset that two crystals could make, which the receiver's own search covers.
@@ -52,11 +52,7 @@ def _recorded_settings(args: argparse.Namespace, metadata: Metadata) -> dict[str
 
 def _every_code(mode: PhyMode, args: argparse.Namespace) -> list[PhyMode]:
     """The mode with each code and PRF that the other options allow."""
-    modes = []
-    for prf in _PRFS if args.prf is None else (args.prf,):
-        for code in _CODES:
-            with contextlib.suppress(ValueError):
-                modes.append(mode.replace(code=code, prf=prf, any_code=args.channel is None))
+    modes = every_code(mode, args.prf, any_code=args.channel is None)
     if args.receiver == "noncoherent":
         modes = [mode for mode in modes if mode.prf != 64]
     return modes or [mode]
