@@ -1,4 +1,4 @@
-"""A tunnel as the locator sees it: centre lines with a width, in plan view."""
+"""A tunnel as the locator sees it: centre lines with a width. Lengths are in plan view."""
 
 import itertools
 import math
@@ -12,10 +12,11 @@ from ..errors import InputError
 
 
 class CentreLine(NamedTuple):
-    """The main tunnel or a side drift: the corners (x, y) of its centre line, and its width."""
+    """A passage: its width, and the corners of its centre line as (x, y) or (x, y, floor's z)."""
 
     points_m: Sequence[Sequence[float]]
     width_m: float
+    name: str | None = None
 
 
 class Leg(NamedTuple):
@@ -28,6 +29,8 @@ class Leg(NamedTuple):
     width_m: float
     passage: int
     chainage_m: float  # of its start, along its passage
+    floor_m: float = 0.0  # z at its start
+    grade: float = 0.0  # the floor's rise for each metre along
 
     @property
     def across_variance_m2(self) -> float:
@@ -42,6 +45,11 @@ class Leg(NamedTuple):
         )
         return self.start_m + ahead + aside
 
+    def floor_at_m(self, points_m: ArrayLike) -> np.ndarray:
+        """The floor's z under these points."""
+        along_m = (np.asarray(points_m)[..., :2] - self.start_m) @ self.along
+        return self.floor_m + self.grade * along_m
+
     def chainage_and_offset_m(self, point_m: ArrayLike) -> np.ndarray:
         """How far a point is along the passage, and to the left of its centre line."""
         offset_m = np.asarray(point_m)[:2] - self.start_m
@@ -49,16 +57,19 @@ class Leg(NamedTuple):
 
 
 def _legs_of(passage: CentreLine, number: int) -> list[Leg]:
-    points = np.array([point[:2] for point in passage.points_m], dtype=float)
+    points = np.array([(*point, 0.0)[:3] for point in passage.points_m], dtype=float)
     if not (np.isfinite(points).all() and 0 < passage.width_m < math.inf):
         raise InputError(f"passage {number} needs finite corners and a positive width")
     legs, chainage_m = [], 0.0
     for start, end in itertools.pairwise(points):
-        length_m = math.dist(start, end)
+        length_m = math.dist(start[:2], end[:2])
         if length_m > 0:
-            along = (end - start) / length_m
-            across = np.array([-along[1], along[0]])
-            legs.append(Leg(start, along, across, length_m, passage.width_m, number, chainage_m))
+            step = (end - start) / length_m
+            axes = step[:2], np.array([-step[1], step[0]])
+            floor = float(start[2]), float(step[2])
+            legs.append(
+                Leg(start[:2], *axes, length_m, passage.width_m, number, chainage_m, *floor)
+            )
             chainage_m += length_m
     if not legs:
         raise InputError(f"passage {number} needs two different corners")
@@ -66,12 +77,17 @@ def _legs_of(passage: CentreLine, number: int) -> list[Leg]:
 
 
 class Corridor:
-    """Where a tag can be: within half a width of some centre line."""
+    """Where a tag can be: within half a width of some centre line, and `height_m` of its floor."""
 
-    def __init__(self, passages: Sequence[CentreLine]) -> None:
+    def __init__(self, passages: Sequence[CentreLine], height_m: float = math.inf) -> None:
         if not passages:
             raise InputError("a corridor needs at least one passage")
         self.legs = [leg for i, passage in enumerate(passages) for leg in _legs_of(passage, i)]
+        self.names = [passage.name for passage in passages]
+        self.height_m = height_m
+        self.is_flat = not any(leg.floor_m or leg.grade for leg in self.legs)
+        self._floors_m = np.array([leg.floor_m for leg in self.legs])
+        self._grades = np.array([leg.grade for leg in self.legs])
         self._starts_m = np.array([leg.start_m for leg in self.legs])
         self._alongs = np.array([leg.along for leg in self.legs])
         self._lengths_m = np.array([leg.length_m for leg in self.legs])
@@ -84,5 +100,18 @@ class Corridor:
         aside = offsets - along_m[..., None] * self._alongs
         return np.hypot(aside[..., 0], aside[..., 1]) - self._half_widths_m
 
+    def beyond_m(self, points_m: ArrayLike) -> np.ndarray:
+        """As `outside_m`, but a point with a z may also lie under the floor or over the roof."""
+        points_m = np.asarray(points_m, dtype=float)
+        outside_m = self.outside_m(points_m)
+        if self.is_flat or points_m.shape[-1] < 3:
+            return outside_m
+        along_m = ((points_m[..., None, :2] - self._starts_m) * self._alongs).sum(-1)
+        floors_m = self._floors_m + self._grades * np.clip(along_m, 0, self._lengths_m)
+        above_m = points_m[..., None, 2] - floors_m
+        astray_m = np.maximum(-above_m, above_m - self.height_m)
+        return np.where(astray_m > 0, np.hypot(np.maximum(outside_m, 0), astray_m), outside_m)
+
     def leg_at(self, point_m: ArrayLike) -> Leg:
-        return self.legs[int(self.outside_m(point_m).argmin())]
+        """Where levels cross, only a point with a z tells them apart."""
+        return self.legs[int(self.beyond_m(point_m).argmin())]
