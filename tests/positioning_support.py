@@ -55,3 +55,18 @@ def point_of(position):
 
 def table_of(records):
     return "\n".join([HEADER, *(",".join(map(str, r.values())) for r in records)]) + "\n"
+
+
+def difference(anchors, point, pair, error_m=0.0, time_s=0.0, **more):
+    a, b = pair
+    tdoa_m = math.dist(anchors[b], point) - math.dist(anchors[a], point) + error_m
+    return {"time_s": time_s, "anchor_a": a, "anchor_b": b, "tdoa_m": tdoa_m, **more}
+
+
+def blink(anchors, point, errors=0.0, time_s=0.0, **more):
+    """Each anchor's arrival less the first one's. The errors are those of the arrivals."""
+    errors = np.broadcast_to(errors, len(anchors))
+    return [
+        difference(anchors, point, (0, index), errors[index] - errors[0], time_s, **more)
+        for index in range(1, len(anchors))
+    ]

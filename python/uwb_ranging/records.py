@@ -140,6 +140,7 @@ class PositionRecord(Truth):
     used: list[DeviceId]
     rejected: list[DeviceId]
     candidates_m: list[list[float]]
+    rejected_pairs: NotRequired[list[list[DeviceId]]]  # of time differences
     # Of a track
     velocity_m_s: NotRequired[list[float] | None]
     range_bias_m: NotRequired[float | None]

@@ -1,7 +1,7 @@
 """Which ranges of one tag belong to one single fix."""
 
 from ..errors import LimitError
-from .measurements import Id, Range
+from .measurements import Key, Range
 
 DEFAULT_EPOCH_S = 0.5
 MAX_RANGES = 256
@@ -18,12 +18,12 @@ class Epoch:
 
     def __init__(self, time_s: float, longest_s: float) -> None:
         self.ranges: list[Range] = []
-        self.tried: set[Id] = set()
+        self.tried: set[Key] = set()
         self._first_s = self._last_s = time_s
         self._longest_s = longest_s
         self._widest_gap_s = 0.0
 
-    def admits(self, time_s: float, anchor_id: Id) -> bool:
+    def admits(self, time_s: float, anchor_id: Key) -> bool:
         gap_s = abs(time_s - self._last_s)
         if gap_s == 0:
             return True
@@ -31,7 +31,7 @@ class Epoch:
             return False
         return len(self.tried) < 2 or gap_s <= max(_PAUSE_RATIO * self._widest_gap_s, _MIN_PAUSE_S)
 
-    def add(self, time_s: float, anchor_id: Id, measured: Range | None) -> None:
+    def add(self, time_s: float, anchor_id: Key, measured: Range | None) -> None:
         if max(len(self.ranges), len(self.tried)) == MAX_RANGES:
             raise LimitError(f"one tag has more than {MAX_RANGES} ranges at time_s {time_s:g}")
         self._widest_gap_s = max(self._widest_gap_s, abs(time_s - self._last_s))

@@ -16,7 +16,7 @@ import numpy as np
 
 from . import profile
 from .lateration import Spheres, information
-from .measurements import Id, NoiseLevel, Range
+from .measurements import Key, NoiseLevel, Range
 from .spaces import Estimate, Space
 
 # The odds that rule out a mirror image, and another choice of outliers. Choices of outliers between
@@ -34,8 +34,8 @@ class Fix(NamedTuple):
 
     status: str
     estimates: Sequence[Estimate] = ()
-    used: Sequence[Id] = ()
-    rejected: Sequence[Id] = ()
+    used: Sequence[Key] = ()
+    rejected: Sequence[Key] = ()
 
 
 class _Explanation(NamedTuple):
@@ -60,6 +60,10 @@ class _Search:
         self, spheres: Spheres, weights: np.ndarray, obstructed: np.ndarray, space: Space
     ) -> None:
         self._spheres, self._weights, self._space = spheres, weights, space
+        self._unknowns = space.unknowns + spheres.has_offset
+        self._short_share = np.full(len(weights), profile.SHORT_OUTLIER_SHARE)
+        if spheres.references is not None:  # either arrival may be the late one
+            self._short_share[spheres.references.radii_m > 0] = 0.5
         share = (
             profile.OUTLIER_SHARE
             + (profile.OBSTRUCTED_OUTLIER_SHARE - profile.OUTLIER_SHARE) * obstructed
@@ -72,7 +76,7 @@ class _Search:
         """The cheapest first. More outliers are tried only while they could still win."""
         count = len(self._weights)
         found = latest = self._explain(np.ones((1, count), dtype=bool))
-        most = min(count - self._space.unknowns - 1, count // 2, _MAX_OUTLIERS)
+        most = min(count - self._unknowns - 1, count // 2, _MAX_OUTLIERS)
         for dropped, floor in enumerate(np.sort(self._least_outlier_costs).cumsum()[:most], 1):
             if found[0].cost < floor:
                 break
@@ -93,12 +97,10 @@ class _Search:
     def _explain(self, subsets: np.ndarray) -> list[_Explanation]:
         minima = self._space.minima(self._spheres, subsets * self._weights)
         kept = subsets[minima.rows]
-        residuals_m = self._spheres.residuals_m(minima.points_m)
+        residuals_m = self._spheres.linearised(minima.points_m, kept * self._weights)[0]
         chi_squared = (kept * residuals_m**2) @ self._weights
-        freedom = int(subsets[0].sum()) - self._space.unknowns
-        side = np.where(
-            residuals_m > 0, 1 - profile.SHORT_OUTLIER_SHARE, profile.SHORT_OUTLIER_SHARE
-        )
+        freedom = int(subsets[0].sum()) - self._unknowns
+        side = np.where(residuals_m > 0, 1 - self._short_share, self._short_share)
         tails = 2 * np.log1p(np.abs(residuals_m) / profile.OUTLIER_SCALE_M) - np.log(side)
         costs = minima.penalties + _student_cost(chi_squared, freedom)
         costs += (~kept * (self._least_outlier_costs + tails)).sum(-1)
@@ -127,9 +129,10 @@ class _Search:
         # Judged by the ranges that both keep: else dropping any range would make a rival.
         weights = self._weights_of(place) * other.kept
         both = np.array([place.point_m, other.point_m])
-        sigmas_squared = (
-            information(self._spheres.seen_from(both)[1], weights) @ offset_m @ offset_m
-        )
+        if not weights.any():
+            return False
+        gradients = self._spheres.linearised(both, weights)[1]
+        sigmas_squared = information(gradients, weights) @ offset_m @ offset_m
         return bool(sigmas_squared.max() < _SAME_PLACE_SIGMAS**2)
 
     def _weights_of(self, explanation: _Explanation) -> np.ndarray:
@@ -173,36 +176,70 @@ def _with_common_bias(
     return Estimate(point_m, covariance_m2 + np.outer(shift_m, shift_m))
 
 
-def _leaves_a_ring(centres_m: np.ndarray, weights: np.ndarray, unknowns: int) -> bool:
+def _leaves_a_ring(spheres: Spheres, weights: np.ndarray, unknowns: int) -> bool:
     """Whether the anchors share an axis, round which the tag could turn without a range telling."""
     if unknowns == 1:
         return False
+    centres_m = spheres.anchors_m
+    weights = np.resize(weights, len(centres_m))
     shares = weights / weights.sum()
     spreads_m2 = np.linalg.eigvalsh(information(centres_m - shares @ centres_m, weights))
     return bool(spreads_m2[1] < 1)
+
+
+def as_arrivals(ranges: Sequence[Range]) -> list[Range] | None:
+    """Differences of one time that all share an anchor, as ranges with one unknown offset.
+
+    The shared anchor's error is in all of them. As an arrival of its own it can be an outlier.
+    """
+    first = ranges[0]
+    if len(ranges) < 2 or not all(r.reference and r.time_s == first.time_s for r in ranges):
+        return None
+    shared = set(first.anchors).intersection(*(r.anchors for r in ranges))
+    if len(shared) != 1:
+        return None
+    (hub,) = shared
+    arrivals = []
+    for r in ranges:
+        other, sign = (r.anchors[1], 1) if r.reference == hub else (r.anchors[0], -1)
+        sigma_m = r.sigma_m and r.sigma_m / math.sqrt(2)
+        arrivals.append(Range(r.time_s, *other, sign * r.distance_m, sigma_m, r.nlos_probability))
+    # No difference is better than the arrival that they share.
+    best = min(arrivals, key=lambda r: r.own_variance_m2)
+    return [best._replace(anchor_id=hub.id, anchor_m=hub.point_m, distance_m=0.0), *arrivals]
+
+
+def _are_too_few(ranges: Sequence[Range], unknowns: int) -> bool:
+    places = {anchor.point_m for r in ranges for anchor in r.anchors}
+    return len(places) <= unknowns or len({frozenset(r.anchors) for r in ranges}) < unknowns
 
 
 def find_fix(
     ranges: Sequence[Range], time_s: float, space: Space, height_m: float | None, noise: NoiseLevel
 ) -> Fix:
     """Where the tag was at `time_s`. `noise` learns from the residuals."""
-    ids = [r.anchor_id for r in ranges]
-    if len({r.anchor_m for r in ranges}) <= space.unknowns:
-        return Fix("too_few_anchors", used=ids)
-    spheres = Spheres.of(ranges, height_m)
-    weights = 1 / (np.array([r.variance_at_m2(time_s) for r in ranges]) + noise.variance_m2)
+    if _are_too_few(ranges, space.unknowns):
+        return Fix("too_few_anchors", used=[r.key for r in ranges])
+    arrivals = as_arrivals(ranges)
+    ranges = arrivals or ranges
+    ids = [r.key for r in ranges]
+    spheres = Spheres.of(ranges, height_m, has_offset=arrivals is not None)
+    weights = 1 / np.array([r.variance_at_m2(time_s) + noise.variance_m2 for r in ranges])
     search = _Search(spheres, weights, np.array([r.nlos_probability for r in ranges]), space)
     explanations = search.explanations()
     best = explanations[0]
     noise.learn(best.chi_squared, best.freedom, 1 / weights[best.kept].mean())
-    if best.chi_squared > _INCONSISTENT_SIGMAS**2 * best.freedom or not space.holds(best.point_m):
+    limit = _INCONSISTENT_SIGMAS**2 * max(best.freedom, 1)
+    if best.chi_squared > limit or not space.holds(best.point_m):
         return Fix("inconsistent", used=ids)
     used, rejected = (list(itertools.compress(ids, mask)) for mask in (best.kept, ~best.kept))
-    if _leaves_a_ring(spheres.centres_m, weights * best.kept, space.unknowns):
+    is_remote = not spheres.are_ranges and space.is_remote(spheres, best.point_m)
+    if is_remote or _leaves_a_ring(spheres, weights * best.kept, space.unknowns):
         return Fix("ambiguous", (), used, rejected)
     rivals = search.rivals(explanations)
     if len(rivals) > 1:
         return Fix("ambiguous", [search.estimate(rival) for rival in rivals], used, rejected)
     estimate = search.settled(explanations)
-    estimate = _with_common_bias(estimate, spheres, weights * best.kept, noise.model.common_m)
+    if spheres.are_ranges:
+        estimate = _with_common_bias(estimate, spheres, weights * best.kept, noise.model.common_m)
     return Fix("ok", [estimate], used, rejected)

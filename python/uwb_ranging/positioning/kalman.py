@@ -88,26 +88,29 @@ class RangeFilter:
         point_m = self._state[:size].tolist()
         spread_m2 = self._covariance[:size, :size].tolist()
         trace_m2 = sum(spread_m2[axis][axis] for axis in range(size))
-        link = self._link(measured.anchor_id, point_m, trace_m2)
-        distance_m = max(math.dist(point_m + self._given_m, measured.anchor_m), 1e-6)
-        direction = [(p - a) / distance_m for p, a in zip(point_m, measured.anchor_m, strict=False)]
-
-        # A sphere sags below its tangent plane. Over the position's spread, that is a range error
-        # which a first-order filter would mistake for information.
-        radial_m2 = sum(
-            u * v * cell
-            for u, row in zip(direction, spread_m2, strict=True)
-            for v, cell in zip(direction, row, strict=True)
-        )
-        sag_m = (trace_m2 - radial_m2) / (2 * max(distance_m, 1.0))
+        links = [self._link(anchor.id, point_m, trace_m2) for anchor in measured.anchors]
+        gradient = np.zeros(len(self._state))
+        innovation_m, sag_m = measured.distance_m, 0.0
+        signs = (-1, 1)[-len(links) :]
+        for sign, link, (_, anchor_m) in zip(signs, links, measured.anchors, strict=True):
+            distance_m = max(math.dist(point_m + self._given_m, anchor_m), 1e-6)
+            direction = [(p - a) / distance_m for p, a in zip(point_m, anchor_m, strict=False)]
+            # A sphere sags below its tangent plane. Over the position's spread, that is a range
+            # error which a first-order filter would mistake for information.
+            radial_m2 = sum(
+                u * v * cell
+                for u, row in zip(direction, spread_m2, strict=True)
+                for v, cell in zip(direction, row, strict=True)
+            )
+            sag_m = max(sag_m, (trace_m2 - radial_m2) / (2 * max(distance_m, 1.0)))
+            gradient[:size] += [sign * each for each in direction]
+            gradient[link.index : link.index + 2] = sign
+            innovation_m -= sign * distance_m
         if sag_m > _MAX_SAG_M:
             return "lost"
 
-        gradient = np.zeros(len(self._state))
-        gradient[:size] = direction
-        gradient[self._bias] = gradient[link.index] = gradient[link.index + 1] = 1
-        biases_m = self._state[self._bias] + self._state[link.index] + self._state[link.index + 1]
-        innovation_m = measured.distance_m - distance_m - float(biases_m)
+        gradient[self._bias] = sum(signs)
+        innovation_m -= float(gradient[self._bias :] @ self._state[self._bias :])
         noise_m2 = measured.variance_at_m2(self.time_s) + noise.variance_m2
         leverage = self._covariance @ gradient
         variance_m2 = float(gradient @ leverage) + noise_m2 + 2 * sag_m**2
@@ -121,7 +124,8 @@ class RangeFilter:
         fresh_m2 = (innovation_m - link.innovation_m) ** 2 / 2 + profile.PERSISTENT_NOISE_M**2
         noise.learn(min(innovation_m**2, fresh_m2) / variance_m2, 1, noise_m2)
         link.innovation_m = innovation_m
-        knee = profile.LONG_SIGMAS if innovation_m > 0 else profile.SHORT_SIGMAS
+        is_late = innovation_m > 0 or measured.reference is not None
+        knee = profile.LONG_SIGMAS if is_late else profile.SHORT_SIGMAS
         bias = self._bias
         held = self._state[bias], self._covariance[bias, bias]
         self._correct(leverage, innovation_m, variance_m2 * max(1.0, sigmas / knee))

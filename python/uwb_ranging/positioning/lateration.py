@@ -4,41 +4,103 @@ Points have two coordinates if the tag's height is known, and otherwise three. I
 first axis of every array counts the candidates.
 """
 
+import functools
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .measurements import Range
+from .measurements import Point, Range
 
 _TINY_M = 1e-6
 _MAX_STEPS = 40
 
 
 class Spheres(NamedTuple):
-    """The ranges of one fix."""
+    """The measurements of one fix.
+
+    They are ranges, or ranges that share an unknown offset, as the arrivals of one blink do. With
+    `references`, each whose radius there is 1, and not 0, is a range less that to its reference.
+    """
 
     centres_m: np.ndarray  # the anchors, in the coordinates that are solved for
     lift_m2: np.ndarray  # each anchor's squared height over the tag, or zero in three dimensions
     radii_m: np.ndarray
+    has_offset: bool = False
+    references: "Spheres | None" = None
 
     @classmethod
-    def of(cls, ranges: Sequence[Range], height_m: float | None) -> "Spheres":
-        anchors_m = np.array([r.anchor_m for r in ranges], dtype=float)
-        radii_m = np.array([r.distance_m for r in ranges], dtype=float)
-        if height_m is None:
-            return cls(anchors_m, np.zeros(len(ranges)), radii_m)
-        return cls(anchors_m[:, :2], (anchors_m[:, 2] - height_m) ** 2, radii_m)
+    def of(
+        cls, ranges: Sequence[Range], height_m: float | None, has_offset: bool = False
+    ) -> "Spheres":
+        def placed(points_m: list[Point], radii_m: list[float]) -> "Spheres":
+            anchors_m = np.array(points_m, dtype=float)
+            if height_m is None:
+                return cls(anchors_m, np.zeros(len(ranges)), np.array(radii_m), has_offset)
+            lift_m2 = (anchors_m[:, 2] - height_m) ** 2
+            return cls(anchors_m[:, :2], lift_m2, np.array(radii_m), has_offset)
+
+        spheres = placed([r.anchor_m for r in ranges], [r.distance_m for r in ranges])
+        if not any(r.reference for r in ranges):
+            return spheres
+        shares = [float(r.reference is not None) for r in ranges]
+        return spheres._replace(references=placed([r.anchors[0].point_m for r in ranges], shares))
+
+    @property
+    def are_ranges(self) -> bool:
+        return self.references is None and not self.has_offset
+
+    @property
+    def anchors_m(self) -> np.ndarray:
+        """The centres, and the references too."""
+        if self.references is None:
+            return self.centres_m
+        return np.concatenate([self.centres_m, self.references.centres_m])
+
+    def remoteness(self, points_m: np.ndarray) -> np.ndarray:
+        """How far points are from the middle of the anchors, in units of the farthest anchor."""
+        anchors_m = self.anchors_m
+        middle_m = anchors_m.mean(0)
+        radius_m = np.linalg.norm(anchors_m - middle_m, axis=-1).max() + _TINY_M
+        return np.linalg.norm(points_m - middle_m, axis=-1) / radius_m
 
     def seen_from(self, points_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The distance to each anchor, and its gradient."""
+        """The distance to each centre, and its gradient."""
         offsets = points_m[..., None, :] - self.centres_m
-        distances_m = np.sqrt((offsets * offsets).sum(-1) + self.lift_m2 + _TINY_M**2)
+        distances_m = np.sqrt((offsets * offsets).sum(-1) + (self.lift_m2 + _TINY_M**2))
         return distances_m, offsets / distances_m[..., None]
 
-    def residuals_m(self, points_m: np.ndarray) -> np.ndarray:
-        """Positive where a range reads long."""
-        return self.radii_m - self.seen_from(points_m)[0]
+    def misfit(self, points_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """By how much each measurement reads long, and the gradient of what it should read."""
+        expected_m, gradients = self.seen_from(points_m)
+        if self.references is not None:
+            shares, (distances_m, others) = (
+                self.references.radii_m,
+                self.references.seen_from(points_m),
+            )
+            expected_m -= shares * distances_m
+            gradients -= shares[:, None] * others
+        return self.radii_m - expected_m, gradients
+
+    def linearised(
+        self, points_m: np.ndarray, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The misfit, less the offset that suits these weights best, if there is one."""
+        residuals_m, gradients = self.misfit(points_m)
+        if self.has_offset:
+            shares = weights / weights.sum(-1, keepdims=True)
+            residuals_m -= (shares * residuals_m).sum(-1, keepdims=True)
+            gradients -= shares[..., None, :] @ gradients
+        return residuals_m, gradients
+
+    def costs(self, points_m: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Chi squared of each point (last axis) under each row of weights."""
+        residuals_m = self.misfit(points_m)[0].T
+        costs = weights @ residuals_m**2
+        if self.has_offset:
+            costs -= (weights @ residuals_m) ** 2 / weights.sum(-1, keepdims=True)
+        return costs
 
 
 class Pull(NamedTuple):
@@ -63,8 +125,7 @@ def descend(
     """The nearest least-squares minimum from each start, by damped Gauss-Newton steps."""
 
     def linearise(at_m: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        distances_m, gradients = spheres.seen_from(at_m)
-        residuals_m = spheres.radii_m - distances_m
+        residuals_m, gradients = spheres.linearised(at_m, weights[:, : len(spheres.radii_m)])
         if pull is not None:
             residuals_m = np.column_stack([residuals_m, pull.misses_m(at_m)])
             gradients = np.concatenate([gradients, pull.normals[:, None]], axis=1)
@@ -116,6 +177,32 @@ def mirror_starts(spheres: Spheres, weights: np.ndarray) -> np.ndarray:
     return np.stack([feet_m - sideways_m, feet_m + sideways_m], axis=1)
 
 
+@functools.cache
+def _lattice(size: int) -> np.ndarray:
+    """Points in and round a box from -1 to 1, further apart further out. None lies on an axis."""
+    steps = np.array([0.15, 0.5, 0.9, 1.5, 3.0, 8.0] if size == 2 else [0.25, 0.8, 1.6, 5.0])
+    return np.array(list(itertools.product([*-steps, *steps], repeat=size)))
+
+
+def lattice_starts(spheres: Spheres, weights: np.ndarray, far_too: bool) -> np.ndarray:
+    """Starts for differences, which have no closed form that every choice of pairs allows.
+
+    For each row of weights, they are the best points of a lattice on either side of the anchors'
+    line or plane. `far_too` adds the best two far from the anchors, where hyperbolas cross again.
+    """
+    anchors_m = spheres.anchors_m
+    middle_m = anchors_m.mean(0)
+    spreads_m2, axes = np.linalg.eigh(np.cov(anchors_m.T, bias=True))
+    reaches_m = 1.2 * np.sqrt(np.maximum(spreads_m2, spreads_m2[-1] / 16))
+    lattice = _lattice(len(middle_m))
+    points_m = middle_m + lattice * reaches_m @ axes.T
+    costs = spheres.costs(points_m, weights)
+    side, is_far = lattice[:, 0] > 0, np.abs(lattice).max(-1) > 1
+    is_near = ~is_far if far_too else np.abs(lattice).max(-1) < 2
+    regions = [side & is_near, ~side & is_near, *([side & is_far, ~side & is_far] * far_too)]
+    return points_m[np.where(regions, costs[:, None], np.inf).argmin(-1)]
+
+
 class Slices(NamedTuple):
     """A posterior cut into parallel slices, each of which is close to a Gaussian."""
 
@@ -148,12 +235,12 @@ def slice_posterior(
     """
     regular = np.eye(free_axes.shape[1]) * weights.sum() * 1e-4
     for _ in range(6):
-        distances_m, gradients = spheres.seen_from(points_m)
+        residuals_m, gradients = spheres.linearised(points_m, weights)
         gradients = gradients @ free_axes
         covariances_m2 = np.linalg.inv(information(gradients, weights) + regular)
-        slopes = gradients.swapaxes(1, 2) @ (weights * (spheres.radii_m - distances_m))[..., None]
+        slopes = gradients.swapaxes(1, 2) @ (weights * residuals_m)[..., None]
         points_m = points_m + (covariances_m2 @ slopes)[..., 0] @ free_axes.T
-    log_masses = np.log(thicknesses_m) - spheres.residuals_m(points_m) ** 2 @ weights / 2
+    log_masses = np.log(thicknesses_m) - spheres.costs(points_m, weights) / 2
     normal_m2 = np.eye(len(free_axes)) - free_axes @ free_axes.T
     covariances_m2 = free_axes @ covariances_m2 @ free_axes.T
     covariances_m2 += normal_m2 * (thicknesses_m**2 / 12)[:, None, None]

@@ -12,7 +12,9 @@ from .epochs import DEFAULT_EPOCH_S, Epoch
 from .fixes import Fix, find_fix
 from .measurements import (
     MAX_TIME_S,
+    Anchor,
     Id,
+    Key,
     NoiseLevel,
     Point,
     Range,
@@ -20,7 +22,9 @@ from .measurements import (
     checked_id,
     checked_number,
     checked_point,
+    difference_of,
     distance_of,
+    is_difference,
     quality_of,
 )
 from .motion import Motion
@@ -36,23 +40,31 @@ def _error_model(first: Range, space: Space) -> profile.ErrorModel:
     return profile.TUNNEL_ERROR if isinstance(space, TunnelSpace) else profile.STATED_ERROR
 
 
+def _anchor_ids(keys: Sequence[Key]) -> list[Id]:
+    """A range's anchor each time that it comes, and each anchor of the differences once."""
+    paired = dict.fromkeys(each for key in keys if isinstance(key, tuple) for each in key)
+    return [key for key in keys if not isinstance(key, tuple)] + list(paired)
+
+
 class _Tag:
     """The exchanges of one tag that have no position yet, and the estimator that they go to."""
 
     def __init__(self, tag_id: Id | None, space: Space, height_m: float | None) -> None:
         self._height_m = height_m
         self.epoch: Epoch | None = None
-        self.last_round: set[Id] = set()
+        self.last_round: set[Key] = set()
         self._id, self._space = tag_id, space
         self._noise: NoiseLevel | None = None
         self._tracker: Tracker | None = None
         self._motion = Motion()
+        self._has_differences = False
 
     def close(self, track: bool) -> list[Record]:
         if self.epoch is None:
             return []
         ranges, time_s = self.epoch.ranges, self.epoch.time_s
         self.last_round, self.epoch = self.epoch.tried, None
+        self._has_differences |= any(r.reference for r in ranges)
         if ranges and self._noise is None:
             self._noise = NoiseLevel(_error_model(ranges[0], self._space))
             if track:
@@ -79,7 +91,10 @@ class _Tag:
             x_m, y_m, z_m = points_m.pop()
             covariance_m2 = fix.estimates[0].covariance_m2.tolist()
             sigma_m = math.sqrt(sum(row[axis] for axis, row in enumerate(covariance_m2)))
-        return {
+        used = _anchor_ids(fix.used)
+        pairs = [key for key in fix.rejected if isinstance(key, tuple)]
+        rejected = [key for key in fix.rejected if not isinstance(key, tuple)]
+        record: PositionRecord = {
             "type": "position",
             "status": fix.status,
             "time_s": time_s,
@@ -89,10 +104,13 @@ class _Tag:
             "z_m": z_m,
             "sigma_m": sigma_m,
             "covariance_m2": covariance_m2,
-            "used": list(fix.used),
-            "rejected": list(fix.rejected),
+            "used": used,
+            "rejected": rejected + [each for each in _anchor_ids(pairs) if each not in used],
             "candidates_m": points_m,
         }
+        if self._has_differences:
+            record["rejected_pairs"] = [list(pair) for pair in pairs]
+        return record
 
     def _track_keys(self, fix: Fix) -> Record:
         leader = self._tracker.leader if self._tracker and fix.status == "ok" else None
@@ -134,19 +152,26 @@ class Locator:
         self._tags: dict[Id | None, _Tag] = {}
 
     def push(self, record: Mapping[str, Any]) -> list[Record]:
-        """Take one range record, failed or not, and give the positions that it completes.
+        """Take one range or time difference, failed or not, and give the positions it completes.
 
         A record that cannot be used raises InputError, and changes nothing.
         """
-        distance_m, measured = distance_of(record), None
-        is_placed = record.get("anchor_id") is not None and record.get("time_s") is not None
+        names = ("anchor_a", "anchor_b") if is_difference(record) else ("anchor_id",)
+        distance_m = difference_of(record) if len(names) == 2 else distance_of(record)
+        is_placed = all(record.get(name) is not None for name in (*names, "time_s"))
         if distance_m is None and "status" in record and not is_placed:
             return []  # a failure with no anchor or no time belongs to no round
         time_s = checked_number("time_s", record.get("time_s"), -MAX_TIME_S, MAX_TIME_S)
-        anchor_id = checked_id("anchor_id", record.get("anchor_id"))
+        ids = [checked_id(name, record.get(name)) for name in names]
+        anchor_id: Key = ids[0] if len(ids) == 1 else (ids[0], ids[1])
+        measured = reference = None
         if distance_m is not None:
-            anchor_m = self.anchor_of(record)
-            measured = Range(time_s, anchor_id, anchor_m, distance_m, *quality_of(record))
+            if len(ids) == 2:
+                if str(ids[0]) == str(ids[1]):
+                    raise InputError(f"anchor_a and anchor_b are both {ids[0]!r:.40}")
+                reference = Anchor(ids[0], self.anchor_of(record, names[0]))
+            anchor_m = self.anchor_of(record, names[-1])
+            measured = Range(time_s, ids[-1], anchor_m, distance_m, *quality_of(record), reference)
         tag = self._tag(record.get("tag_id"))
         positions = []
         if tag.epoch and not tag.epoch.admits(time_s, anchor_id):
@@ -165,20 +190,20 @@ class Locator:
         """The positions still held back, for when the input ends."""
         return self._close(list(self._tags.values()))
 
-    def anchor_of(self, record: Mapping[str, Any]) -> Point:
-        """Where a range record's anchor stands."""
-        key = str(record["anchor_id"])
+    def anchor_of(self, record: Mapping[str, Any], name: str = "anchor_id") -> Point:
+        """Where a range's anchor stands, or a difference's "anchor_a" or "anchor_b"."""
+        key, prefix = str(record[name]), name.removesuffix("_id")
         if key in self._anchors:
             return self._anchors[key]
-        point = [record.get("anchor_x"), record.get("anchor_y"), record.get("anchor_z")]
+        point = [record.get(f"{prefix}_{axis}") for axis in "xyz"]
         if point[0] is None and point[1] is None:
             raise InputError(
                 f"anchor {key!r:.40} has no position: it is not among the anchors given,"
-                " and its range has no anchor_x and anchor_y"
+                f" and its range has no {prefix}_x and {prefix}_y"
             )
         anchor_m = checked_point(f"anchor {key:.40}", point, self._height_m)
         if self._records_have_z == (point[2] is None):
-            raise InputError("anchor_z is blank for some ranges, and given for others")
+            raise InputError(f"{prefix}_z is blank for some ranges, and given for others")
         self._records_have_z = point[2] is not None
         return anchor_m
 

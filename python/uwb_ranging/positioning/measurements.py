@@ -11,14 +11,21 @@ from . import profile
 
 Id = int | str
 Point = tuple[float, float, float]
+Key = Id | tuple[Id, Id]  # a range's anchor, or the two of a time difference
 
 MAX_COORDINATE_M = 1e8  # leaves room for map grids such as UTM
 MAX_RANGE_M = 1e5
 MAX_TIME_S = 1e12
 
 
+class Anchor(NamedTuple):
+    id: Id
+    point_m: Point
+
+
 class Range(NamedTuple):
-    """A measured distance to an anchor. `sigma_m` is None if the device does not state it."""
+    """A measured distance to an anchor or, with a `reference`, that distance less the one to the
+    reference: a time difference of arrival. `sigma_m` is None if the device does not state it."""
 
     time_s: float
     anchor_id: Id
@@ -26,6 +33,16 @@ class Range(NamedTuple):
     distance_m: float
     sigma_m: float | None = None
     nlos_probability: float = 0.0
+    reference: Anchor | None = None
+
+    @property
+    def key(self) -> Key:
+        return self.anchor_id if self.reference is None else (self.reference.id, self.anchor_id)
+
+    @property
+    def anchors(self) -> tuple[Anchor, ...]:
+        own = Anchor(self.anchor_id, self.anchor_m)
+        return (own,) if self.reference is None else (self.reference, own)
 
     @property
     def own_variance_m2(self) -> float:
@@ -108,6 +125,22 @@ def distance_of(record: Mapping[str, Any]) -> float | None:
         return None
     distance_m = checked_number("distance_m", distance, -math.inf, math.inf)
     return distance_m if distance_m != 0 and -1 < distance_m <= MAX_RANGE_M else None
+
+
+def is_difference(record: Mapping[str, Any]) -> bool:
+    """Whether a record is a time difference of arrival, failed or not."""
+    return record.get("tdoa_m") is not None or (
+        record.get("anchor_b") is not None and record.get("anchor_id") is None
+    )
+
+
+def difference_of(record: Mapping[str, Any]) -> float | None:
+    """The distance to `anchor_b` less the distance to `anchor_a`, or None if it failed."""
+    value = record.get("tdoa_m")
+    if not (_is_given(value) and is_ok({"status": record.get("status"), "distance_m": value})):
+        return None
+    difference_m = checked_number("tdoa_m", value, -math.inf, math.inf)
+    return difference_m if abs(difference_m) <= MAX_RANGE_M else None
 
 
 def quality_of(record: Mapping[str, Any]) -> tuple[float | None, float]:

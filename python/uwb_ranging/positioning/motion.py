@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from . import profile
-from .measurements import Range
+from .measurements import Anchor, Range
 from .spaces import Estimate
 
 _MEMORY_S = 10.0
@@ -30,7 +30,11 @@ class Motion:
         for measured in ranges:
             dx, dy = (self._velocity_m_s * (time_s - measured.time_s)).tolist()
             x, y, z = measured.anchor_m
-            moved.append(measured._replace(anchor_m=(x + dx, y + dy, z)))
+            reference = measured.reference
+            if reference is not None:
+                u, v, w = reference.point_m
+                reference = Anchor(reference.id, (u + dx, v + dy, w))
+            moved.append(measured._replace(anchor_m=(x + dx, y + dy, z), reference=reference))
         return moved
 
     def observe(self, time_s: float, estimate: Estimate) -> None:

@@ -7,7 +7,16 @@ import numpy as np
 
 from ..errors import InputError
 from .corridor import Corridor, Leg
-from .lateration import Pull, Slices, Spheres, descend, information, mirror_starts, slice_posterior
+from .lateration import (
+    Pull,
+    Slices,
+    Spheres,
+    descend,
+    information,
+    lattice_starts,
+    mirror_starts,
+    slice_posterior,
+)
 
 
 class Estimate(NamedTuple):
@@ -37,13 +46,27 @@ class OpenSpace:
     def holds(self, point_m: np.ndarray) -> bool:
         return True
 
+    def is_remote(self, spheres: Spheres, point_m: np.ndarray) -> bool:
+        """Whether a point is so far out that differences tell only its bearing."""
+        return bool(spheres.remoteness(point_m) > 30)
+
     def minima(self, spheres: Spheres, weights: np.ndarray) -> Minima:
-        rows = np.repeat(np.arange(len(weights)), 2)
-        starts_m = mirror_starts(spheres, weights).reshape(len(rows), -1)
-        return Minima(rows, descend(spheres, weights[rows], starts_m), np.zeros(len(rows)))
+        if spheres.are_ranges:
+            starts_m = mirror_starts(spheres, weights)
+        else:
+            spare = len(spheres.radii_m) - spheres.has_offset - self.unknowns
+            starts_m = lattice_starts(spheres, weights, far_too=spare < 2)
+        rows = np.repeat(np.arange(len(weights)), starts_m.shape[1])
+        points_m = descend(spheres, weights[rows], starts_m.reshape(len(rows), -1))
+        if spheres.are_ranges:
+            return Minima(rows, points_m, np.zeros(len(rows)))
+        # Far away, differences hardly change with the distance, so some place there often fits.
+        remoteness = np.maximum(spheres.remoteness(points_m), 1)
+        return Minima(rows, points_m, (self.unknowns + 1) * np.log(remoteness))
 
     def estimate(self, spheres: Spheres, weights: np.ndarray, point_m: np.ndarray) -> Estimate:
-        distances_m, gradients = spheres.seen_from(point_m)
+        distances_m = spheres.seen_from(point_m)[0]
+        gradients = spheres.linearised(point_m, weights)[1]
         strengths, axes = np.linalg.eigh(information(gradients, weights))
         variances_m2 = 1 / np.maximum(strengths, distances_m.max() ** -2)
         # How far the spheres curve away from their tangents within one sigma, in range sigmas.
@@ -63,6 +86,7 @@ class TunnelSpace:
     unknowns = 1
     _SLICES = 45
     _SEEDING_RANGES = 4
+    _SCAN_STEPS, _SCAN_STARTS = 48, 4
     _WALL_SIGMA_M = 0.3
 
     def __init__(self, corridor: Corridor) -> None:
@@ -73,8 +97,15 @@ class TunnelSpace:
         """Whether a point is in the tunnel, or no deeper in the rock than an error may put it."""
         return bool(self.corridor.outside_m(point_m).min() < self.resolution_m / 2)
 
+    def is_remote(self, spheres: Spheres, point_m: np.ndarray) -> bool:
+        """Whether a point is beyond the last anchor, where differences stay the same."""
+        gradients = spheres.linearised(point_m, np.ones(len(spheres.radii_m)))[1]
+        return bool(np.abs(gradients @ self.corridor.leg_at(point_m).along).max() < 0.05)
+
     def minima(self, spheres: Spheres, weights: np.ndarray) -> Minima:
-        numbers, starts_m = self._starts(spheres)
+        numbers, starts_m = (
+            self._starts(spheres) if spheres.are_ranges else self._scan(spheres, weights)
+        )
         rows = np.repeat(np.arange(len(weights)), len(numbers))
         legs = [self.corridor.legs[number] for number in numbers]
         each = np.tile(np.arange(len(numbers)), len(weights))
@@ -99,12 +130,30 @@ class TunnelSpace:
             reach_m = np.sqrt(np.maximum(radii_m2 - (offsets_m @ leg.across) ** 2, 0.25))
             along_m = offsets_m @ leg.along + np.outer([-1, 1], reach_m)
             points_m = leg.point_m(np.clip(along_m, 0, leg.length_m).ravel(), 0.0)
-            residuals_m = spheres.residuals_m(points_m)
+            residuals_m = spheres.misfit(points_m)[0]
             numbers += [number] * len(points_m)
             starts_m += list(points_m)
             misses_m += list(np.abs(residuals_m[:, shortest]).min(-1))
         near = np.array(misses_m) <= min(misses_m) + self.resolution_m
         return np.array(numbers)[near], np.array(starts_m)[near]
+
+    def _scan(self, spheres: Spheres, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For differences: the best places among steps along the legs near the anchors."""
+        anchors_m = spheres.anchors_m
+        reach_m = max(float(np.ptp(anchors_m, axis=0).max()) / 2, 4 * self.resolution_m)
+        numbers, places_m = [], []
+        for number in np.flatnonzero(self.corridor.outside_m(anchors_m).min(0) < reach_m):
+            leg = self.corridor.legs[number]
+            feet_m = (anchors_m - leg.start_m) @ leg.along
+            ends_m = np.clip([feet_m.min() - reach_m, feet_m.max() + reach_m], 0, leg.length_m)
+            places_m.append(leg.point_m(np.linspace(ends_m[0], ends_m[1], self._SCAN_STEPS), 0.0))
+            numbers += [number] * self._SCAN_STEPS
+        if not numbers:  # the anchors are far from any passage
+            return np.zeros(1, dtype=int), self.corridor.legs[0].start_m[None]
+        points_m = np.concatenate(places_m)
+        costs = spheres.costs(points_m, weights)
+        best = np.unique(np.argsort(costs)[:, : self._SCAN_STARTS])
+        return np.array(numbers)[best], points_m[best]
 
     def estimate(self, spheres: Spheres, weights: np.ndarray, point_m: np.ndarray) -> Estimate:
         """The posterior's mean and covariance, over every leg that reaches the point."""

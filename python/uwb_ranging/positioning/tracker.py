@@ -12,7 +12,7 @@ import numpy as np
 from . import profile
 from .fixes import Fix, covering, find_fix
 from .kalman import RangeFilter
-from .measurements import Id, NoiseLevel, Point, Range
+from .measurements import Key, NoiseLevel, Point, Range
 from .spaces import Estimate, Space, TunnelSpace
 
 WINDOW_S = 3.0  # older ranges start no track
@@ -52,9 +52,9 @@ class Tracker:
         # No filter can see an error that mimics a shift, such as an antenna's phase centre.
         self._shift_m2 = noise.model.floor_m**2 * np.eye(self._size)
         self._filters: list[RangeFilter] = []  # the likeliest first
-        self._heard: dict[Id, _Heard] = {}  # the oldest first
-        self._used: list[Id] = []
-        self._rejected: list[Id] = []
+        self._heard: dict[Key, _Heard] = {}  # the oldest first
+        self._used: list[Key] = []
+        self._rejected: list[Key] = []
         self._doubt = 0
         self._patience = _DOUBT_RANGES
         self._layout: set[Point] = set()
@@ -74,15 +74,15 @@ class Tracker:
         verdicts = [each.update(measured, self._noise, hold_bias=is_flat) for each in self._filters]
         if "lost" in verdicts:
             self._filters = []
-        earlier = self._heard.pop(measured.anchor_id, None)
+        earlier = self._heard.pop(measured.key, None)
         if self._filters and verdicts[0] == "rejected":
-            self._rejected.append(measured.anchor_id)
+            self._rejected.append(measured.key)
             self._doubt += 1
             rejections = earlier.rejections + 1 if earlier else 1
         else:
-            self._used.append(measured.anchor_id)
+            self._used.append(measured.key)
             rejections = 0
-        self._heard[measured.anchor_id] = _Heard(measured, rejections)
+        self._heard[measured.key] = _Heard(measured, rejections)
         if len(self._filters) > 1:
             self._weigh_filters()
 
@@ -116,12 +116,12 @@ class Tracker:
             oldest = next(iter(self._heard.values())).latest
             if abs(time_s - oldest.time_s) <= WINDOW_S and len(self._heard) <= _MAX_ANCHORS:
                 break
-            del self._heard[oldest.anchor_id]
+            del self._heard[oldest.key]
         for each in self._filters:
             each.predict(time_s)
 
     def _survey_anchors(self) -> None:
-        layout = {heard.latest.anchor_m for heard in self._heard.values()}
+        layout = {each.point_m for heard in self._heard.values() for each in heard.latest.anchors}
         if layout != self._layout:
             self._layout = layout
             self._plane = _flat_plane(np.array(sorted(layout))[:, : self._size])
@@ -139,8 +139,9 @@ class Tracker:
         for point_m, covariance_m2 in fix.estimates:
             vague_m2 = covariance_m2 + 4 * profile.START_SIGMA_M**2 * np.eye(self._size)
             started = RangeFilter(Estimate(point_m, vague_m2), time_s, self._height_m)
-            for anchor_id in fix.used:
-                started.update(self._heard[anchor_id].latest, self._noise)
+            for key, (latest, _) in self._heard.items():
+                if key in fix.used or all(anchor.id in fix.used for anchor in latest.anchors):
+                    started.update(latest, self._noise)
             started.cost = 0.0
             self._filters.append(started)
         self._heard = {key: _Heard(heard.latest, 0) for key, heard in self._heard.items()}
@@ -150,7 +151,10 @@ class Tracker:
 
     def _is_astray(self, time_s: float) -> bool:
         """Whether too few anchors hold the track, or the ranges it rejects fit somewhere else."""
-        if len(self._heard) < self._size:
+        if (
+            len({each for heard in self._heard.values() for each in heard.latest.anchors})
+            < self._size
+        ):
             return True
         if self._doubt < self._patience:
             return False
@@ -168,7 +172,11 @@ class Tracker:
         fix = self._single_fix(time_s)
         # A link that stays blocked must not cost a fix every few ranges.
         self._patience = min(2 * self._patience, 8 * _DOUBT_RANGES)
-        return fix.status == "ok" and not refused.issubset(fix.rejected)
+        outliers = set(fix.rejected)
+        return fix.status == "ok" and any(
+            outliers.isdisjoint([key, *(anchor.id for anchor in self._heard[key].latest.anchors)])
+            for key in refused
+        )
 
     def _weigh_filters(self) -> None:
         self._filters.sort(key=lambda each: each.cost)
