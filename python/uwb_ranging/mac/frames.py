@@ -13,12 +13,12 @@ BROADCAST = 0xFFFF
 MAX_PSDU_OCTETS = 127
 FCS_OCTETS = 2
 ACK_OCTETS = 5
+ADDRESS_OCTETS = {0: 0, 2: 2, 3: 8}  # by addressing mode
+KEY_ID_OCTETS = (0, 1, 5, 9)  # by key identifier mode
 
 _UNASSIGNED = 0xFFFE  # the short address of a device that has none
 _SECURED, _PENDING, _ACK_REQUEST, _ONE_PAN = 1 << 3, 1 << 4, 1 << 5, 1 << 6
 _DESTINATION_SHIFT, _VERSION_SHIFT, _SOURCE_SHIFT = 10, 12, 14
-_ADDRESS_OCTETS = {0: 0, 2: 2, 3: 8}  # by addressing mode
-_KEY_ID_OCTETS = (0, 1, 5, 9)  # by key identifier mode
 
 
 class MalformedFrame(ValueError):
@@ -40,7 +40,7 @@ class Security(NamedTuple):
     key_id: bytes = b""
 
     def encode(self) -> bytes:
-        control = self.level | _KEY_ID_OCTETS.index(len(self.key_id)) << 3
+        control = self.level | KEY_ID_OCTETS.index(len(self.key_id)) << 3
         return bytes([control]) + self.counter.to_bytes(4, "little") + self.key_id
 
 
@@ -114,8 +114,8 @@ def parse(psdu: bytes) -> MacFrame:
     version = control >> _VERSION_SHIFT & 3
     if control & 7 > FrameType.COMMAND or version > 1 or (control & _SECURED and version == 0):
         raise MalformedFrame("the frame's type or version is not supported")
-    destination_octets = _ADDRESS_OCTETS.get(control >> _DESTINATION_SHIFT & 3)
-    source_octets = _ADDRESS_OCTETS.get(control >> _SOURCE_SHIFT)
+    destination_octets = ADDRESS_OCTETS.get(control >> _DESTINATION_SHIFT & 3)
+    source_octets = ADDRESS_OCTETS.get(control >> _SOURCE_SHIFT)
     if destination_octets is None or source_octets is None:
         raise MalformedFrame("the addressing mode is reserved")
     if control & _ONE_PAN and not (destination_octets and source_octets):
@@ -143,7 +143,7 @@ def parse(psdu: bytes) -> MacFrame:
 
 
 def address_octets(address: int) -> int:
-    return _ADDRESS_OCTETS[_mode(address)]
+    return ADDRESS_OCTETS[_mode(address)]
 
 
 def parse_address(value: int | str) -> int:
@@ -177,4 +177,4 @@ def _encode_pan(pan_id: int | None) -> bytes:
 
 def _read_security(reader: Reader) -> Security:
     control, counter = reader.integer(1), reader.integer(4)
-    return Security(control & 7, counter, reader.take(_KEY_ID_OCTETS[control >> 3 & 3]))
+    return Security(control & 7, counter, reader.take(KEY_ID_OCTETS[control >> 3 & 3]))

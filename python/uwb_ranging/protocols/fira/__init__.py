@@ -1,0 +1,1 @@
+"""FiRa sessions. docs/reference/fira.md gives the frames, and how well each fact is known."""
