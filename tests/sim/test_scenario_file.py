@@ -85,14 +85,17 @@ def test_a_file_from_windows_reads_the_same(read):
 @pytest.mark.parametrize(
     ("old", "new", "named"),
     [
-        ("version = 1", "version = 2", "version is 2"),
+        ("version = 1", "version = 3", "version is 3"),
         ("duration_s = 2", "duration_s = nan", "duration_s"),
         ("duration_s", "duraton_s", "did you mean duration_s"),
         ("code = 9", "code = 4\nprf = 64", "phy is impossible"),
         ("width_m = 4", "width_m = -4", "tunnel.width_m"),
         ("[100, 0], [100, 100]", "[100, 0], [0, 1]", "tunnel.centre_line_m turns too tightly"),
         ("[100, 0], [100, 100]", "[100], [100, 100]", r"tunnel.centre_line_m\[2\]"),
-        ("[100, 100]]", "[100, 1e6]]", "exceed the limits"),
+        ("[100, 100]]", "[100, 5e6]]", "exceed the limits"),
+        ("[100, 100]]", "[100, 100, -9]]", "tunnel.centre_line_m gives the floor's z at some"),
+        ("[100, 100]]", "[100, 100, -200]]\nfloor_m = 0", "climbs more steeply"),
+        ("[100, 100]]", "[100, 100, -9]]\nfloor_m = 0", r"anchor\[3\].position_m is not wholly"),
         ("[99, -1, 2]", "[99, -3, 2]", r"anchor\[2\].position_m is not wholly inside"),
         ("[99, -1, 2]", "[99, -1, 3.5]", r"anchor\[2\].position_m is not wholly inside"),
         ("[100, 0, 1], [100, 90", "[100, 90", r"tag\[1\].path_m is not wholly inside"),
@@ -119,3 +122,22 @@ def test_the_mine_is_long_and_bends():
     assert not mine.environment.is_clear(first, last)
     assert len(mine.anchors) >= 8
     assert sorted(tag.speed_m_s > 0 for tag in mine.tags) == [False, True, True]
+
+
+def test_a_thousand_anchors_and_ten_thousand_tags_on_named_levels(read):
+    text = """
+    schedule = { interval_s = 100 }
+    [tunnel]
+    name = "upper"
+    centre_line_m = [[0, 0], [5000, 0]]
+    width_m = 4
+    height_m = 3
+    drift = [{ name = "lower", floor_m = -30, centre_line_m = [[0, 0], [5000, 0]] }]
+    """
+    for kind, count in (("anchor", 1000), ("tag", 10_000)):
+        for i in range(count):
+            place_m = [1 + i * 4990 / count, 1, 2 - i % 2 * 30]
+            text += f'[[{kind}]]\nid = "{kind}{i}"\nposition_m = {place_m}\n'
+    site = read(text)
+    assert (len(site.nodes), site.schedule.anchors_per_round) == (11_000, 8)
+    assert [passage.name for passage in site.environment.tunnel.passages] == ["upper", "lower"]

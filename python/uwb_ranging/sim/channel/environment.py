@@ -48,7 +48,7 @@ class Environment:
     def is_clear(self, start_m: Point, end_m: Point) -> bool:
         """False if rock blocks the straight line, or the model is an obstructed one."""
         if self.tunnel is not None:
-            return bool(self.tunnel.plan.sees(start_m[:2], end_m[:2])[0])
+            return bool(self.tunnel.plan.sees(start_m, end_m)[0])
         return self.model not in MODELS or not MODELS[self.model].obstructed
 
     def draw(

@@ -1,10 +1,10 @@
 """A simulated node: where it is, and what its radio is like."""
 
+import bisect
+import itertools
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-
-import numpy as np
-from numpy.typing import NDArray
 
 from ...errors import InputError
 from .budget import Radio
@@ -61,15 +61,21 @@ class SimulatedNode:
     def position_after_m(self, walked_m: float) -> Point:
         if len(self.path_m) == 1:
             return self.path_m[0]
-        x, y, z = (
-            float(np.interp(walked_m, self._milestones_m, axis))
-            for axis in zip(*self.path_m, strict=True)
-        )
-        return x, y, z
+        milestones_m = self._milestones_m
+        step = bisect.bisect_right(milestones_m, walked_m)
+        if not 0 < step < len(milestones_m):
+            return self.path_m[-1 if step else 0]
+        share = (walked_m - milestones_m[step - 1]) / (milestones_m[step] - milestones_m[step - 1])
+        (x, y, z), (to_x, to_y, to_z) = self.path_m[step - 1 : step + 1]
+        return x + share * (to_x - x), y + share * (to_y - y), z + share * (to_z - z)
+
+    def is_moving(self, elapsed_s: float) -> bool:
+        return self.speed_m_s > 0 and self.walked_m(elapsed_s) < self._milestones_m[-1]
 
     @cached_property
-    def _milestones_m(self) -> NDArray[np.float64]:
-        return np.cumsum([0.0, *np.linalg.norm(np.diff(self.path_m, axis=0), axis=1)])
+    def _milestones_m(self) -> list[float]:
+        steps_m = itertools.starmap(math.dist, itertools.pairwise(self.path_m))
+        return list(itertools.accumulate(steps_m, initial=0.0))
 
 
 def checked_speed_m_s(speed_m_s: float) -> float:

@@ -1,5 +1,6 @@
 """A multipath channel as a list of rays, which holds at any sample rate."""
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from ...timebase import SPEED_OF_LIGHT_M_S
 
 MAX_DELAY_S = 5e-6  # of an echo, or of a user's own ray, after the first
 _ROLL_OFF = 0.5  # of the standard's reference pulse
-_BINS_PER_PULSE = 32
+BINS_PER_PULSE = 32
 _PULSE_TAIL = 8  # pulse durations after which two pulses no longer overlap
 
 
@@ -35,20 +36,35 @@ class Rays(NamedTuple):
         """
         if len(self.gains) < 2:
             return float(np.sum(np.abs(self.gains) ** 2))
-        place = (self.delays_s - self.delays_s[0]) * (_BINS_PER_PULSE / pulse_s)
-        size = 1 << (int(place[-1]) + _PULSE_TAIL * _BINS_PER_PULSE).bit_length()
+        spectrum = self.spectrum(pulse_s, self.delays_s[-1] - self.delays_s[0])
+        weights = pulse_power(len(spectrum))
+        return float((spectrum.real**2 + spectrum.imag**2) @ weights / weights.sum())
+
+    def spectrum(self, pulse_s: float, span_s: float) -> NDArray[np.complex128]:
+        """The FFT of the rays up to `span_s` after the first, which is at time zero."""
+        place = (self.delays_s - self.delays_s[0]) * (BINS_PER_PULSE / pulse_s)
+        last = int(span_s * (BINS_PER_PULSE / pulse_s))
+        size = 1 << (last + _PULSE_TAIL * BINS_PER_PULSE).bit_length()
+        count = np.searchsorted(place, last + 1)
+        place, gains = place[:count], self.gains[:count]
         below = place.astype(int)
-        taps = np.zeros(size, complex)
-        np.add.at(taps, below, self.gains * (1 + below - place))
-        np.add.at(taps, below + 1, self.gains * (place - below))
-        frequency = np.abs(np.fft.fftfreq(size, 1 / _BINS_PER_PULSE))
-        into_edge = np.clip((frequency - (1 - _ROLL_OFF) / 2) / _ROLL_OFF, 0, 1)
-        spectrum = 1 + np.cos(np.pi * into_edge)
-        return float(np.average(np.abs(np.fft.fft(taps)) ** 2, weights=spectrum))
+        bins = np.concatenate([below, below + 1])
+        parts = np.concatenate([gains * (1 + below - place), gains * (place - below)])
+        return np.fft.fft(
+            np.bincount(bins, parts.real, size) + 1j * np.bincount(bins, parts.imag, size)
+        )
 
     def normalised(self, pulse_s: float) -> "Rays":
         """Scaled so that a pulse arrives with the energy that it left with, as Ep/N0 assumes."""
         return self.scaled(self.pulse_energy(pulse_s) ** -0.5)
+
+
+@functools.lru_cache(maxsize=16)
+def pulse_power(size: int) -> NDArray[np.float64]:
+    """The reference pulse's raised-cosine power, in each bin of a `Rays.spectrum`."""
+    frequency = np.abs(np.fft.fftfreq(size, 1 / BINS_PER_PULSE))
+    into_edge = np.clip((frequency - (1 - _ROLL_OFF) / 2) / _ROLL_OFF, 0, 1)
+    return (1 + np.cos(np.pi * into_edge)) / 2
 
 
 def sorted_rays(delays_s: NDArray[np.float64], gains: NDArray[np.complex128]) -> Rays:

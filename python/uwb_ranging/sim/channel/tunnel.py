@@ -4,10 +4,15 @@ Seen from above, a wave goes straight or bends round corners (knife-edge diffrac
 off any wall, or zigzags between the two walls of a straight leg. Each such way also zigzags between
 floor and roof, by the method of images. Roughness weakens every bounce (Ament's factor), and what
 it takes comes back from scatterers that are fixed in the rock. Antennas are isotropic and vertical.
+Where the floor's slope changes, its crest and the roof's dip are knife edges too, and the bounces
+are those of the same tunnel laid out flat.
 """
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -25,11 +30,23 @@ _ROOM_M = 100.0
 _PATCH_M2 = 3.0  # of rock for each scatterer
 _LONGEST_DETOUR_M = 90.0
 _WEAKEST_RAY = 3e-3  # of the strongest one's amplitude
+_CLEAR_M = 1e-4  # of the floor and the roof, where an antenna's own image would cancel it
+_CLUMP = 128  # scatterers, or steps of walks, that are sifted together
+_CLUMP_CELL_M = 32.0
+
+
+class _Scatterers(NamedTuple):
+    """In clumps, each with a sphere round it."""
+
+    places_m: _Array
+    strengths: NDArray[np.complex128]
+    centres_m: _Array
+    radii_m: _Array
 
 
 @dataclass(frozen=True)
 class Tunnel:
-    """The floor is at z = 0. `roughness_m` is the RMS height of the rock's surface."""
+    """`height_m` is from floor to roof. `roughness_m` is the RMS height of the rock's surface."""
 
     main: Passage
     height_m: float
@@ -37,26 +54,42 @@ class Tunnel:
     permittivity: float = 6.0
     drifts: tuple[Passage, ...] = ()
 
+    @property
+    def passages(self) -> tuple[Passage, ...]:
+        return self.main, *self.drifts
+
     @cached_property
     def plan(self) -> FloorPlan:
-        return FloorPlan([self.main, *self.drifts])
+        return FloorPlan(self.passages, self.height_m)
 
-    def holds(self, path_m: ArrayLike) -> bool:
-        """Whether a point, or a walk through several, stays between walls, floor and roof."""
-        points = np.reshape(path_m, (-1, 3))
-        clear = self.plan.sees(points[:, :2], np.vstack([points[1:], points[-1:]])[:, :2])
-        return bool(np.all(clear & (points[:, 2] > 0) & (points[:, 2] < self.height_m)))
+    def holds(self, paths_m: Sequence[Sequence[Sequence[float]]]) -> NDArray[np.bool_]:
+        """Whether each walk, of one point or more, stays between walls, floor and roof."""
+        walks = [list(itertools.pairwise(path)) or [(path[0], path[0])] for path in paths_m]
+        steps = np.array([step for walk in walks for step in walk], float).reshape(-1, 2, 3)
+        owners = np.repeat(np.arange(len(walks)), [len(walk) for walk in walks])
+        order, is_inside = _by_place(steps[:, 0]), np.ones(len(walks), bool)
+        for first, lift_m in itertools.product(range(0, len(order), _CLUMP), (-_CLEAR_M, _CLEAR_M)):
+            clump = order[first : first + _CLUMP]
+            starts, ends = (steps[clump] + (0, 0, lift_m)).swapaxes(0, 1)
+            is_inside[owners[clump][~self.plan.prisms.sees(starts, ends)]] = False
+        return is_inside
+
+    def way(self, start_m: ArrayLike, end_m: ArrayLike) -> _Array | None:
+        """The shortest way through the open. In a flat plan its points have no z."""
+        size = 2 if self.plan.is_flat else 3
+        return self.plan.shortest_way(*(np.asarray(p, float)[:size] for p in (start_m, end_m)))
 
     def rays(self, start_m: ArrayLike, end_m: ArrayLike, frequency_hz: float) -> Rays:
         """Gains hold the whole path loss. There are no rays if rock parts the two points."""
         start, end = np.asarray(start_m, float), np.asarray(end_m, float)
-        way = self.plan.shortest_way(start[:2], end[:2])
+        way = self.way(start, end)
         if way is None:
             return Rays(np.zeros(0), np.zeros(0, complex))
         wavelength_m = SPEED_OF_LIGHT_M_S / frequency_hz
-        longest_m = np.linalg.norm(np.diff(way, axis=0), axis=1).sum() + _LONGEST_DETOUR_M
-        mirrored = self._mirrored(way, start[2], end[2], wavelength_m)
-        scattered = self._scattered(start, end, longest_m, wavelength_m)
+        mirrored = self._mirrored(way, start, end, wavelength_m)
+        faintest = _WEAKEST_RAY * np.abs(mirrored[1]).max()
+        longest_m = length_m(way) + _LONGEST_DETOUR_M
+        scattered = self._scattered(start, end, longest_m, faintest, wavelength_m)
         lengths_m, amplitudes = map(np.concatenate, zip(mirrored, scattered, strict=True))
 
         keep = np.abs(amplitudes) > _WEAKEST_RAY * np.abs(amplitudes).max()
@@ -65,42 +98,74 @@ class Tunnel:
         gains = amplitudes[keep] * np.exp(-2j * np.pi * detours_m / wavelength_m)
         return sorted_rays(detours_m / SPEED_OF_LIGHT_M_S, gains * wavelength_m / (4 * np.pi))
 
-    def _mirrored(self, way: _Array, start_z: float, end_z: float, wavelength_m: float) -> _Paths:
-        # Rows: the length seen from above, the part of it across the walls, and the bounces.
-        straight = [[np.linalg.norm(np.diff(way, axis=0), axis=1).sum()], [0.0], [0.0]]
-        flat = np.hstack([straight, self._one_bounce(*way[[0, -1]]), self._zigzags(*way[[0, -1]])])
-        flat_m, across_m, bounces = flat[..., None]
-        rise_m = _images(end_z, self.height_m, _FLOOR_ORDERS) - start_z
-        lengths_m = np.maximum(np.hypot(flat_m, rise_m), wavelength_m)
-        walls = self._reflection(across_m / lengths_m, 1.0, wavelength_m)
-        floors = self._reflection(np.abs(rise_m) / lengths_m, self.permittivity, wavelength_m)
-        amplitudes = walls**bounces * floors ** np.abs(_FLOOR_ORDERS) / lengths_m
-        amplitudes[0] *= _diffraction(way, wavelength_m)
-        return lengths_m.ravel(), amplitudes.ravel().astype(complex)
+    def _mirrored(self, way: _Array, start: _Array, end: _Array, wavelength_m: float) -> _Paths:
+        start_legs, end_legs = self.plan.legs_at(start), self.plan.legs_at(end)
+        start_up, end_up = (
+            point[2] - (self.plan.floor_m(legs[0], point) if len(legs) else 0.0)
+            for point, legs in ((start, start_legs), (end, end_legs))
+        )
+        # Rows: the squared length along the floor, the part across the walls, and the bounces.
+        level_m2 = (end_up - start_up) ** 2
+        straight = [[length_m(way) ** 2 - (0.0 if self.plan.is_flat else level_m2)], [0.0], [0.0]]
+        shared = [leg for leg in start_legs if leg in end_legs]
+        bounced = np.hstack([self._one_bounce(start, end), self._zigzags(start, end, shared)])
+        bounced[0] += (end[2] - start[2]) ** 2 - level_m2
+        flat_m2, across_m, bounces = np.hstack([straight, bounced])
+        rises_m = _images(end_up, self.height_m, _FLOOR_ORDERS) - start_up
+        lengths_m2 = np.maximum(flat_m2[:, None] + rises_m**2, wavelength_m**2)
+
+        # Roughness alone rules out most images, before the costly part.
+        edges = diffraction(way, wavelength_m).prod()
+        tilts_m2 = (bounces * across_m**2)[:, None] + np.abs(_FLOOR_ORDERS) * rises_m**2
+        roughness = 8 * (np.pi * self.roughness_m / wavelength_m) ** 2
+        row, column = np.nonzero(roughness * tilts_m2 < -np.log(_WEAKEST_RAY * edges) * lengths_m2)
+        lengths_m = np.sqrt(lengths_m2[row, column])
+        walls = self._reflection(across_m[row] / lengths_m, 1.0, wavelength_m)
+        sines = np.abs(rises_m[column]) / lengths_m
+        floors = self._reflection(sines, self.permittivity, wavelength_m)
+        amplitudes = walls ** bounces[row] * floors ** np.abs(_FLOOR_ORDERS[column]) / lengths_m
+        amplitudes[row == 0] *= edges
+        return lengths_m, amplitudes.astype(complex)
 
     def _one_bounce(self, start: _Array, end: _Array) -> _Array:
-        origins, steps = self.plan.walls[:, 0], np.diff(self.plan.walls, axis=1)[:, 0]
-        along = unit(steps)
-        start_off, end_off = (np.sum((p - origins) * left_of(along), axis=1) for p in (start, end))
-        start_at, end_at = (np.sum((p - origins) * along, axis=1) for p in (start, end))
+        origins, along, widths_m = self._wall_axes
+        to_start, to_end = start[:2] - origins, end[:2] - origins
+        start_at, end_at = (
+            to[:, 0] * along[:, 0] + to[:, 1] * along[:, 1] for to in (to_start, to_end)
+        )
+        start_off, end_off = (
+            to[:, 1] * along[:, 0] - to[:, 0] * along[:, 1] for to in (to_start, to_end)
+        )
         across_m = np.maximum(start_off + end_off, 1e-9)
-        hit_at = start_at + (end_at - start_at) * start_off / across_m
-        hits = origins + hit_at[:, None] * along
-        real = (start_off > 0) & (end_off > 0)
-        real &= (hit_at >= 0) & (hit_at < np.linalg.norm(steps, axis=1))
-        real &= self.plan.sees(start, hits) & self.plan.sees(end, hits)
-        return np.array([np.hypot(end_at - start_at, across_m), across_m, real])[:, real]
+        shares = start_off / across_m
+        hit_at = start_at + (end_at - start_at) * shares
+        flat_m2 = (end_at - start_at) ** 2 + across_m**2
+        longest_m = np.linalg.norm(end - start) + 2 * _LONGEST_DETOUR_M
+        is_hit = (start_off > 0) & (end_off > 0) & (hit_at >= 0) & (hit_at < widths_m)
+        real = np.flatnonzero(is_hit & (flat_m2 < longest_m**2))
+        hits = origins[real] + hit_at[real, None] * along[real]
+        hits = np.column_stack([hits, start[2] + (end[2] - start[2]) * shares[real]])
+        # A wall of another level may lie right over this one's, or over its open space.
+        up_m = hits[:, 2] - self.plan.floor_m(self.plan.wall_legs[real], hits)
+        is_seen = (up_m > 0) & (up_m < self.height_m)
+        real = real[is_seen & self.plan.sees(start, hits) & self.plan.sees(end, hits)]
+        return np.array([flat_m2[real], across_m[real], np.ones(len(real))])
 
-    def _zigzags(self, start: _Array, end: _Array) -> _Array:
+    @cached_property
+    def _wall_axes(self) -> tuple[_Array, _Array, _Array]:
+        steps = np.diff(self.plan.walls, axis=1)[:, 0]
+        return self.plan.walls[:, 0], unit(steps), np.linalg.norm(steps, axis=1)
+
+    def _zigzags(self, start: _Array, end: _Array, legs: Sequence[int]) -> _Array:
         """Two bounces or more, if one leg holds both ends. They ignore the mouths of drifts."""
-        clearances_m = self.plan.clearances_m([start, end])
-        shared = np.flatnonzero(clearances_m.min(axis=(0, 2)) >= 0)
-        if not len(shared):
+        if not legs:
             return np.zeros((3, 0))
-        (start_off, _, start_rest, _), (end_off, *_) = clearances_m[:, shared[0]]
+        ends, prisms = np.array([start, end]), self.plan.prisms
+        clearances_m = ends @ prisms.inward[legs[0]].T - prisms.offsets_m[legs[0]]
+        (start_off, _, start_rest, *_), (end_off, *_) = clearances_m
         across_m = np.abs(_images(end_off, start_off + start_rest, _WALL_ORDERS) - start_off)
-        along_m2 = max(np.sum((end - start) ** 2) - (end_off - start_off) ** 2, 0.0)
-        return np.array([np.sqrt(along_m2 + across_m**2), across_m, np.abs(_WALL_ORDERS)])
+        along_m2 = max(np.sum((end - start)[:2] ** 2) - (end_off - start_off) ** 2, 0.0)
+        return np.array([along_m2 + across_m**2, across_m, np.abs(_WALL_ORDERS)])
 
     def _reflection(self, sine: _Array, weight: float, wavelength_m: float) -> _Array:
         """Fresnel's coefficient for the sine of a grazing angle, on rough rock. `weight` is 1 for
@@ -112,39 +177,68 @@ class Tunnel:
         return np.exp(-8 * (np.pi * self.roughness_m * sine / wavelength_m) ** 2)
 
     def _scattered(
-        self, start: _Array, end: _Array, longest_m: float, wavelength_m: float
+        self, start: _Array, end: _Array, longest_m: float, faintest: float, wavelength_m: float
     ) -> _Paths:
-        places, strengths = self._scatterers
-        out_m, back_m = (np.linalg.norm(places - point, axis=1) for point in (start, end))
-        lit = np.flatnonzero(out_m + back_m < longest_m)
-        for point in (start, end):
-            lit = lit[self.plan.sees(point[:2], places[lit, :2])]
+        rock = self._scatterers
+        via_m = _distances_m(rock.centres_m, start) + _distances_m(rock.centres_m, end)
+        clumps = np.flatnonzero(via_m < longest_m + 2 * rock.radii_m)
+        places = rock.places_m[clumps].reshape(-1, 3)
+        out_m, back_m = _distances_m(places, start), _distances_m(places, end)
         index = np.sqrt(self.permittivity)
         reflected = ((index - 1) / (index + 1)) ** 2
         cross_section_m2 = _PATCH_M2 * reflected * (1 - self._smooth(1.0, wavelength_m) ** 2)
         # The radar equation, held finite where an antenna is as near as the patch is wide.
-        spreading = (out_m[lit] ** 2 + _PATCH_M2 / 4) * (back_m[lit] ** 2 + _PATCH_M2 / 4)
-        amplitudes = strengths[lit] * np.sqrt(cross_section_m2 / (4 * np.pi * spreading))
-        return out_m[lit] + back_m[lit], amplitudes
+        spreading = (out_m**2 + _PATCH_M2 / 4) * (back_m**2 + _PATCH_M2 / 4)
+        amplitudes = rock.strengths[clumps].ravel() * np.sqrt(
+            cross_section_m2 / (4 * np.pi * spreading)
+        )
+        lit = np.flatnonzero((out_m + back_m < longest_m) & (np.abs(amplitudes) > faintest))
+        for point in (start, end):
+            lit = lit[self.plan.sees(point, places[lit])]
+        return out_m[lit] + back_m[lit], amplitudes[lit]
 
     @cached_property
-    def _scatterers(self) -> tuple[_Array, NDArray[np.complex128]]:
+    def _scatterers(self) -> _Scatterers:
         """Places and Rayleigh amplitudes. The rock is the same whatever a simulation's seed."""
-        rng = np.random.default_rng(0)
+        rng, plan = np.random.default_rng(0), self.plan
         patches = []
-        for start, end in self.plan.walls:
+        for leg, (start, end) in zip(plan.wall_legs, plan.walls, strict=True):
             count = round(float(np.linalg.norm(end - start)) * self.height_m / _PATCH_M2)
             along, up = rng.random((2, count, 1))
-            patches.append(np.hstack([start + along * (end - start), up * self.height_m]))
-        for right_start, right_end, left_end, left_start in self.plan.legs:
+            patches.append(
+                plan.lifted(leg, start + along * (end - start), up[:, 0] * self.height_m)
+            )
+        for leg, (right_start, right_end, left_end, left_start) in enumerate(plan.legs):
             run = (right_end - right_start + left_end - left_start) / 2
             area_m2 = float(left_of(run) @ (left_start - right_start))
             along, across, up = rng.random((3, round(2 * area_m2 / _PATCH_M2), 1))
             right = right_start + along * (right_end - right_start)
             left = left_start + along * (left_end - left_start)
-            patches.append(np.hstack([right + across * (left - right), up.round() * self.height_m]))
+            up_m = up[:, 0].round() * self.height_m
+            patches.append(plan.lifted(leg, right + across * (left - right), up_m))
         places = np.vstack(patches)
-        return places, rng.normal(size=(len(places), 2)) @ np.array([1, 1j]) / np.sqrt(2)
+        strengths = rng.normal(size=(len(places), 2)) @ np.array([1, 1j]) / np.sqrt(2)
+        order = _by_place(places)
+        spare = -len(order) % _CLUMP
+        places = places[np.append(order, order[-1:].repeat(spare))].reshape(-1, _CLUMP, 3)
+        strengths = np.append(strengths[order], np.zeros(spare)).reshape(-1, _CLUMP)
+        centres = places.mean(axis=1)
+        radii_m = np.linalg.norm(places - centres[:, None], axis=2).max(axis=1, initial=0.0)
+        return _Scatterers(places, strengths, centres, radii_m)
+
+
+def _by_place(points: _Array) -> NDArray[np.intp]:
+    """An order that keeps neighbours together."""
+    return np.lexsort(np.floor(points / _CLUMP_CELL_M).T)
+
+
+def _distances_m(points: _Array, point: _Array) -> _Array:
+    offsets = points - point
+    return np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
+
+
+def length_m(way: _Array) -> float:
+    return float(np.linalg.norm(np.diff(way, axis=0), axis=1).sum())
 
 
 def straight_tunnel(length_m: float) -> Tunnel:
@@ -162,13 +256,13 @@ def _images(place_m: float, gap_m: float, orders: NDArray[np.int_]) -> _Array:
     return orders * gap_m + np.where(orders % 2, gap_m - place_m, place_m)
 
 
-def _diffraction(way: _Array, wavelength_m: float) -> float:
-    """The amplitude left after each corner of the way has acted as a knife edge."""
+def diffraction(way: _Array, wavelength_m: float) -> _Array:
+    """The share of the amplitude that each corner of the way leaves, as a knife edge."""
     steps = np.diff(way, axis=0)
     if len(steps) < 2:
-        return 1.0
+        return np.ones(0)
     lengths_m = np.linalg.norm(steps, axis=1)
     turns = np.arccos(np.clip(np.sum(unit(steps[:-1]) * unit(steps[1:]), axis=1), -1, 1))
     reach_m = lengths_m[:-1] * lengths_m[1:] / (lengths_m[:-1] + lengths_m[1:])
     shadow = turns * np.sqrt(2 * reach_m / wavelength_m) - 0.1
-    return float(np.prod(10 ** (-6.9 / 20) / (np.sqrt(shadow**2 + 1) + shadow)))
+    return 10 ** (-6.9 / 20) / (np.sqrt(shadow**2 + 1) + shadow)

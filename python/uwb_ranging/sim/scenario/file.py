@@ -1,5 +1,6 @@
 """Reads a scenario from TOML. Every error names the file and the key."""
 
+import collections
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,7 +12,7 @@ from ...errors import InputError, located
 from ...io.documents import read_toml
 from ...io.output import PathLike
 from ...io.schema import OR_ONE, Number, Schema, Text, Whole, numbers, one_of, up_to_version
-from ...io.text import display_name
+from ...io.text import display_name, quoted
 from ..channel.budget import LIMIT_DBM_PER_MHZ, PathLoss, Radio
 from ..channel.environment import MODEL_NAMES, Environment
 from ..channel.floor_plan import Passage
@@ -19,18 +20,22 @@ from ..channel.nodes import SimulatedNode
 from ..channel.tunnel import Tunnel
 from .model import Scenario, SlotPlan
 
-VERSION = 1
-MAX_NODES = 64
+VERSION = 2
+MAX_ANCHORS = 5000
+MAX_TAGS = 10_000  # as many as a locator follows
 MAX_POINTS = 1000
-MAX_LEGS = 100
-MAX_ROCK_M2 = 5e5  # a tunnel's surface, which sets the number of scatterers
+MAX_LEGS = 5000
+MAX_ROCK_M2 = 5e6  # a tunnel's surface, which sets the number of scatterers
 MAX_COORDINATE_M = 1e7
 MAX_SPAN_M = 1e5
 MAX_DURATION_S = 1e6
+MAX_PER_ROUND = 64
+_USUAL_PER_ROUND, _LEAST_USUAL_PER_ROUND = 8, 3  # where a round of all anchors is too long
 
 _Coordinate = Annotated[Number, Field(ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M)]
 _Xy = Annotated[tuple[_Coordinate, _Coordinate], numbers(2)]
 _Xyz = Annotated[tuple[_Coordinate, _Coordinate, _Coordinate], numbers(3)]
+_Corner = Annotated[tuple[_Coordinate, ...], OR_ONE, Field(min_length=2, max_length=3)]
 _Setting = Annotated[Whole, Field(le=10**6)] | None
 _Reply = Annotated[Number, Field(ge=1, le=1e7)]
 
@@ -90,7 +95,9 @@ class _Channel(Schema):
 
 
 class _Drift(Schema):
-    centre_line_m: tuple[_Xy, ...] = Field(min_length=2, max_length=MAX_POINTS)
+    name: Text | None = None
+    centre_line_m: tuple[_Corner, ...] = Field(min_length=2, max_length=MAX_POINTS)
+    floor_m: _Coordinate | None = None
     width_m: Number | None = Field(None, ge=0.5, le=100)
 
 
@@ -106,7 +113,7 @@ class _ScheduleTable(Schema):
     protocol: Annotated[Text, one_of("ds", "sds", "tw")] = "ds"
     interval_s: Number = Field(1.0, ge=1e-4, le=MAX_DURATION_S)
     slot_s: Number = Field(0.02, ge=1e-4, le=100)
-    anchors_per_round: Whole = Field(MAX_NODES, ge=1)
+    anchors_per_round: Annotated[Whole, Field(ge=1)] | None = None
     reply_us: tuple[_Reply, ...] = Field((), min_length=2, max_length=2)
 
 
@@ -127,8 +134,8 @@ class _ScenarioFile(Schema):
     outline_m: tuple[_Xy, ...] = Field((), min_length=3, max_length=MAX_POINTS)
     phy: _Phy = _Phy()
     radio: _Radio = _Radio()
-    anchor: Annotated[list[_AnchorTable], OR_ONE] = Field(min_length=1)
-    tag: Annotated[list[_TagTable], OR_ONE] = Field([])
+    anchor: Annotated[list[_AnchorTable], OR_ONE] = Field([], max_length=MAX_ANCHORS)
+    tag: Annotated[list[_TagTable], OR_ONE] = Field([], max_length=MAX_TAGS)
     channel: _Channel = _Channel()
     tunnel: _TunnelTable | None = None
     schedule: _ScheduleTable = _ScheduleTable()
@@ -137,7 +144,15 @@ class _ScenarioFile(Schema):
 
 
 def read_scenario(path: PathLike) -> Scenario:
-    top = _ScenarioFile.read(read_toml(path), display_name(path))
+    scenario = scenario_of(read_toml(path), path)
+    if not scenario.anchors:
+        raise InputError(f"{display_name(path)}: anchor is missing; `plan --place` adds anchors")
+    return scenario
+
+
+def scenario_of(document: dict[str, Any], path: PathLike) -> Scenario:
+    """From the tables of a file, which need not hold an anchor."""
+    top = _ScenarioFile.read(document, display_name(path))
     with located(display_name(path)):
         mode, sample_rate_hz = _phy(top.phy)
         environment = _environment(top, mode)
@@ -194,7 +209,10 @@ def _tunnel(table: _TunnelTable) -> Tunnel:
         _passage(f"tunnel.drift[{number}]", drift, drift.width_m or table.width_m)
         for number, drift in enumerate(table.drift, 1)
     )
-    lengths_m = [np.hypot(*np.diff(p.centre_line_m, axis=0).T) for p in (main, *drifts)]
+    names = collections.Counter(passage.name for passage in (main, *drifts) if passage.name)
+    if twice := [name for name, count in names.items() if count > 1]:
+        raise InputError(f"tunnel: two passages have the name {quoted(twice[0])}")
+    lengths_m = [np.hypot(*np.diff(p.points_m[:, :2], axis=0).T) for p in (main, *drifts)]
     rock_m2 = sum(
         2 * (passage.width_m + table.height_m) * legs_m.sum()
         for passage, legs_m in zip((main, *drifts), lengths_m, strict=True)
@@ -206,7 +224,15 @@ def _tunnel(table: _TunnelTable) -> Tunnel:
 
 
 def _passage(where: str, table: _Drift, width_m: float) -> Passage:
-    passage = Passage(table.centre_line_m, width_m)
+    points = table.centre_line_m
+    if table.floor_m is None and len(set(map(len, points))) > 1:
+        raise InputError(
+            f"{where}.centre_line_m gives the floor's z at some points only: give it at all, "
+            "or give floor_m for the others"
+        )
+    if table.floor_m is not None:
+        points = tuple((*point, table.floor_m)[:3] for point in points)
+    passage = Passage(points, width_m, table.name or None)
     try:
         passage.legs()
     except InputError as error:
@@ -215,23 +241,24 @@ def _passage(where: str, table: _Drift, width_m: float) -> Passage:
 
 
 def _nodes(top: _ScenarioFile, tunnel: Tunnel | None) -> tuple[SimulatedNode, ...]:
-    if len(top.anchor) + len(top.tag) > MAX_NODES:
-        raise InputError(f"anchor and tag tables exceed the limit of {MAX_NODES} nodes")
-    nodes: list[SimulatedNode] = []
+    nodes: dict[str, SimulatedNode] = {}
+    places = []
     for kind in ("anchor", "tag"):
         for number, table in enumerate(getattr(top, kind), 1):
             where, node = f"{kind}[{number}]", _node(f"{kind}[{number}]", table, top.radio)
-            place = f"{where}.{'position_m' if table.position_m else 'path_m'}"
+            places.append(f"{where}.{'position_m' if table.position_m else 'path_m'}")
             if not node.id:
                 raise InputError(f"{where}.id is empty")
-            if any(node.id == other.id for other in nodes):
+            if nodes.setdefault(node.id, node) is not node:
                 raise InputError(f"{where}.id {node.id!r} is already another node's")
-            nodes.append(node)
-            if np.abs(np.subtract(node.path_m, nodes[0].path_m[0])).max() > MAX_SPAN_M:
-                raise InputError(f"{place} is more than {MAX_SPAN_M:g} m from the first anchor")
-            if tunnel is not None and not tunnel.holds(node.path_m):
-                raise InputError(f"{place} is not wholly inside the tunnel")
-    return tuple(nodes)
+            first_m = next(iter(nodes.values())).path_m[0]
+            if np.abs(np.subtract(node.path_m, first_m)).max() > MAX_SPAN_M:
+                raise InputError(
+                    f"{places[-1]} is more than {MAX_SPAN_M:g} m from the first anchor"
+                )
+    if tunnel and not (is_inside := tunnel.holds([node.path_m for node in nodes.values()])).all():
+        raise InputError(f"{places[is_inside.argmin()]} is not wholly inside the tunnel")
+    return tuple(nodes.values())
 
 
 def _node(where: str, table: Any, defaults: _Radio) -> SimulatedNode:
@@ -240,14 +267,26 @@ def _node(where: str, table: Any, defaults: _Radio) -> SimulatedNode:
         raise InputError(f"{where} needs either position_m or path_m")
     if bool(path_m) == (speed_m_s is None):
         raise InputError(f"{where}.speed_m_s {'is missing' if path_m else 'needs a path_m'}")
-    values = dict(defaults) | table.model_dump(include=set(dict(defaults)), exclude_unset=True)
+    given = table.model_fields_set
+    values = {key: getattr(table if key in given else defaults, key) for key in vars(defaults)}
     clock_ppm, delay_s = values.pop("clock_ppm"), values.pop("antenna_delay_ns") * 1e-9
     path_m = path_m or (table.position_m,)
     return SimulatedNode(table.id, path_m, speed_m_s or 0.0, clock_ppm, delay_s, Radio(**values))
 
 
+def _per_round(table: _ScheduleTable, anchor_count: int) -> int:
+    if table.anchors_per_round is not None:
+        if (per_round := min(table.anchors_per_round, anchor_count)) > MAX_PER_ROUND:
+            raise InputError(f"schedule.anchors_per_round must be at most {MAX_PER_ROUND}")
+        return per_round
+    slots = int(table.interval_s / table.slot_s * (1 + 1e-9))
+    if anchor_count <= min(slots, MAX_PER_ROUND):
+        return anchor_count
+    return min(max(slots, _LEAST_USUAL_PER_ROUND), _USUAL_PER_ROUND, anchor_count)
+
+
 def _schedule(table: _ScheduleTable, anchor_count: int, tags: list[_TagTable]) -> SlotPlan:
-    per_round, reply_us = min(table.anchors_per_round, anchor_count), table.reply_us
+    per_round, reply_us = _per_round(table, anchor_count), table.reply_us
     if table.interval_s < (round_s := per_round * table.slot_s) * (1 - 1e-9):
         raise InputError(f"schedule.interval_s is shorter than a round, {round_s:g} s")
     return SlotPlan(

@@ -18,7 +18,8 @@ def corridor_of(scenario: Scenario) -> Corridor | None:
     tunnel = scenario.environment.tunnel
     if tunnel is None:
         return None
-    return Corridor([CentreLine(p.centre_line_m, p.width_m) for p in (tunnel.main, *tunnel.drifts)])
+    lines = [CentreLine(p.centre_line_m, p.width_m, p.name) for p in tunnel.passages]
+    return Corridor(lines, tunnel.height_m)
 
 
 def anchors_of(scenario: Scenario) -> dict[str, Point]:
