@@ -13,6 +13,7 @@ from .messages import UNTIMED_CAUSES, Step
 from .settings import NodeSettings
 from .tasks import Action, Heard, Message, Scheduler, Task, Wait
 from .timing import HOST_LATENCY_S, Timing, plan, ticks
+from .windows import Windows
 
 _REMEMBERED_FAULTS = 16
 
@@ -40,6 +41,8 @@ class MacLink:
         self.reaction = ticks(reaction_s)
         self.tasks = Scheduler(max_lag=2 * self.reaction)
         self.actions: list[Action] = []
+        self.windows = Windows(self.emit, is_searching=settings.role == "responder")
+        self.newly_sent: list[Sent] = []  # since the last event
         self.random = (
             random.SystemRandom()
             if settings.seed is None
@@ -115,12 +118,13 @@ class MacLink:
     def is_for_us(self, frame: MacFrame) -> bool:
         return frame.destination == self.settings.address and frame.pan_id == self.settings.pan_id
 
-    def listen(self, modulation: Modulation | None = None) -> None:
-        """Turn the receiver to other settings, or back to the usual ones."""
+    def listen(self, modulation: Modulation | None = None, at: int | None = None) -> None:
+        """Turn the receiver to other settings, or back to the usual ones: at once, or `at` a time
+        no earlier than that of the last call."""
         modulation = modulation or self._usual_listen
         if modulation != self._listening:
             self._listening = modulation
-            time = from_ticks(self.now + self.reaction)
+            time = from_ticks(self.now + self.reaction if at is None else at)
             self.emit(
                 "listen", {"mode": modulation.mode, "sts_iv": modulation.sts_iv, "time": time}
             )
@@ -187,6 +191,7 @@ class MacLink:
 
     def _transmit(self, psdu: bytes, rmarker: int, modulation: Modulation, labels: Message) -> Sent:
         self.last_sent = Sent(rmarker, rmarker + ticks(modulation.mode.tail_s(len(psdu))))
+        self.newly_sent.append(self.last_sent)
         self.emit(
             "tx",
             {

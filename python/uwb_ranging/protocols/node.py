@@ -18,6 +18,7 @@ from .settings import NodeSettings
 from .tasks import Action, Heard, Task
 from .timing import plan, ticks
 from .user_data import UserData
+from .window_guesser import WindowGuesser
 
 # The least and the most that each of the receiver's estimates can be.
 _ESTIMATES = {
@@ -55,6 +56,7 @@ class Node:
         self._wanted = self._adopted = settings
         self._changing = threading.Lock()
         self._has_started = False
+        self._guesser: WindowGuesser | None = None
         self.is_finished = False  # whether a node that starts exchanges has done the last
 
     def change(self, **settings: Any) -> None:
@@ -83,6 +85,8 @@ class Node:
             link.note_fault(time, fault)
             return []
         is_retuned = self._adopt(self._wanted)
+        if message.get("windowed") and not link.windows.is_on:
+            self._use_windows()
         link.tasks.advance(time)
         if is_retuned:
             link.listen()
@@ -90,9 +94,15 @@ class Node:
             self._has_started = True
             link.listen()
             link.tasks.spawn("role", self._run_role())
-        if heard and not link.tasks.offer(heard) and not self._data.receive(heard):
+        was_awaited = heard is not None and link.tasks.offer(heard)
+        if heard and not was_awaited and not self._data.receive(heard):
             self._role.overhear(heard)
         self._data.wake()
+        sent, link.newly_sent = link.newly_sent, []
+        if self._guesser:
+            self._guesser.follow(heard, was_awaited, sent)
+        if link.windows.is_on:
+            link.windows.wake_at(link.tasks.next_deadline())
         actions, link.actions = link.actions, []
         return [self._checked(action) for action in actions]
 
@@ -122,6 +132,14 @@ class Node:
     @property
     def undelivered(self) -> int:
         return self._data.undelivered
+
+    def _use_windows(self) -> None:
+        link = self._link
+        link.windows.is_on = True
+        # The mark for a timer comes a little late, and the polls must keep their period even so.
+        link.tasks.max_lag = max(link.tasks.max_lag, link.timing.reply // 2)
+        if not link.settings.definition.plans_windows:
+            self._guesser = WindowGuesser(link)
 
     def _adopt(self, wanted: NodeSettings) -> bool:
         """Whether that brings another mode."""

@@ -221,6 +221,7 @@ PROTOCOLS = tuple(
         formula=formula,
         timed_frames=timed_frames,
         max_reply_s=_MAX_REPLY_S,
+        peer_may_be_prompt=True,
         host_reply_s=_HOST_REPLY_S,
         host_period_s=_HOST_PERIODS_S[name],
         peer_max_reply_s=_SIGNED_REPLY_S if name == "tw" else math.inf,

@@ -55,6 +55,8 @@ class RangingProtocol:
     host_reply_s: float | None = None  # on a radio, if the usual default does not suit
     host_period_s: float = 0.0  # on a radio, for a peer that sleeps after an exchange
     peer_max_reply_s: float = math.inf  # that another maker's initiator computes rightly with
+    peer_may_be_prompt: bool = False  # as a chip is, which answers long before its reply time
+    plans_windows: bool = False  # by `link.windows`, so that the node need not guess them
 
     def timed_octets(self, settings: NodeSettings) -> int:
         """The longest timed frame, which sets the shortest reply."""

@@ -20,18 +20,31 @@ def turns(link: MacLink) -> Iterator[tuple[int, int, tuple[int, ...]]]:
         yield number, start + ticks(turn[0]), (turn[1],)
 
 
+def steady_slot(link: MacLink) -> int:
+    """The time that each exchange is given behind a windowed radio, whose peer must be able to
+    foresee the polls. It follows from settings that both ends share."""
+    if not link.windows.is_on:
+        return 0
+    protocol, timing = link.settings.definition, link.timing
+    frames = protocol.timed_frames + 1 + protocol.acknowledges_report
+    frames += 2 * link.settings.is_protected
+    return round((frames + 0.5) * max(timing.reply, timing.peer_reply))
+
+
 def _periodic_turns(link: MacLink, start: int) -> Iterator[tuple[int, int, tuple[int, ...]]]:
     settings = link.settings
     number = 0
     while True:  # the settings may change from one round to the next
         groups = [settings.peers] if settings.group else [(peer,) for peer in settings.peers]
+        slot = ticks(settings.slot_s) or steady_slot(link)
         for place, peers in enumerate(groups):
             if settings.count:
                 peers = peers[: settings.count - number]
             if not peers:
                 return
-            yield number, start + place * ticks(settings.slot_s), peers
+            yield number, start + place * slot, peers
             number += len(peers)
         # A round that overruns skips the next, and does not push into other initiators' time.
-        late, period = max(link.now - start, 1), ticks(settings.period_s)
+        late = max(link.now - start, 1)
+        period = ticks(settings.period_s) or len(groups) * steady_slot(link)
         start = start - (-late // period) * period if period else link.now

@@ -43,7 +43,7 @@ class Scheduler:
 
     def __init__(self, max_lag: int) -> None:
         self.now = 0
-        self._max_lag = max_lag
+        self.max_lag = max_lag
         self._tasks: dict[object, tuple[Task[None], Wait]] = {}
 
     def spawn(self, name: object, task: Task[None]) -> None:
@@ -57,6 +57,9 @@ class Scheduler:
     def is_running(self, name: object) -> bool:
         return name in self._tasks
 
+    def awaits_frame(self) -> bool:
+        return any(wait.accepts for _, wait in self._tasks.values())
+
     def next_deadline(self) -> int | None:
         deadlines = [wait.deadline for _, wait in self._tasks.values() if wait.deadline is not None]
         return min(deadlines, default=None)
@@ -65,7 +68,7 @@ class Scheduler:
         """Fire the timers that are due, in order."""
         while (deadline := self.next_deadline()) is not None and deadline <= time:
             # After a gap in the samples, what is planned from a stale deadline would be late.
-            self.now = max(self.now, deadline, time - self._max_lag)
+            self.now = max(self.now, deadline, time - self.max_lag)
             name = next(n for n, (_, wait) in self._tasks.items() if wait.deadline == deadline)
             self._resume(name, self._tasks.pop(name)[0], None)
         self.now = max(self.now, time)
