@@ -141,6 +141,9 @@ class PositionRecord(Truth):
     rejected: list[DeviceId]
     candidates_m: list[list[float]]
     rejected_pairs: NotRequired[list[list[DeviceId]]]  # of time differences
+    # In a tunnel
+    passage: NotRequired[str | None]
+    chainage_m: NotRequired[float | None]
     # Of a track
     velocity_m_s: NotRequired[list[float] | None]
     range_bias_m: NotRequired[float | None]

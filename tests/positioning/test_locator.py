@@ -107,3 +107,33 @@ def test_the_95_percent_radius(minor_m):
     errors = np.random.default_rng(0).normal(0, [2, minor_m], (200_000, 2))
     expected_m = np.percentile(np.hypot(*errors.T), 95)
     assert radius_95_m(np.diag([4, minor_m**2])) == pytest.approx(expected_m, rel=0.01)
+
+
+def test_closing_one_tag_leaves_the_others_open():
+    locator = Locator(height_m=1)
+    for record in epoch(CEILING, POINT, tag_id="a") + epoch(CEILING, POINT, tag_id="b"):
+        locator.push(record)
+    assert [p["tag_id"] for p in locator.close(["b", "unknown"])] == ["b"]
+    assert [p["tag_id"] for p in locator.flush()] == ["a"]
+
+
+def test_a_late_range_joins_a_round_that_was_reported():
+    locator, records = Locator(height_m=1), epoch(CEILING, POINT)
+    for record in records[:3]:
+        locator.push(record)
+    assert [p["used"] for p in locator.report(None)] == [[0, 1, 2]]
+    assert locator.push(records[3]) == []
+    assert [p["used"] for p in locator.report(None)] == [[0, 1, 2, 3]]
+    assert locator.flush() == []
+
+
+@pytest.mark.parametrize(
+    ("point", "passage", "chainage_m"),
+    [((20, 1, 1), "main", 20), ((50, 30, 1), "main", 80), ((10, -25, 1), "East", 25)],
+)
+def test_a_position_in_a_tunnel_names_its_passage(point, passage, chainage_m):
+    lines = CentreLine([(0, 0), (50, 0), (50, 50)], 4), CentreLine([(10, 0), (10, -40)], 4, "East")
+    anchors = [np.add(point, step) for step in ((1, 1, 2), (-1, 1, 2), (0, -1, 2), (1, -1, 1))]
+    (position,) = locate(epoch(anchors, point), height_m=1, corridor=Corridor(lines))
+    assert position["passage"] == passage
+    assert position["chainage_m"] == pytest.approx(chainage_m, abs=0.1)

@@ -1,12 +1,13 @@
 """Range records in, position records out, for any number of tags."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ..errors import InputError, LimitError
 from ..records import PositionRecord, Record
 from . import profile
+from .chainage import passage_keys
 from .corridor import Corridor
 from .epochs import DEFAULT_EPOCH_S, Epoch
 from .fixes import Fix, find_fix
@@ -173,10 +174,10 @@ class Locator:
             anchor_m = self.anchor_of(record, names[-1])
             measured = Range(time_s, ids[-1], anchor_m, distance_m, *quality_of(record), reference)
         tag = self._tag(record.get("tag_id"))
-        positions = []
-        if tag.epoch and not tag.epoch.admits(time_s, anchor_id):
-            positions = tag.close(self._track)
-        tag.epoch = tag.epoch or Epoch(time_s, self._epoch_s)
+        positions, log_round = [], record.get("log_round")
+        if tag.epoch and not tag.epoch.admits(time_s, anchor_id, log_round):
+            positions = self._close([tag])
+        tag.epoch = tag.epoch or Epoch(time_s, self._epoch_s, log_round)
         tag.epoch.add(time_s, anchor_id, measured)
         return positions
 
@@ -185,6 +186,21 @@ class Locator:
         track's latest, and the fix of a round that has tried every anchor that it should."""
         ready = [tag for tag in self._tags.values() if self._track or self._is_complete(tag)]
         return self._close(ready)
+
+    def close(self, tag_ids: Iterable[Id | None]) -> list[Record]:
+        """The positions of these tags' open rounds, which are known to be over."""
+        return self._close([self._tags[key] for key in tag_ids if key in self._tags])
+
+    def report(self, tag_id: Id | None) -> list[Record]:
+        """The position of a round that seems to be over. Should more of its ranges come after
+        all, they join it, and it gives a second position."""
+        epoch, positions = self.epoch_of(tag_id), self.close([tag_id])
+        if epoch and not self._track:
+            self._tags[tag_id].epoch, epoch.is_reported = epoch, True
+        return positions
+
+    def epoch_of(self, tag_id: Id | None) -> Epoch | None:
+        return self._tags[tag_id].epoch if tag_id in self._tags else None
 
     def flush(self) -> list[Record]:
         """The positions still held back, for when the input ends."""
@@ -214,7 +230,12 @@ class Locator:
         return bool(expected) and expected <= {str(key) for key in tag.epoch.tried}
 
     def _close(self, tags: Sequence[_Tag]) -> list[Record]:
+        for tag in tags:
+            if tag.epoch and tag.epoch.is_reported:
+                tag.epoch = None
         positions = [position for tag in tags for position in tag.close(self._track)]
+        if self.corridor:
+            positions = [each | passage_keys(self.corridor, each) for each in positions]
         return sorted(positions, key=lambda position: position["time_s"])
 
     def _tag(self, tag_id: Any) -> _Tag:
