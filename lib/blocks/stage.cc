@@ -71,10 +71,17 @@ void drain_before_finishing(gr::block& block)
     block.message_port_register_in(finishing);
     block.set_msg_handler(
         system, [&block, finishing](const pmt::pmt_t& notice) { block.post(finishing, notice); });
-    block.set_msg_handler(finishing, [&block, system, finishing](const pmt::pmt_t& notice) {
+    const auto was_told = std::make_shared<bool>(false);
+    block.set_msg_handler(finishing, [=, &block](const pmt::pmt_t& notice) {
         for (const auto& [port, queue] : block.get_msg_map())
             if (port != system && port != finishing && !block.empty_handled_p(port))
                 return block.post(system, notice);
+        // What a block sends from stop() can be lost, so one that holds results back is told now.
+        const pmt::pmt_t last_call = pmt::mp("system_last_call");
+        if (block.has_msg_port(last_call) && (*was_told = !*was_told)) {
+            block.post(last_call, notice);
+            return block.post(system, notice);
+        }
         block.system_handler(notice);
     });
 }

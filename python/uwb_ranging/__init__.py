@@ -26,6 +26,7 @@ _NATIVE_BLOCKS = (
 )
 # Each lives in the module of the same name under blocks/.
 _PYTHON_BLOCKS = (
+    "analyzer",
     "channel_model",
     "custom_first_path",
     "frame_stage",

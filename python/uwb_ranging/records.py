@@ -93,6 +93,39 @@ class FrameRecord(TypedDict):
     unverified_rmarker_s: NotRequired[float | None]
 
 
+class MessageRecord(TypedDict):
+    type: Literal["message"]
+    time_s: float
+    dialect: str | None
+    step: str | None
+    source: int | None
+    destination: int | None
+    session_id: int | None
+    fields: Record
+    psdu: str  # in hex
+    fcs_ok: bool | None  # None if the frame has no octets
+    sp: int | None
+    clock_offset_ppm: float | None
+    warnings: list[str]
+
+
+class ExchangeRecord(TypedDict):
+    type: Literal["exchange"]
+    time_s: float
+    dialect: str | None
+    protocol: str | None
+    session_id: int | None
+    initiator: int | None
+    responder: int | None
+    distance_m: float | None
+    distance_from: str | None
+    reply_s: float | None
+    final_reply_s: float | None
+    clock_offset_ppm: float | None
+    missing: list[str]
+    warnings: list[str]
+
+
 class FaultRecord(TypedDict):
     type: Literal["fault"]
     status: str
@@ -212,6 +245,15 @@ class DecodeSummary(SummaryRecord):
     samples: int
     sample_rate_hz: float
     truncated: bool
+
+
+class AnalyzeSummary(SummaryRecord):
+    messages: int
+    named: int
+    exchanges: int
+    complete: int
+    distances: int
+    sessions: list[Record]
 
 
 class FirstPathSummary(SummaryRecord):

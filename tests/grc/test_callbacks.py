@@ -17,6 +17,7 @@ from gnuradio import blocks, gr, uwb_ranging
 from gnuradio.uwb_ranging import api
 from gnuradio.uwb_ranging._core import LearntPulse
 from gnuradio.uwb_ranging.io.learnt_pulse import save_learnt_pulse
+from gnuradio.uwb_ranging.protocols.qorvo import SS_POLL, SS_RESPONSE
 from grc_support import DESCRIPTIONS, MODE_ID, PREFIX
 from radio import virtual
 from slider_support import (
@@ -483,6 +484,27 @@ self, settle = SimpleNamespace(), lambda: None
 """
 
 
+def test_the_analyzer_follows():
+    def exchange_at(seconds):
+        answer = SS_RESPONSE.encode(0, 0, 63_897_600)
+        frame = {"mode": MODE, "fcs_ok": True, "clock_offset_ppm": 0.0}
+        return [
+            frame | {"data": SS_POLL.encode(0), "rmarker_time": (seconds, 0.1)},
+            frame | {"data": answer, "rmarker_time": (seconds, 0.101 + 1e-7)},
+        ]
+
+    stayed, moved = (
+        past_stage(
+            *built("analyzer", "beside", "''", value),
+            exchange_at(0),
+            exchange_at(1),
+            ("in", "exchanges"),
+        )
+        for value in ("''", "'initiator'")
+    )
+    assert "distance_m" not in stayed and moved["distance_m"] == pytest.approx(14.985, abs=0.01)
+
+
 def run_apart(table, prelude, prefix=(), environment=None, **others):
     code = ["from gnuradio import uwb_ranging", prelude]
     for key, (before, after, reading) in table.items():
@@ -529,7 +551,7 @@ def test_every_parameter_has_a_setter_or_says_that_it_cannot_change():
 def test_every_callback_has_a_check():
     tables = STAGES, STREAMS, LINKS, SENT, LOCATOR, FLOATS, MODE_FIELDS, WINDOWS, RADIO, ANY_RADIO
     checked = {key for table in tables for key in table}
-    checked |= {"medium.mode", "channel_model.mode", "recording_source.mode"}
+    checked |= {"medium.mode", "channel_model.mode", "recording_source.mode", "analyzer.beside"}
     assert {key for key, text in callbacks() if "live.refuse" not in text} == checked
 
 

@@ -22,7 +22,7 @@ PYTHON_LAYERS = [
     ["mac", "positioning", "pulses"],
     ["security", "ranging"],
     ["protocols", "decoding"],
-    ["station"],
+    ["station", "analysis"],
     ["sim"],
     ["gnuradio", "pmt"],
     ["_blocks"],

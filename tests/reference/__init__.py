@@ -1,6 +1,6 @@
 """Our modes in the terms of the reference transmitter, which shares no code with the product.
 
-refphy.py, real_air.py and tables.json are copies from the test data's phy/, never edited here.
+The other files here are copies from the test data's phy/, and are never edited.
 """
 
 import functools
@@ -11,7 +11,7 @@ from gnuradio.uwb_ranging import PhyMode
 
 from . import refphy
 
-sys.modules.setdefault("refphy", refphy)  # as real_air.py imports it
+sys.modules.setdefault("refphy", refphy)  # as the other copies import it
 
 PRF_MHZ = {4: 3.9, 16: 15.6, 64: 62.4}
 RATE_MBPS = {"110k": 0.11, "850k": 0.85, "1.7M": 1.7, "6.8M": 6.81, "27M": 27.24}

@@ -19,6 +19,11 @@ class MessageBlock(gr.basic_block):
         self.set_msg_handler(pmt.intern(port), self._handle)
         drain_before_finishing(self)
 
+    def _call_before_finishing(self) -> None:
+        """Has `_finish` called when the input has ended, while messages can still be sent."""
+        self.message_port_register_in(port := pmt.intern("system_last_call"))
+        self.set_msg_handler(port, self._finish)
+
     def dropped(self) -> int:
         """The number of malformed messages so far."""
         return self._dropped

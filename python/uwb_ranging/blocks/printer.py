@@ -2,13 +2,17 @@
 
 import sys
 
+import pmt
+
+from ..analysis.observed import in_hex
+from ..analysis.words import device_name, exchange_words, label_of, words_of
 from ..block_parts.record_sink import RecordSink, is_ok
 from ..errors import printable
 from ..records import Record
 
 
 class printer(RecordSink):
-    """Prints a line for each range record, position record or received frame on `in`."""
+    """Prints a line for each range, position, received frame or record of `analyzer` on `in`."""
 
     def __init__(self) -> None:
         super().__init__("in")
@@ -60,4 +64,17 @@ def _frame_line(frame: Record) -> str:
     return _with_warnings([*parts, f"RMARKER {seconds + carry}.{picoseconds:012d} s"], frame)
 
 
-_LINES = {"range": _range_line, "position": _position_line, "frame": _frame_line}
+def _message_line(message: Record) -> str:
+    fields = in_hex(pmt.to_python(message["fields"]) or {})
+    words = words_of(message | {"fields": fields, "psdu": bytes(message["data"]).hex()})
+    ends = (device_name(message.get(end)) for end in ("source", "destination"))
+    return f"{label_of(message)}  {' to '.join(ends)}  {words}"
+
+
+_LINES = {
+    "range": _range_line,
+    "position": _position_line,
+    "frame": _frame_line,
+    "message": _message_line,
+    "exchange": exchange_words,
+}

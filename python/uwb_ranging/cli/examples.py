@@ -21,6 +21,7 @@ EXAMPLES = {
         "decode ack.sigmf-meta --pcap ack.pcap",
         "decode ack.sigmf-meta --code auto --sfd auto",
     ),
+    "analyze": ("analyze ack.sigmf-meta --plot timeline.png", "analyze ack.pcap --json"),
     "firstpath": ("firstpath cir.npz --plot paths.png", "firstpath cir.npz --method leading-edge"),
     "calibrate": (
         "calibrate 25m.jsonl --distance 25",

@@ -24,6 +24,7 @@ COMMANDS = {
     "simulate": "range between simulated radios",
     "encode": "write one frame as samples or chips",
     "decode": "find and decode the frames in a recording",
+    "analyze": "name overheard frames, and group them into exchanges",
     "firstpath": "find the first path in channel impulse responses",
     "twr": "compute ranges from a device's logged timestamps",
     "calibrate": "estimate antenna delays from ranges at known distances",

@@ -7,7 +7,7 @@ WAV = "a WAV file"
 MAT = "a MAT file"
 FILE_META = "a GNU Radio recording with file metadata"
 PCAP = "a pcap of decoded frames (give it to `uwb-ranging analyze`)"
-RECORDS = "JSON"
+RECORDS = "JSON text"
 SAMPLE_CONTAINERS = (WAV, MAT, FILE_META)
 
 _MAGIC = {
@@ -17,7 +17,9 @@ _MAGIC = {
     b"\x09\x07\x02\0.(strt|bytes|cplx|type|size|rx_time|rx_rate|version)": FILE_META,
     b"\xa1\xb2(\xc3\xd4|\x3c\x4d)\0\x02|(\xd4\xc3|\x4d\x3c)\xb2\xa1\x02\0": PCAP,
     b"\n\r\r\n....(\x1a\\+\x3c\x4d|\x4d\x3c\\+\x1a)": PCAP,
-    b'(\xef\xbb\xbf)?[\\s[]*{\\s*"[ -~]{2,40}"\\s*:': RECORDS,
+    b'(\xef\xbb\xbf)?[\\s -~]*{\\s*"[ -~]{2,40}"\\s*:': RECORDS,  # after any warnings
+    b"(\xff\xfe|\xfe\xff\0)([\\s -~]\0)*{\0([\\s -~]\0){8}": RECORDS,  # in UTF-16
+    b"[\\s -~]*RMARKER s +code": "decode's table (run it again with --json)",
     b"\x93NUMPY": "a NumPy array (write it with tofile)",
     b"\x89HDF\r\n": "an HDF5 file",
     b"# Created by Octave": "Octave's text (save it again with -v7)",
@@ -34,5 +36,5 @@ _MAGIC = {
 
 def kind_of(file: Any) -> str | None:
     """Of a buffered binary file at its start, which stays there. Raw samples have no kind."""
-    head = file.peek(512)
+    head = file.peek(512)[:4096]
     return next((kind for magic, kind in _MAGIC.items() if re.match(magic, head, re.S)), None)

@@ -36,6 +36,7 @@ class Recording:
     def __init__(self, name: str, metadata: Metadata, file: Any, size_bytes: int = -1) -> None:
         self.name, self.metadata, self.stretches = name, metadata, metadata.stretches
         self.truncation = ""
+        self.meta_path: str | None = None  # of a SigMF pair
         self._file, self._position = file, 0
         self._stride = metadata.channels * metadata.sample_type.bytes_per_sample
         self._pages: Any = None
@@ -130,7 +131,9 @@ def _open_pair(stack: contextlib.ExitStack, meta: str, data: PathLike, warn: War
     data = data if metadata.dataset is None else Path(meta).parent / metadata.dataset
     if not os.path.exists(data):
         raise InputError(f"{meta} describes samples in {data}, which does not exist")
-    return Recording(os.fspath(data), metadata, stack.enter_context(open_input(data)))
+    recording = Recording(os.fspath(data), metadata, stack.enter_context(open_input(data)))
+    recording.meta_path = meta
+    return recording
 
 
 def _open_archive(stack: contextlib.ExitStack, path: str, warn: Warn) -> Recording:
@@ -199,7 +202,9 @@ def _in_either_case(path: str) -> str:
     return next(filter(os.path.exists, (path, stem + suffix.swapcase())), path)
 
 
-def _open(stack: contextlib.ExitStack, path: str, raw_format: str | None, warn: Warn) -> Recording:
+def _open(
+    stack: contextlib.ExitStack, path: str, raw_format: str | None, warn: Warn, file: Any
+) -> Recording:
     if not os.path.exists(path) and os.path.exists(path + META):
         path += META
     if path.lower().endswith(samples.ARCHIVES):
@@ -212,7 +217,7 @@ def _open(stack: contextlib.ExitStack, path: str, raw_format: str | None, warn: 
             raise InputError(f"{meta} does not exist; to read {path} as raw, give --format")
     if path.endswith(_DETACHED) and os.path.exists(path.removesuffix(_DETACHED)):
         path = path.removesuffix(_DETACHED)
-    file = stack.enter_context(open_input(path))
+    file = file or stack.enter_context(open_input(path))
     if recording := _open_container(stack, path, file, warn):
         return recording
     sample_type = SampleType(RAW_FORMATS[raw_format or samples.raw_format_of(path)])
@@ -221,13 +226,13 @@ def _open(stack: contextlib.ExitStack, path: str, raw_format: str | None, warn: 
 
 @contextlib.contextmanager
 def open_recording(
-    path: PathLike, sample_format: str | None = None, *, warn: Warn = ignore
+    path: PathLike, sample_format: str | None = None, *, warn: Warn = ignore, file: Any = None
 ) -> Iterator[Recording]:
     """SigMF if the name says so, a container if the first bytes do, else raw samples in
-    `sample_format`. `-` is stdin."""
+    `sample_format`. `-` is stdin. `file` is a pipe that the caller has opened already."""
     try:
         with contextlib.ExitStack() as stack:
-            recording = _open(stack, os.fspath(path), sample_format, warn)
+            recording = _open(stack, os.fspath(path), sample_format, warn, file)
             datatype = recording.metadata.sample_type.datatype
             if sample_format and not datatype.startswith(RAW_FORMATS[sample_format]):
                 warn(f"{recording.name} says that it holds {datatype}, so --format is ignored")

@@ -107,6 +107,7 @@ class Metadata(NamedTuple):
     trailing_bytes: int = 0
     dataset: str | None = None
     sha512: str | None = None  # of the whole dataset, in hex
+    offset: int = 0  # what SigMF calls the dataset's first sample
 
 
 class Unpacked(NamedTuple):

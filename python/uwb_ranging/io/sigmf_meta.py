@@ -154,4 +154,5 @@ def read_metadata(file: Any, name: str, warn: Warn) -> Metadata:
             top.trailing_bytes,
             top.dataset,
             top.sha512,
+            top.offset,
         )

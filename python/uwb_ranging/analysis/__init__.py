@@ -1,0 +1,1 @@
+"""What overheard frames say: their dialects, exchanges and sessions."""
