@@ -25,7 +25,8 @@ CORRECTED = {
     # One range of each has a first peak that may be a phantom, or may hide an earlier path. Its
     # sigma now says so, and the distance is the same.
     "multipath": r"multipath\[1\]\.(sigma_m|fom) ",
-    "room": r"room(\[0\]\.sigma_m|\[10\]\.error_p95_m) ",
+    # Another is 0.2 mm wider, as faint rays now add up over all pulses before any is dropped.
+    "room": r"room(\[[03]\]\.sigma_m|\[10\]\.error_p95_m) ",
 }
 
 

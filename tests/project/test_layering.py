@@ -50,7 +50,7 @@ CPP_FOLDERS = {
     "lib/dsp": {"phy", "dsp", "volk", "hwy"},
     "lib/tx": {"phy", "dsp", "tx", "volk"},
     # A receiver learns only from samples, so it may know neither the sender nor the simulator.
-    "lib/rx": {"phy", "dsp", "rx", "volk"},
+    "lib/rx": {"phy", "dsp", "rx", "volk", "hwy"},
     "lib/sim": {"phy", "dsp", "tx", "sim", "volk"},
     "include": RUNTIME,
     "lib/blocks": KERNELS | RUNTIME | {"blocks", "volk"},

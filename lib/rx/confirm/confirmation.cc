@@ -1,5 +1,6 @@
 #include "rx/confirm/confirmation.h"
 
+#include "rx/confirm/agreement.h"
 #include "rx/confirm/verdicts.h"
 
 namespace uwb {
@@ -27,13 +28,14 @@ Verdicts judge(const PhyMode& mode, const ChannelState& channel, const SentPulse
     // Without signs, nothing tells paths apart that are closer than a burst is long.
     const int burst_taps = mode.phr_rate().chips_per_burst * mode.samples_per_chip();
     const std::vector<Lobe> lobes = find_lobes(channel, channel.energy ? burst_taps : 0);
-    LateResponse first(mode, channel, sent, samples, 0, first_pulses);
+    const Run reach = Lags::reach(int(channel.cir.size()));
+    LateResponse first(mode, channel, sent, samples, reach, 0, first_pulses);
     Verdicts verdicts = judge_lobes(mode, channel, lobes, first, sent.is_blind);
     if (verdicts.is_settled)
         return verdicts;
     // Another frame that began within a symbol of this one may well have the same PHR.
-    LateResponse second(mode, channel, sent, samples, verdicts.has_stranger ? sent.data_chip : 0,
-                        most_pulses);
+    LateResponse second(mode, channel, sent, samples, reach,
+                        verdicts.has_stranger ? sent.data_chip : 0, most_pulses);
     if (second.pulses() < (verdicts.has_stranger ? least_data_pulses : first.pulses() + 1))
         return verdicts;
     return judge_lobes(mode, channel, lobes, second, sent.is_blind);
@@ -210,6 +212,8 @@ Confirmation confirm_paths(Rake& demodulator, const PhyMode& mode, ChannelState 
     const SentPulses sent = mode.has_payload()
                                 ? decoded_pulses(mode, phr, payload.psdu, channel.energy)
                                 : sts_pulses(mode, channel, samples);
+    if (agrees_with_sync(mode, channel, sent, samples, first_pulses))
+        return result;
     Verdicts verdicts = judge(mode, channel, sent, samples);
     if (verdicts.has_stranger && !channel.energy) {
         const double noise_power = noise_margin * median_noise_power(channel.cir);

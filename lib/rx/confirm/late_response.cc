@@ -9,39 +9,44 @@ namespace {
 constexpr double block_snr = 50;
 constexpr int least_block_pulses = 256;
 
-float energy_of(const ChannelState& channel, const Lobe& lobe)
+float energy_of(const ChannelState& channel, Run run)
 {
-    const Sample* taps = &channel.cir[lobe.first];
-    return kernels().dot(taps, taps, lobe.end - lobe.first).real();
+    const Sample* taps = &channel.cir[run.first];
+    return kernels().dot(taps, taps, run.end - run.first).real();
 }
 
 } // namespace
 
 LateResponse::LateResponse(const PhyMode& mode, const ChannelState& channel, const SentPulses& sent,
-                           Span<const Sample> samples, int first_chip, int most_pulses)
+                           Span<const Sample> samples, Run reach, int first_chip, int most_pulses)
     : d_mode(mode), d_channel(channel), d_sent(sent), d_samples(samples),
       d_filter(response_filter_taps(mode, channel.energy)), d_measured(int(channel.cir.size()))
 {
     const int stride = mode.samples_per_chip(), margin = int(d_filter.size()) + row_samples;
-    const int first = std::max(first_chip, (margin - d_measured.first()) / stride + 1);
-    const int end = std::min(int(sent.chips.size()),
-                             (int(samples.size()) - d_measured.end() - margin) / stride);
-    float sum = 0;
-    int chip = first;
-    for (; chip < end && pulses() < most_pulses; ++chip) {
-        if (sent.chips[chip] == 0)
-            continue;
-        d_offsets.push_back(chip * stride);
-        d_weights.push_back(sent.chips[chip]);
-        sum += sent.chips[chip] * sent.chips[chip];
+    const auto pulses_before = [&places = sent.places](int chip) {
+        return int(std::lower_bound(places.begin(), places.end(), chip) - places.begin());
+    };
+    d_first = pulses_before(std::max(first_chip, (margin - reach.first) / stride + 1));
+    const int end = pulses_before((int(samples.size()) - reach.end - margin) / stride);
+    const int count = std::clamp(end - d_first, 0, most_pulses);
+    d_offsets.resize(count);
+    d_weights.resize(count);
+    for (int k = 0; k < count; ++k) {
+        const int chip = sent.places[d_first + k];
+        d_offsets[k] = chip * stride;
+        d_weights[k] = sent.chips[chip];
     }
+    const float sum =
+        std::transform_reduce(d_weights.begin(), d_weights.end(), d_weights.begin(), 0.0f);
+    d_scale = 1 / sum;
     for (float& weight : d_weights)
-        weight /= sum;
-    d_blocks.assign(1, {0, pulses(), 1});
-    if (channel.energy && pulses()) {
-        d_mean_chip = sum / float(chip - first);
-        d_mean_sample = std::reduce(&samples[first * stride], &samples[chip * stride]) /
-                        float((chip - first) * stride);
+        weight *= d_scale;
+    d_blocks.assign(1, {0, count, 1});
+    if (channel.energy && count) {
+        const int length = d_offsets.back() - d_offsets.front() + stride;
+        const Sample* first = &samples[d_offsets.front()];
+        d_mean_chip = sum * float(stride) / float(length);
+        d_mean_sample = std::reduce(first, first + length) / float(length);
     }
 }
 
@@ -49,16 +54,18 @@ Samples LateResponse::correlate(Run lags, Span<const Block> blocks) const
 {
     const int count = lags.end - lags.first;
     const int rounded = (count + row_samples - 1) & -row_samples;
-    Samples sum(count, -d_mean_sample), part(rounded);
+    Samples sum(rounded, -d_mean_sample), part(rounded);
     std::vector<int> offsets;
     for (const Block& block : blocks) {
         offsets.resize(block.end - block.first);
-        std::transform(&d_offsets[block.first], d_offsets.data() + block.end, offsets.begin(),
-                       [&lags](int offset) { return offset + lags.first; });
-        kernels().combine(d_samples.data(), offsets.data(), &d_weights[block.first],
+        std::transform(d_offsets.data() + block.first, d_offsets.data() + block.end,
+                       offsets.begin(),
+                       [first = lags.first](int offset) { return offset + first; });
+        kernels().combine(d_samples.data(), offsets.data(), d_weights.data() + block.first,
                           int(offsets.size()), part.data(), rounded);
-        kernels().add_scaled(part.data(), block.undo, sum.data(), count);
+        kernels().add_scaled(part.data(), block.undo, sum.data(), rounded);
     }
+    sum.resize(count);
     return sum;
 }
 
@@ -68,6 +75,17 @@ Sample LateResponse::match(const Lobe& lobe, int shift, Span<const Block> blocks
     return kernels().dot(heard.data(), &d_channel.cir[lobe.first], int(heard.size()));
 }
 
+void LateResponse::split_into_blocks(double path_power)
+{
+    const double pulse_snr =
+        path_power / (d_channel.noise_power * d_channel.sync_symbols * d_mode.pulses_per_symbol());
+    const int count =
+        std::max(1, int(pulses() / std::max<double>(least_block_pulses, block_snr / pulse_snr)));
+    d_blocks.clear();
+    for (int i = 0; i < count; ++i)
+        d_blocks.push_back({i * pulses() / count, (i + 1) * pulses() / count, 1});
+}
+
 void LateResponse::follow_carrier(Span<const Lobe> lobes)
 {
     if (d_channel.energy)
@@ -75,60 +93,104 @@ void LateResponse::follow_carrier(Span<const Lobe> lobes)
     double power = 0;
     for (const Lobe& lobe : lobes)
         power += lobe.power;
-    const double pulse_snr =
-        power / (d_channel.noise_power * d_channel.sync_symbols * d_mode.pulses_per_symbol());
-    const int count =
-        std::max(1, int(pulses() / std::max<double>(least_block_pulses, block_snr / pulse_snr)));
-    d_blocks.clear();
-    for (int i = 0; i < count; ++i) {
-        Block block{i * pulses() / count, (i + 1) * pulses() / count, 1};
+    split_into_blocks(power);
+    for (Block& block : d_blocks) {
         Sample gain = 0;
         for (const Lobe& lobe : lobes)
             gain += match(lobe, 0, {&block, 1});
         block.undo = std::polar(1.0f, -std::arg(gain));
-        d_blocks.push_back(block);
     }
 }
 
 float LateResponse::share_of(const Lobe& lobe, int shift) const
 {
-    return match(lobe, shift, d_blocks).real() / energy_of(d_channel, lobe);
+    return match(lobe, shift, d_blocks).real() / energy_of(d_channel, {lobe.first, lobe.end});
+}
+
+void LateResponse::filter(const Samples& unfiltered, Run lags)
+{
+    std::vector<int> offsets(d_filter.size());
+    std::iota(offsets.begin(), offsets.end(), 0);
+    kernels().combine(unfiltered.data(), offsets.data(), d_filter.data(), int(d_filter.size()),
+                      &d_measured[lags.first], lags.end - lags.first);
 }
 
 void LateResponse::measure(const std::vector<Run>& lags)
 {
     const int half = int(d_filter.size() / 2);
-    std::vector<int> offsets(d_filter.size());
-    std::iota(offsets.begin(), offsets.end(), 0);
-    for (const Run& run : lags) {
-        const Samples unfiltered = correlate({run.first - half, run.end + half}, d_blocks);
-        kernels().combine(unfiltered.data(), offsets.data(), d_filter.data(), int(d_filter.size()),
-                          &d_measured[run.first], run.end - run.first);
-    }
+    for (const Run& run : lags)
+        filter(correlate({run.first - half, run.end + half}, d_blocks), run);
     find_sidelobes(lags.back().end - lags.front().first);
 }
 
-// Chips are real, so one pass gives the earlier half in the real parts, and the later half in the
-// imaginary ones.
+void LateResponse::measure_as_in_sync(const std::vector<Run>& lags)
+{
+    const int half = int(d_filter.size() / 2);
+    double energy = 0;
+    std::vector<Samples> sums, parts(lags.size());
+    for (const Run& run : lags) {
+        energy += energy_of(d_channel, run);
+        sums.emplace_back(run.end - run.first + 2 * half);
+    }
+    split_into_blocks(energy / (d_mode.pulse_s() * d_mode.default_sample_rate_hz()));
+    for (Block& block : d_blocks) {
+        Sample gain = 0;
+        for (size_t i = 0; i < lags.size(); ++i) {
+            const auto [first, end] = lags[i];
+            parts[i] = correlate({first - half, end + half}, {&block, 1});
+            gain += kernels().dot(&parts[i][half], &d_channel.cir[first], end - first);
+        }
+        block.undo = std::polar(1.0f, -std::arg(gain));
+        for (size_t i = 0; i < lags.size(); ++i)
+            kernels().add_scaled(parts[i].data(), block.undo, sums[i].data(), int(sums[i].size()));
+    }
+    for (size_t i = 0; i < lags.size(); ++i)
+        filter(sums[i], lags[i]);
+    find_sidelobes(lags.back().end - lags.front().first);
+}
+
+// The pulses' correlation with later chips. Chips are real, so each sample of the kernel holds two.
+std::vector<float> LateResponse::forward_sidelobes(int reach) const
+{
+    std::vector<float> sums(reach), part(reach), weights(pulses());
+    std::vector<int> offsets(pulses());
+    for (const int parity : {0, 1}) {
+        int count = 0;
+        for (int k = 0; k < pulses(); ++k) {
+            const int chip = d_sent.places[d_first + k];
+            offsets[count] = chip >> 1;
+            weights[count] = d_weights[k];
+            count += (chip & 1) == parity;
+        }
+        kernels().combine(reinterpret_cast<const Sample*>(d_sent.chips.data() + parity),
+                          offsets.data(), weights.data(), count,
+                          reinterpret_cast<Sample*>(part.data()), reach / 2);
+        std::transform(sums.begin(), sums.end(), part.begin(), sums.begin(), std::plus());
+    }
+    return sums;
+}
+
 void LateResponse::find_sidelobes(int reach_taps)
 {
     const int stride = d_mode.samples_per_chip();
-    const int reach = (reach_taps / stride + row_samples) & -row_samples;
-    const int first = d_offsets.front() / stride, end = d_offsets.back() / stride + reach;
-    const auto chip = [&chips = d_sent.chips](int i) {
-        return size_t(i) < chips.size() ? chips[i] : 0;
+    const int reach = (reach_taps / stride + 2 * row_samples) & -(2 * row_samples);
+    const std::vector<float> later = forward_sidelobes(reach);
+    // The correlation with earlier chips is the same, but for the pairs of which only one is used.
+    std::vector<float> earlier = later;
+    const std::vector<int>& places = d_sent.places;
+    const auto add_pairs_across = [&](int edge, float scale) {
+        for (int a = edge - 1;
+             a >= 0 && edge < int(places.size()) && places[edge] - places[a] < reach; --a)
+            for (int b = edge; b < int(places.size()) && places[b] - places[a] < reach; ++b)
+                earlier[places[b] - places[a]] +=
+                    scale * d_sent.chips[places[a]] * d_sent.chips[places[b]];
     };
-    Samples pairs(end - first), sums(reach);
-    for (int i = first; i < end; ++i)
-        pairs[i - first] = {chip(i - reach), chip(i)};
-    std::vector<int> offsets(d_offsets.size());
-    std::transform(d_offsets.begin(), d_offsets.end(), offsets.begin(),
-                   [=](int offset) { return offset / stride - first; });
-    kernels().combine(pairs.data(), offsets.data(), d_weights.data(), pulses(), sums.data(), reach);
+    add_pairs_across(d_first, d_scale);
+    add_pairs_across(d_first + pulses(), -d_scale);
     d_sidelobes.assign(2 * size_t(reach) * stride, 0);
     for (int i = 0; i < reach; ++i) {
-        d_sidelobes[i * stride] = sums[i].real() - d_mean_chip;
-        d_sidelobes[(reach + i) * stride] = sums[i].imag() - d_mean_chip;
+        d_sidelobes[(reach - i) * stride] = earlier[i] - d_mean_chip;
+        d_sidelobes[(reach + i) * stride] = later[i] - d_mean_chip;
     }
 }
 

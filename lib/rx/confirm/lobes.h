@@ -8,6 +8,8 @@ namespace uwb {
 // Shares of a symbol. No path lies further before the strongest than the first. The first-path
 // methods are sure to search back as far as the second.
 constexpr double longest_lead = 0.91, searched_lead = 0.29;
+// In pulse durations. Paths that lie closer belong to one cluster.
+constexpr double cluster_gap_pulses = 12;
 
 // Taps first..end-1 of the circular response.
 struct Lobe {

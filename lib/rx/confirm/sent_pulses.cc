@@ -3,12 +3,19 @@
 #include "phy/frame.h"
 #include "phy/phr.h"
 
+#include <cstring>
+
 namespace uwb {
 namespace {
 
 constexpr double filter_span = 2; // pulse durations each way
 constexpr double least_pulse_snr = 0.25;
 constexpr size_t least_block_pulses = 256;
+
+std::vector<float> silence(const PhyMode& mode, int chips)
+{
+    return std::vector<float>(chips + 3 * mode.symbol_chips() + 4 * row_samples);
+}
 
 // Squaring removes the signs, and leaves the phase known but for half a turn.
 void remove_carrier(Samples& pulses, size_t block)
@@ -31,11 +38,26 @@ SentPulses decoded_pulses(const PhyMode& mode, const Bits& phr, Span<const uint8
                           bool energy)
 {
     const Chips payload = encode_payload(mode, psdu, Phr::from_bits(phr).ranging);
-    std::vector<float> chips(phr_start_chip(mode) + payload.size());
-    std::transform(payload.begin(), payload.end(), chips.begin() + phr_start_chip(mode),
-                   [energy](int8_t chip) { return energy ? std::abs(chip) : chip; });
-    return {std::move(chips), false,
-            phr_start_chip(mode) + payload_chips(mode, mode.payload().phr_symbols)};
+    const int start = phr_start_chip(mode), count = int(payload.size());
+    SentPulses sent{silence(mode, start + count),
+                    {},
+                    false,
+                    start + payload_chips(mode, mode.payload().phr_symbols)};
+    sent.places.reserve(count / 8);
+    // Seven chips in eight are silent, or more.
+    constexpr int group = sizeof(uint64_t);
+    for (int first = 0; first < count; first += group) {
+        uint64_t any = 1;
+        if (first + group <= count)
+            std::memcpy(&any, &payload[first], group);
+        for (int i = first; any && i < std::min(first + group, count); ++i) {
+            if (!payload[i])
+                continue;
+            sent.places.push_back(start + i);
+            sent.chips[start + i] = energy ? 1 : payload[i];
+        }
+    }
+    return sent;
 }
 
 SentPulses sts_pulses(const PhyMode& mode, const ChannelState& channel, Span<const Sample> samples)
@@ -75,10 +97,10 @@ SentPulses sts_pulses(const PhyMode& mode, const ChannelState& channel, Span<con
     if (!(along - across > 0.4))
         return {};
     const double variance = std::max({along - 1, across, 1e-3});
-    std::vector<float> chips(layout.field_chips());
+    std::vector<float> chips = silence(mode, places.back() + 1);
     for (size_t k = 0; k < pulses.size(); ++k)
         chips[places[k]] = std::tanh(pulses[k].real() / float(variance));
-    return {std::move(chips), true};
+    return {std::move(chips), std::move(places), true};
 }
 
 } // namespace uwb

@@ -6,8 +6,10 @@
 namespace uwb {
 
 struct SentPulses {
-    // From the RMARKER on. A pulse's value is its sign, shrunk by the doubt about it.
+    // From the RMARKER on. A pulse's value is its sign, shrunk by the doubt about it. Zeros
+    // follow the last, for over three symbols.
     std::vector<float> chips;
+    std::vector<int> places; // the chips that hold a pulse
     // They were read from the strongest path alone, and so echo its noise.
     bool is_blind = false;
     int data_chip = 0; // where the PHR ends

@@ -10,8 +10,7 @@ namespace {
 constexpr int least_pulses = 64;
 constexpr size_t carrier_lobes = 6;
 constexpr int most_passes = 4;
-constexpr int quiet_taps = 64, joined_gap_taps = 32;
-constexpr double cluster_gap_pulses = 12;
+constexpr int quiet_taps = 64;
 constexpr double sidelobe_reach_pulses = 3, sidelobe_under_peak = 0.1;
 
 // How far a lobe may differ between SYNC and the later pulses, as shares of its power: where it is
@@ -160,12 +159,8 @@ private:
         const int quiet = std::max(d_anchor - 3 * quiet_taps / 2, d_residual.first());
         add_run(places, {quiet, quiet + quiet_taps});
         for_places([&](auto&, auto&, int, Run lags) { add_run(places, lags); });
-        for (const Run& run : places) {
-            if (!d_lags.empty() && run.first - d_lags.back().end < joined_gap_taps)
-                d_lags.back().end = run.end;
-            else
-                d_lags.push_back(run);
-        }
+        for (const Run& run : places)
+            append_run(d_lags, run);
         d_response.measure(d_lags);
 
         for (size_t i = 0; i < d_evidence.size(); ++i) {

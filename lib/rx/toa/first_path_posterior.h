@@ -1,6 +1,6 @@
 #pragma once
 
-#include "rx/toa/first_path_window.h"
+#include "rx/toa/ray_scan.h"
 
 namespace uwb::first_path {
 
@@ -19,28 +19,24 @@ public:
         std::complex<double> amplitude{}; // of the most probable ray
         bool is_plain = false;            // that ray is sharp, and at the top of the first peak
     };
-    // A bump of probability over the first ray's time.
-    struct Mode {
-        double time, sigma, weight;
-    };
-
-    // The prior of the rays, beyond what the profile says.
-    struct Rays {
-        double dense_probability, gain;
-    };
 
     // Over the pulses that are listed for this kind of response.
     Result estimate(const Window& window);
-    // Under one pulse, and noise with this covariance.
+    // The window of the last call again, under one pulse, and noise with this covariance.
     Result estimate(const Window& window, const PulseModel& pulse, const Matrix& covariance,
                     Rays rays);
 
 private:
-    Estimate summarise(const Window& window, double best_log_weight);
-    void normalise(double best_log_weight);
+    Estimate summarise(const Window& window);
+    void normalise();
     double probability_before(double time) const;
 
-    std::vector<Mode> d_modes;
+    std::optional<Tail> d_tail;
+    Modes d_modes;
+    struct Bump {
+        double time, steepness, weight;
+    };
+    std::vector<Bump> d_bumps; // the modes that matter
 };
 
 } // namespace uwb::first_path

@@ -92,6 +92,13 @@ PulseShape::PulseShape(const std::function<Complex(double)>& spectrum)
     for (int row = 0; row < grid_rows; ++row)
         for (int column = 0; column < grid_columns; ++column)
             d_grid.push_back((*this)(double(column * grid_rows + row) / grid_steps - grid_reach));
+    for (int step = 0; step < 2 * grid_reach * grid_steps; ++step)
+        d_backwards.push_back((*this)(grid_reach - double(step) / grid_steps));
+}
+
+const double* PulseShape::backwards_from(double time) const
+{
+    return &d_backwards[size_t((grid_reach - time) * grid_steps)];
 }
 
 const double* PulseShape::on_grid(double time) const

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "dsp/aligned.h"
 #include "rx/toa/profile.h"
 
 #include <complex>
@@ -19,6 +20,8 @@ public:
     // `grid_steps` on. The time lies within `grid_reach` before the peak, and 24 points follow.
     static constexpr int grid_steps = 16, grid_reach = 20;
     const double* on_grid(double time) const;
+    // The same at every step of that grid, towards earlier times. They span `grid_reach` each way.
+    const double* backwards_from(double time) const;
 
 private:
     double interpolate(double position) const;
@@ -27,6 +30,7 @@ private:
     double d_peak_position;
     double d_scale;
     std::vector<double> d_grid;
+    std::vector<double, CacheLineAllocator<double>> d_backwards;
 };
 
 // A pulse that a response may have been made with.

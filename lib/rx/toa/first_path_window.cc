@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
 
 namespace uwb::first_path {
 
@@ -39,45 +38,26 @@ bool lacks_band_edges(const CirStatistics& statistics)
     return outside < 0.004 * inside;
 }
 
-// Adds noise with these standard deviations, of which all but a white part is correlated.
-void add_noise(Matrix& covariance, const Vector& deviation, const PulseShape& correlation,
-               double white)
+// Of noise of which all but a white part has this correlation. The table's rounding would leave it
+// slightly lopsided, and strong paths would leak through the inverse of such a covariance.
+Lags by_lag(const PulseShape& correlation, double white)
 {
-    std::array<double, 2 * window_size> by_lag;
-    for (size_t i = 0; i < by_lag.size(); ++i)
-        by_lag[i] = (1 - white) * correlation((double(i) - window_size) * Window::step);
-    by_lag[window_size] = 1;
+    Lags values;
+    for (size_t i = 0; i < values.size(); ++i)
+        values[i] = (1 - white) * correlation(std::abs(double(i) - window_size) * Window::step);
+    values[window_size] = 1;
+    return values;
+}
+
+// Adds noise with these standard deviations.
+void add_noise(Matrix& covariance, const Vector deviation, const Lags correlation)
+{
     for (size_t i = 0; i < window_size; ++i)
         for (size_t k = 0; k < window_size; ++k)
-            covariance[i][k] += deviation[i] * deviation[k] * by_lag[window_size + k - i];
+            covariance[i][k] += deviation[i] * deviation[k] * correlation[window_size + k - i];
 }
 
 } // namespace
-
-// Gauss-Jordan elimination, which needs no pivoting on a positive definite matrix.
-Precision::Precision(const Matrix& covariance) : matrix(covariance), log_determinant(0)
-{
-    for (size_t k = 0; k < window_size; ++k) {
-        const double pivot = matrix[k][k];
-        log_determinant += std::log(pivot);
-        matrix[k][k] = 1;
-        Vector row{};
-        add_scaled(row, 1 / pivot, matrix[k]);
-        for (Vector& other : matrix)
-            add_scaled(other, -std::exchange(other[k], 0), row);
-        matrix[k] = row;
-    }
-}
-
-// The Sherman-Morrison formula.
-Precision::Source Precision::add_source(const Vector& source, double power)
-{
-    const Vector weighted = times(matrix, source);
-    const double growth = 1 + power * dot(source, weighted);
-    for (size_t i = 0; i < window_size; ++i)
-        add_scaled(matrix[i], -power / growth * weighted[i], weighted);
-    return {weighted, power / growth, std::log(growth)};
-}
 
 double Precision::power(const ComplexVector& vector) const
 {
@@ -86,7 +66,10 @@ double Precision::power(const ComplexVector& vector) const
 }
 
 Window::Window(const CirStatistics& statistics)
-    : d_statistics(statistics), d_unit_power(statistics.power(statistics.first_peak())),
+    : d_statistics(statistics),
+      d_unit_power(statistics.power(statistics.first_peak())), d_mismatch{},
+      d_noise_correlation(by_lag(statistics.noise_correlation(),
+                                 std::max(statistics.white_fraction(), least_white_fraction))),
       d_is_cut(lacks_band_edges(statistics))
 {
     for (size_t i = 0; i < window_size; ++i) {
@@ -95,6 +78,13 @@ Window::Window(const CirStatistics& statistics)
         d_values.real[i] = value.real();
         d_values.imag[i] = value.imag();
         d_stray[i] = statistics.stray_power(std::lround(in_taps(time(i), 0).index)) / d_unit_power;
+    }
+    for (double source = -1; source < 16; source += 1) {
+        const double power = top_power(source, source + 0.5);
+        for (int i = 0; i < int(window_size); ++i) {
+            const double distance = (start + step * i - source) * (1 / mismatch_reach);
+            d_mismatch[i] += power / (1 + distance * distance);
+        }
     }
 }
 
@@ -114,24 +104,16 @@ Estimate Window::in_taps(double time, double sigma) const
 
 Matrix Window::covariance(double mismatch) const
 {
-    Vector spread{};
-    if (mismatch > 0)
-        for (double source = -1; source < 16; source += 1) {
-            const double power = top_power(source, source + 0.5);
-            for (size_t i = 0; i < window_size; ++i) {
-                const double distance = (time(i) - source) / mismatch_reach;
-                spread[i] += mismatch * power / (1 + distance * distance);
-            }
-        }
+    const double least = floor();
     Vector deviation;
     for (size_t i = 0; i < window_size; ++i)
-        deviation[i] = std::sqrt(floor() + spread[i] + stray_margin * d_stray[i]);
+        deviation[i] = std::sqrt(least + mismatch * d_mismatch[i] + stray_margin * d_stray[i]);
     Matrix result{};
-    add_noise(result, deviation, d_statistics.noise_correlation(),
-              std::max(d_statistics.white_fraction(), least_white_fraction));
+    add_noise(result, deviation, d_noise_correlation);
     if (d_is_cut) {
+        static const Lags band_edge = by_lag(band_edge_shape(), 0);
         deviation.fill(std::sqrt(band_edge_power * top_power(0, 16)));
-        add_noise(result, deviation, band_edge_shape(), 0);
+        add_noise(result, deviation, band_edge);
     }
     return result;
 }

@@ -11,6 +11,9 @@ constexpr size_t window_size = 24;
 using Vector = std::array<double, window_size>;
 using Matrix = std::array<Vector, window_size>;
 
+// A value for each distance between two points, with 0 in the middle.
+using Lags = std::array<double, 2 * window_size>;
+
 struct ComplexVector {
     Vector real, imag;
 };
@@ -48,17 +51,11 @@ inline Vector times(const Matrix& symmetric, const Vector& vector)
 struct Precision {
     explicit Precision(const Matrix& covariance);
 
-    struct Source {
-        Vector weighted;   // the matrix, as it was before, times the source
-        double shrink;     // the matrix has lost this much of `weighted`'s outer product
-        double log_growth; // of the covariance's determinant
-    };
-    Source add_source(const Vector& source, double power);
+    void add_source(const Vector& source, double power);
     // The squared length of a vector, in standard deviations.
     double power(const ComplexVector& vector) const;
 
     Matrix matrix;
-    double log_determinant; // of the covariance at construction
 };
 
 // The response around its first peak, at two points per pulse duration, with the peak's
@@ -89,7 +86,9 @@ private:
     const CirStatistics& d_statistics;
     double d_unit_power;
     ComplexVector d_values;
-    Vector d_stray; // the power of a learnt pulse's spread
+    Vector d_stray;    // the power of a learnt pulse's spread
+    Vector d_mismatch; // the same for a pulse that is wholly unlike its model
+    Lags d_noise_correlation;
     bool d_is_cut;
 };
 
