@@ -231,6 +231,12 @@ class positioning(gr.top_block):
             height_m=height,
             epoch_s=0.5,
             scenario="",
+            calibration="",
+            lost_after=None,
+            mqtt="",
+            mqtt_topic="uwb-ranging",
+            output="",
+            force=False,
         )
 
         ##################################################

@@ -28,6 +28,39 @@ parameters:
     label: Scenario File
     dtype: file_open
     hide: ${ 'none' if scenario else 'part' }
+-   id: calibration
+    label: Calibration File
+    dtype: file_open
+    hide: ${ 'none' if calibration else 'part' }
+-   id: lost_after
+    label: Lost After (s)
+    dtype: raw
+    default: None
+    hide: ${ 'none' if lost_after else 'part' }
+-   id: mqtt
+    label: MQTT Broker
+    category: Outputs
+    dtype: string
+    hide: ${ 'none' if mqtt else 'part' }
+-   id: mqtt_topic
+    label: MQTT Topic
+    category: Outputs
+    dtype: string
+    default: uwb-ranging
+    hide: part
+-   id: output
+    label: CSV File
+    category: Outputs
+    dtype: file_save
+    hide: ${ 'none' if output else 'part' }
+-   id: force
+    label: Replace File
+    category: Outputs
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
 
 inputs:
 -   domain: message
@@ -39,6 +72,7 @@ outputs:
 
 asserts:
 - ${ "The epoch cannot be negative" and (epoch_s >= 0) }
+- ${ "Lost After must be None or a positive time" and (lost_after is None or lost_after > 0) }
 
 templates:
     imports: |-
@@ -51,16 +85,29 @@ templates:
             height_m=${height_m},
             epoch_s=${epoch_s},
             scenario=${scenario},
+            calibration=${calibration},
+            lost_after=${lost_after},
+            mqtt=${mqtt},
+            mqtt_topic=${mqtt_topic},
+            output=${output},
+            force=${force},
         )
     callbacks:
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_anchors(${anchors})"
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_height_m(${height_m})"
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_track(${track})"
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_epoch_s(${epoch_s})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_calibration(${calibration})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_lost_after(${lost_after})"
     - uwb_ranging.live.refuse(self.${id}, 'scenario', ${scenario})
+    - uwb_ranging.live.refuse(self.${id}, 'mqtt', ${mqtt})
+    - uwb_ranging.live.refuse(self.${id}, 'mqtt_topic', ${mqtt_topic})
+    - uwb_ranging.live.refuse(self.${id}, 'output', ${output})
+    - uwb_ranging.live.refuse(self.${id}, 'force', ${force})
 
 documentation: >-
-    Turns ranges into positions. Connect a tag's 'ranges' here, and 'positions' to a UWB Printer.
+    Turns ranges or time differences into positions. Connect a tag's 'ranges' here, and 'positions'
+    to a UWB Position Display or a UWB Printer.
     Each position has a covariance and names the ranges that it rejected. Too few anchors, or a
     mirror solution, is reported and never guessed.
 
@@ -74,6 +121,11 @@ documentation: >-
     for each range.
 
 
-    A Scenario File gives the tunnel, and the anchors and the height where those are None.
+    A Scenario File gives the tunnel, and the anchors and the height where those are None. A
+    Calibration File's biases are taken off each range.
+
+
+    A tag that is silent for Lost After gets a 'lost' record with its last place. The records can
+    also go to a CSV File, and to an MQTT Broker given as HOST:PORT.
 
 file_format: 1

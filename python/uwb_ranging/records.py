@@ -63,6 +63,7 @@ class RangeRecord(Truth, RadioSetup):
     # From a log of timestamps
     line: NotRequired[int]
     clock_offset_from: NotRequired[str | None]
+    rx_power_dbm: NotRequired[float]
     # From a simulation
     true_distance_m: NotRequired[float]
     tag_height_m: NotRequired[float | None]
@@ -150,6 +151,7 @@ class FirstPathRecord(TypedDict):
     response: int  # which impulse response of the file, from 0
     status: str
     index: float | None
+    tap: float | None  # the same, as the file numbers its taps
     sigma_taps: float | None
     sigma_s: float | None
     nlos_probability: float | None
@@ -182,12 +184,30 @@ class PositionRecord(Truth):
     range_bias_m: NotRequired[float | None]
 
 
+class LostRecord(TypedDict):
+    """A tag that has fallen silent, with its last good position, if it had one."""
+
+    type: Literal["lost"]
+    time_s: float
+    tag_id: DeviceId | None
+    last_heard_s: float
+    last_fix_s: float | None
+    x_m: float | None
+    y_m: float | None
+    z_m: float | None
+    sigma_m: float | None
+    covariance_m2: list[list[float]] | None
+    passage: NotRequired[str | None]
+    chainage_m: NotRequired[float | None]
+
+
 class CalibrationRecord(TypedDict):
     type: Literal["calibration"]
     format: str
     version: int
     devices: list[dict[str, Any]]
     pairs: list[dict[str, Any]]
+    curves: NotRequired[list[dict[str, Any]]]
     setup: dict[str, float | str]
     pulse: NotRequired[dict[str, Any]]
     ranges: int
@@ -301,6 +321,7 @@ class LocateSummary(SummaryRecord, PositionCounts):
     ranges: int
     failed_ranges: int
     rejected_ranges: int
+    lost: NotRequired[int]
 
 
 class RangeErrors(TwrSummary):

@@ -3,10 +3,12 @@ import time
 
 import pmt
 import pytest
+from block_support import messages_in
 from gnuradio import blocks, gr, uwb_ranging
 from gnuradio.uwb_ranging import _blocks
+from mqtt_support import Broker
 from positioning_support import CEILING, epoch, point_of
-from support import ROOT
+from support import ROOT, outside
 
 POINT = (3, 5, 1)
 ANCHORS = dict(enumerate(CEILING))
@@ -89,3 +91,58 @@ def test_a_scenario_gives_the_anchors_and_the_height():
     ranges = bare({node.id: node.position_m() for node in scenario.anchors}, point)
     (position,) = run_block(uwb_ranging.locator(scenario=path), ranges, 1)
     assert point_of(position) == pytest.approx(point, abs=0.001)
+
+
+def test_a_silent_tags_short_round_goes_out_and_then_it_is_lost(tmp_path):
+    with Broker(tmp_path) as broker:
+        outlets = {"mqtt": broker.address, "mqtt_topic": "mine/3", "output": str(tmp_path / "out")}
+        block = uwb_ranging.locator(ANCHORS, height_m=1, lost_after=0.5, **outlets)
+        position, lost = run_block(block, [r | {"tag_id": 7} for r in bare(ANCHORS, POINT)[:3]], 2)
+        assert [broker.next()[0] for _ in range(2)] == ["mine/3/position/7", "mine/3/lost/7"]
+    assert (position["type"], lost["type"]) == ("position", "lost")
+    assert point_of(lost) == pytest.approx(POINT, abs=0.001)
+    assert (tmp_path / "out").read_text().splitlines()[2].startswith("lost,0.502,7,")
+
+
+def test_time_differences_give_a_fix():
+    first, *others = bare(ANCHORS, POINT)
+    messages = [
+        {
+            "time_s": 0.0,
+            "anchor_a": 0,
+            "anchor_b": r["anchor_id"],
+            "tdoa_m": r["distance_m"] - first["distance_m"],
+        }
+        for r in others
+    ]
+    (position,) = run_block(uwb_ranging.locator(ANCHORS, height_m=1), messages, 1)
+    assert point_of(position) == pytest.approx(POINT, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("log", "anchors", "biases", "count", "point"),
+    [
+        ("qorvo_cli.txt", "qorvo_cli_anchors.csv", None, 5, (3, 2, 1)),
+        ("column_per_anchor.csv", "room_anchors.csv", None, 5, (3, 2, 1)),
+        (
+            "each_anchor_long.csv",
+            "room_anchors.csv",
+            "each_anchor_long_biases.csv",
+            50,
+            (1.5, 1, 1),
+        ),
+    ],
+)
+def test_a_flowgraph_reads_a_log_to_its_end(log, anchors, biases, count, point):
+    log, anchors, biases = (
+        name and str(outside(f"cases/{name}")) for name in (log, anchors, biases)
+    )
+    top, sink = gr.top_block(), blocks.message_debug()
+    _blocks.drain_before_finishing(sink)
+    source = uwb_ranging.range_source(log, anchors=anchors, speed=100)
+    block = uwb_ranging.locator(anchors, height_m=1, calibration=biases)
+    top.msg_connect(source, "ranges", block, "ranges")
+    top.msg_connect(block, "positions", sink, "store")
+    top.run()
+    points = [point_of(position) for position in messages_in(sink)]
+    assert points == [pytest.approx(point, abs=0.1)] * count

@@ -139,7 +139,7 @@ def test_a_typed_table_serves_as_a_calibration(tmp_path):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ('{"format": "uwb-ranging calibration", "version": 2}', "reads up to 1"),
+        ('{"format": "uwb-ranging calibration", "version": 3}', "reads up to 2"),
         ('{"format": "uwb-ranging calibration"}', "no biases"),
         ('{"devices": []}', "format is missing"),
         ("device,bias_m\nA,1\nA,2\n", "two biases for 'A'"),

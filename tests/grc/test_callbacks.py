@@ -58,6 +58,7 @@ def for_blocks(names, **table):
 @pytest.fixture(autouse=True)
 def nothing_is_refused(caplog, tmp_path, monkeypatch):
     (tmp_path / "rays.csv").write_text("delay_ns,real,imag\n0,0.001,0\n20,0,1\n")
+    (tmp_path / "biases.csv").write_text("device,bias_m\n1,0.3\n2,-0.3\n3,-0.3\n4,0.3\n")
     (tmp_path / "late.py").write_text("def find(cir):\n    return abs(cir).argmax() + 10\n")
     # A sender whose energy 8 ns ahead of the peak comes and goes, and so is no path.
     taps = np.arange(-12, 13)
@@ -350,6 +351,7 @@ LOCATOR = {
     "locator.height_m": ("1", "1.2", lambda fix: fix["z_m"] == 1.2),
     "locator.track": ("False", "True", lambda fix: "velocity_m_s" in fix),
     "locator.epoch_s": ("1", "0.05", lambda fix: fix["status"] != "ok"),
+    "locator.calibration": ("''", "'biases.csv'", lambda fix: abs(fix["x_m"] - 3) > 0.05),
 }
 
 
@@ -366,6 +368,18 @@ def test_the_locator_follows(name, parameter):
         for value in (before, after)
     )
     assert (shows(stayed), shows(moved)) == (False, True)
+
+
+def test_the_locator_follows_its_time_to_lose_a_tag():
+    others = [record | {"tag_id": "other"} for record in ranges_at(9)[:1]]
+    for after in ("None", "5"):
+        block, move = built(
+            "locator", "lost_after", "None", after, anchors=repr(ANCHORS), height_m=1
+        )
+        kinds = []
+        block._outlets.write = lambda record, kinds=kinds: kinds.append(record["type"])
+        past_stage(block, move, ranges_at(0), others, ("ranges", "positions"))
+        assert ("lost" in kinds) == (after == "5")
 
 
 FLOATS = {
@@ -450,6 +464,14 @@ WINDOWS = {
         f"round(np.ptp({PLOT}.listDataItems()[0].xData) / 2)",
     ),
 }
+MAP = {
+    "position_display.title": ("'old'", "'new'", "self.block._map._caption.text()[:3]"),
+    "position_display.anchors": (
+        "{'a': (0, 0, 1)}",
+        "{'b': (5, 0, 1)}",
+        "self.block._map._view._marks.anchors",
+    ),
+}
 IN_A_WINDOW = """
 import numpy as np
 from PyQt5 import Qt
@@ -519,6 +541,7 @@ def run_apart(table, prelude, prefix=(), environment=None, **others):
 def test_the_displays_follow(monkeypatch):
     monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
     run_apart(WINDOWS, IN_A_WINDOW)
+    run_apart(MAP, IN_A_WINDOW + "settle = lambda: self.block._map.redraw()")
 
 
 def test_the_radio_follows(tmp_path):
@@ -551,6 +574,7 @@ def test_every_parameter_has_a_setter_or_says_that_it_cannot_change():
 def test_every_callback_has_a_check():
     tables = STAGES, STREAMS, LINKS, SENT, LOCATOR, FLOATS, MODE_FIELDS, WINDOWS, RADIO, ANY_RADIO
     checked = {key for table in tables for key in table}
+    checked |= {"locator.lost_after", *MAP}
     checked |= {"medium.mode", "channel_model.mode", "recording_source.mode", "analyzer.beside"}
     assert {key for key, text in callbacks() if "live.refuse" not in text} == checked
 

@@ -179,7 +179,7 @@ def test_blocks_import_without_the_optional_libraries():
     program = """
 import sys
 absent = ["cryptography", "dask", "distributed", "matplotlib", "rich", "sigmf", "SoapySDR"]
-absent += ["charset_normalizer", "json5", "soundfile", "pydantic"]
+absent += ["charset_normalizer", "json5", "paho", "soundfile", "pydantic"]
 sys.modules.update(dict.fromkeys(absent))
 from gnuradio.uwb_ranging import *
 """

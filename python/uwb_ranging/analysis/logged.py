@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field
 
 from ..errors import InputError
 from ..io.pcap_reader import read_pcap
-from ..io.range_log import _json_rows as json_rows
+from ..io.range_log import json_rows
 from ..io.schema import Number, Schema, Text, Whole
 from ..io.text import Warn, decode_lines
 from ..timebase import TICKS_PER_SECOND

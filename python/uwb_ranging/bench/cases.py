@@ -234,7 +234,10 @@ class Benchmark:
         """From the first range to the last, which leaves start-up out."""
         times_s: list[float] = []
         settings = SimulationSettings(
-            _core.PhyMode(preamble=preamble), count=count, clocks_ppm=(20, -20), channel_model=channel
+            _core.PhyMode(preamble=preamble),
+            count=count,
+            clocks_ppm=(20, -20),
+            channel_model=channel,
         )
         simulate(settings, lambda record: times_s.append(time.process_time()), driver=driver)
         return (times_s[-1] - times_s[0]) / (count - 1)

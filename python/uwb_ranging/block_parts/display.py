@@ -4,8 +4,8 @@ import html
 import math
 from typing import Any
 
-from ..errors import InputError
 from ..records import Record
+from .qt import load_qt_in_flowgraph
 from .record_sink import RecordSink
 
 TRACE_COLOUR, MARK_COLOUR = "#1f6fb4", "#d1382b"
@@ -18,14 +18,7 @@ class Display(RecordSink):
     that `draw` needs, and a timer has Qt's thread draw the latest."""
 
     def __init__(self, port: str, title: str, x_label: str, y_label: str) -> None:
-        try:
-            from PyQt5 import QtCore, QtWidgets  # before pyqtgraph, which takes the Qt it finds
-
-            import pyqtgraph  # isort: skip
-        except ImportError as error:
-            raise InputError(f"the displays need PyQt5 and pyqtgraph: {error}") from None
-        if QtWidgets.QApplication.instance() is None:
-            raise InputError("a display needs a QApplication: set Generate Options to QT GUI")
+        QtCore, _, pyqtgraph = load_qt_in_flowgraph()
         super().__init__(port)
         self._graphics = pyqtgraph
         self._title = title

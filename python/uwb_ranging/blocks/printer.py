@@ -12,7 +12,7 @@ from ..records import Record
 
 
 class printer(RecordSink):
-    """Prints a line for each range, position, received frame or record of `analyzer` on `in`."""
+    """Prints a line for each range, position, lost tag, frame or record of `analyzer` on `in`."""
 
     def __init__(self) -> None:
         super().__init__("in")
@@ -26,10 +26,11 @@ class printer(RecordSink):
 
 
 def _range_line(record: Record) -> str:
-    ends = f"tag {record['tag_id']}  anchor {record['anchor_id']}"
+    ends = f"tag {record.get('tag_id', '-')}  anchor {record['anchor_id']}"
     if not is_ok(record):
         return f"range failed: {record['status']}  {ends}"
-    parts = [f"range {record['distance_m']:.3f} m", f"sigma {record['sigma_m']:.3f} m", ends]
+    sigma = [] if record.get("sigma_m") is None else [f"sigma {record['sigma_m']:.3f} m"]
+    parts = [f"range {record['distance_m']:.3f} m", *sigma, ends]
     if "dps_codes" in record:
         parts.append("codes {} and {}".format(*record["dps_codes"]))
     return _with_warnings(parts, record)
@@ -44,7 +45,18 @@ def _position_line(record: Record) -> str:
     if not is_ok(record):
         return f"position failed: {record['status']}  {tag}"
     place = ", ".join(f"{record[key]:.3f}" for key in ("x_m", "y_m", "z_m") if key in record)
-    return f"position ({place}) m  sigma {record['sigma_m']:.3f} m  {tag}"
+    return f"position ({place}) m  sigma {record['sigma_m']:.3f} m  {tag}{_passage(record)}"
+
+
+def _passage(record: Record) -> str:
+    return f"  {record['passage']} {record['chainage_m']:.1f} m" if record.get("passage") else ""
+
+
+def _lost_line(record: Record) -> str:
+    place = "never located"
+    if record.get("x_m") is not None:
+        place = "last at ({x_m:.3f}, {y_m:.3f}, {z_m:.3f}) m".format(**record)
+    return f"lost: tag {record.get('tag_id', '-')}  {place}{_passage(record)}"
 
 
 def _frame_line(frame: Record) -> str:
@@ -74,6 +86,7 @@ def _message_line(message: Record) -> str:
 _LINES = {
     "range": _range_line,
     "position": _position_line,
+    "lost": _lost_line,
     "frame": _frame_line,
     "message": _message_line,
     "exchange": exchange_words,

@@ -45,8 +45,9 @@ class range_display(Display):
     def take(self, record: Record) -> None:
         time_s = finite(record, "time_s")
         if is_ok(record):
-            distance_m, sigma_m = finite(record, "distance_m"), finite(record, "sigma_m")
-            caption = f"{distance_m:.3f} m ± {sigma_m:.3f} m"
+            distance_m = finite(record, "distance_m")
+            sigma_m = finite(record, "sigma_m") if "sigma_m" in record else 0.0  # boards state none
+            caption = f"{distance_m:.3f} m" + f" ± {sigma_m:.3f} m" * ("sigma_m" in record)
         else:
             distance_m = sigma_m = math.nan
             caption = f"failed, {record['status']}"

@@ -32,7 +32,11 @@ EXAMPLES = {
         f"radio --role listen --duration 10 {_RADIO}",
         f"radio --role loopback --count 20 --tx-gain 30 {_RADIO}",
     ),
-    "locate": ("locate room.jsonl --truth", "locate room.jsonl --track --plot map.png"),
+    "locate": (
+        "locate room.jsonl --truth",
+        "locate room.jsonl --track --plot map.png",
+        "locate room.jsonl --lost-after 10 -o positions.csv",
+    ),
     "plan": (
         "plan apps/scenarios/room.toml --accuracy 0.3",
         "plan apps/scenarios/mine_tunnel.toml --without A4 --plot plan.png",

@@ -43,7 +43,7 @@ def _with_signed_values(argv: Sequence[str]) -> list[str]:
     """`--ppm -20,20` as `--ppm=-20,20`. argparse knows only plain negative numbers from options."""
     words: list[str] = []
     for word in argv:
-        if words and re.fullmatch(r"--[\w-]+", words[-1]) and re.match(r"-\.?\d", word):
+        if words and re.fullmatch(r"--[\w-]+", words[-1]) and re.match(r"-(\.?\d|,)", word):
             words[-1] += f"={word}"
         else:
             words.append(word)

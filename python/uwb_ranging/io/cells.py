@@ -57,6 +57,10 @@ _FORMS = {
     for mark, other in (".,", ",.")
 }
 _CLOCK = re.compile(r"(\d{1,4}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+_HEX = re.compile(r"[0-9a-f]{1,16}", re.I)
+_HEX_OCTETS = re.compile(
+    r"[0-9a-f]{1,2}(?::[0-9a-f]{1,2}){3,7}|[0-9a-f]{2}(?: [0-9a-f]{2}){3,7}", re.I
+)
 _MAX_CHARACTERS = 100
 # Spreadsheets and printf("%g") round a long number to this many digits.
 _ROUNDED_DIGITS = 6
@@ -78,6 +82,25 @@ def is_numeric(cell: str) -> bool:
 
 def is_text(cell: str) -> bool:
     return not is_numeric(cell) and not is_missing(cell)
+
+
+def is_hex(cell: str) -> bool:
+    """Whether a cell can only be a counter in hex, without 0x: it is no number and no word."""
+    if _HEX_OCTETS.fullmatch(cell):
+        return True
+    return (
+        bool(_HEX.fullmatch(cell))
+        and len(cell) > 4
+        and not re.fullmatch(r"\d+(e\d\d?)?", cell, re.I)
+    )
+
+
+def is_cut_short(number: str, whole: str) -> bool:
+    """Whether a number is written as only the start of the way in which `whole` is."""
+    short, long = (re.sub(r"\d", "0", text.lstrip("-")) for text in (number, whole))
+    if "." in long:
+        short, long = short.lstrip("0"), long.lstrip("0")
+    return short != long and long.startswith(short)
 
 
 def unit_size(spelling: str, base: str) -> float:
@@ -112,6 +135,11 @@ class NumberStyle:
     def __init__(self, separator: str = ",") -> None:
         self._separator = separator
         self._marks: set[str] = set()
+        self._ticks_are_hex = False
+
+    def learn_ticks(self, row: Iterable[str]) -> None:
+        """Hex shows in most cells, though not in each. One such cell alone is a damaged number."""
+        self._ticks_are_hex = self._ticks_are_hex or sum(map(is_hex, row)) > 1
 
     def learn(self, cells: Iterable[str]) -> None:
         for cell in cells:
@@ -135,6 +163,10 @@ class NumberStyle:
 
     def integer(self, cell: str, unit: str = "") -> int | None:
         """An exact whole number, also when it is written as a float or as 0x1F."""
+        if unit == "ticks" and _HEX_OCTETS.fullmatch(cell):
+            return int.from_bytes(int(octet, 16) for octet in re.split("[: ]", cell))
+        if unit == "ticks" and self._ticks_are_hex and _HEX.fullmatch(cell):
+            return int(cell, 16)
         if exact := re.fullmatch(r"\d{1,40}|(0x)[0-9a-f]{1,32}", cell, re.I):
             return int(cell, 16 if exact[1] else 10)
         if is_missing(cell):

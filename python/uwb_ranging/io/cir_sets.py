@@ -1,5 +1,6 @@
 """Sets of impulse responses: .npz, .npy, tables and DecaRanging logs, told apart by content."""
 
+import functools
 import io
 import itertools
 import math
@@ -11,9 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from .accumulators import as_signed, dump_responses, hex_style, in_decimal
 from .cir_table import table_responses
 from .cir_writer import FORMAT_VERSION
 from .output import PathLike, is_stream
+from .terminal import TerminalLog
 from .text import Warn, decode_lines, display_name, ignore, open_input, quoted
 
 # `cir`, and whatever else the file tells of it, under the names of the receiver's messages.
@@ -72,13 +75,16 @@ def _read(
             arrays = _load_arrays(path, file)
         except Exception as error:  # NumPy passes on the errors of zipfile, zlib and tokenize
             raise InputError(f"{name} is damaged, or no NumPy file of numbers: {error}") from None
-        return _array_responses(arrays, name)
-    rest = decode_lines(file, name)
+        return _array_responses(arrays, name, functools.cache(warn))
+    rest = iter(TerminalLog(decode_lines(file, name), lambda _: False))
     head = list(itertools.islice(rest, _LOG_HEAD_LINES))
     lines = itertools.chain(head, rest)
     if any(map(_LOG_MARK.search, head)):
         return _log_responses(lines, name, warn)
-    return ({"cir": taps} for taps in table_responses(lines, interleaved, name, warn))
+    if (style := hex_style(head)) == "dump":
+        return ({"cir": taps} for taps in dump_responses(lines, name, warn))
+    table = table_responses(in_decimal(lines, head) if style else lines, interleaved, name, warn)
+    return ({"cir": taps, "first_tap": first} for taps, first in table)
 
 
 def _load_arrays(path: PathLike | None, file: Any) -> dict[str, NDArray[Any]]:
@@ -110,7 +116,9 @@ def _as_rows(cir: NDArray[Any], name: str) -> NDArray[Any]:
     return cir.swapaxes(0, 1) if 0 < cir.shape[1] < MIN_TAPS <= len(cir) else cir
 
 
-def _array_responses(arrays: Mapping[str, NDArray[Any]], name: str) -> Iterator[Response]:
+def _array_responses(
+    arrays: Mapping[str, NDArray[Any]], name: str, warn: Warn
+) -> Iterator[Response]:
     for key, array in arrays.items():
         if array.dtype.kind not in ("iufc" if key == "cir" else "biuf"):
             raise InputError(f"{name}: `{key}` holds {array.dtype}, not numbers")
@@ -125,6 +133,7 @@ def _array_responses(arrays: Mapping[str, NDArray[Any]], name: str) -> Iterator[
         values = {key: column[number % len(column)].item() for key, column in columns.items()}
         response = {key: value for key, value in values.items() if math.isfinite(value)}
         row = row[: max(int(response.pop("taps", MAX_TAPS + 1)), 0)]
+        row = as_signed(row, name, warn)
         if "fp_index" in response:
             response["chip_index"] = response.pop("fp_index")
         yield response | {"cir": row if row.ndim == 1 else row[:, 0] + 1j * row[:, 1]}

@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from .accumulators import SYMBOL_TAPS, as_signed
 from .matrix import read_matrix
 from .text import Warn
 
 _Array = NDArray[Any]
+_Numbered = tuple[_Array, float]  # a response, and the number that the table gives its first tap
 
-_SYMBOL_TAPS = (992, 1016)  # a chip's whole accumulator
 _WIDE_COLUMNS = 32
 ROLES = {
     "real": ("real", "re", "i", "inphase", "realpart"),
@@ -28,18 +29,18 @@ _ROLE_OF = {word: role for role, words in ROLES.items() for word in words}
 
 def table_responses(
     lines: Iterable[str], interleaved: bool | None, name: str, warn: Warn
-) -> list[_Array]:
+) -> list[_Numbered]:
     """One response per row of a wide table. A narrow one has a tap per row."""
     given, values = read_matrix(lines, name, warn)
     titles = [title.lower() for title in given]
     height, width = values.shape
     has_series = len(_series(titles)) >= _WIDE_COLUMNS
-    is_upright = height in _SYMBOL_TAPS and width < min(_SYMBOL_TAPS) and not has_series
+    is_upright = height in SYMBOL_TAPS and width < min(SYMBOL_TAPS) and not has_series
     if (width >= _WIDE_COLUMNS or width > 2 * height) and not is_upright:
         responses = _from_rows(values, titles, interleaved, name, warn)
     else:
         responses = _from_columns(values, titles, interleaved, name, warn)
-    return [_without_padding(taps) for taps in responses]
+    return [(_without_padding(taps), first) for taps, first in responses]
 
 
 def _role(title: str) -> str | None:
@@ -65,11 +66,11 @@ def _counts_up(column: _Array) -> bool:
     )
 
 
-def _titled_pairs(values: _Array, titles: list[str], name: str) -> _Array | None:
+def _titled_pairs(values: _Array, titles: list[str], name: str, warn: Warn) -> _Array | None:
     real, imag = ([i for i, t in enumerate(titles) if _role(t) == r] for r in ("real", "imag"))
     if real and imag and len(real) != len(imag):
         raise InputError(f"{name} has {len(real)} real columns, but {len(imag)} imaginary ones")
-    return values[:, real] + 1j * values[:, imag] if real and imag else None
+    return as_signed(values[:, real] + 1j * values[:, imag], name, warn) if real and imag else None
 
 
 def _looks_interleaved(rows: _Array) -> bool:
@@ -83,11 +84,11 @@ def _looks_interleaved(rows: _Array) -> bool:
 
 def _paired(rows: _Array, interleaved: bool | None, name: str, warn: Warn) -> _Array:
     """Rows of real numbers, as I, Q pairs if that is what they hold."""
-    is_even = rows.shape[1] % 2 == 0
+    rows, is_even = as_signed(rows, name, warn), rows.shape[1] % 2 == 0
     if np.iscomplexobj(rows):
         return rows
     if interleaved is None and is_even and np.any(rows < 0):
-        interleaved = rows.shape[1] // 2 in _SYMBOL_TAPS or _looks_interleaved(rows)
+        interleaved = rows.shape[1] // 2 in SYMBOL_TAPS or _looks_interleaved(rows)
         reading, other = ("I, Q pairs", "no-") if interleaved else ("real taps", "")
         warn(
             f"{name}: reading the numbers as {reading}; if they are not, give --{other}interleaved"
@@ -99,18 +100,24 @@ def _paired(rows: _Array, interleaved: bool | None, name: str, warn: Warn) -> _A
 
 def _from_rows(
     values: _Array, titles: list[str], interleaved: bool | None, name: str, warn: Warn
-) -> list[_Array]:
+) -> list[_Numbered]:
+    first = 0
     if not titles and len(values) > 1 and _counts_up(values[0, 1:]):
         titles, values = [f"{tap.real:.0f}" for tap in values[0]], values[1:]
     if series := _series(titles):
         values, titles = values[:, series], [titles[i] for i in series]
-    pairs = _titled_pairs(values, titles, name)
-    return list(_paired(values, interleaved, name, warn) if pairs is None else pairs)
+        first = int(re.findall(r"\d{1,9}", titles[0])[-1])
+    if (rows := _titled_pairs(values, titles, name, warn)) is None:
+        rows = _paired(values, interleaved, name, warn)
+        first //= (
+            values.shape[1] // max(rows.shape[1], 1) or 1
+        )  # the titles may count I and Q apart
+    return [(taps, first) for taps in rows]
 
 
 def _from_columns(
     values: _Array, titles: list[str], interleaved: bool | None, name: str, warn: Warn
-) -> list[_Array]:
+) -> list[_Numbered]:
     roles = [_role(title) for title in titles] or [None] * values.shape[1]
     counters = [i for i, r in enumerate(roles) if r == "tap" or _counts_up(values[:, i])]
     labels = [i for i, role in enumerate(roles) if role == "response" and not _series(titles)]
@@ -118,15 +125,19 @@ def _from_columns(
         i for i in range(len(roles)) if i not in counters + labels
     ]
     columns = _titled_pairs(
-        values, [t if i not in counters else "" for i, t in enumerate(titles)], name
+        values, [t if i not in counters else "" for i, t in enumerate(titles)], name, warn
     )
     if columns is None:
         # Two bare columns are I and Q far more often than two responses.
-        if interleaved is None and len(data) == 2 and not titles and np.any(values[:, data] < 0):
+        columns = as_signed(values[:, data], name, warn)
+        if interleaved is None and len(data) == 2 and not titles and np.any(columns < 0):
             interleaved = True
-        columns = _paired(values[:, data], interleaved or False, name, warn)
+        columns = _paired(columns, interleaved or False, name, warn)
     starts = _starts(values[:, counters].real, values[:, labels].real, name)
-    return [taps for part in np.split(columns, starts) for taps in part.T]
+    numbers = sorted(counters, key=lambda i: roles[i] != "tap")
+    firsts = values[[0, *starts], numbers[0]].real.tolist() if numbers else [0] * (len(starts) + 1)
+    parts = zip(np.split(columns, starts), firsts, strict=True)
+    return [(taps, first) for part, first in parts for taps in part.T]
 
 
 def _starts(counters: _Array, labels: _Array, name: str) -> _Array:

@@ -1,5 +1,6 @@
 """Which column of a table holds which field, and in what unit."""
 
+import contextlib
 import re
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
@@ -22,6 +23,7 @@ class Field(NamedTuple):
     required: bool = False
     unit: str = ""
     title_in_errors: str = ""  # where users know it by more than its name
+    is_extra: bool = False  # if the column or a cell cannot be read, it counts as absent
 
     @property
     def base_unit(self) -> str:
@@ -82,10 +84,11 @@ class Names:
         columns = []
         for field in self.fields:
             ranked = sorted((rank, at, unit) for (f, rank, unit), at in matches if f is field)
-            if len(ranked) > 1 and ranked[0][0] == ranked[1][0]:
-                first, second = (quoted(titles[at]) for _, at, _ in ranked[:2])
-                raise InputError(f"both {first} and {second} could be {field.name}; rename one")
-            if ranked:
-                _, at, unit = ranked[0]
-                columns.append(Column(field, at, field.base_unit).in_unit(unit))
+            with contextlib.suppress(*[InputError] * field.is_extra):
+                if len(ranked) > 1 and ranked[0][0] == ranked[1][0]:
+                    first, second = (quoted(titles[at]) for _, at, _ in ranked[:2])
+                    raise InputError(f"both {first} and {second} could be {field.name}; rename one")
+                if ranked:
+                    _, at, unit = ranked[0]
+                    columns.append(Column(field, at, field.base_unit).in_unit(unit))
         return columns

@@ -4,6 +4,7 @@ Rows stream in constant memory, and from a pipe as they come. A row has every fi
 a blank, NaN or absent one.
 """
 
+import collections
 import csv
 import itertools
 import re
@@ -11,8 +12,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Self
 
 from ..errors import InputError, located
-from .cells import UNITS, NumberStyle, is_missing, is_numeric, is_text, tidy
+from .cells import UNITS, NumberStyle, is_cut_short, is_hex, is_missing, is_numeric, is_text, tidy
 from .header import Column, Field, Names
+from .terminal import TerminalTime
 from .text import Warn, identifier, ignore, quoted
 
 SEPARATORS = "\t;,| "
@@ -29,11 +31,16 @@ _FORMULA_STARTS = tuple("=+-@\t\r")
 _STYLE_LINES = 500  # of a file, read ahead to learn its decimal mark
 _MAX_LINES_IN_CELL = 20
 _MAX_WARNINGS = 3
+_ROWS_TO_SHOW_A_CUT = 8
 _Lines = Iterator[tuple[int, str]]
 
 
 class Row(dict[str, Any]):
     """Values by field name. `problem` says why the row cannot be read, if it cannot."""
+
+    has_time = True  # False in a log without times, as against a row whose time is blank
+    terminal_time: TerminalTime | None = None
+    ends_round: bool | None = None  # None unless the log marks its rounds
 
     def __init__(
         self, line: int, fields: Iterable[Field] = (), others: Any = (), problem: str = ""
@@ -52,7 +59,8 @@ class Row(dict[str, Any]):
                     is_escaped = cells[at][:1] == "'" and cells[at].startswith(_FORMULA_STARTS, 1)
                     self[field.name] = identifier(cells[at][is_escaped:]) or None
             except InputError as error:
-                self.problem = self.problem or f"{field.name}: {error}"
+                if not field.is_extra:
+                    self.problem = self.problem or f"{field.name}: {error}"
         return self
 
 
@@ -83,35 +91,54 @@ def split(line: str, separator: str, following: Iterable[str] = ()) -> list[str]
 
 
 class Table:
-    """Iterate once, for the rows. `columns` holds the names of the fields that the header has."""
+    """Iterate once, for the rows. `columns` holds the names of the fields that the header has.
+
+    `titles` take the place of a header. A log (`is_log`) may have been cut off in its last line.
+    """
 
     def __init__(
         self,
         lines: Iterable[str],
         name: str,
-        fields: Sequence[Field],
+        fields: Sequence[Field] | Names,
         *,
         warn: Warn = ignore,
         read_ahead: bool = False,
+        titles: Sequence[str] = (),
+        is_log: bool = False,
     ) -> None:
-        self.name, self._names = name, Names(fields)
-        self._warn, self._read_ahead = warn, read_ahead
+        self.name, self._names = name, fields if isinstance(fields, Names) else Names(fields)
+        self._warn, self._read_ahead, self._is_log = warn, read_ahead, is_log
         self._skipped, self._has_doubted = 0, False
-        self._lines = self._find_header(enumerate(lines, 1))
+        self._put_back: collections.deque[tuple[int, str]] = collections.deque()
+        self.has_rows = False  # whether a good row has shown that the header is one
+        numbered = enumerate(lines, 1)
+        self._lines = self._find_rows(numbered, titles) if titles else self._find_header(numbered)
 
     def __iter__(self) -> Iterator[Row]:
         style = NumberStyle(self._separator)
-        rows = ((n, line, self._cells(n, line)) for n, line in self._lines if not is_blank(line))
+        rows = ((n, line, self._cells(line)) for n, line in self._rest() if not is_blank(line))
         ahead = list(itertools.islice(rows, _STYLE_LINES if self._read_ahead else 1))
         for _, line, cells in ahead:
-            if not COMMENT.match(line) or 0 in self._text:
+            if cells and (not COMMENT.match(line) or 0 in self._text):
                 style.learn(cell for at, cell in enumerate(cells) if at not in self._text)
+                style.learn_ticks(cells[at] for at in self._ticks if at < len(cells))
+        endings: collections.deque[str] = collections.deque(maxlen=_ROWS_TO_SHOW_A_CUT)
         for number, line, cells in itertools.chain(ahead, rows):
+            if cells is None:
+                yield Row(number, self._names.fields, problem="a quote is never closed")
+                continue
             if not self._is_data(line, cells):
                 self._pass_over(number, line, cells)
                 continue
             if self._separator != "," and "," in line and not self._read_ahead:
                 style.learn(cell for at, cell in enumerate(cells) if at not in self._text)
+            if self._ticks:
+                style.learn_ticks(cells[at] for at in self._ticks if at < len(cells))
+            if self._is_log and not line.endswith("\n") and self._is_cut(cells, endings):
+                self._warn(f"{self.name}, line {number}: skipped {quoted(line)}, cut short")
+                continue
+            endings.append(cells[-1])
             row, width = Row(number, self._names.fields), len(self._titles)
             if any(cells[width:]) or (self._separator == " " and len(cells) != width):
                 hint = " (decimal commas need another separator)" if self._separator == "," else ""
@@ -131,20 +158,69 @@ class Table:
                 "row does. Delete such rows if they are comments or summaries"
             )
 
-    def _cells(self, number: int, line: str) -> list[str]:
-        def following() -> Iterator[str]:
-            yield from (more for _, more in itertools.islice(self._lines, _MAX_LINES_IN_CELL))
-            raise InputError(f"{self.name}, line {number}: a quote is never closed")
+    def _rest(self) -> _Lines:
+        while line := self._put_back.popleft() if self._put_back else next(self._lines, None):
+            yield line
 
-        return split(line, self._separator, () if COMMENT.match(line) else following())
+    def _cells(self, line: str) -> list[str] | None:
+        """None if a quote is never closed. The lines that it would have swallowed are kept."""
+        taken: list[tuple[int, str]] = []
+
+        def following() -> Iterator[str]:
+            for number, more in itertools.islice(self._rest(), _MAX_LINES_IN_CELL):
+                taken.append((number, more))
+                cells = split(more, self._separator)
+                closes = re.match(rf'(?:[^"]|"")*+"(?:{re.escape(self._separator)}|$)', more)
+                if not closes and len(cells) >= len(self._titles) and self._has_numbers(cells):
+                    break
+                yield more
+            raise EOFError
+
+        try:
+            return split(line, self._separator, () if COMMENT.match(line) else following())
+        except EOFError:
+            self._put_back.extendleft(reversed(taken))
+            return None
+
+    def _is_cut(self, cells: list[str], endings: Sequence[str]) -> bool:
+        """Whether the last row stops in the middle: before its range, or inside its last number."""
+        if len(cells) < len(self._titles):
+            ranges = (c for c in self._columns if c.field.name.startswith("distance_m"))
+            return any(column.position >= len(cells) - 1 for column in ranges)
+        is_read = len(cells) - 1 in self._numeric and len(endings) == _ROWS_TO_SHOW_A_CUT
+        return is_read and all(is_cut_short(cells[-1], whole) for whole in endings)
 
     def _adopt(self, number: int, separator: str, titles: list[str]) -> None:
-        with located(f"{self.name}, line {number}"):
+        with located(f"{self.name}, line {number}" if number else "--columns"):
             self._columns = self._names.columns(titles)
         self.columns = {column.field.name for column in self._columns}
         self._separator, self._titles = separator, titles
         self._text = {c.position for c in self._columns if c.field.kind == "text"}
-        self._numeric = {c.position for c in self._columns} - self._text
+        self._numeric = {c.position for c in self._columns if not c.field.is_extra} - self._text
+        self._ticks = {c.position for c in self._columns if c.unit == "ticks"}
+
+    def _find_rows(self, lines: _Lines, titles: Sequence[str]) -> _Lines:
+        """The lines from the first that has a cell for each title. It settles the separator."""
+        titles = ["" if title == "-" else title for title in titles]
+        if absent := self._absent(self._names.found_in(titles)):
+            raise InputError(f"--columns names no {absent}")
+        self._adopt(0, ",", titles)
+        seen = "it has no rows"
+        for number, line in itertools.islice(lines, MAX_LINES_BEFORE_HEADER):
+            for separator in SEPARATORS:
+                self._separator = separator
+                cells = split(line, separator)
+                fits = len(cells) >= len(titles) and not any(cells[len(titles) :])
+                if fits and self._has_numbers(cells) and self._is_data(line, cells):
+                    self.has_rows = True
+                    return itertools.chain([(number, line)], lines)
+            if line.endswith("\n") and any(map(str.isdigit, line)):
+                seen = f"line {number} is {quoted(line.strip())}"
+        raise InputError(f"no row of {self.name} fits the {len(titles)} --columns: {seen}")
+
+    def _absent(self, found: set[str]) -> str:
+        absent = (f for f in self._names.fields if f.required and f.name not in found)
+        return ", ".join(field.title_in_errors or field.name for field in absent)
 
     def _find_header(self, lines: _Lines) -> _Lines:
         """Adopts the best header above the first full row, as a title can look like a header too.
@@ -164,6 +240,8 @@ class Table:
                 cells = split(line, self._separator)
                 is_wide = len(cells) >= len(self._titles)
                 if is_wide and self._has_numbers(cells) and self._is_data(line, cells):
+                    row = Row(number).fill(cells, self._columns, NumberStyle(self._separator))
+                    self.has_rows = not (row.problem or any(cells[len(self._titles) :]))
                     break
             elif len(found) > len(best) or not closest:
                 best, closest = found, line.strip()
@@ -171,13 +249,14 @@ class Table:
             return itertools.chain(below, lines)
         if not closest:
             raise InputError(f"{self.name} is empty")
-        absent = (f for f in self._names.fields if f.required and f.name not in best)
-        names = ", ".join(field.title_in_errors or field.name for field in absent)
-        seen = quoted(closest)
+        names, seen = self._absent(best), quoted(closest)
         raise InputError(f"{self.name} has no column named {names}; the closest line is {seen}")
 
     def _has_numbers(self, cells: list[str]) -> bool:
-        return any(at < len(cells) and is_numeric(cells[at]) for at in self._numeric)
+        return any(
+            at < len(cells) and (is_numeric(cells[at]) or (at in self._ticks and is_hex(cells[at])))
+            for at in self._numeric
+        )
 
     def _is_data(self, line: str, cells: list[str]) -> bool:
         is_short = len(cells) < len(self._titles)

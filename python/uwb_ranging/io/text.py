@@ -11,12 +11,15 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from ..errors import InputError
+from .kinds import PCAP, SAMPLE_CONTAINERS, kind_of
 from .output import PathLike
+from .serial_port import DEFAULT_BAUD, is_device, is_port, open_device
 
 Warn = Callable[[str], None]
 
 MAX_CHARACTERS = 1 << 20
-_WIDE_START = re.compile(rb"\xff\xfe|\xfe\xff|.?\0", re.S)
+# A lone NUL is no sign of it: a board that starts may send one.
+_WIDE_START = re.compile(rb"\xff\xfe|(\0\0)?\xfe\xff|\0{0,3}([^\0]\0(\0\0)?){2}")
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 _NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"\x93NUMPY")
 # Joined files hold BOMs, copies of a terminal colour codes, and copies of a web page code fences.
@@ -53,8 +56,10 @@ def identifier(value: object) -> str:
     return whole[1] if whole else text
 
 
-def open_input(path: PathLike) -> Any:
-    """A buffered binary file. `-` is stdin."""
+def open_input(path: PathLike, baud: int = DEFAULT_BAUD) -> Any:
+    """A buffered binary file. `-` is stdin, and `baud` is for a serial port."""
+    if is_device(path):
+        return open_device(path, baud)
     if os.fspath(path) == "-" and sys.stdin is None:
         raise InputError("standard input is closed")
     return sys.stdin.buffer if os.fspath(path) == "-" else open(path, "rb")
@@ -62,7 +67,11 @@ def open_input(path: PathLike) -> Any:
 
 def decode_lines(file: Any, name: str, max_characters: int = MAX_CHARACTERS) -> Iterator[str]:
     """A buffered binary file's lines as they come. Each ends in a newline, but the last may not."""
-    head, match = file.peek(4), None
+    # What a serial port gives first may be noise from a board that is starting.
+    head, match = b"" if is_port(file) else file.peek(4), None
+    if head and (kind := kind_of(file)) in (PCAP, *SAMPLE_CONTAINERS):
+        file.close()
+        raise InputError(f"{name} is {kind}, and no text")
     if head.startswith(_NOT_TEXT):
         file.close()
         raise InputError(f"{name} is a workbook or packed: save the sheet as CSV, or unpack it")
@@ -79,8 +88,8 @@ def decode_lines(file: Any, name: str, max_characters: int = MAX_CHARACTERS) -> 
             yield _INVISIBLE.sub("", line)
 
 
-def read_lines(path: PathLike) -> Iterator[str]:
-    return decode_lines(open_input(path), display_name(path))
+def read_lines(path: PathLike, baud: int = DEFAULT_BAUD) -> Iterator[str]:
+    return decode_lines(open_input(path, baud), display_name(path))
 
 
 def decode_text(file: Any, name: str, max_characters: int = MAX_CHARACTERS) -> str:

@@ -6,17 +6,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.transforms import Bbox
 
 from ..io.output import PathLike
 from ..positioning.accuracy import ELLIPSE_95, horizontal_errors
 from ..positioning.corridor import Corridor
 from .map_drawing import FLOOR_COLOUR, WALL_COLOUR, Site, draw_anchors, draw_site, plain_text
-from .plot_file import save_figure
+from .plot_file import quiet_about_glyphs, save_figure
 
 _MAX_ELLIPSES = 60  # for each tag
-_MAX_TAGS_IN_LEGEND = 10
+_MAX_TAGS_IN_LEGEND = 10  # a crowd of more shows each tag's last place, with its name beside it
+_MAX_NAMES = 300
+_NAME_OFFSETS_PT = sorted(
+    ((x, y) for x in (0, 18, -18, 40, -40) for y in range(-76, 77, 8) if x or abs(y) > 8),
+    key=lambda offset: math.hypot(*offset),
+)
+_TRAIL_COLOUR, _TAG_COLOUR, _LOST_COLOUR = "#9dc3e6", "#1f6fb4", "#d1261a"
 _CDF_STYLES: tuple[dict[str, Any], ...] = (
     {"color": "0.7", "lw": 4},  # in a tunnel, the curve across lies on top of this one
     {"color": "k", "ls": "--"},
@@ -35,11 +43,17 @@ class _Track(NamedTuple):
     truths_m: np.ndarray
     points_m: np.ndarray
     covariances_m2: np.ndarray
+    is_lost: bool = False
+
+
+def _without_lost(records: Positions) -> Positions:
+    return [record for record in records if record.get("type") != "lost"]
 
 
 def _tracks_of(positions: Positions) -> list[_Track]:
     by_tag: dict[Any, list[Mapping[str, Any]]] = {}
-    for position in positions:
+    is_lost = {position.get("tag_id"): position.get("type") == "lost" for position in positions}
+    for position in _without_lost(positions):
         by_tag.setdefault(position.get("tag_id"), []).append(position)
     return [
         _Track(
@@ -47,26 +61,94 @@ def _tracks_of(positions: Positions) -> list[_Track]:
             np.array([(p.get("true_x_m"), p.get("true_y_m")) for p in own], dtype=float),
             np.array([(p["x_m"], p["y_m"]) for p in own], dtype=float),
             np.array([np.asarray(p["covariance_m2"] or np.eye(2))[:2, :2] for p in own]),
+            is_lost[tag],
         )
         for tag, own in by_tag.items()
     ]
 
 
+def _last_places(tracks: Sequence[_Track]) -> list[tuple[_Track, int]]:
+    located = ((track, np.flatnonzero(np.isfinite(track.points_m[:, 0]))) for track in tracks)
+    return [(track, int(indices[-1])) for track, indices in located if len(indices)]
+
+
+def _rim_m(track: _Track, index: int) -> np.ndarray:
+    root = np.linalg.cholesky(track.covariances_m2[index] * ELLIPSE_95)
+    return track.points_m[index] + _CIRCLE @ root.T
+
+
+def _draw_crowd(axes: Axes, tracks: Sequence[_Track]) -> None:
+    points_m = np.concatenate([track.points_m for track in tracks])
+    axes.plot(
+        *points_m.T,
+        ".",
+        color=_TRAIL_COLOUR,
+        ms=2,
+        mew=0,
+        label="earlier positions",
+        zorder=2,
+        rasterized=True,
+    )
+    last = _last_places(tracks)
+    rims_m = [_rim_m(track, at) for track, at in last]
+    axes.add_collection(LineCollection(rims_m, colors=_TAG_COLOUR, lw=0.5, alpha=0.5, zorder=3))
+    last_m = np.reshape([track.points_m[at] for track, at in last], (-1, 2))
+    axes.plot(*last_m.T, ".", color=_TAG_COLOUR, ms=6, label="last position", zorder=6)
+
+
+def _name_crowd(axes: Axes, tracks: Sequence[_Track]) -> None:
+    """Each name goes to the nearest free spot round its tag, on a leader line. The figure
+    must have its layout already."""
+    pixels = axes.figure.dpi / 72
+    taken = [text.get_window_extent() for text in axes.texts]
+    last = sorted(_last_places(tracks), key=lambda each: not each[0].is_lost)
+    marks = axes.transData.transform(np.reshape([t.points_m[at] for t, at in last], (-1, 2)))
+    taken += (Bbox([mark - 3 * pixels, mark + 3 * pixels]) for mark in marks[:_MAX_NAMES])
+    for track, at in last[:_MAX_NAMES]:
+        name, point_m = track.name.removeprefix("tag "), track.points_m[at]
+        x, y = axes.transData.transform(point_m)
+        width, height = (4.2 * len(name) + 2) * pixels, 8 * pixels
+        size = np.array([width, 0.98 * height])
+        for offset in _NAME_OFFSETS_PT:
+            box = Bbox.from_bounds(*(np.add((x, y), np.multiply(offset, pixels)) - size / 2), *size)
+            is_inside = axes.bbox.contains(*box.p0) and axes.bbox.contains(*box.p1)
+            if is_inside and not box.count_overlaps(taken):
+                taken.append(box)
+                leader = {"arrowstyle": "-", "lw": 0.3, "color": "0.7", "shrinkA": 0, "shrinkB": 2}
+                colour = _LOST_COLOUR if track.is_lost else _TAG_COLOUR
+                axes.annotate(
+                    name,
+                    point_m,
+                    offset,
+                    textcoords="offset points",
+                    ha="center",
+                    va="center",
+                    size=6,
+                    color=colour,
+                    arrowprops=leader,
+                    zorder=7 - math.hypot(*offset) / 100,
+                    bbox={"fc": "w", "ec": "none", "pad": 0},
+                ).set_in_layout(False)
+                break
+
+
 def _draw_tracks(axes: Axes, tracks: Sequence[_Track]) -> None:
+    if lost_m := [track.points_m[at] for track, at in _last_places(tracks) if track.is_lost]:
+        axes.plot(*np.transpose(lost_m), "X", color=_LOST_COLOUR, ms=8, label="lost", zorder=8)
+    if len(tracks) > _MAX_TAGS_IN_LEGEND:
+        _draw_crowd(axes, tracks)
+        return
     for number, track in enumerate(tracks):
         colour, located = f"C{number % 10}", np.isfinite(track.points_m[:, 0])
-        label = track.name if number < _MAX_TAGS_IN_LEGEND else None
         size = 5 if len(located) < 500 else 1.5
-        axes.plot(*track.points_m.T, ".", color=colour, ms=size, label=label, zorder=4)
+        axes.plot(*track.points_m.T, ".", color=colour, ms=size, label=track.name, zorder=4)
         axes.plot(*track.truths_m.T, color="k", lw=0.7, zorder=3)
         if np.ptp(track.truths_m, axis=0).max() < 0.01:  # a line of no length would not show
             axes.plot(*track.truths_m[0], "k+", zorder=6)
         axes.plot(*track.truths_m[~located].T, "x", color=colour, ms=5, zorder=4)
         step = max(math.ceil(located.sum() / _MAX_ELLIPSES), 1)
         for index in np.flatnonzero(located)[::step]:
-            root = np.linalg.cholesky(track.covariances_m2[index] * ELLIPSE_95)
-            rim_m = track.points_m[index] + _CIRCLE @ root.T
-            axes.plot(*rim_m.T, color=colour, lw=0.7, alpha=0.6, zorder=2)
+            axes.plot(*_rim_m(track, index).T, color=colour, lw=0.7, alpha=0.6, zorder=2)
 
 
 def _draw_legend(axes: Axes, tracks: Sequence[_Track]) -> None:
@@ -74,6 +156,9 @@ def _draw_legend(axes: Axes, tracks: Sequence[_Track]) -> None:
         *axes.get_legend_handles_labels()[0],
         Line2D([], [], color="C7", label="95% ellipse"),
     ]
+    if len(tracks) > _MAX_TAGS_IN_LEGEND:  # inside the map, it would cover some of the crowd
+        axes.legend(handles=handles, fontsize=8, loc="lower right", bbox_to_anchor=(1, 1), ncols=5)
+        return
     known = [np.isfinite(track.truths_m[:, 0]) for track in tracks]
     if any(each.any() for each in known):
         handles.append(Line2D([], [], color="k", lw=0.7, label="truth"))
@@ -84,7 +169,8 @@ def _draw_legend(axes: Axes, tracks: Sequence[_Track]) -> None:
 
 def _straightened(track: _Track, corridor: Corridor) -> _Track:
     """The part of a track that lies in the main tunnel, as chainage and offset to the left."""
-    straight = _Track(track.name, *(np.full_like(each, np.nan) for each in track[1:]))
+    blanks = (np.full_like(each, np.nan) for each in track[1:4])
+    straight = _Track(track.name, next(blanks), next(blanks), next(blanks))
     places_m = np.where(np.isfinite(track.truths_m), track.truths_m, track.points_m)
     for index in np.flatnonzero(np.isfinite(places_m[:, 0])):
         leg = corridor.leg_at(places_m[index])
@@ -140,20 +226,32 @@ def _draw_cdf(axes: Axes, positions: Positions, corridor: Corridor | None) -> No
     axes.grid(alpha=0.3)
 
 
-def draw_map(positions: Positions, site: Site, title: str = "") -> Figure:
-    mosaic = [["map", "cdf"], ["strip", "strip"]] if site.corridor else [["map", "cdf"]]
-    figure = Figure(figsize=(12, 8 if site.corridor else 5.5), layout="constrained")
-    panels = figure.subplot_mosaic(mosaic, width_ratios=(2, 1))
-    tracks = _tracks_of(positions)
+def draw_map(records: Positions, site: Site, title: str = "") -> Figure:
+    tracks, positions = _tracks_of(records), _without_lost(records)
+    is_crowd = len(tracks) > _MAX_TAGS_IN_LEGEND
+    if is_crowd:  # its names need the whole width
+        figure = Figure(figsize=(16, 10), layout="constrained")
+        mosaic = [["map", "map"], ["strip" if site.corridor else "cdf", "cdf"]]
+        panels = figure.subplot_mosaic(mosaic, width_ratios=(3, 1), height_ratios=(2.5, 1))
+    else:
+        mosaic = [["map", "cdf"], ["strip", "strip"]] if site.corridor else [["map", "cdf"]]
+        figure = Figure(figsize=(12, 8 if site.corridor else 5.5), layout="constrained")
+        panels = figure.subplot_mosaic(mosaic, width_ratios=(2, 1))
     draw_site(panels["map"], site)
     _draw_tracks(panels["map"], tracks)
     _draw_legend(panels["map"], tracks)
     located = sum(position["status"] == "ok" for position in positions)
     count = f"{located} of {len(positions)} positions"
-    panels["map"].set_title(f"{plain_text(title)}: {count}" if title else count)
+    panels["map"].set_title(
+        f"{plain_text(title)}: {count}" if title else count, loc="left" if is_crowd else "center"
+    )
     _draw_cdf(panels["cdf"], positions, site.corridor)
     if site.corridor:
         _draw_strip(panels["strip"], site, site.corridor, tracks)
+    if is_crowd:
+        with quiet_about_glyphs():
+            figure.draw_without_rendering()
+            _name_crowd(panels["map"], tracks)
     return figure
 
 
@@ -166,5 +264,5 @@ def save_map(
     title: str = "",
     force: bool = False,
 ) -> None:
-    """Draw position records, which may carry `true_x_m` and `true_y_m`."""
+    """Draw position records, which may carry `true_x_m` and `true_y_m`, and lost records."""
     save_figure(draw_map(positions, Site(anchors, corridor, outline_m), title), path, force=force)

@@ -1,7 +1,9 @@
 """The file that a plot goes to. Matplotlib is not imported here, so checking a name is quick."""
 
+import contextlib
 import os
 import warnings
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
@@ -33,8 +35,14 @@ def check_map_output(path: PathLike, *, force: bool) -> None:
     check_plot(path, force=force)
 
 
-def save_figure(figure: "Figure", path: PathLike, *, force: bool) -> None:
-    with open_output(path, force=force, binary=True) as file, warnings.catch_warnings():
-        # A name in a script that the font lacks is drawn as boxes, which says enough.
+@contextlib.contextmanager
+def quiet_about_glyphs() -> Iterator[None]:
+    """A name in a script that the font lacks is drawn as boxes, which says enough."""
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def save_figure(figure: "Figure", path: PathLike, *, force: bool) -> None:
+    with open_output(path, force=force, binary=True) as file, quiet_about_glyphs():
         figure.savefig(file, format=_format_of(path), dpi=110)

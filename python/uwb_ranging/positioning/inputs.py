@@ -1,15 +1,20 @@
 """The files that the locator reads: anchors' places, and ranges in order of time."""
 
+import functools
 import itertools
 import os
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from ..errors import InputError
 from ..io import range_log
 from ..io.header import Field
 from ..io.output import PathLike
+from ..io.serial_port import DEFAULT_BAUD, is_device
 from ..io.table import Row, Table
 from ..io.text import Warn, display_name, ignore, quoted, read_lines
+from .log_rounds import DEFAULT_INTERVAL_S, with_rounds
+from .measurements import checked_number
 from .tracker import WINDOW_S
 
 MAX_ANCHORS = 10_000
@@ -17,12 +22,17 @@ MAX_SORTED_ROWS = 1_000_000
 _ROWS_TO_JUDGE_ORDER = 20_000
 _MIN_SESSION_ROWS = 20
 
-_KEYS = (range_log.TIME._replace(required=True), range_log.ANCHOR._replace(required=True))
 _RANGE_FIELDS = (
-    *_KEYS,
-    *(field for field in range_log.FIELDS if field not in (range_log.TIME, range_log.ANCHOR)),
-    *(Field(f"anchor_{axis}", unit="m") for axis in "xyz"),
+    *(
+        field._replace(required=True) if field is range_log.ANCHOR else field
+        for field in range_log.FIELDS
+    ),
+    *(Field(f"anchor_{end}{axis}", unit="m") for end in ("", "a_", "b_") for axis in "xyz"),
+    *(Field(f"anchor_{end}", "text", (f"anchor_{end}_id", f"id_{end}")) for end in "ab"),
+    Field("tdoa_m", aliases=("range_difference_m", "distance_difference_m")),
     Field("tag_height_m"),
+    Field("calibration_m", is_extra=True),
+    range_log.LEVEL,
 )
 _TRUTH_FIELDS = tuple(Field(f"true_{axis}_m") for axis in "xyz")
 _ANCHOR_FIELDS = (
@@ -56,19 +66,20 @@ def read_anchors(path: PathLike, warn: Warn = ignore) -> dict[str, tuple[float, 
     return anchors
 
 
-def _needs_sorting(path: PathLike) -> bool:
+def _needs_sorting(log: Iterable[Row]) -> bool:
     """Whether a file's first rows are out of order, as after a sort by another column.
 
     Logs that were joined are not: there the same anchors start again, seldom, at an earlier time.
     """
     latest_s: dict[object, float] = {}
     rows = steps_back = restarts = 0
-    for row in itertools.islice(
-        range_log.read_ranges(path, (*_KEYS, range_log.TAG)), _ROWS_TO_JUDGE_ORDER
-    ):
+    for row in itertools.islice(log, _ROWS_TO_JUDGE_ORDER):
         if (time_s := row["time_s"]) is None:
             continue
-        tag, link = row["tag_id"], (row["tag_id"], row["anchor_id"])
+        tag, link = (
+            row["tag_id"],
+            tuple(row[key] for key in ("tag_id", "anchor_id", "anchor_a", "anchor_b")),
+        )
         if time_s < latest_s.get(link, time_s) - WINDOW_S:
             restarts += 1
             latest_s.clear()
@@ -78,18 +89,56 @@ def _needs_sorting(path: PathLike) -> bool:
     return steps_back > 0 or restarts > max(rows // _MIN_SESSION_ROWS, 1)
 
 
-def read_ranges(path: PathLike, *, truth: bool = False, warn: Warn = ignore) -> Iterator[Row]:
-    """Range records from a table or from JSON Lines. They stream, unless a file must be sorted."""
-    fields = _RANGE_FIELDS + (_TRUTH_FIELDS if truth else ())
-    rows = range_log.read_ranges(path, fields, warn=warn)
-    first = list(itertools.islice(rows, 1))  # a faulty header is reported against all the fields
+def is_live(path: PathLike) -> bool:
+    """Whether the ranges come from a pipe or a port, and not from a file."""
+    return os.fspath(path) == "-" or not os.path.isfile(path)
+
+
+def _in_order(path: PathLike, read: Callable[..., Iterator[Row]], warn: Warn) -> Iterator[Row]:
+    rows = read(warn=warn)
+    first = list(itertools.islice(rows, 1))
     rows = itertools.chain(first, rows)
-    if os.fspath(path) == "-" or not os.path.isfile(path) or not _needs_sorting(path):
-        return rows
+    if is_live(path) or not (first and first[0].has_time) or not _needs_sorting(read()):
+        yield from rows
+        return
     held = list(itertools.islice(rows, MAX_SORTED_ROWS + 1))
     if len(held) > MAX_SORTED_ROWS:
         raise InputError(
             f"{display_name(path)} is not in order of time_s, and is over the limit of"
             f" {MAX_SORTED_ROWS} rows that can be sorted here; sort it first"
         )
-    return iter(sorted(held, key=lambda row: row["time_s"] or 0.0))
+    yield from sorted(held, key=lambda row: row["time_s"] or 0.0)
+
+
+def read_ranges(
+    path: PathLike,
+    *,
+    truth: bool = False,
+    warn: Warn = ignore,
+    columns: Sequence[str] = (),
+    anchors: Iterable[object] = (),
+    baud: int = DEFAULT_BAUD,
+    interval_s: float | None = None,
+) -> Iterator[Row]:
+    """The ranges or time differences of any log. They stream, unless a file must be sorted.
+
+    In a log without times, rounds are `interval_s` apart. If that is not given, a serial port's
+    get the time at which they came.
+    """
+    fields = _RANGE_FIELDS + (_TRUTH_FIELDS if truth else ())
+    read = functools.partial(
+        range_log.read_ranges, path, fields, columns=columns, anchors=tuple(anchors), baud=baud
+    )
+
+    @functools.cache
+    def on_counting() -> None:
+        if interval_s is None:
+            warn(
+                f"{display_name(path)} has no time_s, so its rounds are taken to be "
+                f"{DEFAULT_INTERVAL_S:g} s apart; --interval changes that"
+            )
+
+    step_s = DEFAULT_INTERVAL_S if interval_s is None else interval_s
+    step_s = checked_number("the interval", step_s, 1e-6, 86400)
+    arrival_s = time.time if is_device(path) and interval_s is None else None
+    return with_rounds(_in_order(path, read, warn), step_s, arrival_s, on_counting)

@@ -199,6 +199,10 @@ class Locator:
             self._tags[tag_id].epoch, epoch.is_reported = epoch, True
         return positions
 
+    @property
+    def is_tracking(self) -> bool:
+        return self._track
+
     def epoch_of(self, tag_id: Id | None) -> Epoch | None:
         return self._tags[tag_id].epoch if tag_id in self._tags else None
 

@@ -4,22 +4,27 @@ import argparse
 import dataclasses
 import math
 import re
+import sys
 
 from ...errors import InputError, printable
+from ...interrupts import catching_signals
 from ...io import range_log
+from ...io.feed import Feed
 from ...io.header import Field
 from ...io.learnt_pulse import load_learnt_pulse
 from ...io.output import check_output
+from ...io.serial_port import is_device
 from ...io.table import Row
 from ...io.text import display_name, quoted
-from ...ranging.calibration.biases import SETUP_KEYS, Bias, delays_of
+from ...ranging.calibration.biases import OVER_DISTANCE, SETUP_KEYS, Bias, delays_of
 from ...ranging.calibration.fit import Calibrator, Fit, describe
 from ..bad_rows import take_rows
+from ..options.log_options import add_log_options
 from ..output import PrintedColumn, Printer, print_json, warn
 
 _FIELDS = (
     *(range_log.ANCHOR, range_log.TAG, range_log.DISTANCE, range_log.SIGMA, range_log.STATUS),
-    range_log.TRUE_DISTANCE,
+    *(range_log.TRUE_DISTANCE, range_log.LEVEL),
     Field("pair", "text"),
     Field("calibration_m"),
     *(Field(key, "text" if kind is str else "number") for key, kind in SETUP_KEYS.items()),
@@ -35,7 +40,12 @@ _COLUMNS = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("files", nargs="+", metavar="FILE", help="range logs: JSON Lines or tables; - is stdin")
+    add(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="range logs: JSON Lines, tables or what a board prints; - is stdin",
+    )
     add(
         "--distance",
         type=float,
@@ -43,6 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="M",
         help="the true distance, once or once for each file (default: the log's true_distance_m)",
     )
+    add_log_options(parser)
     add("--expect-pulse", metavar="FILE", help="carry the learnt pulse that timed these ranges")
     add("-o", "--output", metavar="FILE", help="write the calibration, for --calibration")
     add("--force", action="store_true", help="replace an existing output file")
@@ -68,7 +79,9 @@ def _name_devices(row: Row) -> None:
     row["tag_id"], row["anchor_id"] = names
 
 
-def _read(calibrator: Calibrator, path: str, distance_m: float | None) -> None:
+def _read(
+    calibrator: Calibrator, path: str, distance_m: float | None, args: argparse.Namespace
+) -> None:
     count = failed = 0
 
     def take(row: Row) -> None:
@@ -83,8 +96,16 @@ def _read(calibrator: Calibrator, path: str, distance_m: float | None) -> None:
         calibrator.add(row, true_distance_m)
         count += 1
 
-    rows = range_log.read_ranges(path, _FIELDS, warn=warn, other=calibrator.note_setup)
-    take_rows(rows, display_name(path), take)
+    rows = range_log.read_ranges(
+        path, _FIELDS, warn=warn, other=calibrator.note_setup, columns=args.columns, baud=args.baud
+    )
+    if is_device(path):  # a port has no end of its own
+        feed = Feed(rows, 0.1, lambda _: None)
+        print(f"Reading {printable(path)}; Ctrl-C ends the measurement.", file=sys.stderr)
+        with catching_signals(feed.stop):
+            take_rows(feed, path, take)
+    else:
+        take_rows(rows, display_name(path), take)
     if not count:
         warn(f"{display_name(path)} holds no successful range")
     elif failed:
@@ -98,6 +119,11 @@ def _print_table(fit: Fit) -> None:
     for name, bias in biases.items():
         delays = delays_of(bias)
         printer.row({"name": name, "delay_ns": delays["antenna_delay_s"] * 1e9, **delays})
+    for pair, curves in fit.calibration.curves.items():
+        for curve in curves:
+            unit = "m" if curve.over == OVER_DISTANCE else "dBm"
+            points = ", ".join(f"{bias_m:+.3f} m at {at:.4g} {unit}" for at, bias_m in curve.points)
+            print(printable(f"Curve of {describe(pair)}: {points}"))
 
 
 def run(args: argparse.Namespace) -> int:
@@ -105,7 +131,7 @@ def run(args: argparse.Namespace) -> int:
         check_output(args.output, force=args.force)
     pulse, calibrator = load_learnt_pulse(args.expect_pulse), Calibrator()
     for path, distance_m in zip(args.files, _distances_m(args), strict=True):
-        _read(calibrator, path, distance_m)
+        _read(calibrator, path, distance_m, args)
     fit = calibrator.fit()
     if not fit.pairs:
         return 1

@@ -24,7 +24,7 @@ _DEFAULTS = {"tap_s": 1 / 998.4e6, "pulse_s": 2e-9, "noise_power": None, "energy
 _PASSED_ON = ("chip_index", "true_index", "reception_ok")
 _COLUMNS = (
     PrintedColumn("response", "response", 8),
-    PrintedColumn("index", "first tap", 10, ".3f"),
+    PrintedColumn("tap", "first tap", 10, ".3f"),
     PrintedColumn("sigma_taps", "sigma", 7, ".3f"),
     PrintedColumn("nlos_probability", "P(NLOS)", 7, ".2f"),
     PrintedColumn("chip_index", "chip's", 9, ".3f"),
@@ -41,7 +41,7 @@ def _positive(text: str) -> float:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help=".npz, .npy, CSV or a DecaRanging log; - is stdin")
+    add("file", metavar="FILE", help=".npz, .npy, CSV, a hex dump or a DecaRanging log; - is stdin")
     add(
         "--sample-rate",
         type=_positive,
@@ -103,12 +103,14 @@ def _find(
 def _record(number: int, response: Response) -> FirstPathRecord:
     is_ok = response["status"] == "ok"
     sigma_s, nlos_probability = response.get("sigma_s"), response.get("nlos_probability")
+    index = response.get("first_path_index")
     passed_on: Any = {key: response[key] for key in _PASSED_ON if key in response}
     return {
         "type": "first_path",
         "response": number,
         "status": response["status"],
-        "index": response.get("first_path_index"),
+        "index": index,
+        "tap": None if index is None else index + response.get("first_tap", 0),
         "sigma_taps": response["sigma_s"] / response["tap_s"] if is_ok else None,
         "sigma_s": sigma_s,
         "nlos_probability": nlos_probability,

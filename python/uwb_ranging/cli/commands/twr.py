@@ -10,10 +10,12 @@ from ...errors import InputError
 from ...io import range_log
 from ...io.header import Field
 from ...io.table import Row, Table
+from ...io.terminal import TerminalLog
 from ...io.text import display_name, identifier, read_lines
 from ...ranging.logs import decaranging
 from ...ranging.logs.timestamps import FINAL, SINGLE_SIDED, LoggedRanges
 from ...records import TwrSummary
+from ..options.log_options import add_log_options
 from ..output import PrintedColumn, Printer, warn
 
 _COUNTER_BITS = range(16, 65)
@@ -41,12 +43,14 @@ _FIELDS = (
     Field("host_time_s", aliases=("time_s", "timestamp_s")),
     range_log.ANCHOR,
     range_log.TAG,
+    range_log.LEVEL,
 )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="a table of ticks, or a DecaRanging log; - is stdin")
+    add_log_options(parser)
     add("--calibration", metavar="FILE", help="subtract the antenna delays that calibrate found")
     add("--tag-id", metavar="NAME", help="the initiator, if the log does not name it")
     add("--anchor-id", metavar="NAME", help="the responder, if the log does not name it")
@@ -60,16 +64,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--no-drift-correction", action="store_true", help="leave single-sided ranges uncorrected")
 
 
-def _rows(path: str) -> Iterable[Row]:
-    name, rest = display_name(path), read_lines(path)
+def _rows(args: argparse.Namespace) -> Iterable[Row]:
+    name, rest = display_name(args.file), read_lines(args.file, args.baud)
     head = list(itertools.islice(rest, 1))
     lines = itertools.chain(head, rest)
     if head and decaranging.is_first_line(head[0]):
         return decaranging.read_exchanges(lines, name)
-    table = Table(lines, name, _FIELDS, warn=warn, read_ahead=os.path.isfile(path))
+    terminal = TerminalLog(lines, lambda _: False)
+    table = Table(
+        terminal,
+        name,
+        _FIELDS,
+        warn=warn,
+        read_ahead=os.path.isfile(args.file),
+        titles=args.columns,
+        is_log=True,
+    )
     if len(absent := set(FINAL) - table.columns) == 1:
         raise InputError(f"{name} has no column named {absent.pop()}, but the other of {FINAL}")
-    return table
+    return table if "host_time_s" in table.columns else _stamped(table, terminal)
+
+
+def _stamped(rows: Iterable[Row], terminal: TerminalLog) -> Iterable[Row]:
+    for row in rows:
+        if stamp := terminal.time_of(row.line):
+            row["host_time_s"] = stamp.time_s
+        yield row
 
 
 def _named(rows: Iterable[Row], args: argparse.Namespace) -> Iterable[Row]:
@@ -102,7 +122,7 @@ def run(args: argparse.Namespace) -> int:
     printer = Printer(args.json, _COLUMNS)
     rows = ranges = 0
     unreadable = ""
-    for measured in ranger.ranges(_named(_rows(args.file), args)):
+    for measured in ranger.ranges(_named(_rows(args), args)):
         record: Mapping[str, Any] = measured if calibration is None else calibration.apply(measured)
         if record["status"] == "ok" and record["distance_m"] < 0:
             # Kept as it is: clamping would bias a calibration.

@@ -5,6 +5,8 @@ transmit and receive delays together, times the speed of light. A range reads lo
 both ends' biases, so a correction subtracts that sum.
 """
 
+import bisect
+import functools
 import json
 import math
 import statistics
@@ -15,10 +17,11 @@ from typing import Any, NamedTuple
 from ..._core import LearntPulse
 from ...io.learnt_pulse import pulse_record
 from ...io.output import PathLike, open_output
+from ...io.spellings import Spellings
 from ...io.text import identifier, quoted
 from ...timebase import METRES_PER_TICK, SPEED_OF_LIGHT_M_S
 
-VERSION = 1
+VERSION = 2  # which added curves. A file without any is written as version 1, for older releases
 FORMAT = "uwb-ranging calibration"
 # What a radio's delay depends on. Any record of a range log may carry these keys.
 SETUP_KEYS = {
@@ -27,6 +30,8 @@ SETUP_KEYS = {
     "timestamps": str,
 }
 MAX_BIAS_M = 1e9
+MAX_CURVE_POINTS = 200
+OVER_DISTANCE, OVER_LEVEL = "distance_m", "rx_power_dbm"
 UNNAMED = ""  # a device that its log does not name
 
 Pair = tuple[str, str]
@@ -35,6 +40,28 @@ Pair = tuple[str, str]
 class Bias(NamedTuple):
     bias_m: float
     sigma_m: float = 0.0
+
+
+class BiasCurve(NamedTuple):
+    """A pair's whole bias at each true distance or level: straight between the points, which
+    are in order, and level beyond them."""
+
+    over: str
+    points: tuple[tuple[float, float], ...]
+    sigma_m: float = 0.0
+
+    def bias_for(self, reading: float) -> Bias:
+        """At a level, or at a distance as it was measured, with the bias still in it."""
+        points = self.points
+        if self.over == OVER_DISTANCE:
+            points = tuple(sorted((true_m + bias_m, bias_m) for true_m, bias_m in points))
+        after = bisect.bisect(points, (reading,))
+        (low, low_m), (high, high_m) = (
+            points[max(after - 1, 0)],
+            points[min(after, len(points) - 1)],
+        )
+        share = (reading - low) / (high - low) if high > low else 0.0
+        return Bias(low_m + share * (high_m - low_m), self.sigma_m)
 
 
 def device_name(value: object) -> str:
@@ -60,15 +87,14 @@ class Calibration:
     pairs: Mapping[Pair, Bias] = field(default_factory=dict)
     setup: Mapping[str, float | str] = field(default_factory=dict)
     pulse: LearntPulse | None = None  # with which the ranges were timed
+    # For a pair that one constant does not fit. The first that a range has a value for counts.
+    curves: Mapping[Pair, tuple[BiasCurve, ...]] = field(default_factory=dict)
 
     def bias(self, one: object, other: object) -> tuple[Bias, str]:
         """The bias of a range between two devices, and a warning if it is partly a guess."""
-        pair = pair_of(one, other)
-        for key in (pair, pair_of(one, None), pair_of(other, None), pair_of(None, None)):
-            if key in self.pairs:
-                return self.pairs[key], ""
-        if pair == (UNNAMED, UNNAMED) and len(self.pairs) == 1 and not self.devices:
-            return next(iter(self.pairs.values())), ""
+        pair, key = self._entry(one, other)
+        if key in self.pairs:
+            return self.pairs[key], ""
         ends = [self.devices.get(name) or self._typical_device() for name in pair]
         total = Bias(sum(end.bias_m for end in ends), math.hypot(*(end.sigma_m for end in ends)))
         unknown = sorted({name or "an unnamed device" for name in pair if name not in self.devices})
@@ -78,7 +104,8 @@ class Calibration:
     def largest_bias_m(self) -> float:
         """No range between any two devices reads longer by more."""
         doubled = (2 * device.bias_m for device in self.devices.values())
-        return max((*doubled, *(pair.bias_m for pair in self.pairs.values())), default=0.0)
+        points = (m for own in self.curves.values() for curve in own for _, m in curve.points)
+        return max((*doubled, *points, *(pair.bias_m for pair in self.pairs.values())), default=0.0)
 
     def apply(self, record: Mapping[str, Any]) -> dict[str, Any]:
         """A `range` record, corrected. `calibration_m` is what was taken off its distance."""
@@ -86,6 +113,8 @@ class Calibration:
         if record.get("distance_m") is None:
             return corrected
         bias, guess = self.bias(record.get("tag_id"), record.get("anchor_id"))
+        if self.curves:
+            bias = self._on_curve(record, bias, bool(guess))
         corrected["distance_m"] += (record.get("calibration_m") or 0.0) - bias.bias_m
         corrected["calibration_m"] = bias.bias_m
         if record.get("sigma_m") is not None:
@@ -104,11 +133,17 @@ class Calibration:
         ]
 
     def as_record(self) -> dict[str, Any]:
+        curves = [
+            {"devices": list(pair), **curve._asdict(), "points": list(map(list, curve.points))}
+            for pair, own in self.curves.items()
+            for curve in own
+        ]
         return {
             "format": FORMAT,
-            "version": VERSION,
+            "version": VERSION if self.curves else 1,
             "devices": [{"device": name, **delays_of(b)} for name, b in self.devices.items()],
             "pairs": [{"devices": list(pair), **b._asdict()} for pair, b in self.pairs.items()],
+            **({"curves": curves} if curves else {}),
             "setup": dict(self.setup),
             **({"pulse": pulse_record(self.pulse)} if self.pulse else {}),
         }
@@ -116,6 +151,49 @@ class Calibration:
     def save(self, path: PathLike, *, force: bool) -> None:
         with open_output(path, force=force) as file:
             file.write(json.dumps(self.as_record(), indent=2) + "\n")
+
+    @functools.cached_property
+    def _spellings(self) -> Spellings:
+        return Spellings({*self.devices, *(name for pair in self.pairs for name in pair)})
+
+    def _spelt(self, device: object) -> str:
+        name = device_name(device)
+        if name == UNNAMED or self._spellings.find(name) == name:
+            return name
+        return self._spellings.find(identifier(device)) or name
+
+    def _entry(self, one: object, other: object) -> tuple[Pair, Pair]:
+        """Two devices as the file spells them, and the pair whose entry may cover them."""
+        one, other = (self._spelt(device) for device in (one, other))
+        pair = pair_of(one, other)
+        for key in (pair, pair_of(one, None), pair_of(other, None), pair_of(None, None)):
+            if key in self.pairs:
+                return pair, key
+        if pair[0] == UNNAMED and not self.devices:  # a board's log does not name the board itself
+            known = [key for key in self.pairs if pair[1] in (UNNAMED, *key)]
+            return pair, known[0] if len(known) == 1 else pair
+        return pair, pair
+
+    def _on_curve(self, record: Mapping[str, Any], constant: Bias, is_guess: bool) -> Bias:
+        """A stranger's bias is guessed to vary as the others' do on average."""
+        readings = {
+            OVER_DISTANCE: record["distance_m"] + (record.get("calibration_m") or 0.0),
+            OVER_LEVEL: record.get(OVER_LEVEL),
+        }
+
+        def bias_of(pair: Pair) -> Bias | None:
+            for curve in self.curves.get(pair, ()):
+                if isinstance(reading := readings[curve.over], int | float) and reading == reading:
+                    return curve.bias_for(reading)
+            return None
+
+        if not is_guess:
+            return (
+                bias_of(self._entry(record.get("tag_id"), record.get("anchor_id"))[1]) or constant
+            )
+        found = [(pair, bias) for pair in self.curves if (bias := bias_of(pair))]
+        shifts_m = [bias.bias_m - self.bias(*pair)[0].bias_m for pair, bias in found]
+        return constant._replace(bias_m=constant.bias_m + statistics.fmean(shifts_m or [0]))
 
     def _typical_device(self) -> Bias:
         halves = [pair.bias_m / 2 for pair in self.pairs.values()]

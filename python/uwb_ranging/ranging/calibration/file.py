@@ -10,11 +10,25 @@ from ...io import header
 from ...io.documents import parse_document
 from ...io.learnt_pulse_schema import pulse_from
 from ...io.output import PathLike
-from ...io.schema import OR_ONE, Number, Schema, Text, Whole, one_of, up_to_version
+from ...io.schema import OR_ONE, Number, Schema, Text, Whole, numbers, one_of, up_to_version
 from ...io.table import Table
 from ...io.text import decode_text, display_name, open_input, quoted
 from ...timebase import SPEED_OF_LIGHT_M_S
-from .biases import FORMAT, MAX_BIAS_M, SETUP_KEYS, VERSION, Bias, Calibration, device_name, pair_of
+from .biases import (
+    FORMAT,
+    MAX_BIAS_M,
+    MAX_CURVE_POINTS,
+    OVER_DISTANCE,
+    OVER_LEVEL,
+    SETUP_KEYS,
+    VERSION,
+    Bias,
+    BiasCurve,
+    Calibration,
+    Pair,
+    device_name,
+    pair_of,
+)
 
 _TABLE_FIELDS = (
     header.Field("device", "text", ("device_id", "id", "name", "anchor_id", "address"), True),
@@ -37,6 +51,18 @@ class _PairEntry(_Entry):
     devices: tuple[Text | None, Text | None]
 
 
+_Bounded = Annotated[Number, Field(ge=-MAX_BIAS_M, le=MAX_BIAS_M)]
+
+
+class _CurveEntry(Schema, extra="ignore"):
+    devices: tuple[Text | None, Text | None]
+    over: Annotated[Text, one_of(OVER_DISTANCE, OVER_LEVEL)]
+    points: list[Annotated[tuple[_Bounded, _Bounded], numbers(2)]] = Field(
+        min_length=1, max_length=MAX_CURVE_POINTS
+    )
+    sigma_m: Number = Field(0.0, ge=0, le=MAX_BIAS_M)
+
+
 _SETUP: dict[str, Any] = {k: (Text if t is str else Number, None) for k, t in SETUP_KEYS.items()}
 _Setup: Any = create_model("_Setup", __base__=Schema, __cls_kwargs__={"extra": "ignore"}, **_SETUP)
 
@@ -46,6 +72,7 @@ class _CalibrationFile(Schema, extra="ignore"):
     version: Annotated[Whole, up_to_version(VERSION)] = 1
     devices: Annotated[list[_DeviceEntry], OR_ONE] = Field([])
     pairs: Annotated[list[_PairEntry], OR_ONE] = Field([])
+    curves: Annotated[list[_CurveEntry], OR_ONE] = Field([])
     setup: _Setup = _Setup()
     pulse: Any = None
 
@@ -56,6 +83,16 @@ def _once_each(entries: Iterable[tuple[Any, _Entry]], name: str) -> dict[Any, Bi
         if biases.setdefault(key, bias := Bias(entry.bias_m, entry.sigma_m)) != bias:
             raise InputError(f"{name} gives two biases for {quoted(key)}")
     return biases
+
+
+def _curves(entries: Iterable[_CurveEntry], name: str) -> dict[Pair, tuple[BiasCurve, ...]]:
+    curves: dict[Pair, tuple[BiasCurve, ...]] = {}
+    for entry in entries:
+        earlier = curves.get(pair := pair_of(*entry.devices), ())
+        if len(dict(entry.points)) < len(entry.points) or entry.over in (c.over for c in earlier):
+            raise InputError(f"{name} gives two biases at one {entry.over} for {quoted(pair)}")
+        curves[pair] = (*earlier, BiasCurve(entry.over, tuple(sorted(entry.points)), entry.sigma_m))
+    return curves
 
 
 def _from_table(lines: list[str], name: str) -> _CalibrationFile:
@@ -83,4 +120,5 @@ def load_calibration(path: PathLike) -> Calibration:
         _once_each(((pair_of(*entry.devices), entry) for entry in top.pairs), name),
         top.setup.model_dump(exclude_none=True),
         None if top.pulse is None else pulse_from(top.pulse, f"{name}, pulse"),
+        _curves(top.curves, name),
     )

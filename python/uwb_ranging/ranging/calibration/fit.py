@@ -14,23 +14,23 @@ import numpy as np
 
 from ...errors import InputError, LimitError
 from ...io.text import quoted
-from .biases import MAX_BIAS_M, SETUP_KEYS, UNNAMED, Bias, Calibration, Pair, pair_of
+from .biases import (
+    MAX_BIAS_M,
+    OVER_DISTANCE,
+    OVER_LEVEL,
+    SETUP_KEYS,
+    UNNAMED,
+    Bias,
+    Calibration,
+    Pair,
+    pair_of,
+)
+from .pair_fit import PairError, fit_pair
 
 MAX_PAIRS = 1000
-_OUTLIER_SIGMAS = 5
-_SIGMA_PER_MEDIAN_DEVIATION = 1.4826
-# Ranges come in steps of a tick or more, so most of them can be equal.
-_MIN_SCATTER_M = 0.005
 # Pairs that miss the fit by more than this, beyond their noise, show echoes or a wrong distance.
 _MISFIT_M = 0.05
-
-
-class PairError(NamedTuple):
-    """By how much one pair's ranges read long."""
-
-    bias: Bias
-    ranges: int
-    outliers: int
+_MAX_LEVEL_DBM = 200  # boards log an unknown level as zero, or as an absurd one
 
 
 class Fit(NamedTuple):
@@ -43,15 +43,6 @@ def describe(pair: Pair) -> str:
     if pair == (UNNAMED, UNNAMED):
         return "the two devices"
     return " and ".join(name or "an unnamed device" for name in pair)
-
-
-def _robust_mean(errors_m: Collection[float], lone_sigma_m: float) -> PairError:
-    errors = np.sort(np.asarray(errors_m))
-    deviations = np.abs(errors - np.median(errors))
-    scatter_m = max(_SIGMA_PER_MEDIAN_DEVIATION * float(np.median(deviations)), _MIN_SCATTER_M)
-    kept = errors[deviations <= _OUTLIER_SIGMAS * scatter_m]
-    sigma_m = float(kept.std(ddof=1)) / math.sqrt(len(kept)) if len(kept) > 1 else lone_sigma_m
-    return PairError(Bias(float(kept.mean()), sigma_m), len(kept), len(errors) - len(kept))
 
 
 def _groups(pairs: Collection[Pair]) -> Iterator[list[Pair]]:
@@ -90,7 +81,7 @@ class Calibrator:
     """Collects `range` records with their true distances."""
 
     def __init__(self) -> None:
-        self._errors_m: dict[Pair, array[float]] = {}
+        self._samples: dict[Pair, array[float]] = {}  # each an error, a distance and a level
         self._sigmas_m: dict[Pair, float] = {}
         self._setup: dict[str, float | str] = {}
         self._varied: set[str] = set()
@@ -101,9 +92,11 @@ class Calibrator:
         error_m = record["distance_m"] + (record.get("calibration_m") or 0.0) - true_distance_m
         if not abs(error_m) <= MAX_BIAS_M:
             raise InputError(f"a range is off by {error_m:g} m, over the limit of {MAX_BIAS_M:g} m")
-        if pair not in self._errors_m and len(self._errors_m) == MAX_PAIRS:
+        if pair not in self._samples and len(self._samples) == MAX_PAIRS:
             raise LimitError(f"the ranges are over the limit of {MAX_PAIRS} pairs of devices")
-        self._errors_m.setdefault(pair, array("d")).append(error_m)
+        level_dbm = record.get(OVER_LEVEL)
+        level_dbm = level_dbm if level_dbm and abs(level_dbm) < _MAX_LEVEL_DBM else math.nan
+        self._samples.setdefault(pair, array("d")).extend((error_m, true_distance_m, level_dbm))
         self._sigmas_m[pair] = min(abs(record.get("sigma_m") or 0.0), MAX_BIAS_M)
         self.note_setup(record)
 
@@ -119,20 +112,36 @@ class Calibrator:
                 self._varied.add(key)
 
     def fit(self) -> Fit:
-        pairs = {
-            pair: _robust_mean(errors_m, self._sigmas_m[pair])
-            for pair, errors_m in sorted(self._errors_m.items())
-        }
+        """Raises `InputError` if a pair's ranges fall into groups of which none stands out."""
+        pairs, notes = {}, list[str]()
+        for pair, samples in sorted(self._samples.items()):
+            errors_m, distances_m, levels_dbm = np.reshape(samples, (-1, 3)).T
+            pairs[pair] = fit_pair(
+                errors_m,
+                distances_m,
+                levels_dbm,
+                self._sigmas_m[pair],
+                describe(pair),
+                notes.append,
+            )
         devices: dict[str, Bias] = {}
         for group in _groups(pairs):
             devices |= _solve({pair: pairs[pair].bias for pair in group})
         sums = {pair: error.bias for pair, error in pairs.items() if pair[0] not in devices}
-        calibration = Calibration(devices, sums, self._setup)
-        return Fit(calibration, pairs, list(self._warnings(calibration, pairs)))
+        curves = {pair: error.curves for pair, error in pairs.items() if error.curves}
+        calibration = Calibration(devices, sums, self._setup, curves=curves)
+        return Fit(calibration, pairs, [*notes, *self._warnings(calibration, pairs)])
 
     def _warnings(self, calibration: Calibration, pairs: dict[Pair, PairError]) -> Iterator[str]:
         for pair, error in pairs.items():
             misfit_m = error.bias.bias_m - calibration.bias(*pair)[0].bias_m
+            if error.curves:
+                over = "distance" if error.curves[0].over == OVER_DISTANCE else "level"
+                biases_m = [bias_m for _, bias_m in error.curves[0].points]
+                yield (
+                    f"the bias of {describe(pair)} varies with {over}, from {min(biases_m):+.3f} "
+                    f"to {max(biases_m):+.3f} m, so a curve takes the place of one constant"
+                )
             if pair in calibration.pairs:
                 yield (
                     f"only the sum of the biases of {describe(pair)} is known; "

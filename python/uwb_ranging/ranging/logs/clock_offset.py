@@ -18,6 +18,14 @@ _SLOW_WRAP_S = 10.0
 _HOST_LAG_S = 1.0
 # A step that is this many times the nearest one is a pause, in which the crystals may have drifted.
 _PAUSE = 20
+MAX_DOUBT = 0.25
+_AGREEMENT_PPM = 1.0  # a chip's own estimate is good to a few tenths
+# What turns a column's value into ppm, and what that shows.
+_MISREADINGS = {
+    -1.0: "The column has the opposite sign",
+    1e6: "The column holds a ratio, and not ppm",
+    **{sign * 1e6 / 2**26: "The column holds a register that counts 2^-26" for sign in (1, -1)},
+}
 
 
 class Poll(NamedTuple):
@@ -35,6 +43,10 @@ class Offset(NamedTuple):
     ppm: float
     # How far the host's times disagreed with the counters, in wraps. At 0.5, the count is a guess.
     doubt: float
+    # Of a median: its steps, how far they typically lie from it, and whether times counted wraps.
+    steps: int = 1
+    scatter_ppm: float = 0.0
+    is_timed: bool = False
 
 
 class _Step(NamedTuple):
@@ -57,16 +69,17 @@ def _step(one: Poll, two: Poll, bits: tuple[int, int], interval_s: float | None)
         interval_s = two.host_time_s - one.host_time_s
 
     doubt, is_slow = 0.0, period > _SLOW_WRAP_S * TICKS_PER_SECOND
+    is_timed = False
     if interval_s is not None and 0 < interval_s < _MAX_STEP_S:
         unseen = interval_s * TICKS_PER_SECOND - ticks
         wraps = whole_wraps(unseen, max(bits))
         if not is_slow or abs(unseen - wraps) < _HOST_LAG_S * TICKS_PER_SECOND:
-            ticks, doubt = ticks + wraps, abs(unseen - wraps) / period
+            ticks, doubt, is_timed = ticks + wraps, abs(unseen - wraps) / period, True
     elif not is_slow:
         return None
     if ticks <= one.round_ticks or abs(slip) > MAX_OFFSET_PPM * 1e-6 * ticks:
         return None
-    return _Step(ticks, Offset(slip / ticks * 1e6, doubt))
+    return _Step(ticks, Offset(slip / ticks * 1e6, doubt, is_timed=is_timed))
 
 
 def _until_break(steps: Iterable[_Step | None], longest_ticks: float) -> Iterable[Offset]:
@@ -89,4 +102,28 @@ def offset_at(polls: Sequence[Poll], at: int, interval_s: float | None = None) -
         return None
     longest = _PAUSE * min(adjacent)
     offsets = [*_until_break(earlier, longest), *_until_break(later, longest)]
-    return Offset(*map(statistics.median, zip(*offsets, strict=True)))
+    ppm = statistics.median(offset.ppm for offset in offsets)
+    return Offset(
+        ppm,
+        statistics.median(offset.doubt for offset in offsets),
+        len(offsets),
+        statistics.median(abs(offset.ppm - ppm) for offset in offsets),
+        all(offset.is_timed for offset in offsets),
+    )
+
+
+def contradiction(logged_ppm: float, polls: Offset) -> str:
+    """How a logged offset is wrong, if the polls are sure that it is."""
+    allowed_ppm = _AGREEMENT_PPM + 5 * polls.scatter_ppm
+    if abs(logged_ppm - polls.ppm) <= allowed_ppm or polls.doubt > MAX_DOUBT:
+        return ""
+    finding = (
+        f"the clock offset column contradicts the polls: it has {logged_ppm:.4g}, "
+        f"and they give {polls.ppm:.3f} ppm, which is used"
+    )
+    for scale, cause in _MISREADINGS.items():
+        if abs(logged_ppm * scale - polls.ppm) <= 0.1 * abs(polls.ppm):
+            return f"{finding}. {cause}"
+    # Wraps that nobody counted would make the polls' offset too large, by a factor.
+    may_have_wrapped = not polls.is_timed and logged_ppm != 0 and 1 < polls.ppm / logged_ppm < 100
+    return "" if polls.steps < 2 or may_have_wrapped else finding

@@ -2,7 +2,7 @@
 
 A row with a final frame is double-sided, and needs nothing else. A single-sided one needs the
 responder's clock offset, since 1 ppm of a 1 ms reply is 15 cm: from a column, or else from the
-polls around it.
+polls around it. Those also check the column, which often holds a chip's raw register.
 """
 
 import functools
@@ -16,7 +16,15 @@ from ...io.text import Warn, ignore
 from ...records import RangeRecord
 from ...timebase import METRES_PER_TICK
 from .. import formulas
-from .clock_offset import MAX_OFFSET_PPM, Poll, offset_at, whole_wraps
+from .clock_offset import (
+    MAX_DOUBT,
+    MAX_OFFSET_PPM,
+    Offset,
+    Poll,
+    contradiction,
+    offset_at,
+    whole_wraps,
+)
 
 SINGLE_SIDED = ("poll_tx", "poll_rx", "resp_tx", "resp_rx")
 FINAL = ("final_tx", "final_rx")
@@ -24,11 +32,13 @@ MAX_DISTANCE_M = 50e3
 _INITIATOR, _RESPONDER = ("poll_tx", "resp_rx", "final_tx"), ("poll_rx", "resp_tx", "final_rx")
 _NEIGHBOURS = 4  # polls on each side of a row that give its clock offset
 _MAX_WAITING_ROWS = 1000
-_MAX_DOUBT = 0.25
 
 
 class _Unusable(Exception):
     """A row that gives no range: its status, and the cause in words."""
+
+    def mark(self, record: RangeRecord) -> None:
+        record["status"], record["warnings"] = self.args[0], [self.args[1]]
 
 
 @dataclass
@@ -39,9 +49,12 @@ class _Exchange:
     # While it waits for a clock offset: the polls between the same two devices, and its own place.
     polls: list[Poll] = field(default_factory=list)
     at: int = 0
+    logged_ppm: float | None = None
 
     @property
     def is_ready(self) -> bool:
+        if self.logged_ppm is not None and self.at == _NEIGHBOURS:
+            return True  # the earlier polls are enough for a check
         return not self.polls or len(self.polls) > self.at + _NEIGHBOURS
 
 
@@ -75,6 +88,7 @@ def _intervals(
 
 
 def _blank_record(row: Row) -> RangeRecord:
+    level: Any = {key: row[key] for key in ("rx_power_dbm",) if row.get(key) is not None}
     return {
         "type": "range",
         "status": "ok",
@@ -91,6 +105,7 @@ def _blank_record(row: Row) -> RangeRecord:
         "clock_offset_from": None,
         "line": row.line,
         "warnings": [],
+        **level,
     }
 
 
@@ -141,7 +156,7 @@ class LoggedRanges:
             try:
                 self._start(exchange, row)
             except _Unusable as failure:
-                exchange.record |= {"status": failure.args[0], "warnings": [failure.args[1]]}
+                failure.mark(exchange.record)
             waiting.append(exchange)
             while waiting and (waiting[0].is_ready or len(waiting) > _MAX_WAITING_ROWS):
                 yield self._finish(waiting.popleft())
@@ -168,8 +183,8 @@ class LoggedRanges:
             _set_range(exchange.record, formulas.double_sided(*intervals), ppm, "exchange")
         elif not self._drift_correction:
             _set_single_sided(exchange, None, None)
-        elif row.get("clock_offset_ppm") is not None:
-            _set_single_sided(exchange, row["clock_offset_ppm"], "column")
+        else:
+            exchange.logged_ppm = row.get("clock_offset_ppm")
         self._follow_clock(exchange, row, bits)
 
     def _follow_clock(self, exchange: _Exchange, row: Row, bits: tuple[int, int]) -> None:
@@ -196,7 +211,9 @@ class LoggedRanges:
         if not exchange.polls:
             return exchange.record
         offset = offset_at(exchange.polls, exchange.at, self._poll_interval_s)
-        if offset is None:
+        if exchange.logged_ppm is not None:
+            self._finish_logged(exchange, exchange.logged_ppm, offset)
+        elif offset is None:
             _set_single_sided(exchange, None, None)
             self._warn_once(
                 "some rows have no clock offset; log clock_offset_ppm, or host_time_s to count "
@@ -204,9 +221,20 @@ class LoggedRanges:
             )
         else:
             _set_single_sided(exchange, offset.ppm, "polls")
-            if offset.doubt > _MAX_DOUBT:
+            if offset.doubt > MAX_DOUBT:
                 self._warn_once(
                     "the times between polls disagree with the counters by over a quarter of a "
                     "wrap, so the clock offset may be scaled wrongly; --poll-interval settles it"
                 )
         return exchange.record
+
+    def _finish_logged(self, exchange: _Exchange, logged_ppm: float, polls: Offset | None) -> None:
+        if polls and (finding := contradiction(logged_ppm, polls)):
+            _set_single_sided(exchange, polls.ppm, "polls")
+            exchange.record["warnings"].append(finding)
+            self._warn_once("the clock offset column contradicts the polls, which are used instead")
+            return
+        try:
+            _set_single_sided(exchange, logged_ppm, "column")
+        except _Unusable as failure:
+            failure.mark(exchange.record)

@@ -4,6 +4,7 @@ from typing import Any
 
 from ...errors import InputError
 from ...positioning.corridor import CentreLine, Corridor
+from ...positioning.epochs import DEFAULT_EPOCH_S
 from ...positioning.measurements import Point
 from .model import Scenario
 
@@ -34,3 +35,16 @@ def settings_of(scenario: Scenario) -> dict[str, Any]:
         "height_m": scenario.height_m,
         "epoch_s": scenario.schedule.round_s,
     }
+
+
+def read_site(path: str | None) -> tuple[dict[str, Any], Any]:
+    """The same from a file, if one is named, for ranges from anywhere; and a room's outline.
+
+    Real rounds may take longer than the scenario's slots, so those never shorten the epoch.
+    """
+    if not path:
+        return {"anchors": {}, "height_m": None}, None
+    from .file import read_scenario  # needs pydantic
+
+    settings = settings_of(scenario := read_scenario(path))
+    return settings | {"epoch_s": max(settings["epoch_s"], DEFAULT_EPOCH_S)}, scenario.outline_m
