@@ -122,7 +122,8 @@ SampleBuffer RxChannel::convolve(const BurstSamples& burst, const Samples& taps)
     // Rounded up, so that the pool can serve the next channel with the same buffer.
     const auto sent = size_t(burst.size());
     const size_t length = sent + taps.size() - 1, piece = size - taps.size() + 1;
-    SampleBuffer result = d_pool.take((length / block_samples + 1) * block_samples);
+    thread_local SamplePool pool; // one for each node would cost a large site gigabytes
+    SampleBuffer result = pool.take((length / block_samples + 1) * block_samples);
     result.samples = result.samples.subspan(0, length);
     size_t written = 0;
     for (size_t start = 0; start < sent; start += piece) {

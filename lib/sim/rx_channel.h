@@ -92,7 +92,6 @@ private:
     std::vector<Ray> d_rays;
     std::vector<std::pair<int64_t, int64_t>> d_deaf; // in order
     std::map<size_t, Fft> d_ffts;
-    SamplePool d_pool;
     Samples d_tone, d_scratch;
     std::vector<Run> d_sounding, d_wanted;
 };

@@ -15,6 +15,7 @@ class Truth(TypedDict, total=False):
     true_x_m: float
     true_y_m: float
     true_z_m: float | None
+    modelled: bool  # by `simulate --fast`, with no waveform
 
 
 class RadioSetup(TypedDict, total=False):
@@ -70,6 +71,29 @@ class RangeRecord(Truth, RadioSetup):
     anchor_x: NotRequired[float]
     anchor_y: NotRequired[float]
     anchor_z: NotRequired[float]
+
+
+class TdoaRecord(Truth):
+    """One blink at two anchors, in a simulation."""
+
+    type: Literal["tdoa"]
+    status: str
+    time_s: float
+    tag_id: DeviceId
+    anchor_a: DeviceId
+    anchor_b: DeviceId
+    tdoa_m: float | None  # the distance to b less the distance to a
+    sigma_m: float | None
+    nlos_probability: float
+    snr_db: float  # of the weaker arrival
+    true_tdoa_m: float
+    tag_height_m: float | None
+    anchor_a_x: float
+    anchor_a_y: float
+    anchor_a_z: float
+    anchor_b_x: float
+    anchor_b_y: float
+    anchor_b_z: float
 
 
 class FrameRecord(TypedDict):
@@ -338,6 +362,7 @@ class RangeErrors(TwrSummary):
 class SimulateSummary(RangeErrors, PositionCounts):
     interrupted: bool
     adversary: NotRequired[dict[str, Any]]
+    modelled: NotRequired[bool]
 
 
 class PlanSummary(SummaryRecord):

@@ -1,5 +1,6 @@
 import pytest
 from gnuradio.uwb_ranging.errors import InputError
+from gnuradio.uwb_ranging.sim.scenario.anchor_map import AnchorMap
 from gnuradio.uwb_ranging.sim.scenario.file import read_scenario
 from support import ROOT
 
@@ -55,16 +56,10 @@ def test_a_tag_walks_its_path_and_stays_at_the_end(read):
     assert [cart.position_m(t) for t in (0, 1, 9)] == [(10, 0, 1), (100, 10, 1), (100, 90, 1)]
 
 
-def test_each_round_tries_the_nearest_anchors(read):
-    site = read()
-    turns = [site.turn(0, exchange) for exchange in range(5)]
-    assert [(time_s, site.anchors[anchor].id) for time_s, anchor in turns[:4]] == [
-        (0, "west"),
-        (0.02, "corner"),
-        (1, "corner"),
-        (1.02, "7"),
-    ]
-    assert turns[4] is None
+def test_the_map_ranks_anchors_in_sight_before_nearer_ones_round_a_corner(read):
+    ranked = AnchorMap(read()).ranked
+    assert [ranked((10, 0, 1))[:2], ranked((100, 20, 1))[:2]] == [(0, 1), (1, 2)]
+    assert ranked((70, 0, 1))[:2] == (1, 0)
 
 
 def test_the_budget_knows_a_blocked_link(read):

@@ -94,7 +94,7 @@ def test_a_cdf_counts_the_failures():
 
 
 NOT_SETTINGS = "help json count seed scenario duration flowgraph record pcap plot save_cir force"
-NOT_SETTINGS += " save_pulse"
+NOT_SETTINGS += " save_pulse fast"
 STS = {"sp": 1, "sts_key_file": "key.txt"}
 # A value for each option of `simulate`, after any that it needs.
 EXAMPLES = [

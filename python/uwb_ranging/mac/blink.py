@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
-from .check_sequence import with_fcs
-from .general import MULTIPURPOSE, GeneralFrame
+from .check_sequence import with_fcs, without_fcs
+from .frames import MalformedFrame
+from .general import MULTIPURPOSE, GeneralFrame, parse_general
 
 BLINK_OCTETS = 12  # with no payload
 
@@ -33,3 +34,10 @@ def blink_of(frame: GeneralFrame) -> Blink | None:
     if frame.source is None or frame.sequence is None:
         return None
     return Blink(frame.sequence, frame.source, frame.payload)
+
+
+def blink_in(psdu: bytes) -> Blink | None:
+    try:
+        return blink_of(parse_general(without_fcs(psdu)))
+    except MalformedFrame:
+        return None

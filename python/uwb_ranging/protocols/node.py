@@ -8,6 +8,7 @@ from typing import Any
 
 from .._core import PhyMode
 from ..errors import InputError
+from ..mac.blink import blink_in
 from ..mac.frames import BROADCAST, MalformedFrame, parse, parse_address
 from ..ranging.range_gate import RangeGate
 from ..timebase import Time, from_ticks, rough_arrival, to_ticks
@@ -203,7 +204,9 @@ def _heard(message: Mapping[str, Any]) -> Heard | None:
     try:
         frame = None if mode.sp == 3 else parse(psdu)
     except MalformedFrame:
-        return None
+        if not blink_in(psdu):
+            return None
+        frame = None
     rmarker = _checked_ticks(rough_arrival(message))
     is_ranging = mode.sp == 3 or bool(message.get("ranging"))
     return Heard(rmarker, rmarker + ticks(mode.tail_s(len(psdu))), psdu, frame, is_ranging, message)

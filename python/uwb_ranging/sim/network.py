@@ -2,8 +2,10 @@
 
 import collections
 import dataclasses
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from .._core import ClockWander, PhyMode, Propagation, add_seconds
 from ..records import Record
@@ -33,8 +35,8 @@ class Taps:
 class Network:
     """Attach a station for each of `links.nodes`, then give the network to a driver.
 
-    Taps watch the node `observed`. `audience(time, burst)` may name the only nodes to which a
-    burst can matter.
+    Taps watch the node `observed`. `audience(sender, time, burst)` may name the only nodes to
+    which a burst can matter.
     """
 
     def __init__(
@@ -45,7 +47,7 @@ class Network:
         impairments: Impairments,
         taps: Taps,
         observed: int,
-        audience: Callable[[Time, Record], set[int]] | None = None,
+        audience: Callable[[int, Time, Record], set[int]] | None = None,
     ) -> None:
         self.links, self.taps, self.observed = links, taps, observed
         self.stations: dict[int, Station] = {}
@@ -69,6 +71,7 @@ class Network:
                 ChainSettings(keyless, sample_rate_hz),
                 on_samples=lambda *piece: self.deliver(on_samples, *piece),
             )
+        self.delivered_s = [-math.inf] * len(self.nodes)  # the last burst that reached each
         clocks_ppm = [node.clock_ppm for node in self.nodes]
         front_ends = [impairments.front_end(sample_rate_hz)] * len(links.nodes)
         if self._twin is not None:
@@ -81,7 +84,7 @@ class Network:
         if is_initiator:
             self._initiators.append(station)
 
-    def in_order(self, callback: Callable[[Record], None]) -> Callable[[Record], None]:
+    def in_order(self, callback: Callable[[Any], None]) -> Callable[[Any], None]:
         """An `on_range` for one node. Nodes may run side by side, so their records are held until
         all of them stand still, and then passed on in the order of these calls."""
         records: collections.deque[Record] = collections.deque()
@@ -107,6 +110,8 @@ class Network:
                 self.deliver(callback, records.popleft())
         self._is_over = all(station.machine.is_finished for station in self._initiators)
         ways = self._ways(sender, time, burst)
+        for node in ways:
+            self.delivered_s[node] = max(self.delivered_s[node], self.links.elapsed_s)
         rate, twin, observed = self.links.delay_rate, self._twin, self.observed
         return [
             Propagation(node, delay_s, *rays, rate(sender, observed if node == twin else node))
@@ -126,7 +131,7 @@ class Network:
         self.taps.on_heard(frame)
 
     def _ways(self, sender: int, time: Time, burst: Record) -> Ways:
-        among = None if self._audience is None else self._audience(time, burst)
+        among = None if self._audience is None else self._audience(sender, time, burst)
         if among is not None and self._twin is not None:
             among.add(self.observed)
         taps, ways = self.taps, self.links.ways(sender, time, burst, among)

@@ -21,6 +21,7 @@ from ..positioning.spaces import space_for
 from ..records import PlanSummary
 from .channel.nodes import SimulatedNode
 from .profile import DENSE_MULTIPATH_M, MULTIPATH_FACTOR, sensitivity_db
+from .scenario.anchor_map import AnchorMap
 from .scenario.model import Scenario
 from .scenario.site import check_height, corridor_of
 from .statistics import range_bound_m
@@ -67,7 +68,7 @@ class Planner:
     def __init__(self, scenario: Scenario) -> None:
         check_height(scenario)
         self.corridor = corridor_of(scenario)
-        self._scenario = scenario
+        self._scenario, self._map = scenario, AnchorMap(scenario)
         self._space = space_for(scenario.height_m, self.corridor)
         self._sensitivity_db = sensitivity_db(
             scenario.mode, scenario.receiver, scenario.environment.model
@@ -110,8 +111,11 @@ class Planner:
 
     def _links(self, point_m: Point) -> list[Range]:
         """The links that work. `distance_m` holds only the first path's detour."""
-        scenario, links = self._scenario, []
-        for anchor in scenario.anchors_tried(point_m):
+        scenario = self._scenario
+        links: list[Range] = []
+        for anchor in (scenario.anchors[index] for index in self._map.ranked(point_m)):
+            if len(links) == scenario.schedule.anchors_per_round:
+                break
             snr_db, is_clear, excess_m = scenario.link_budget(anchor, self._tag, point_m)
             if snr_db >= self._sensitivity_db:
                 sigma_m = _range_sigma_m(scenario, snr_db)

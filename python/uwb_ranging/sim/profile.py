@@ -1,7 +1,7 @@
-"""The fitted constants by which `plan` predicts a link without its waveform.
+"""The fitted constants by which `plan` and `simulate --fast` predict a link without its waveform.
 
-tools/refit_plan.py fits them to the real receiver on simulated air, never to a real site.
-docs/results/fitted-constants.md has the scores.
+tools/refit_plan.py and tools/refit_arrivals.py fit them to the real receiver on simulated air,
+never to a real site. docs/results/fitted-constants.md has the scores.
 """
 
 import math
@@ -40,6 +40,33 @@ SEARCH_LOSS_DB = {
 MULTIPATH_FACTOR = 20.0  # times the Cramér-Rao bound
 DENSE_MULTIPATH_M = 0.05
 
+# Of sim/arrivals.py.
+ARRIVALS = {
+    "half_db": 1.5,  # under what nine frames in ten need, half are decoded
+    "width_db": 0.69,  # of that logistic curve
+    # How much of the strongest tap's shortfall counts against each need.
+    "bit_loss_share": 0.0,
+    "search_loss_share": 0.83,
+    "sync_loss_share": 0.5,
+    "late_db": 3.0,  # if all energy came half a bit late
+    "response_loss_db": 0.07,  # of the impulse response's SNR, against all of SYNC's energy
+    "clock_factor": 1.09,  # times the Cramér-Rao bound
+    # Under another frame, by where that starts: the ratio at which half are decoded, less a share
+    # of the pulses in a bit, and the curve's width.
+    "before_db": -26.2,
+    "before_bit_share": 0.0,
+    "before_width_db": 2.4,
+    "just_before_db": -19.6,
+    "just_before_bit_share": 0.0,
+    "just_before_width_db": 6.8,
+    "in_sync_db": -13.6,
+    "in_sync_bit_share": 0.43,
+    "in_sync_width_db": 3.8,
+    "in_data_db": -11.9,
+    "in_data_bit_share": 1.0,
+    "in_data_width_db": 4.6,
+}
+
 _UNCODED = {(16, "27M"), (4, "6.8M")}  # PRF and rate
 _SEARCH_BLOCK_SYMBOLS, _MOST_SEARCH_BLOCKS = 16, 8  # as the receiver has them
 
@@ -52,22 +79,32 @@ def sensitivity_db(
 ) -> float:
     """The least Ep/N0 at which nine frames in ten are decoded: enough to find the preamble, to
     learn the channel from it, and to read each bit."""
-    symbol_db = 10 * math.log10(mode.pulses_per_symbol)
-    bit_db = 10 * math.log10(pulses_per_bit(mode))
     loss_db = 0.0 if channel_model == "awgn" else fit[channel_model]
     if receiver == "noncoherent":
-        needs_db = [
+        bit_db = 10 * math.log10(pulses_per_bit(mode))
+        return joint_need_db(
             fit["energy_bit_db"] - fit["energy_bit_slope"] * bit_db + loss_db,
-            fit["energy_search_db"] - symbol_db + loss_db,
-        ]
-    else:
-        window = _SEARCH_BLOCK_SYMBOLS * min(max(mode.preamble // 64, 1), _MOST_SEARCH_BLOCKS)
-        sync_db = fit["long_sfd_sync_db" if mode.data_rate == "110k" else "sync_db"]
-        needs_db = [
-            fit["uncoded_bit_db" if (mode.prf, mode.data_rate) in _UNCODED else "coded_bit_db"]
-            - bit_db,
-            fit["search_db"] - symbol_db - 10 * math.log10(window) + loss_db,
-            sync_db - symbol_db - 10 * math.log10(mode.preamble),
-        ]
-    # The greatest need decides, and two that are equal cost 1 dB more than either.
+            fit["energy_search_db"] - 10 * math.log10(mode.pulses_per_symbol) + loss_db,
+        )
+    bit_db, search_db, sync_db = coherent_needs_db(mode, fit)
+    return joint_need_db(bit_db, search_db + loss_db, sync_db)
+
+
+def coherent_needs_db(
+    mode: PhyMode, fit: Mapping[str, float] = SENSITIVITY
+) -> tuple[float, float, float]:
+    """The Ep/N0 that the bits, the search and the template each need in white noise."""
+    symbol_db = 10 * math.log10(mode.pulses_per_symbol)
+    window = _SEARCH_BLOCK_SYMBOLS * min(max(mode.preamble // 64, 1), _MOST_SEARCH_BLOCKS)
+    sync_db = fit["long_sfd_sync_db" if mode.data_rate == "110k" else "sync_db"]
+    bit_db = fit["uncoded_bit_db" if (mode.prf, mode.data_rate) in _UNCODED else "coded_bit_db"]
+    return (
+        bit_db - 10 * math.log10(pulses_per_bit(mode)),
+        fit["search_db"] - symbol_db - 10 * math.log10(window),
+        sync_db - symbol_db - 10 * math.log10(mode.preamble),
+    )
+
+
+def joint_need_db(*needs_db: float) -> float:
+    """The greatest need decides, and two that are equal cost 1 dB more than either."""
     return 10 / 3 * math.log10(sum(10 ** (0.3 * need_db) for need_db in needs_db))

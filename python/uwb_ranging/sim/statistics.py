@@ -1,6 +1,7 @@
 """Errors of simulated ranges beside the Cramér-Rao bound, in constant memory."""
 
 import collections
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -12,14 +13,20 @@ from ..timebase import SPEED_OF_LIGHT_M_S
 
 # A range weighs its arrival times by 1/2 and 1/2, or by 1/4, 1/2 and 1/4 when double-sided.
 _SINGLE_SIDED, _DOUBLE_SIDED = math.sqrt(1 / 2), math.sqrt(3 / 8)
+_DIFFERENCE = math.sqrt(2)
 
 
 def range_bound_m(mode: PhyMode, snr_db: float, protocol: str = "ds") -> float:
     """The least standard deviation of a range from SYNC, in white noise with known clocks."""
-    energy = mode.preamble * mode.pulses_per_symbol * 10 ** (snr_db / 10)
+    return _bound_at_0_db_m(mode, protocol) * 10 ** (-snr_db / 20)
+
+
+@functools.lru_cache(maxsize=64)
+def _bound_at_0_db_m(mode: PhyMode, protocol: str) -> float:
+    energy = mode.preamble * mode.pulses_per_symbol
     arrival_s = 1 / (2 * math.pi * mode.rms_bandwidth_hz * math.sqrt(2 * energy))
     weight = _DOUBLE_SIDED if registry.is_double_sided(protocol) else _SINGLE_SIDED
-    return weight * arrival_s * SPEED_OF_LIGHT_M_S
+    return (_DIFFERENCE if protocol == "tdoa" else weight) * arrival_s * SPEED_OF_LIGHT_M_S
 
 
 class RangeStatistics:

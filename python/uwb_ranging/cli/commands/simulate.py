@@ -37,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--scenario", metavar="FILE", help="anchors, tags and their channel, from a TOML file")
     add("--duration", type=float, metavar="S", help="of a scenario, in place of its own")
     add("--flowgraph", action="store_true", help="run through GNU Radio's blocks, which is slower")
+    add("--fast", action="store_true", help="a scenario with a model in place of the waveforms")
     options.add_link_options(parser)
     options.add_common_options(parser)
 
@@ -52,6 +53,8 @@ def run(args: argparse.Namespace) -> int:
 def _run_link(args: argparse.Namespace) -> SimulateSummary:
     if args.duration is not None:
         raise InputError("--duration needs --scenario; without one, give --count")
+    if args.fast:
+        raise InputError("--fast needs --scenario")
     settings = options.settings(args, load_method(args.method))
     _warn_of_mismatches(settings.node.calibration, settings.mode, settings.rate_hz)
     apart_ppm = max(abs(ppm - settings.clocks_ppm[0]) for ppm in settings.clocks_ppm)
@@ -95,12 +98,16 @@ def _driver(args: argparse.Namespace) -> Driver:
 def _run_scenario(args: argparse.Namespace) -> SimulateSummary:
     from ...positioning import accuracy
     from ...ranging.calibration.file import load_calibration
+    from ...sim.scenario.fast import run_fast
     from ...sim.scenario.file import MAX_DURATION_S, read_scenario
-    from ...sim.scenario.run import MAX_KEPT_POSITIONS, run_scenario
+    from ...sim.scenario.results import MAX_KEPT_POSITIONS
+    from ...sim.scenario.run import run_scenario
     from ...sim.scenario.site import anchors_of, corridor_of
     from . import locate
 
     options.refuse_link_options(args)
+    if args.fast:
+        options.refuse_waveform_options(args)
     scenario = read_scenario(args.scenario)
     if args.seed is not None:
         scenario = dataclasses.replace(scenario, seed=args.seed)
@@ -130,19 +137,28 @@ def _run_scenario(args: argparse.Namespace) -> SimulateSummary:
             errors_m = accuracy.horizontal_errors([record]).distance_m
             printer.row(record | {"error_m": next(iter(errors_m), None)})
 
-    with _taps(args, scenario.mode, scenario.sample_rate_hz) as taps:
-        summary = run_scenario(
-            scenario,
-            show,
-            taps,
-            _driver(args),
-            method=chosen,
-            impairments=options.impairments(args),
-            calibration=calibration,
-            expect_pulse=load_learnt_pulse(args.expect_pulse),
-            pulse=pulse(args, scenario.mode, scenario.sample_rate_hz),
+    if args.fast:
+        wander = args.wander or 0.0
+        summary = run_fast(
+            scenario, show, method=args.method, wander=wander, calibration=calibration
         )
-    printer.summary(summary, f"{_describe(summary)}\n{accuracy.describe(summary)}")
+    else:
+        with _taps(args, scenario.mode, scenario.sample_rate_hz) as taps:
+            summary = run_scenario(
+                scenario,
+                show,
+                taps,
+                _driver(args),
+                method=chosen,
+                impairments=options.impairments(args),
+                calibration=calibration,
+                expect_pulse=load_learnt_pulse(args.expect_pulse),
+                pulse=pulse(args, scenario.mode, scenario.sample_rate_hz),
+            )
+    lines = [_describe(summary, is_tdoa=scenario.schedule.is_tdoa), accuracy.describe(summary)]
+    if args.fast:
+        lines.append("These arrivals are modelled: no waveform was simulated.")
+    printer.summary(summary, "\n".join(lines))
     if args.plot:
         from ...plots.map_plot import save_map
 
@@ -201,8 +217,9 @@ def _length(metres: float) -> str:
     return f"{metres * 1e3:.2f} mm" if abs(metres) < 0.1 else f"{metres:.3f} m"
 
 
-def _describe(summary: Mapping[str, Any]) -> str:
-    text = f"{summary['ranges']} of {summary['exchanges']} exchanges gave a range"
+def _describe(summary: Mapping[str, Any], *, is_tdoa: bool = False) -> str:
+    what = "pairs of arrivals gave a time difference" if is_tdoa else "exchanges gave a range"
+    text = f"{summary['ranges']} of {summary['exchanges']} {what}"
     if summary["failed"]:
         text += f" ({', '.join(f'{n} {cause}' for cause, n in summary['failures'].items())})"
     if not summary["ranges"]:

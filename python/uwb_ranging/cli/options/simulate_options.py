@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Callable
 from typing import Any
 
+from ..._core import FIRST_PATH_METHODS
 from ...decoding.settings import ReceiverSettings
 from ...errors import InputError
 from ...io.learnt_pulse import load_learnt_pulse
@@ -114,6 +115,20 @@ def refuse_link_options(args: argparse.Namespace) -> None:
         if name != "calibration" and getattr(args, name) != default:
             option = name.replace("_", "-")
             raise InputError(f"--{option} cannot go with --scenario, which has its own settings")
+
+
+def refuse_waveform_options(args: argparse.Namespace) -> None:
+    """With --fast, an option that acts on samples would be silently lost."""
+    parser = argparse.ArgumentParser()
+    add_common_options(parser)
+    for name, default in (vars(parser.parse_args([])) | {"flowgraph": False}).items():
+        is_modelled = name in ("wander", "plot", "force") or (
+            name == "method" and args.method in FIRST_PATH_METHODS
+        )
+        if not is_modelled and getattr(args, name) != default:
+            raise InputError(
+                f"--{name.replace('_', '-')} needs the waveform, and cannot go with --fast"
+            )
 
 
 def impairments(args: argparse.Namespace) -> Impairments:

@@ -13,7 +13,17 @@ from ..commands import simulate
 from . import simulate_options
 
 # These choose the outputs, the driver or another kind of run. A study has its own count and seed.
-_NOT_SETTINGS = ("count", "seed", "scenario", "duration", "flowgraph", "record", "pcap", "plot")
+_NOT_SETTINGS = (
+    "count",
+    "seed",
+    "scenario",
+    "duration",
+    "fast",
+    "flowgraph",
+    "record",
+    "pcap",
+    "plot",
+)
 # A study's own names for options: the option, and its value for a point.
 _RENAMED: Mapping[str, tuple[str, Callable[[Point], Any]]] = {
     "distance_m": ("distance", lambda point: [point["distance_m"]]),

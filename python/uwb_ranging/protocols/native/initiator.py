@@ -34,21 +34,25 @@ class Initiator:
     def run(self) -> Task[None]:
         for first, time, peers in turns(self._link):
             yield from self._data.rest_until(time)
-            self._follow_settings()
-            timing = self._link.timing_for(max(self._adaptation(peer).preamble for peer in peers))
-            if self._lengths:
-                self._link.expect_short_preambles(timing.mode.preamble <= SHORT)
-            exchanges = yield from self._open(self._first_tag + first, peers, timing)
-            for number, peer in enumerate(peers, first):
-                record = self._blank_record(number, peer, timing)
-                if peer in exchanges:
-                    yield from self._range(exchanges[peer], record)
-                else:
-                    record["status"] = "no_acknowledgement"
-                    self._link.emit("ranges", dict(record))
-                if self._lengths:
-                    self._adaptation(peer).update(record["fom"])
+            yield from self.take_turn(first, peers)
         self._data.release()
+
+    def take_turn(self, first: int, peers: Sequence[int]) -> Task[None]:
+        """An exchange with each peer now, numbered from `first`."""
+        self._follow_settings()
+        timing = self._link.timing_for(max(self._adaptation(peer).preamble for peer in peers))
+        if self._lengths:
+            self._link.expect_short_preambles(timing.mode.preamble <= SHORT)
+        exchanges = yield from self._open(self._first_tag + first, peers, timing)
+        for number, peer in enumerate(peers, first):
+            record = self._blank_record(number, peer, timing)
+            if peer in exchanges:
+                yield from self._range(exchanges[peer], record)
+            else:
+                record["status"] = "no_acknowledgement"
+                self._link.emit("ranges", dict(record))
+            if self._lengths:
+                self._adaptation(peer).update(record["fom"])
 
     def overhear(self, heard: Heard) -> None:
         """An initiator acts only on the frames that it waits for."""

@@ -58,11 +58,9 @@ class Links:
         doppler: bool = False,
     ) -> None:
         self.set_loss(loss)
-        if not 0 <= seed < 2**63:
-            raise InputError(f"seed must be from 0 to 2**63 - 1, not {seed}")
         self.nodes = list(nodes)
         self.snr_db = checked_snr_db(snr_db)
-        self.start, self.seed = start, seed
+        self.start, self.seed = start, checked_seed(seed)
         self.elapsed_s = 0.0  # at the last burst
         self._doppler = doppler
         self._mode = mode
@@ -115,7 +113,7 @@ class Links:
         exchange = self._exchange(sender, burst, elapsed_s)
         lost = self._lost(sender)
         mode = burst.get("mode", self._mode)
-        audible_db = _audible_db(mode)
+        least_db = audible_db(mode)
         source = nodes[sender]
         source_m = source.position_m(elapsed_s)
         ways = {}
@@ -128,7 +126,7 @@ class Links:
                 snr_db = min(link_snr_db(mode, source.radio, sink.radio, loss_db), MAX_SNR_DB)
             else:
                 snr_db = self.snr_db + source.radio.power_dbm_per_mhz - Radio.power_dbm_per_mhz
-            if math.isfinite(loss_db) and (self.snr_db is not None or snr_db > audible_db):
+            if math.isfinite(loss_db) and (self.snr_db is not None or snr_db > least_db):
                 flight_s = math.dist(source_m, sink.position_m(elapsed_s)) / SPEED_OF_LIGHT_M_S
                 delay_s = source.antenna_delay_s + flight_s + sink.antenna_delay_s
                 ways[receiver] = delay_s, rays.scaled(10 ** (snr_db / 20))
@@ -177,7 +175,7 @@ def _last_step_m(node: SimulatedNode, elapsed_s: float) -> Point:
 
 
 @functools.lru_cache(maxsize=64)
-def _audible_db(mode: PhyMode) -> float:
+def audible_db(mode: PhyMode) -> float:
     return max(
         _AUDIBLE_BIT_DB - 10 * math.log10(pulses_per_bit(mode)),
         _AUDIBLE_SYNC_DB - 10 * math.log10(mode.pulses_per_symbol * min(mode.preamble, 256)),
@@ -187,6 +185,12 @@ def _audible_db(mode: PhyMode) -> float:
 def with_doppler_ppm(clock_ppm: float, delay_rate: float) -> float:
     """The clock error that a sender seems to have while its delay grows."""
     return (clock_ppm - delay_rate * 1e6) / (1 + delay_rate)
+
+
+def checked_seed(seed: int) -> int:
+    if not 0 <= seed < 2**63:
+        raise InputError(f"seed must be from 0 to 2**63 - 1, not {seed}")
+    return seed
 
 
 def checked_snr_db(snr_db: float | None) -> float | None:

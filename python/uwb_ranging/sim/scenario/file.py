@@ -18,7 +18,7 @@ from ..channel.environment import MODEL_NAMES, Environment
 from ..channel.floor_plan import Passage
 from ..channel.nodes import SimulatedNode
 from ..channel.tunnel import Tunnel
-from .model import Scenario, SlotPlan
+from .model import PROTOCOLS, Scenario, SlotPlan, usual_beacon_s
 
 VERSION = 2
 MAX_ANCHORS = 5000
@@ -110,10 +110,11 @@ class _TunnelTable(_Drift):
 
 
 class _ScheduleTable(Schema):
-    protocol: Annotated[Text, one_of("ds", "sds", "tw")] = "ds"
+    protocol: Annotated[Text, one_of(*PROTOCOLS)] = "ds"
     interval_s: Number = Field(1.0, ge=1e-4, le=MAX_DURATION_S)
     slot_s: Number = Field(0.02, ge=1e-4, le=100)
     anchors_per_round: Annotated[Whole, Field(ge=1)] | None = None
+    beacon_s: Number | None = Field(None, ge=0.01, le=60)
     reply_us: tuple[_Reply, ...] = Field((), min_length=2, max_length=2)
 
 
@@ -177,6 +178,7 @@ def scenario_of(document: dict[str, Any], path: PathLike) -> Scenario:
             track=top.locator.track,
             height_m=top.locator.height_m,
             accuracy_m=top.plan.accuracy_m,
+            radio=Radio(**top.radio.model_dump(exclude={"clock_ppm", "antenna_delay_ns"})),
         )
 
 
@@ -279,6 +281,8 @@ def _per_round(table: _ScheduleTable, anchor_count: int) -> int:
         if (per_round := min(table.anchors_per_round, anchor_count)) > MAX_PER_ROUND:
             raise InputError(f"schedule.anchors_per_round must be at most {MAX_PER_ROUND}")
         return per_round
+    if table.protocol == "tdoa":
+        return min(anchor_count, _USUAL_PER_ROUND)
     slots = int(table.interval_s / table.slot_s * (1 + 1e-9))
     if anchor_count <= min(slots, MAX_PER_ROUND):
         return anchor_count
@@ -287,9 +291,7 @@ def _per_round(table: _ScheduleTable, anchor_count: int) -> int:
 
 def _schedule(table: _ScheduleTable, anchor_count: int, tags: list[_TagTable]) -> SlotPlan:
     per_round, reply_us = _per_round(table, anchor_count), table.reply_us
-    if table.interval_s < (round_s := per_round * table.slot_s) * (1 - 1e-9):
-        raise InputError(f"schedule.interval_s is shorter than a round, {round_s:g} s")
-    return SlotPlan(
+    schedule = SlotPlan(
         protocol=table.protocol,
         interval_s=table.interval_s,
         slot_s=table.slot_s,
@@ -299,5 +301,9 @@ def _schedule(table: _ScheduleTable, anchor_count: int, tags: list[_TagTable]) -
             index * table.interval_s / len(tags) if tag.start_s is None else tag.start_s
             for index, tag in enumerate(tags)
         ),
+        beacon_s=table.beacon_s or usual_beacon_s(table.protocol),
         reply_s=(reply_us[0] * 1e-6, reply_us[1] * 1e-6) if reply_us else None,
     )
+    if table.interval_s < schedule.round_s * (1 - 1e-9):
+        raise InputError(f"schedule.interval_s is shorter than a round, {schedule.round_s:g} s")
+    return schedule

@@ -1,32 +1,44 @@
 """A site with anchors and tags. docs/reference/scenarios.md has the format."""
 
-import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._core import PhyMode
-from ..channel.budget import link_snr_db
+from ..channel.budget import Radio, link_snr_db
 from ..channel.environment import Environment
 from ..channel.nodes import Point, SimulatedNode
+
+PROTOCOLS = ("ds", "sds", "tw", "tdoa")
+
+
+def usual_beacon_s(protocol: str) -> float:
+    """Slots need the time to a tenth of a millisecond, and time differences to a tenth of a ns."""
+    return 0.25 if protocol == "tdoa" else 5.0
 
 
 @dataclass(frozen=True)
 class SlotPlan:
-    """Each tag makes a round of exchanges every `interval_s`, one anchor to a slot."""
+    """Each tag makes a round of exchanges every `interval_s`, one anchor to a slot. With the
+    protocol "tdoa", a round is one blink. Each anchor sends a beacon every `beacon_s`."""
 
     protocol: str
     interval_s: float
     slot_s: float
     anchors_per_round: int
     starts_s: tuple[float, ...]  # of each tag's first round
+    beacon_s: float
     reply_s: tuple[float, float] | None = None  # the tag's and the anchor's
 
     @property
     def round_s(self) -> float:
-        return self.slot_s * self.anchors_per_round
+        return self.slot_s * (1 if self.is_tdoa else self.anchors_per_round)
+
+    @property
+    def is_tdoa(self) -> bool:
+        return self.protocol == "tdoa"
 
 
 class LinkBudget(NamedTuple):
@@ -52,40 +64,12 @@ class Scenario:
     track: bool = False
     height_m: float | None = None  # the tags' height, if the locator may know it
     accuracy_m: float = 1.0  # what `plan` requires
+    radio: Radio = field(default_factory=Radio)  # of a node that sets none of its own
 
     @property
     def nodes(self) -> tuple[SimulatedNode, ...]:
         """In the order of the medium's ports."""
         return self.anchors + self.tags
-
-    def anchors_tried(self, place_m: Point) -> list[SimulatedNode]:
-        """The anchors of one round for a tag at this place: the nearest, in the file's order."""
-        by_distance = sorted(self.anchors, key=lambda node: math.dist(node.position_m(), place_m))
-        nearest = {node.id for node in by_distance[: self.schedule.anchors_per_round]}
-        return [node for node in self.anchors if node.id in nearest]
-
-    def turn(self, tag_index: int, exchange: int) -> tuple[float, int] | None:
-        """When a tag's exchange of this number starts, and its anchor's index; None at the end."""
-        round_number, slot = divmod(exchange, self.schedule.anchors_per_round)
-        round_s = self.schedule.starts_s[tag_index] + round_number * self.schedule.interval_s
-        if round_s >= self.duration_s:
-            return None
-        anchors = self.anchors_tried(self.tags[tag_index].position_m(round_s))
-        return round_s + slot * self.schedule.slot_s, self.anchors.index(anchors[slot])
-
-    def due(self, elapsed_s: float, within_s: float) -> set[int]:
-        """The nodes, by index, of the exchanges that are to start within so long of a time."""
-        schedule, nodes = self.schedule, set()
-        for tag_index, tag in enumerate(self.tags):
-            clock_s = elapsed_s * (1 + tag.clock_ppm * 1e-6)
-            rounds = (clock_s - within_s - schedule.starts_s[tag_index]) // schedule.interval_s
-            for exchange in itertools.count(max(int(rounds), 0) * schedule.anchors_per_round):
-                turn = self.turn(tag_index, exchange)
-                if turn is None or turn[0] > clock_s + within_s:
-                    break
-                if turn[0] >= clock_s - within_s:
-                    nodes |= {len(self.anchors) + tag_index, turn[1]}
-        return nodes
 
     def link_budget(self, anchor: SimulatedNode, tag: SimulatedNode, place_m: Point) -> LinkBudget:
         """The link to `tag` if it stood at `place_m`; for a random channel, the median link."""

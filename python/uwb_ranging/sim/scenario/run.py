@@ -1,34 +1,35 @@
 """A scenario through the waveform: every anchor and tag is a station on one medium."""
 
-import collections
 import dataclasses
-import functools
-import math
 from collections.abc import Callable
+from typing import Any
 
 from ..._core import FIRST_PATH_METHODS, LearntPulse, min_reaction_s
 from ...decoding.custom_method import CustomMethod
 from ...decoding.settings import ReceiverSettings
-from ...errors import InputError
-from ...positioning import accuracy
-from ...positioning.locator import Locator
-from ...protocols import timing
-from ...protocols.settings import MAX_DISTANCE_M, NodeSettings
+from ...errors import LimitError
+from ...protocols.beacons import BeaconingAnchor, SlotClock
+from ...protocols.mac_link import MacLink
+from ...protocols.node import Node
+from ...protocols.registry import Role
+from ...protocols.tag_rounds import RangingTag
+from ...protocols.tdoa import BlinkingTag, Stamp, StampingAnchor
+from ...protocols.user_data import UserData
 from ...pulses import Pulse
 from ...ranging.calibration.biases import Calibration
 from ...records import Record, SimulateSummary
-from ...station import ChainSettings, ranging_station
-from ...timebase import Time, seconds_between
+from ...station import ChainSettings, Station
 from ..channel.impairments import Impairments
 from ..channel.links import Links
-from ..channel.nodes import SimulatedNode
 from ..engine import run_engine
 from ..network import Driver, Network, Taps
-from ..statistics import RangeStatistics
+from .audience import Audience
+from .deployment import Deployment
 from .model import Scenario
-from .site import check_height, corridor_of, settings_of
+from .results import ScenarioResults
 
-MAX_KEPT_POSITIONS = 20_000  # for the summary's percentiles, and for a map
+MAX_STATIONS = 2000
+_FEW_NODES = 64
 
 
 def run_scenario(
@@ -43,141 +44,88 @@ def run_scenario(
     pulse: Pulse | None = None,
     expect_pulse: LearntPulse | None = None,
 ) -> SimulateSummary:
-    """Call `on_record` in this thread with each range and position, and return the summary."""
-    if not scenario.tags:
-        raise InputError(f"{scenario.name}: tag is missing: a simulation needs a [[tag]] table")
-    check_height(scenario)
-    mode, rate_hz, first_tag = scenario.mode, scenario.sample_rate_hz, len(scenario.anchors)
+    """Call `on_record` in this thread with each measurement and position; return the summary."""
+    scenario, impairments = _with_tags_that_start(scenario), impairments or Impairments()
+    if len(scenario.nodes) > MAX_STATIONS:
+        raise LimitError(
+            f"{scenario.name}: {len(scenario.nodes)} nodes would be on the air, over the limit of "
+            f"{MAX_STATIONS} for the waveform; give --fast, or a shorter --duration"
+        )
+    mode, rate_hz = scenario.mode, scenario.sample_rate_hz
+    impairments.front_end(rate_hz)  # refuses bad values before anything is built on them
     links = Links(
         mode, scenario.nodes, scenario.environment, loss=scenario.loss, seed=scenario.seed
     )
-    node, exchange_s = _node_settings(scenario)
-    audience = _Audience(scenario, exchange_s)
+    site = Deployment(scenario, impairments.wander, calibration)
     network = Network(
-        mode, rate_hz, links, impairments or Impairments(), taps or Taps(), first_tag, audience
+        mode, rate_hz, links, impairments, taps or Taps(), site.first_tag, Audience(site)
     )
-    results = _Results(scenario, on_record, calibration)
+    results = ScenarioResults(scenario, on_record, is_modelled=False)
     search = ReceiverSettings(scenario.receiver, method, expect_pulse=expect_pulse)
     search = search.or_expecting(calibration.pulse if calibration else None)
-    chain = ChainSettings.for_node(node, rate_hz, search, pulse)
-    for index in range(first_tag):
-        anchor = dataclasses.replace(node, address=_address(index))
-        network.attach(index, ranging_station(anchor, chain))
-    for index in range(first_tag, len(scenario.nodes)):
-        turns = functools.partial(_turn, scenario, index - first_tag)
-        tag = dataclasses.replace(node, role="initiator", address=_address(index), schedule=turns)
-        station = ranging_station(tag, chain, network.in_order(results.add_range))
-        network.attach(index, station, is_initiator=True)
-    return results.finish(is_whole=network.run(driver))
+    chain = ChainSettings.for_node(site.timetable.settings, rate_hz, search, pulse)
+    for index in range(len(site.nodes)):
+        parts = _StationParts(site, results, network, index)
+        is_tag = index >= site.first_tag
+        settings = dataclasses.replace(site.timetable.settings, address=index + 1)
+        if is_tag:
+            settings = dataclasses.replace(settings, role="initiator", peers=(1,))
+        node = Node(settings, min_reaction_s(mode), parts.tag if is_tag else parts.anchor)
+        network.attach(index, Station(node, chain, parts.on_range), is_initiator=is_tag)
+    is_whole = network.run(driver)
+    results.publish(site.unfinished())
+    return results.finish(is_whole)
 
 
-def _address(index: int) -> int:
-    return index + 1
-
-
-def _turn(scenario: Scenario, tag_index: int, exchange: int) -> tuple[float, int] | None:
-    turn = scenario.turn(tag_index, exchange)
-    return turn and (turn[0], _address(turn[1]))
-
-
-def _node_settings(scenario: Scenario) -> tuple[NodeSettings, float]:
-    """What the nodes share, and how long one exchange takes at most."""
-    schedule = scenario.schedule
-    tag_reply_s, anchor_reply_s = schedule.reply_s or (0.0, 0.0)
-    farthest_m = max(
-        math.dist(anchor.position_m(), place_m)
-        for anchor in scenario.anchors
-        for tag in scenario.tags
-        for place_m in tag.path_m
+def _with_tags_that_start(scenario: Scenario) -> Scenario:
+    """Each station costs memory, so a short run of a large site leaves out the silent ones."""
+    if len(scenario.nodes) <= _FEW_NODES:
+        return scenario
+    starts_s = scenario.schedule.starts_s
+    kept = [tag for tag, start_s in enumerate(starts_s) if not tag or start_s < scenario.duration_s]
+    schedule = dataclasses.replace(scenario.schedule, starts_s=tuple(starts_s[i] for i in kept))
+    return dataclasses.replace(
+        scenario, tags=tuple(scenario.tags[i] for i in kept), schedule=schedule
     )
-    try:
-        node = NodeSettings(
-            scenario.mode,
-            "responder",
-            schedule.protocol,
-            initiator_reply_s=tag_reply_s,
-            responder_reply_s=anchor_reply_s,
-            max_distance_m=max(MAX_DISTANCE_M, 2 * farthest_m),
-            seed=scenario.seed,
-        )
-        needed_s = timing.exchange_s(node, min_reaction_s(scenario.mode))
-    except InputError as error:
-        raise InputError(f"{scenario.name}: schedule.reply_us is impossible: {error}") from None
-    if schedule.slot_s < needed_s:
-        raise InputError(
-            f"{scenario.name}: schedule.slot_s is {schedule.slot_s:g}, but an exchange takes "
-            f"up to {math.ceil(needed_s * 1e4) / 1e4:g} s"
-        )
-    return node, needed_s
 
 
-class _Audience:
-    """The nodes that are in an exchange, or about to be. Any other would receive a frame only to
-    drop it for its address, and rendering those would take most of a large scenario's time."""
-
-    def __init__(self, scenario: Scenario, exchange_s: float) -> None:
-        self._scenario, self._exchange_s = scenario, exchange_s
-        self._addressed_s = {_address(i): -math.inf for i in range(len(scenario.nodes))}
-
-    def __call__(self, time: Time, burst: Record) -> set[int]:
-        now_s = seconds_between((0, 0.0), time)
-        self._addressed_s[burst["destination"]] = now_s
-        recent = (now_s - then_s <= self._exchange_s for then_s in self._addressed_s.values())
-        busy = {index for index, is_recent in enumerate(recent) if is_recent}
-        return busy | self._scenario.due(now_s, self._exchange_s)
-
-
-class _Results:
-    """Names the nodes of each range, locates the tags, and only then sets the truth beside both."""
+class _StationParts:
+    """One node's role, and where its reports go. A tag needs its fix before its next round, so it
+    is located in its own thread. All else waits for the caller's."""
 
     def __init__(
-        self,
-        scenario: Scenario,
-        on_record: Callable[[Record], None],
-        calibration: Calibration | None,
+        self, site: Deployment, results: ScenarioResults, network: Network, index: int
     ) -> None:
-        self._scenario, self._on_record, self._calibration = scenario, on_record, calibration
-        self._by_address = {_address(index): node for index, node in enumerate(scenario.nodes)}
-        self._tags = {tag.id: tag for tag in scenario.tags}
-        self._locator = Locator(track=scenario.track, **settings_of(scenario))
-        self._statistics = RangeStatistics(scenario.mode)
-        self._positions: collections.deque[Record] = collections.deque(maxlen=MAX_KEPT_POSITIONS)
-        self._statuses: collections.Counter[str] = collections.Counter()
+        self._site, self._results, self._index = site, results, index
+        self._later: Callable[[Any], None] = network.in_order(lambda call: call())
 
-    def add_range(self, record: Record) -> None:
-        tag, anchor = (self._by_address[record[key]] for key in ("tag_id", "anchor_id"))
-        height_m = self._scenario.height_m  # for a locator at the other end of a pipe
-        record = record | {"tag_id": tag.id, "anchor_id": anchor.id, "tag_height_m": height_m}
-        record |= zip(("anchor_x", "anchor_y", "anchor_z"), anchor.position_m(), strict=True)
-        if self._calibration is not None:
-            record = self._calibration.apply(record)
-        positions = self._locator.push(record)
-        truth = _truth(tag, record["time_s"])
-        true_distance_m = math.dist(list(truth.values()), anchor.position_m())
-        record = record | truth | {"true_distance_m": true_distance_m}
-        self._statistics.add(record)
-        self._on_record(record)
-        self._add_positions(positions)
+    def anchor(self, link: MacLink) -> Role:
+        clock = SlotClock()
+        if self._site.scenario.schedule.is_tdoa:
+            role: Role = StampingAnchor(link, clock, lambda s: self._later(lambda: self._report(s)))
+        else:
+            role = link.settings.definition.responder(link, UserData(link))
+        return BeaconingAnchor(link, role, self._site.beacons(self._index), clock)
 
-    def finish(self, is_whole: bool) -> SimulateSummary:
-        self._add_positions(self._locator.flush())
-        return {
-            **self._statistics.summary(self._scenario.sample_rate_hz),
-            **accuracy.summarise(self._positions, corridor_of(self._scenario)),
-            "positions": self._statuses.total(),
-            "located": self._statuses["ok"],
-            "interrupted": not is_whole,
-        }
+    def tag(self, link: MacLink) -> Role:
+        rounds, schedule = self._site.rounds[self._index], self._site.scenario.schedule
+        if schedule.is_tdoa:
+            return BlinkingTag(link, rounds, self._on_blink)
+        return RangingTag(link, rounds, schedule.slot_s, self._on_round)
 
-    def _add_positions(self, positions: list[Record]) -> None:
-        for position in positions:
-            position |= _truth(self._tags[position["tag_id"]], position["time_s"])
-            self._positions.append(position)
-            self._statuses[position["status"]] += 1
-            self._on_record(position)
+    def on_range(self, record: Record) -> None:
+        self._publish(self._site.add_range(self._index, record))
 
+    def _on_round(self, site_s: float, exchanges: int) -> None:
+        self._publish(self._site.begin_round(self._index, site_s, exchanges))
 
-def _truth(tag: SimulatedNode, clock_s: float) -> dict[str, float]:
-    """Where a tag is when its own clock reads `clock_s`."""
-    place_m = tag.position_m(clock_s / (1 + tag.clock_ppm * 1e-6))
-    return dict(zip(("true_x_m", "true_y_m", "true_z_m"), place_m, strict=True))
+    def _on_blink(self, sequence: int, site_s: float) -> None:
+        self._later(lambda: self._site.server.expect(self._index + 1, sequence, site_s))
+
+    def _publish(self, records: list[Record]) -> None:
+        self._later(lambda: self._results.publish(records))
+
+    def _report(self, stamp: Stamp) -> None:
+        for blink in self._site.server.due(stamp.site_s):
+            self._results.publish(self._site.add_blink(blink))
+        self._site.server.add(stamp)
