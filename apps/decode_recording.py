@@ -93,15 +93,26 @@ class decode_recording(gr.top_block):
                     **{
                         "channel": round(self.channel),
                         "code": round(self.code) or None,
-                        "prf": round(0) or None,
-                        "preamble": round(64),
-                        "data_rate": "850k",
-                        "sfd": "ieee",
-                        "sp": round(0),
-                        "fast_phr": False,
                         "chip_rate_hz": 499.2e6,
                         "frequency_hz": 0 or None,
-                    }
+                        "fcs_octets": round(2),
+                    },
+                    **(
+                        {"phy_set": ""}
+                        if ""
+                        else {
+                            "prf": round(0) or None,
+                            "preamble": round(64),
+                            "data_rate": "850k",
+                            "sfd": "ieee",
+                            "sp": round(0),
+                            "fast_phr": False,
+                            "sts_segments": round(1),
+                            "sts_length": round(64),
+                            "gap_index": round(0),
+                            "extra_gap": round(0),
+                        }
+                    ),
                 )
             )
 
@@ -116,15 +127,26 @@ class decode_recording(gr.top_block):
                     **{
                         "channel": round(self.channel),
                         "code": round(self.code) or None,
-                        "prf": round(0) or None,
-                        "preamble": round(64),
-                        "data_rate": "850k",
-                        "sfd": "ieee",
-                        "sp": round(0),
-                        "fast_phr": False,
                         "chip_rate_hz": 499.2e6,
                         "frequency_hz": 0 or None,
-                    }
+                        "fcs_octets": round(2),
+                    },
+                    **(
+                        {"phy_set": ""}
+                        if ""
+                        else {
+                            "prf": round(0) or None,
+                            "preamble": round(64),
+                            "data_rate": "850k",
+                            "sfd": "ieee",
+                            "sp": round(0),
+                            "fast_phr": False,
+                            "sts_segments": round(1),
+                            "sts_length": round(64),
+                            "gap_index": round(0),
+                            "extra_gap": round(0),
+                        }
+                    ),
                 )
             )
 

@@ -213,15 +213,26 @@ class uhd_initiator(gr.top_block):
                     **{
                         "channel": round(5),
                         "code": round(9) or None,
-                        "prf": round(0) or None,
-                        "preamble": round(64),
-                        "data_rate": "6.8M",
-                        "sfd": "ieee",
-                        "sp": round(0),
-                        "fast_phr": False,
                         "chip_rate_hz": self.chip_rate,
                         "frequency_hz": self.frequency or None,
-                    }
+                        "fcs_octets": round(2),
+                    },
+                    **(
+                        {"phy_set": ""}
+                        if ""
+                        else {
+                            "prf": round(0) or None,
+                            "preamble": round(64),
+                            "data_rate": "6.8M",
+                            "sfd": "ieee",
+                            "sp": round(0),
+                            "fast_phr": False,
+                            "sts_segments": round(1),
+                            "sts_length": round(64),
+                            "gap_index": round(0),
+                            "extra_gap": round(0),
+                        }
+                    ),
                 )
             )
 
@@ -249,15 +260,26 @@ class uhd_initiator(gr.top_block):
                     **{
                         "channel": round(5),
                         "code": round(9) or None,
-                        "prf": round(0) or None,
-                        "preamble": round(64),
-                        "data_rate": "6.8M",
-                        "sfd": "ieee",
-                        "sp": round(0),
-                        "fast_phr": False,
                         "chip_rate_hz": self.chip_rate,
                         "frequency_hz": self.frequency or None,
-                    }
+                        "fcs_octets": round(2),
+                    },
+                    **(
+                        {"phy_set": ""}
+                        if ""
+                        else {
+                            "prf": round(0) or None,
+                            "preamble": round(64),
+                            "data_rate": "6.8M",
+                            "sfd": "ieee",
+                            "sp": round(0),
+                            "fast_phr": False,
+                            "sts_segments": round(1),
+                            "sts_length": round(64),
+                            "gap_index": round(0),
+                            "extra_gap": round(0),
+                        }
+                    ),
                 )
             )
         self.usrp_sink.set_center_freq(self.frequency, 0)

@@ -34,6 +34,13 @@ parameters:
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
     hide: ${ 'none' if any_sfd else 'part' }
+-   id: any_sp
+    label: Find Each STS
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if any_sp else 'part' }
 -   id: max_clock_offset_ppm
     label: Clock Search (ppm)
     dtype: real
@@ -67,7 +74,7 @@ asserts:
     (mode.check_sample_rate(sample_rate_hz) is None) }
 - >-
     ${ "Energy detection needs a code from 1 to 8 and the IEEE SFD" and (receiver == 'coherent' or
-    mode.prf != 64 and mode.sfd == 'ieee') }
+    mode.prf < 64 and mode.sfd == 'ieee') }
 - >-
     ${ "Energy detection cannot hear the fastest data rate of a PRF" and (receiver == 'coherent' or
     (mode.prf, mode.data_rate) not in ((4, '6.8M'), (16, '27M'))) }
@@ -92,6 +99,9 @@ templates:
             receiver='${receiver}',
             sample_format='${sample_format}',
             any_sfd=${any_sfd},
+            % if any_sp():
+            any_sp=${any_sp},
+            % endif
             max_clock_offset_ppm=${max_clock_offset_ppm},
             false_alarm_rate_hz=${false_alarm_rate_hz},
             % if tuned_frequency_hz():
@@ -101,6 +111,7 @@ templates:
     callbacks:
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_mode(${mode})"
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_any_sfd(${any_sfd})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_any_sp(${any_sp})"
     - >-
         with uwb_ranging.live.change('${id}'):
         self.${id}.set_max_clock_offset_ppm(${max_clock_offset_ppm})
@@ -128,5 +139,9 @@ documentation: >-
 
 
     Tuned To is the frequency at the middle of the samples. 0 means the mode's carrier.
+
+
+    Find Each STS hears SP0 to SP3 alike, whatever the mode says, and needs no key. Each frame's mode
+    says what it had.
 
 file_format: 1

@@ -4,6 +4,20 @@ category: '[UWB Ranging]'
 flags: [show_id, not_dsp, disable_bypass, python]
 
 parameters:
+-   id: phy_set
+    label: Parameter Set
+    dtype: string
+    default: ''
+    options:
+        ['', bprf_1, bprf_2, bprf_3, bprf_4, fira_bprf_5, fira_bprf_6, hprf_1, hprf_2, hprf_3,
+         hprf_4, hprf_5, hprf_6, hprf_7, hprf_8, hprf_9, hprf_10, hprf_11, hprf_12, hprf_13,
+         hprf_14, hprf_15, hprf_16, hprf_17, hprf_18, hprf_19, hprf_20, hprf_21, hprf_22, hprf_23,
+         hprf_24, hprf_25, hprf_26, hprf_27, hprf_28, hprf_29, hprf_30, hprf_31]
+    option_labels:
+        [None, bprf_1, bprf_2, bprf_3, bprf_4, fira_bprf_5, fira_bprf_6, hprf_1, hprf_2, hprf_3,
+         hprf_4, hprf_5, hprf_6, hprf_7, hprf_8, hprf_9, hprf_10, hprf_11, hprf_12, hprf_13,
+         hprf_14, hprf_15, hprf_16, hprf_17, hprf_18, hprf_19, hprf_20, hprf_21, hprf_22, hprf_23,
+         hprf_24, hprf_25, hprf_26, hprf_27, hprf_28, hprf_29, hprf_30, hprf_31]
 -   id: channel
     label: Channel
     dtype: int
@@ -20,28 +34,33 @@ parameters:
     default: '0'
     options:
         ['0', '1', '2', '3', '4', '5', '6', '7', '8', '9', '10', '11', '12', '13', '14', '15', '16',
-         '17', '18', '19', '20', '21', '22', '23', '24']
+         '17', '18', '19', '20', '21', '22', '23', '24', '25', '26', '27', '28', '29', '30', '31',
+         '32']
     option_labels:
         [Channel's first, '1', '2', '3', '4', '5', '6', '7', '8', '9', '10', '11', '12', '13', '14',
-         '15', '16', '17', '18', '19', '20', '21', '22', '23', '24']
+         '15', '16', '17', '18', '19', '20', '21', '22', '23', '24', 25 (HPRF), 26 (HPRF),
+         27 (HPRF), 28 (HPRF), 29 (HPRF), 30 (HPRF), 31 (HPRF), 32 (HPRF)]
 -   id: prf
     label: PRF
     dtype: int
     default: '0'
-    options: ['0', '4', '16', '64']
-    option_labels: [Follows the code, 4 MHz, 16 MHz, 64 MHz]
-    hide: ${ 'none' if prf else 'part' }
+    options: ['0', '4', '16', '64', '125', '250']
+    option_labels: [Follows the code, 4 MHz, 16 MHz, 64 MHz, 125 MHz, 250 MHz]
+    hide: ${ 'all' if phy_set else 'none' if prf else 'part' }
 -   id: preamble
     label: Preamble
     dtype: int
     default: '1024'
-    options: ['16', '32', '64', '128', '256', '512', '1024', '1536', '2048', '4096']
+    options:
+        ['16', '24', '32', '48', '64', '96', '128', '256', '512', '1024', '1536', '2048', '4096']
+    hide: ${ 'all' if phy_set else 'none' }
 -   id: data_rate
     label: Data Rate
     dtype: string
     default: 850k
-    options: [110k, 850k, 1.7M, 6.8M, 27M]
-    option_labels: [110 kb/s, 850 kb/s, 1.7 Mb/s, 6.8 Mb/s, 27 Mb/s]
+    options: [110k, 850k, 1.7M, 6.8M, 7.8M, 27M, 31M]
+    option_labels: [110 kb/s, 850 kb/s, 1.7 Mb/s, 6.8 Mb/s, 7.8 Mb/s, 27 Mb/s, 31 Mb/s]
+    hide: ${ 'all' if phy_set else 'none' }
 -   id: sfd
     label: SFD
     dtype: string
@@ -49,21 +68,50 @@ parameters:
     options: [ieee, 4z1, 4z2, 4z3, 4z4, decawave]
     option_labels:
         [IEEE, 802.15.4z no. 1, 802.15.4z no. 2, 802.15.4z no. 3, 802.15.4z no. 4, Decawave]
-    hide: ${ 'none' if sfd != 'ieee' else 'part' }
+    hide: ${ 'all' if phy_set else 'none' if sfd != 'ieee' else 'part' }
 -   id: sp
     label: STS
     dtype: int
     default: '0'
     options: ['0', '1', '2', '3']
     option_labels: [None (SP0), After the SFD (SP1), After the data (SP2), No data (SP3)]
-    hide: ${ 'none' if sp else 'part' }
+    hide: ${ 'all' if phy_set else 'none' if sp else 'part' }
+-   id: sts_segments
+    label: STS Segments
+    dtype: int
+    default: '1'
+    options: ['1', '2', '3', '4']
+    hide: ${ 'all' if phy_set else 'none' if sts_segments != 1 else 'part' }
+-   id: sts_length
+    label: STS Length
+    dtype: int
+    default: '64'
+    options: ['16', '32', '64', '128', '256']
+    hide: ${ 'all' if phy_set else 'none' if sts_length != 64 else 'part' }
+-   id: gap_index
+    label: Gap Index
+    dtype: int
+    default: '0'
+    options: ['0', '1', '2', '3']
+    hide: ${ 'all' if phy_set else 'none' if gap_index else 'part' if sp == 2 else 'all' }
+-   id: extra_gap
+    label: Extra Gap (4 chips)
+    dtype: int
+    default: '0'
+    hide: ${ 'all' if phy_set else 'none' if extra_gap else 'part' if sp == 2 else 'all' }
+-   id: fcs_octets
+    label: FCS Octets
+    dtype: int
+    default: '2'
+    options: ['2', '4']
+    hide: ${ 'none' if fcs_octets != 2 else 'part' }
 -   id: fast_phr
     label: PHR Rate
     dtype: bool
     default: 'False'
     options: ['False', 'True']
     option_labels: [Standard, 6.8 Mb/s]
-    hide: ${ 'none' if fast_phr else 'part' }
+    hide: ${ 'all' if phy_set else 'none' if fast_phr else 'part' }
 -   id: chip_rate_hz
     label: Chip Rate (Hz)
     dtype: real
@@ -78,9 +126,12 @@ parameters:
 # GRC shows the message with which PhyMode refuses this value.
 value: |-
     ${ uwb_ranging.PhyMode(
-        channel=channel, code=code or None, prf=prf or None, preamble=preamble,
-        data_rate=data_rate, sfd=sfd, sp=sp, fast_phr=fast_phr,
-        chip_rate_hz=chip_rate_hz, frequency_hz=frequency_hz or None) }
+        channel=channel, code=code or None, chip_rate_hz=chip_rate_hz,
+        frequency_hz=frequency_hz or None, fcs_octets=fcs_octets,
+        **(dict(phy_set=phy_set) if phy_set else dict(
+            prf=prf or None, preamble=preamble, data_rate=data_rate, sfd=sfd, sp=sp,
+            fast_phr=fast_phr, sts_segments=sts_segments, sts_length=sts_length,
+            gap_index=gap_index, extra_gap=extra_gap))) }
 
 templates:
     imports: |-
@@ -92,6 +143,9 @@ templates:
             % if code != '0':
             code=${code}${'' if code.isdigit() else ' or None'},
             % endif
+            % if phy_set():
+            phy_set=${phy_set},
+            % else:
             % if prf != '0':
             prf=${prf}${'' if prf.isdigit() else ' or None'},
             % endif
@@ -100,6 +154,16 @@ templates:
             sfd=${sfd},
             sp=${sp},
             fast_phr=${fast_phr},
+            % if (sts_segments, sts_length, gap_index, extra_gap) != ('1', '64', '0', '0'):
+            sts_segments=${sts_segments},
+            sts_length=${sts_length},
+            gap_index=${gap_index},
+            extra_gap=${extra_gap},
+            % endif
+            % endif
+            % if fcs_octets != '2':
+            fcs_octets=${fcs_octets},
+            % endif
             chip_rate_hz=${chip_rate_hz},
             % if frequency_hz != '0':
             frequency_hz=${frequency_hz} or None,
@@ -109,10 +173,12 @@ templates:
     # Not keywords: GRC would rename one that is also a variable's ID. Sliders give floats.
     - >-
         with uwb_ranging.live.change('${id}'): self.set_${id}(uwb_ranging.PhyMode(**{'channel':
-        round(${channel}), 'code': round(${code}) or None, 'prf': round(${prf}) or None, 'preamble':
+        round(${channel}), 'code': round(${code}) or None, 'chip_rate_hz': ${chip_rate_hz},
+        'frequency_hz': ${frequency_hz} or None, 'fcs_octets': round(${fcs_octets})},
+        **({'phy_set': ${phy_set}} if ${phy_set} else {'prf': round(${prf}) or None, 'preamble':
         round(${preamble}), 'data_rate': ${data_rate}, 'sfd': ${sfd}, 'sp': round(${sp}),
-        'fast_phr': ${fast_phr}, 'chip_rate_hz': ${chip_rate_hz}, 'frequency_hz': ${frequency_hz} or
-        None}))
+        'fast_phr': ${fast_phr}, 'sts_segments': round(${sts_segments}), 'sts_length':
+        round(${sts_length}), 'gap_index': round(${gap_index}), 'extra_gap': round(${extra_gap})})))
 
 documentation: >-
     The radio settings that both ends of a link must share. Add this block first: the other UWB
@@ -120,8 +186,13 @@ documentation: >-
     uwb_ranging_phy_mode_0.default_sample_rate_hz, which is 998.4e6 on the usual channels.
 
 
+    Parameter Set: one of 802.15.4z's combinations of PRF, preamble, rate, SFD and STS. Its code is 9
+    or 25, unless you choose another.
+
+
     Code: each channel has two of the codes 1 to 8, which go with a PRF of 4 or 16 MHz. Codes 9 to
-    24 go with 64 MHz.
+    24 go with 64 MHz. Codes 25 to 32 are HPRF's, which has up to 256 symbols, and takes 6.8 or
+    7.8 Mb/s at 125 MHz, and 27 or 31 Mb/s at 250 MHz.
 
 
     Preamble: more symbols reach farther and time better, and take longer.
@@ -130,7 +201,8 @@ documentation: >-
     Data Rate: 1.7 Mb/s exists only at 4 MHz PRF, and 27 Mb/s only above it.
 
 
-    STS: where the scrambled timestamp sequence of 802.15.4z goes. It needs 64 MHz PRF and a key.
+    STS: where the scrambled timestamp sequence of 802.15.4z goes. It needs a code from 9 up and a
+    key. Only HPRF has other segments than one of 64 units, an extra gap in SP2, and a long FCS.
 
 
     Chip Rate: lower it for a radio that cannot span 500 MHz, such as 10e6 at 20 MS/s for a B210.

@@ -44,6 +44,13 @@ parameters:
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
     hide: ${ 'none' if any_sfd else 'part' }
+-   id: any_sp
+    label: Find Each STS
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if any_sp else 'part' }
 -   id: max_clock_offset_ppm
     label: Clock Search (ppm)
     dtype: real
@@ -62,11 +69,11 @@ parameters:
 -   id: sts_key
     label: STS Key File
     dtype: file_open
-    hide: ${ 'part' if getattr(mode, 'sp', 0) else 'all' }
+    hide: ${ 'part' if any_sp or getattr(mode, 'sp', 0) else 'all' }
 -   id: sts_iv
     label: STS IV (hex)
     dtype: string
-    hide: ${ 'part' if getattr(mode, 'sp', 0) else 'all' }
+    hide: ${ 'part' if any_sp or getattr(mode, 'sp', 0) else 'all' }
 
 inputs:
 -   domain: stream
@@ -85,7 +92,7 @@ asserts:
     (mode.check_sample_rate(sample_rate_hz) is None) }
 - >-
     ${ "Energy detection needs a code from 1 to 8 and the IEEE SFD" and (receiver == 'coherent' or
-    mode.prf != 64 and mode.sfd == 'ieee') }
+    mode.prf < 64 and mode.sfd == 'ieee') }
 - >-
     ${ "Energy detection cannot hear the fastest data rate of a PRF" and (receiver == 'coherent' or
     (mode.prf, mode.data_rate) not in ((4, '6.8M'), (16, '27M'))) }
@@ -112,12 +119,15 @@ templates:
             receiver='${receiver}',
             sample_format='${sample_format}',
             any_sfd=${any_sfd},
+            % if any_sp():
+            any_sp=${any_sp},
+            % endif
             max_clock_offset_ppm=${max_clock_offset_ppm},
             false_alarm_rate_hz=${false_alarm_rate_hz},
             % if tuned_frequency_hz():
             tuned_frequency_hz=${tuned_frequency_hz},
             % endif
-            % if getattr(mode(), 'sp', 0):
+            % if any_sp() or getattr(mode(), 'sp', 0):
             sts_key=${sts_key} or None,
             sts_iv=${sts_iv} or None,
             % endif
@@ -127,6 +137,7 @@ templates:
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_method(${method})"
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_expect_pulse(${expect_pulse})"
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_any_sfd(${any_sfd})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_any_sp(${any_sp})"
     - >-
         with uwb_ranging.live.change('${id}'):
         self.${id}.set_max_clock_offset_ppm(${max_clock_offset_ppm})
@@ -168,5 +179,9 @@ documentation: >-
 
     Expect Pulse is a file from `uwb-ranging decode --save-pulse`, or a calibration that carries
     one. Arrivals are then timed with that sender's pulse. It needs coherent detection.
+
+
+    Find Each STS hears SP0 to SP3 alike, whatever the mode says, and needs no key. Each frame's mode
+    says what it had.
 
 file_format: 1

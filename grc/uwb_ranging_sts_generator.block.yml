@@ -30,7 +30,8 @@ templates:
 
 documentation: >-
     Adds the scrambled timestamp sequence of 802.15.4z to each frame, under the key 'sts'. It goes
-    before the UWB Frame Encoder, and only a mode with an STS needs it.
+    before the UWB Frame Encoder, and only a mode with an STS needs it. For HPRF frames that name no
+    mode, as plain PDUs, put it after the encoder, whose mode then sets the length.
 
 
     Key File names a file of 32 hex digits (blank: the environment variable UWB_RANGING_STS_KEY). IV

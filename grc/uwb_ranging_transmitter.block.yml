@@ -87,7 +87,7 @@ documentation: >-
     'tx', and 'out' to the 'tx' of a UWB Medium or of a radio block.
 
 
-    Any PDU of up to 127 octets will do. It is sent as given, so it must end with its own FCS. Add
+    Any PDU of up to 127 octets (HPRF: 4095) will do. It is sent as given, so it must end with its own FCS. Add
     FCS appends that to a PDU of up to 125 octets, and leaves a ranging node's frames alone.
     Amplitude is the peak of one pulse.
 

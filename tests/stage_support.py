@@ -12,7 +12,7 @@ def sent(mode=MODE, rate_hz=None, **keys):
     rate_hz = rate_hz or mode.default_sample_rate_hz
     frame, results = {"data": b"five stages", **keys}, {}
     if mode.sp:
-        frame["sts"] = np.random.default_rng(0).choice(np.int8([-1, 1]), _core.STS_PULSES)
+        frame["sts"] = np.random.default_rng(0).choice(np.int8([-1, 1]), mode.sts_pulses)
     arguments = {"frame_encoder": [mode, True], "pulse_shaper": [rate_hz]}
     for name in ("frame_encoder", "shr_framer", "preamble_spreader", "pulse_shaper"):
         (frame,) = through([getattr(uwb_ranging, name)(*arguments.get(name, []))], [frame])

@@ -1,6 +1,7 @@
 #include "blocks/frame_detector_impl.h"
 
 #include "blocks/medium_tags.h"
+#include "phy/mode_change.h"
 #include "rx/frame_keys.h"
 
 #include <gnuradio/block_detail.h>
@@ -14,11 +15,15 @@ frame_detector::sptr frame_detector::make(const phy_mode& mode, double sample_ra
                                           const std::string& receiver,
                                           const std::string& sample_format, bool any_sfd,
                                           double max_clock_offset_ppm, double false_alarm_rate_hz,
-                                          double tuned_frequency_hz)
+                                          double tuned_frequency_hz, bool any_sp)
 {
-    const uwb::DetectorSettings settings{uwb::is_energy_receiver(receiver), any_sfd,
-                                         max_clock_offset_ppm, false_alarm_rate_hz,
-                                         tuned_frequency_hz};
+    const uwb::DetectorSettings settings{uwb::is_energy_receiver(receiver),
+                                         any_sfd,
+                                         max_clock_offset_ppm,
+                                         false_alarm_rate_hz,
+                                         tuned_frequency_hz,
+                                         false,
+                                         any_sp};
     return gnuradio::make_block_sptr<frame_detector_impl>(
         "frame_detector", mode.kernel(), sample_rate_hz, uwb::sample_format(sample_format),
         settings);
@@ -54,6 +59,11 @@ void frame_detector_impl::set_any_sfd(bool any_sfd)
     change([=](Search& search) { search.settings.any_sfd = any_sfd; });
 }
 
+void frame_detector_impl::set_any_sp(bool any_sp)
+{
+    change([=](Search& search) { search.settings.any_sp = any_sp; });
+}
+
 void frame_detector_impl::set_max_clock_offset_ppm(double max_clock_offset_ppm)
 {
     change([=](Search& search) { search.settings.max_clock_offset_ppm = max_clock_offset_ppm; });
@@ -84,7 +94,7 @@ void frame_detector_impl::take_change()
         uwb::ModeSettings mode = (has_new_mode ? d_wanted.mode : d_detector.mode()).settings();
         // A node that uses an STS hears its setup frames without one, and would not ask again.
         if (has_new_mode && d_listens_without_sts)
-            mode.sp = 0;
+            mode = uwb::with_sp(mode, 0);
         d_detector.change(uwb::PhyMode(mode), d_wanted.settings);
     } catch (const std::exception& error) {
         d_logger->error("the search stays as it was: {}", error.what());

@@ -16,6 +16,7 @@ public:
 
     void set_mode(const phy_mode& mode) override;
     void set_any_sfd(bool any_sfd) override;
+    void set_any_sp(bool any_sp) override;
     void set_max_clock_offset_ppm(double max_clock_offset_ppm) override;
     void set_false_alarm_rate_hz(double false_alarm_rate_hz) override;
 

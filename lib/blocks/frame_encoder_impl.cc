@@ -9,15 +9,16 @@
 
 namespace gr::uwb_ranging {
 
-void append_fcs(message& frame)
+void append_fcs(message& frame, const phy_mode& usual_mode)
 {
     // A ranging node's frames are complete, and may share a transmitter with plain PDUs.
     if (frame.find("psdu"))
         return;
     const auto octets = frame.octets("data");
-    const uint16_t fcs = uwb::frame_check_sequence(octets);
+    const phy_mode mode = frame.find("mode") ? frame.mode() : usual_mode;
+    const auto fcs = uwb::fcs_of(octets, mode.settings().fcs_octets);
     std::vector<uint8_t> psdu(octets.begin(), octets.end());
-    psdu.insert(psdu.end(), {uint8_t(fcs), uint8_t(fcs >> 8)});
+    psdu.insert(psdu.end(), fcs.begin(), fcs.end());
     frame.set("data", span<const uint8_t>(psdu));
 }
 
@@ -43,7 +44,7 @@ private:
     void process(message& frame) override
     {
         if (d_add_fcs)
-            append_fcs(frame);
+            append_fcs(frame, d_mode.get());
         encode_frame(frame, d_mode.get());
     }
 

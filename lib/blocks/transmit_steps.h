@@ -8,7 +8,7 @@
 
 namespace gr::uwb_ranging {
 
-void append_fcs(message& frame);
+void append_fcs(message& frame, const phy_mode& usual_mode);
 void encode_frame(message& frame, const phy_mode& usual_mode);
 void frame_shr(message& frame);
 void spread_preamble(message& frame);

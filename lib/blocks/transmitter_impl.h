@@ -25,7 +25,7 @@ private:
     void process(message& frame) override
     {
         if (d_add_fcs)
-            append_fcs(frame);
+            append_fcs(frame, d_mode.get());
         encode_frame(frame, d_mode.get());
         frame_shr(frame);
         spread_preamble(frame);

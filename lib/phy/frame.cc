@@ -41,6 +41,30 @@ std::vector<SymbolBits> code_symbols(const PhyMode& mode, Bits header, const Bit
     return symbols;
 }
 
+Chips paired_bursts(const PhyMode& mode, Bits bits, const Bits& data, int symbols)
+{
+    const PayloadFormat& format = mode.payload();
+    if (!format.has_reed_solomon())
+        bits.resize(bits.size() + format.tail_bits());
+    bits.insert(bits.end(), data.begin(), data.end());
+    bits.resize(bits.size() + format.tail_bits());
+
+    const auto slots = burst_slots(mode, symbols);
+    const int spacing = mode.data_rate().pulse_spacing_chips;
+    Chips chips(payload_chips(mode, symbols));
+    unsigned history = 0;
+    for (int k = 0, next = 0; k < symbols; ++k) {
+        if (k >= format.phr_symbols || k % format.phr_repeats == 0)
+            history = history << 1 | bits.at(next++);
+        const int sent = burst_bits(format.constraint_length, history);
+        for (const int place : {0, 1})
+            for (int n = 0; n < slots[k].chips; ++n)
+                chips[slots[k].start_chip[place] + n * spacing] =
+                    int8_t((sent >> place & 1 ? -1 : 1) * slots[k].signs[place][n]);
+    }
+    return chips;
+}
+
 // Appends the values times `weight`, each followed by spacing - 1 silent chips.
 void append_spaced(Chips& chips, Span<const int8_t> values, int spacing, int weight = 1)
 {
@@ -68,14 +92,18 @@ Chips encode_payload(const PhyMode& mode, Span<const uint8_t> psdu, bool ranging
     const int count = payload_symbols(mode, octets);
     if (count == 0)
         return {};
-    const auto symbols = code_symbols(mode, Phr::describe(mode, octets, ranging).bits(),
-                                      reed_solomon_encode(bits_of(psdu)));
+    const Bits header = Phr::describe(mode, octets, ranging).bits(mode);
+    const Bits data =
+        mode.payload().has_reed_solomon() ? reed_solomon_encode(bits_of(psdu)) : bits_of(psdu);
+    if (mode.payload().has_two_bursts)
+        return paired_bursts(mode, header, data, count);
+    const auto symbols = code_symbols(mode, header, data);
     const auto slots = burst_slots(mode, count);
     Chips chips(payload_chips(mode, count));
     for (int k = 0; k < count; ++k) {
         const BurstSlot& slot = slots[k];
         const float polarity = symbols[k].polarity ? -1 : 1;
-        std::transform(slot.signs, slot.signs + slot.chips,
+        std::transform(slot.signs[0], slot.signs[0] + slot.chips,
                        &chips[slot.start_chip[symbols[k].position]],
                        [polarity](float sign) { return int8_t(polarity * sign); });
     }
@@ -109,6 +137,7 @@ Chips spread_frame(const PhyMode& mode, Span<const int8_t> shr, Span<const int8_
     if (mode.packet().sts_first)
         append_sts(chips, mode.sts(), sts);
     chips.insert(chips.end(), payload.begin(), payload.end());
+    chips.resize(chips.size() + mode.resolved().extra_gap * extra_gap_unit_chips);
     if (mode.packet().sts_last)
         append_sts(chips, mode.sts(), sts);
     return chips;

@@ -5,11 +5,11 @@
 
 namespace uwb {
 
-// The two places where one BPM-BPSK symbol's burst may be.
+// The two places of one symbol. BPM-BPSK puts a burst in one of them, and HPRF in both.
 struct BurstSlot {
-    int start_chip[2]; // by the position bit, from the start of the PHR
-    int chips;
-    const float* signs; // of its pulses, for polarity bit 0
+    int start_chip[2];     // from the start of the PHR
+    int chips;             // that hold a pulse
+    const float* signs[2]; // of the pulses, for polarity bit 0
 };
 
 int payload_symbols(const PhyMode& mode, int psdu_octets);

@@ -1,5 +1,7 @@
 #include "phy/mode.h"
 
+#include "phy/mode_change.h"
+
 #include <algorithm>
 #include <charconv>
 #include <locale>
@@ -27,6 +29,18 @@ std::string alternatives(const Rows& rows, const Word& word)
     return last == std::string::npos ? text : text.replace(last, 2, " or ");
 }
 
+template <typename Values>
+std::string numbers(const Values& values)
+{
+    return alternatives(values, [](int value) { return std::to_string(value); });
+}
+
+template <typename Values>
+bool holds(const Values& values, int value)
+{
+    return std::count(values.begin(), values.end(), value);
+}
+
 const Prf& prf_row(int mhz)
 {
     for (const Prf& row : prf_rows())
@@ -40,9 +54,15 @@ ModeSettings with_defaults(ModeSettings settings)
 {
     const Channel& channel = channel_row(settings.channel);
     if (!settings.code) {
-        const int prf = settings.prf.value_or(settings.sp != 0 || settings.fast_phr ? 64 : 16);
+        const bool is_bprf = settings.sp != 0 || settings.fast_phr;
+        const int prf = settings.prf.value_or(means_hprf(settings) ? 125 : is_bprf ? 64 : 16);
         settings.code = prf_row(prf).codes->first_code_of_group[channel.code_group];
     }
+    // Each of HPRF's rates belongs to one PRF.
+    for (const Rate& rate : rate_rows())
+        if (!settings.prf && rate.format->has_two_bursts && rate.id == settings.data_rate &&
+            means_hprf(settings))
+            settings.prf = rate.prf;
     settings.prf = settings.prf.value_or(code_family(*settings.code).default_prf);
     settings.frequency_hz = settings.frequency_hz.value_or(channel.centre_hz);
     settings.any_code = !is_code_assigned(*settings.code, settings.channel);
@@ -135,13 +155,16 @@ PhyMode::PhyMode(const ModeSettings& settings)
                    return is_code_assigned(code, channel()) ? std::to_string(code) : "";
                }));
     }
-    if (!std::count(preamble_lengths.begin(), preamble_lengths.end(), preamble()))
-        refuse("a preamble of ", preamble(), " symbols does not exist: use ",
-               alternatives(preamble_lengths, [](int length) { return std::to_string(length); }));
-    require(preamble() <= d_prf->longest_preamble, "a preamble of ", preamble(),
-            " symbols is not allowed at ", prf(), " MHz PRF");
-    require(sp() == 0 || sts().pulses() > 0, "an STS (SP", sp(),
-            ") needs 64 MHz PRF: use a code from 9 to 24");
+    if (!holds(preamble_lengths(), preamble()))
+        refuse("a preamble of ", preamble(), " symbols ",
+               holds(uwb::preamble_lengths, preamble()) ? "is not allowed" : "does not exist",
+               " at ", prf(), " MHz PRF: use ", numbers(preamble_lengths()));
+    require(sp() == 0 || can_have_sts(), "an STS (SP", sp(),
+            ") needs 64 MHz PRF or more: use a code from 9 to 32");
+    check_hprf_settings();
+    if (const int spacing = sts_spacing_chips(); sp())
+        d_sts = {settings.sts_segments, settings.sts_length * sts_unit_chips / spacing, spacing,
+                 sts_unit_chips};
     require(!settings.fast_phr || d_rate->allows_fast_phr,
             "the fast PHR needs 64 MHz PRF and the data rate 6.8M");
     require(chip_rate_hz() >= min_chip_rate_hz && chip_rate_hz() <= standard_chip_rate_hz,
@@ -149,6 +172,33 @@ PhyMode::PhyMode(const ModeSettings& settings)
     require(frequency_hz() >= chip_rate_hz() && frequency_hz() <= max_frequency_hz,
             "the carrier frequency is ", frequency_hz(), " Hz: use ", chip_rate_hz(), " to ",
             max_frequency_hz);
+}
+
+void PhyMode::check_hprf_settings() const
+{
+    constexpr ModeSettings usual;
+    const ModeSettings& given = d_resolved;
+    require(given.sts_segments >= 1 && given.sts_segments <= most_sts_segments, "an STS has 1 to ",
+            most_sts_segments, " segments, not ", given.sts_segments);
+    if (!holds(sts_lengths, given.sts_length))
+        refuse("an STS length of ", given.sts_length, " does not exist: use ",
+               numbers(sts_lengths));
+    require(given.gap_index >= 0 && given.gap_index <= last_gap_index, "the gap index is 0 to ",
+            last_gap_index, ", not ", given.gap_index);
+    require(given.extra_gap >= 0 && given.extra_gap <= longest_extra_gap, "the extra gap is 0 to ",
+            longest_extra_gap, " units of 4 chips, not ", given.extra_gap);
+    require(fcs_octets() == 2 || fcs_octets() == 4, "an FCS has 2 or 4 octets, not ", fcs_octets());
+    if (is_hprf()) {
+        require(sfd().suits_hprf, "SFD '", name_of(given.sfd),
+                "' does not exist in HPRF: use 4z1, 4z2, 4z3, 4z4 or ieee");
+        require(!names_gap() || sp() == 2, "only SP2 has an extra gap, not SP", sp());
+        return;
+    }
+    const char* const advice = " needs HPRF: use a code from 25 to 32";
+    require(given.sts_segments == usual.sts_segments && given.sts_length == usual.sts_length,
+            "any other STS than one segment of 64", advice);
+    require(!names_gap(), "an extra gap", advice);
+    require(fcs_octets() == usual.fcs_octets, "an FCS of 4 octets", advice);
 }
 
 std::string PhyMode::text() const
@@ -166,19 +216,29 @@ std::string PhyMode::text() const
 
 PhyMode PhyMode::from_text(const std::string& text)
 {
-    ModeSettings settings;
-    std::istringstream words(text);
-    for (std::string word; words >> word;) {
+    static const std::string set_key = "phy_set=";
+    std::vector<std::string> words;
+    std::optional<std::string> phy_set;
+    std::istringstream stream(text);
+    for (std::string word; stream >> word;) {
+        if (word.compare(0, set_key.size(), set_key) == 0)
+            phy_set = word.substr(set_key.size());
+        else
+            words.push_back(std::move(word));
+    }
+    ModeChange change({}, phy_set);
+    for (const std::string& word : words) {
         const size_t equals = word.find('=');
         bool known = false;
         for_each_mode_field([&](const ModeField& field, auto member) {
             if (equals != std::string::npos && word.compare(0, equals, field.name) == 0) {
-                parse(field, word.substr(equals + 1), settings.*member);
+                parse(field, word.substr(equals + 1), change.give(field, member));
                 known = true;
             }
         });
         require(known, "'", word, "' is not a setting of a mode");
     }
+    ModeSettings settings = change.completed();
     if (settings.frequency_hz == channel_row(settings.channel).centre_hz)
         settings.frequency_hz.reset();
     return PhyMode(settings);

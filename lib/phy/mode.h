@@ -36,7 +36,15 @@ public:
     const Rate& phr_rate() const { return *d_phr_rate; }
     const PayloadFormat& payload() const { return *d_rate->format; }
     const PacketConfig& packet() const { return *d_packet; }
-    const StsLayout& sts() const { return sp() ? *d_prf->sts : no_sts; }
+    const StsLayout& sts() const { return d_sts; }
+    int sts_spacing_chips() const { return d_prf->sts_spacing_chips; }
+    bool can_have_sts() const { return sts_spacing_chips() > 0; }
+    bool is_hprf() const { return d_prf->codes->is_hprf; }
+    const std::vector<int>& preamble_lengths() const { return d_prf->preamble_lengths; }
+    // Then the gap's index takes the place of the two highest bits of the PHR's length.
+    bool names_gap() const { return d_resolved.gap_index || d_resolved.extra_gap; }
+    int max_psdu_octets() const { return payload().max_psdu_octets >> (names_gap() ? 2 : 0); }
+    int fcs_octets() const { return d_resolved.fcs_octets; }
     bool is_slow() const { return d_rate->id == BitRate::kbps_110; } // in the PHR too
     bool has_payload() const { return d_packet->has_payload; }
 
@@ -55,6 +63,8 @@ public:
     void check_sample_rate(double sample_rate_hz) const;
 
 private:
+    void check_hprf_settings() const;
+
     ModeSettings d_settings;
     ModeSettings d_resolved;
     const Prf* d_prf;
@@ -62,6 +72,7 @@ private:
     const Rate* d_phr_rate;
     const Sfd* d_sfd;
     const PacketConfig* d_packet;
+    StsLayout d_sts = no_sts;
 };
 
 } // namespace uwb

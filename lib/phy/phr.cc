@@ -42,23 +42,32 @@ Phr Phr::describe(const PhyMode& mode, int psdu_octets, bool ranging)
     int field = int(phr_preamble_lengths.size()) - 1;
     while (phr_preamble_lengths[field] > mode.preamble())
         --field;
-    return {mode.data_rate().phr_field, psdu_octets, ranging, field};
+    return {mode.data_rate().phr_field, psdu_octets, ranging, field, mode.resolved().gap_index};
 }
 
-Phr Phr::from_bits(const Bits& bits)
+Phr Phr::from_bits(const PhyMode& mode, const Bits& bits)
 {
     require(bits.size() == phr_bits, "a PHR has 19 bits, not ", bits.size());
+    if (const int gap_bits = mode.names_gap() ? 2 : 0; mode.is_hprf())
+        return {0, read_field(bits, gap_bits, 12 - gap_bits), bits[12] != 0, 0,
+                read_field(bits, 0, gap_bits)};
     return {read_field(bits, 0, 2), read_field(bits, 2, 7), bits[9] != 0, read_field(bits, 11, 2)};
 }
 
-Bits Phr::bits() const
+Bits Phr::bits(const PhyMode& mode) const
 {
     Bits fields;
-    append_field(fields, rate_field, 2);
-    append_field(fields, psdu_octets, 7);
-    append_field(fields, ranging, 1);
-    append_field(fields, 0, 1);
-    append_field(fields, preamble_field, 2);
+    if (const int gap_bits = mode.names_gap() ? 2 : 0; mode.is_hprf()) {
+        append_field(fields, gap_index, gap_bits);
+        append_field(fields, psdu_octets, 12 - gap_bits);
+        append_field(fields, ranging, 1);
+    } else {
+        append_field(fields, rate_field, 2);
+        append_field(fields, psdu_octets, 7);
+        append_field(fields, ranging, 1);
+        append_field(fields, 0, 1);
+        append_field(fields, preamble_field, 2);
+    }
     return secded_encode(fields);
 }
 

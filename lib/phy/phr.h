@@ -10,15 +10,17 @@ namespace uwb {
 constexpr int phr_field_bits = 13;
 constexpr int phr_bits = 19;
 
+// HPRF's has neither the rate nor the preamble, and the others have no gap index.
 struct Phr {
     int rate_field;
     int psdu_octets;
     bool ranging;
     int preamble_field; // an index into phr_preamble_lengths
+    int gap_index = 0;
 
     static Phr describe(const PhyMode& mode, int psdu_octets, bool ranging);
-    static Phr from_bits(const Bits& bits);
-    Bits bits() const;
+    static Phr from_bits(const PhyMode& mode, const Bits& bits);
+    Bits bits(const PhyMode& mode) const;
 };
 
 Bits secded_encode(const Bits& fields);

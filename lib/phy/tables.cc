@@ -64,6 +64,30 @@ const char* const code_texts[last_code] = {
     // 24
     "+0+-0-000++-+00000+00--0+-0000-0-000000+--0-+0+--++00+----++0+00"
     "+00+0-0-+-0-0+0+00+++000++00+0-+00--000-0++-+0--+00+000+0000++0",
+    // 25
+    "-0++++--+--+-++++-+---++--++++++-++-+00+--+0--+0+++++--+++--0--0"
+    "+-+----0-+-+-+0+--++-+-+++0",
+    // 26
+    "++0+-+---+++++-+-++--+--++---+-0+++0-++++-+0+0--0+-++-++++++--+-"
+    "++00+++--0+-----+-0+-+-+---",
+    // 27
+    "+++--+++---+-+-0-+--0++-+-+0-++++++++++--+--++-++0++-+-+--+--+++"
+    "---0-+++-0+00---++-+--0-++0",
+    // 28
+    "+++++--+++-++---+-+--0++---+-+0+-----+0+++--+-+--+-++-++++0-0-++"
+    "00+-+++-++-+0-+0--+---+++0+",
+    // 29
+    "+-0--+-++--0++00++-++-----++++++-0+--+-++--+-+++--+++++++-+++0+-"
+    "+-0-0-++---+0---++0-+-+-++-",
+    // 30
+    "-++0--0++-00--++-++-+--+++++---+++-+-0+-+-+0+++++-+++-+++-+0----"
+    "--++-++-+0----+-+-0+0+-+++-",
+    // 31
+    "-+-++0+++--++-0++00--++--+++-+------0+++-+++++--+-++---+-+---+-+"
+    "0-+--0+0+-++-++0+-+--0+++++",
+    // 32
+    "-+++++++++++---+-++--++00-+-+0-+-0-++--+++-+++0--0++-+-+-0---++-"
+    "0----++++-+-0+0-+-++-++--+-",
 };
 
 const Channel channels[last_channel + 1] = {
@@ -87,7 +111,8 @@ const Channel channels[last_channel + 1] = {
 
 const CodeFamily length_31 = {1, 8, 16, 16, {1, 3, 5, 7}, 2};
 const CodeFamily length_127 = {9, 24, 64, 64, {9, 9, 9, 17}, 4};
-const CodeFamily* const code_families[] = {&length_31, &length_127};
+const CodeFamily length_91 = {25, 32, 81, 125, {25, 25, 25, 25}, 8, true};
+const CodeFamily* const code_families[] = {&length_31, &length_127, &length_91};
 
 const PacketConfig packet_configs[] = {
     {false, true, false}, // SP0
@@ -99,6 +124,8 @@ const PacketConfig packet_configs[] = {
 // Both are BPM-BPSK with Reed-Solomon.
 const PayloadFormat coded = {21, 127, true};
 const PayloadFormat uncoded = {21, 127, false};
+const PayloadFormat hprf_k3 = {42, 4095, true, true, 3, 2};
+const PayloadFormat hprf_k7 = {25, 4095, true, true, 7, 1};
 
 Chips ternary(const std::string& text)
 {
@@ -159,10 +186,14 @@ const PacketConfig& packet_config(int sp)
 
 const std::vector<Prf>& prf_rows()
 {
+    static const std::vector<int> all(preamble_lengths.begin(), preamble_lengths.end());
+    static const std::vector<int> hprf = {16, 24, 32, 48, 64, 96, 128, 256};
     static const std::vector<Prf> rows = {
-        {4, &length_31, 64, 2048, &no_sts},
-        {16, &length_31, 16, 4096, &no_sts},
-        {64, &length_127, 4, 4096, &bprf_sts},
+        {4, &length_31, 64, {all.begin(), all.end() - 1}, 0},
+        {16, &length_31, 16, all, 0},
+        {64, &length_127, 4, all, 8},
+        {125, &length_91, 4, hprf, 4},
+        {250, &length_91, 4, hprf, 4},
     };
     return rows;
 }
@@ -174,6 +205,11 @@ const std::vector<Rate>& rate_rows()
         {4, R::kbps_110, 0, 128, 32, &coded, R::kbps_110},
         {4, R::kbps_850, 1, 128, 4, &coded, R::kbps_850},
         {4, R::mbps_1_7, 2, 128, 2, &coded, R::kbps_850},
+        // A burst, a guard, a burst and a guard. The PHR does not name these rates.
+        {125, R::mbps_6_8, 0, 4, 8, &hprf_k3, R::mbps_6_8, false, 2},
+        {125, R::mbps_7_8, 0, 4, 8, &hprf_k7, R::mbps_7_8, false, 2},
+        {250, R::mbps_27, 0, 4, 4, &hprf_k3, R::mbps_27},
+        {250, R::mbps_31, 0, 4, 4, &hprf_k7, R::mbps_31},
         {4, R::mbps_6_8, 3, 128, 1, &uncoded, R::kbps_850},
         {16, R::kbps_110, 0, 32, 128, &coded, R::kbps_110},
         {16, R::kbps_850, 1, 32, 16, &coded, R::kbps_850},
@@ -191,14 +227,14 @@ const std::vector<Sfd>& sfd_rows()
 {
     using S = SfdType;
     static const std::vector<Sfd> rows = {
-        {S::ieee8, S::ieee, ternary("0+0-+00-"), {}},
+        {S::ieee8, S::ieee, ternary("0+0-+00-"), {}, true},
         {S::ieee64, S::ieee,
          ternary("0+0-+00-0+0-+00--00+0-0+0+000-0-0-00+0--0-+0000++00---+-++0000++"),
          BitRate::kbps_110},
-        {S::ieee_4z1, S::ieee_4z1, ternary("--+-"), {}},
-        {S::ieee_4z2, S::ieee_4z2, ternary("---+--+-"), {}},
-        {S::ieee_4z3, S::ieee_4z3, ternary("-----++--+-+--+-"), {}},
-        {S::ieee_4z4, S::ieee_4z4, ternary("-------+--+--+-+-+---++---+-++--"), {}},
+        {S::ieee_4z1, S::ieee_4z1, ternary("--+-"), {}, true},
+        {S::ieee_4z2, S::ieee_4z2, ternary("---+--+-"), {}, true},
+        {S::ieee_4z3, S::ieee_4z3, ternary("-----++--+-+--+-"), {}, true},
+        {S::ieee_4z4, S::ieee_4z4, ternary("-------+--+--+-+-+---++---+-++--"), {}, true},
         {S::decawave8, S::decawave, ternary("----+-00"), {}},
         {S::decawave16, S::decawave, ternary("----+-+--++--+00"), BitRate::kbps_850},
         {S::decawave64, S::decawave,
@@ -208,9 +244,55 @@ const std::vector<Sfd>& sfd_rows()
     return rows;
 }
 
+const std::vector<ParameterSet>& parameter_sets()
+{
+    using S = SfdType;
+    static const std::vector<ParameterSet> rows = {
+        {"bprf_1", 64, 64, S::ieee, 0},
+        {"bprf_2", 64, 64, S::ieee_4z2, 0},
+        {"bprf_3", 64, 64, S::ieee_4z2, 1},
+        {"bprf_4", 64, 64, S::ieee_4z2, 3},
+        {"hprf_1", 125, 64, S::ieee_4z2, 0},
+        {"hprf_2", 125, 32, S::ieee_4z2, 0},
+        {"hprf_3", 250, 32, S::ieee_4z2, 0},
+        {"hprf_4", 250, 32, S::ieee_4z1, 0},
+        {"hprf_5", 125, 64, S::ieee_4z2, 1, 2, 32},
+        {"hprf_6", 125, 64, S::ieee_4z2, 1, 1, 64},
+        {"hprf_7", 125, 64, S::ieee_4z2, 1, 2, 64},
+        {"hprf_8", 125, 32, S::ieee_4z2, 1, 1, 32},
+        {"hprf_9", 125, 32, S::ieee_4z2, 1, 2, 32},
+        {"hprf_10", 125, 32, S::ieee_4z2, 1, 1, 64},
+        {"hprf_11", 125, 32, S::ieee_4z2, 1, 2, 64},
+        {"hprf_12", 125, 64, S::ieee_4z2, 1, 1, 128},
+        {"hprf_13", 125, 64, S::ieee_4z2, 1, 2, 128},
+        {"hprf_14", 250, 32, S::ieee_4z2, 1, 1, 64},
+        {"hprf_15", 250, 32, S::ieee_4z2, 1, 2, 64},
+        {"hprf_16", 250, 32, S::ieee_4z2, 1, 1, 32},
+        {"hprf_17", 250, 32, S::ieee_4z2, 1, 2, 32},
+        {"hprf_18", 250, 32, S::ieee_4z1, 1, 1, 32},
+        {"hprf_19", 250, 32, S::ieee_4z1, 1, 2, 32},
+        {"hprf_20", 125, 64, S::ieee_4z3, 3, 1, 128},
+        {"hprf_21", 125, 64, S::ieee_4z3, 3, 2, 128},
+        {"hprf_22", 125, 64, S::ieee_4z2, 3, 1, 128},
+        {"hprf_23", 125, 64, S::ieee_4z2, 3, 2, 128},
+        {"hprf_24", 125, 64, S::ieee_4z2, 3, 1, 64},
+        {"hprf_25", 125, 64, S::ieee_4z2, 3, 2, 32},
+        {"hprf_26", 125, 32, S::ieee_4z2, 3, 1, 64},
+        {"hprf_27", 125, 32, S::ieee_4z2, 3, 2, 64},
+        {"hprf_28", 125, 32, S::ieee_4z2, 3, 1, 32},
+        {"hprf_29", 125, 32, S::ieee_4z2, 3, 2, 32},
+        {"hprf_30", 125, 32, S::ieee_4z1, 3, 1, 32},
+        {"hprf_31", 125, 32, S::ieee_4z1, 3, 2, 32},
+        {"fira_bprf_5", 64, 64, S::ieee, 1},
+        {"fira_bprf_6", 64, 64, S::ieee, 3},
+    };
+    return rows;
+}
+
 const std::vector<std::string>& names_of(BitRate)
 {
-    static const std::vector<std::string> names = {"110k", "850k", "1.7M", "6.8M", "27M"};
+    static const std::vector<std::string> names = {"110k", "850k", "1.7M", "6.8M",
+                                                   "27M",  "7.8M", "31M"};
     return names;
 }
 

@@ -17,12 +17,17 @@ using SfdType = gr::uwb_ranging::sfd_type;
 
 constexpr double standard_chip_rate_hz = 499.2e6;
 constexpr int last_channel = 15;
-constexpr int last_code = 24;
+constexpr int last_code = 32;
 constexpr std::array<int, 8> dps_codes = {13, 14, 15, 16, 21, 22, 23, 24};
 // The four that a PHR can name, and all that chips in the field send.
 constexpr std::array<int, 4> phr_preamble_lengths = {16, 64, 1024, 4096};
 constexpr std::array<int, 10> preamble_lengths = {16,  32,   64,   128,  256,
                                                   512, 1024, 1536, 2048, 4096};
+// An STS's segments and gaps are whole units.
+constexpr int sts_unit_chips = 512;
+constexpr int most_sts_segments = 4;
+constexpr std::array<int, 5> sts_lengths = {16, 32, 64, 128, 256};
+constexpr int extra_gap_unit_chips = 4, longest_extra_gap = 127, last_gap_index = 3;
 
 struct Channel {
     double centre_hz;
@@ -41,6 +46,7 @@ struct CodeFamily {
     int default_prf;
     std::array<int, 4> first_code_of_group;
     int codes_per_group;
+    bool is_hprf = false;
 };
 
 // The scrambled timestamp sequence: segments of pulses, with a gap before, between and after them.
@@ -51,20 +57,20 @@ struct StsLayout {
     int gap_chips;
 
     constexpr int pulses() const { return segments * segment_pulses; }
+    constexpr int segment_chips() const { return segment_pulses * pulse_spacing_chips; }
     constexpr int field_chips() const
     {
         return pulses() * pulse_spacing_chips + (segments + 1) * gap_chips;
     }
 };
 inline constexpr StsLayout no_sts = {0, 0, 0, 0};
-inline constexpr StsLayout bprf_sts = {1, 4096, 8, 512};
 
 struct Prf {
     int mhz; // nominal
     const CodeFamily* codes;
     int code_spacing_chips;
-    int longest_preamble;
-    const StsLayout* sts;
+    std::vector<int> preamble_lengths;
+    int sts_spacing_chips; // 0 if it has no STS
 };
 
 // What follows the SFD, indexed by the number of the STS packet configuration.
@@ -79,6 +85,13 @@ struct PayloadFormat {
     int phr_symbols; // with the encoder's tail
     int max_psdu_octets;
     bool convolutional; // else each symbol of data carries two uncoded bits
+    // HPRF fills both places of a symbol, each with a polarity of its own.
+    bool has_two_bursts = false;
+    int constraint_length = 3; // 3 has Reed-Solomon outside it, and 7 a tail after the PHR too
+    int phr_repeats = 1;       // how often each symbol of the PHR is sent; `phr_symbols` counts all
+
+    bool has_reed_solomon() const { return constraint_length == 3; }
+    int tail_bits() const { return constraint_length - 1; }
 };
 
 struct Rate {
@@ -86,12 +99,14 @@ struct Rate {
     BitRate id;
     int phr_field;
     int bursts_per_symbol;
-    int chips_per_burst;
+    int chips_per_burst; // that hold a pulse
     const PayloadFormat* format;
     BitRate phr_rate;
     bool allows_fast_phr = false; // the PHR at this rate
+    int pulse_spacing_chips = 1;
 
-    int symbol_chips() const { return bursts_per_symbol * chips_per_burst; }
+    int symbol_chips() const { return bursts_per_symbol * chips_per_burst * pulse_spacing_chips; }
+    int symbol_pulses() const { return (format->has_two_bursts ? 2 : 1) * chips_per_burst; }
 };
 
 struct Sfd {
@@ -99,6 +114,18 @@ struct Sfd {
     SfdType family; // the name that leaves the length to the data rate, if there is one
     Chips symbols;
     std::optional<BitRate> chosen_at; // none: at the rates that choose no other of its family
+    bool suits_hprf = false;
+};
+
+// One of 802.15.4z's numbered combinations of settings. It leaves the code open.
+struct ParameterSet {
+    const char* name;
+    int prf;
+    int preamble;
+    SfdType sfd;
+    int sp;
+    int sts_segments = 1;
+    int sts_length = 64;
 };
 
 const Chips& preamble_code(int code);
@@ -109,6 +136,7 @@ const PacketConfig& packet_config(int sp);
 const std::vector<Prf>& prf_rows();
 const std::vector<Rate>& rate_rows();
 const std::vector<Sfd>& sfd_rows();
+const std::vector<ParameterSet>& parameter_sets();
 
 // The words for an enum's values, in their order, and for the enum itself.
 const std::vector<std::string>& names_of(BitRate);

@@ -16,6 +16,7 @@ struct DetectorSettings {
     // Our own demodulator follows, so a frame may carry its despread bursts in place of its
     // samples. In a clear channel, only a sixth of the samples are then resampled.
     bool for_own_demodulator = false;
+    bool any_sp = false; // find each frame's STS packet configuration, whatever the mode's
 };
 
 // Whether "coherent" or "noncoherent" means energy detection.

@@ -28,7 +28,7 @@ void set_detector_keys(const DetectedFrame& frame, Instant origin, double sample
     set("ready_time", time_of({frame.ready, 0}, origin, sample_rate_hz));
     if (!frame.ok())
         return set("status", frame.status);
-    const Phr phr = frame.phr.empty() ? Phr{0, 0, true, 0} : Phr::from_bits(frame.phr);
+    const Phr phr = frame.phr.empty() ? Phr{0, 0, true, 0} : Phr::from_bits(frame.mode, frame.phr);
     set("sync", Span<const Sample>(frame.sync));
     set("sync_symbols", frame.sync_symbols);
     set("energy", frame.energy);
@@ -83,6 +83,8 @@ void set_payload_keys(const Payload& payload, const FirstPath& path, Doubts doub
 {
     set("data", Span<const uint8_t>(payload.psdu));
     set("fcs_ok", payload.fcs_ok);
+    set("fcs_checked", payload.fcs_octets > 0);
+    set("fcs_octets", payload.fcs_octets);
     if (payload.lacks_strongest_path) {
         doubts.warn("collision: the preamble's strongest path is another sender's");
         doubts.untimed = "collision";

@@ -56,6 +56,7 @@ class burst_to_stream(_Stage):
 class frame_detector(_Stage):
     def set_mode(self, mode: PhyMode) -> None: ...
     def set_any_sfd(self, any_sfd: bool) -> None: ...
+    def set_any_sp(self, any_sp: bool) -> None: ...
     def set_max_clock_offset_ppm(self, max_clock_offset_ppm: float) -> None: ...
     def set_false_alarm_rate_hz(self, false_alarm_rate_hz: float) -> None: ...
     def __init__(
@@ -68,6 +69,7 @@ class frame_detector(_Stage):
         max_clock_offset_ppm: float = ...,
         false_alarm_rate_hz: float = ...,
         tuned_frequency_hz: float | None = None,
+        any_sp: bool = False,
     ) -> None: ...
 
 class matched_filter(_Stage):
@@ -109,6 +111,7 @@ class whole_receiver(frame_detector):
         max_clock_offset_ppm: float = ...,
         false_alarm_rate_hz: float = ...,
         tuned_frequency_hz: float | None = None,
+        any_sp: bool = False,
     ) -> None: ...
 
 class lock_step_medium(_Stage):

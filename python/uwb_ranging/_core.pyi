@@ -34,7 +34,14 @@ class PhyMode:
         chip_rate_hz: float = 499.2e6,
         frequency_hz: float | None = None,
         any_code: bool = False,
-    ) -> None: ...
+        sts_segments: int = 1,
+        sts_length: int = 64,
+        gap_index: int = 0,
+        extra_gap: int = 0,
+        fcs_octets: int = 2,
+        phy_set: str | None = None,
+    ) -> None:
+        """`phy_set` gives the defaults. Else HPRF's are 64 symbols, 4z2 and the lower rate."""
     @staticmethod
     def from_text(text: str) -> PhyMode:
         """The inverse of `str`."""
@@ -50,6 +57,16 @@ class PhyMode:
     fast_phr: bool
     chip_rate_hz: float
     frequency_hz: float
+    sts_segments: int
+    sts_length: int
+    gap_index: int
+    extra_gap: int
+    fcs_octets: int
+    is_hprf: bool
+    max_psdu_octets: int
+    preamble_lengths: tuple[int, ...]  # that its PRF allows
+    sts_pulses: int  # 0 in SP0
+    sts_spacing_chips: int  # 0 if its PRF has no STS
     code_is_assigned: bool
     is_scaled: bool
     bandwidth_hz: float
@@ -63,6 +80,8 @@ class PhyMode:
     sfd_sequence: _Chips
     def tail_s(self, psdu_octets: int) -> float:
         """From the RMARKER to the frame's end."""
+    def first_sts_chip(self, psdu_octets: int) -> int:
+        """From the RMARKER."""
     def pulse_count(self, psdu_octets: int) -> int: ...
     def check_sample_rate(self, sample_rate_hz: float) -> None: ...
 
@@ -78,15 +97,18 @@ class ModeField(NamedTuple):
 MODE_FIELDS: tuple[ModeField, ...]
 PREAMBLE_LENGTHS: tuple[int, ...]
 DPS_CODES: tuple[int, ...]
-STS_PULSES: int
-STS_PULSE_SPACING_CHIPS: int
+STS_GAP_CHIPS: int  # which is also the unit of `sts_length`
+PHY_SETS: tuple[str, ...]
 
 def frame_chips(
     mode: PhyMode, psdu: bytes, ranging: bool = False, sts: _Chips | None = None
 ) -> tuple[_Chips, int]:
     """All chips of a frame, and the index of its RMARKER chip."""
 
-def fcs(data: bytes) -> bytes: ...
+def fcs(data: bytes, /, octets: int = 2) -> bytes: ...
+def read_phr(mode: PhyMode, bits: NDArray[np.uint8]) -> tuple[int, bool, int]:
+    """The PSDU's octets, the ranging bit and the gap index."""
+
 def pulse(time_in_pulse_durations: NDArray[np.float64]) -> NDArray[np.float64]: ...
 def scrambler_bits(code: int, count: int) -> NDArray[np.uint8]: ...
 def secded_encode(bits: NDArray[np.uint8]) -> NDArray[np.uint8]: ...
@@ -229,6 +251,7 @@ class Receiver:
         receiver: str = "coherent",
         method: str | _Method = ...,
         any_sfd: bool = False,
+        any_sp: bool = False,
         max_clock_offset_ppm: float = ...,
         false_alarm_rate_hz: float = ...,
         tuned_frequency_hz: float | None = None,
@@ -269,6 +292,7 @@ class StreamReceiver:
         tuned_frequency_hz: float | None = None,
         expect_pulse: LearntPulse | None = None,
         false_alarm_rate_hz: float = ...,
+        any_sp: bool = False,
     ) -> None: ...
     def set_method(self, method: str | _Method, expect_pulse: LearntPulse | None) -> None: ...
     def set_thresholds(self, max_clock_offset_ppm: float, false_alarm_rate_hz: float) -> None: ...

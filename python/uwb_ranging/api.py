@@ -5,7 +5,7 @@ These functions run the kernels that the blocks run. Bad arguments raise ValueEr
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -90,6 +90,7 @@ class Frame:
     noise_power: float  # in one tap
     first_path_index: float
     warnings: list[str] = dataclasses.field(default_factory=list)
+    fcs_checked: bool = True  # False if it has no FCS, as in SP3
 
 
 @dataclass(frozen=True)
@@ -139,7 +140,7 @@ def make_frame(
     `pulse` is a name, a file, or samples at the frame's rate. Its peak marks a chip's time.
     """
     rate_hz = _rate_hz(mode, sample_rate_hz)
-    sts = StsSequence(sts_key, sts_iv).next_signs() if mode.sp else None
+    sts = StsSequence(sts_key, sts_iv).next_signs(mode) if mode.sp else None
     chips, rmarker_chip = _core.frame_chips(mode, _octets(psdu), ranging, sts)
     mode.check_sample_rate(rate_hz)
     shaper = _core.PulseShaper(mode, rate_hz, shape=pulse_shape(pulse, rate_hz))
@@ -212,19 +213,22 @@ def receive(
     sts_iv: bytes | str | None = None,
     tuned_frequency_hz: float | None = None,
     expect_pulse: LearntSource = None,
+    any_sp: bool = False,
 ) -> list[Frame]:
     """Every whole frame in a gapless stretch of complex samples, those with a bad FCS too.
 
-    `tuned_frequency_hz` is the middle of the samples, if that is not the mode's carrier.
+    `tuned_frequency_hz` is the middle of the samples, if that is not the mode's carrier. With
+    `any_sp`, each frame's STS packet configuration is found, and is in its `mode`. No key is then
+    needed.
     """
-    verifier = StsVerifier(sts_key, sts_iv) if mode.sp else None
+    verifier = StsVerifier(sts_key, sts_iv, needs_key=not any_sp) if mode.sp or any_sp else None
     rate_hz = _rate_hz(mode, sample_rate_hz)
     search = _search(receiver, method, expect_pulse)
-    kernels = dataclasses.replace(search, tuned_frequency_hz=tuned_frequency_hz).kernels(
-        mode, rate_hz
-    )
+    kernels = dataclasses.replace(
+        search, tuned_frequency_hz=tuned_frequency_hz, any_sp=any_sp
+    ).kernels(mode, rate_hz)
     return [
-        _frame(found, None if verifier is None else verifier.check(found))
+        _frame(found, verifier)
         for found in kernels.decode(_complex("the samples", samples))
         if found.get("status", "ok") == "ok"
     ]
@@ -429,7 +433,10 @@ def _complex(what: str, values: ArrayLike) -> _Complex:
     return np.ascontiguousarray(array, np.complex64)
 
 
-def _frame(found: Mapping[str, Any], sts_ok: bool | None) -> Frame:
+def _frame(found: dict[str, Any], verifier: StsVerifier | None) -> Frame:
+    if verifier is not None:
+        verifier.judge(found)
+    sts_ok = found.get("sts_ok")
     fields: dict[str, Any] = {key.name: found.get(key.name) for key in dataclasses.fields(Frame)}
     rmarker_s = math.nan if sts_ok is False or found.get("untimed") else sum(found["rmarker_time"])
     fields.update(psdu=bytes(found["data"]), rmarker_s=rmarker_s, sts_ok=sts_ok)

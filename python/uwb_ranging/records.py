@@ -99,7 +99,8 @@ class TdoaRecord(Truth):
 class FrameRecord(TypedDict):
     type: Literal["frame"]
     psdu: str  # in hex
-    fcs_ok: bool
+    fcs_ok: bool  # also in SP3, which has nothing that could fail
+    fcs_checked: bool  # False if the frame has no FCS
     ranging: bool
     data_rate: str
     rmarker_s: float | None  # None if the STS failed, or for an overload or a collision
@@ -114,8 +115,15 @@ class FrameRecord(TypedDict):
     prf: int
     sfd: str
     preamble: int
+    sp: int
     warnings: list[str]
     unverified_rmarker_s: NotRequired[float | None]
+    # In HPRF, where they apply.
+    fcs_octets: NotRequired[int]
+    sts_segments: NotRequired[int]
+    sts_length: NotRequired[int]
+    gap_index: NotRequired[int]
+    extra_gap: NotRequired[int]
 
 
 class MessageRecord(TypedDict):

@@ -149,7 +149,9 @@ def test_a_stage_follows(name, parameter):
 @functools.cache
 def air(count=1, snr_db=10, **keywords):
     channel = {key: keywords.pop(key) for key in ("clock_offset_ppm", "echoes") if key in keywords}
-    frame = api.make_frame(b"sliders" + api.fcs(b"sliders"), MODE.replace(**keywords))
+    frame = api.make_frame(
+        b"sliders" + api.fcs(b"sliders"), MODE.replace(**keywords), sts_key=bytes(16)
+    )
     frames = [api.propagate(frame, 3000, snr_db=snr_db, seed=n, **channel) for n in range(count)]
     return np.concatenate([frame.samples for frame in frames] + [np.zeros(1 << 15, np.complex64)])
 
@@ -176,6 +178,7 @@ STREAMS = {
         "frame_detector receiver",
         mode=(MODE_ID, mode_with("code=10"), {"code": 10}, found),
         any_sfd=("False", "True", {"sfd": "decawave"}, found),
+        any_sp=("False", "True", {"sp": 3}, found),
     ),
     **for_blocks(
         "receiver transceiver",
@@ -407,6 +410,7 @@ def test_the_float_stream_follows(name, parameter):
     np.testing.assert_equal(sink.data(), expected)
 
 
+HPRF_SP2 = {"code": 25, "preamble": 64, "data_rate": "6.8M", "sfd": "4z2", "sp": 2}
 MODE_FIELDS = for_blocks(
     "phy_mode",
     channel=(5, 9),
@@ -419,6 +423,12 @@ MODE_FIELDS = for_blocks(
     fast_phr=(False, True, {"code": 9, "data_rate": "6.8M"}),
     chip_rate_hz=(499.2e6, 1e8),
     frequency_hz=(6e9, 7e9),
+    phy_set=("bprf_3", "hprf_14"),
+    sts_segments=(1, 2, HPRF_SP2),
+    sts_length=(64, 32, HPRF_SP2),
+    gap_index=(0, 1, HPRF_SP2),
+    extra_gap=(0, 9, HPRF_SP2),
+    fcs_octets=(2, 4, HPRF_SP2),
 )
 
 

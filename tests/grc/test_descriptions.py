@@ -120,7 +120,8 @@ def test_every_block_builds_and_has_the_ports_that_are_drawn(mode, choices, tmp_
 @pytest.mark.parametrize(
     ("name", "parameter", "choices"),
     [
-        ("phy_mode", "preamble", _core.PREAMBLE_LENGTHS),
+        ("phy_mode", "preamble", {*_core.PREAMBLE_LENGTHS, *PhyMode(code=25).preamble_lengths}),
+        ("phy_mode", "phy_set", ("", *_core.PHY_SETS)),
         ("receiver", "method", _core.FIRST_PATH_METHODS),
         ("first_path", "method", _core.FIRST_PATH_METHODS),
         ("ranging_node", "role", settings.ROLES),

@@ -38,7 +38,7 @@ def test_every_preamble_length_equals_the_reference(preamble):
 
 @pytest.mark.parametrize("sp", [1, 2, 3])
 def test_sts_frames_equal_the_reference(refphy, sp):
-    sts = 1 - 2 * refphy.sts_bits(STS_KEY, STS_V, _core.STS_PULSES)
+    sts = 1 - 2 * refphy.sts_bits(STS_KEY, STS_V, 4096)
     mode = PhyMode(sp=sp, data_rate="6.8M", preamble=64, fast_phr=sp == 2)
     assert_equals_reference(mode, b"secure", sts=sts)
 

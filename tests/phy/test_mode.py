@@ -12,7 +12,7 @@ def test_channels_and_their_codes_follow_the_tables(tables):
         assert mode.frequency_hz == pytest.approx(row["centre_mhz"] * 1e6)
         assert mode.bandwidth_hz == pytest.approx(row["bandwidth_mhz"] * 1e6)
         assert mode.pulse_s * 1e9 == pytest.approx(row["tp_ns"])
-        for code in range(1, 25):
+        for code in range(1, 33):
             entry = tables["preamble_codes"][str(code)]
             allowed = mode.channel in entry["channels"] + entry.get("also_allowed_on", [])
             assert mode.replace(code=code, any_code=True).code_is_assigned == allowed
@@ -22,7 +22,7 @@ def test_channels_and_their_codes_follow_the_tables(tables):
     ("settings", "cause"),
     [
         ({"channel": 16}, "channel 16"),
-        ({"code": 25}, "code 25"),
+        ({"code": 33}, "code 33"),
         ({"code": 10**30}, "code cannot be"),
         ({"code": 1}, "not assigned to channel 5"),
         ({"code": 4, "prf": 64}, "code 4 cannot be used at 64 MHz"),

@@ -32,6 +32,7 @@ RATE_MODES = [
     for prf in PRF_MHZ
     for rate in ("110k", "850k", "6.8M", "1.7M" if prf == 4 else "27M")
 ]
+HPRF_RATES = {"6.8M": (124.8, 3), "7.8M": (124.8, 7), "27M": (249.6, 3), "31M": (249.6, 7)}
 STS_KEY, STS_V = bytes(range(16)), bytes(range(16, 32))
 
 
@@ -48,8 +49,24 @@ def mode_of(code=9, prf=62.4, rate=6.81, preamble_symbols=64, sfd=None, ranging_
     )
 
 
-def reference_chips(mode, psdu, ranging=True):
+def reference_chips(mode, psdu, ranging=True, sts_v=STS_V):
     sfd = None if mode.sfd == "ieee" else "".join("-0+"[w + 1] for w in mode.sfd_sequence)
+    if mode.is_hprf:
+        return refphy.chips_hprf(
+            psdu,
+            mode.code,
+            *HPRF_RATES[mode.data_rate],
+            mode.preamble,
+            sfd or "4z_0",
+            ranging,
+            sp=mode.sp,
+            sts_key=STS_KEY,
+            sts_v=sts_v,
+            segments=mode.sts_segments,
+            segment_length=mode.sts_length,
+            gap_index=mode.gap_index if mode.gap_index or mode.extra_gap else None,
+            extra_gap=mode.extra_gap,
+        )
     return refphy.chips(
         psdu,
         mode.code,
@@ -60,7 +77,7 @@ def reference_chips(mode, psdu, ranging=True):
         ranging,
         sp=mode.sp,
         sts_key=STS_KEY,
-        sts_v=STS_V,
+        sts_v=sts_v,
         fast_phr=mode.fast_phr,
     )
 
@@ -70,9 +87,9 @@ def random_psdu(rng, octets):
     return body + refphy.fcs(body)
 
 
-def reference_frame(mode, psdu, delay_s, ppm=0.0, sample_rate_hz=None, **options):
+def reference_frame(mode, psdu, delay_s, ppm=0.0, sample_rate_hz=None, sts_v=STS_V, **options):
     """(samples, the true time of the RMARKER)."""
-    chips, rmarker = reference_chips(mode, psdu)
+    chips, rmarker = reference_chips(mode, psdu, sts_v=sts_v)
     rate_hz = sample_rate_hz or mode.default_sample_rate_hz
     samples = refphy.waveform(chips, rate_hz, delay_s, ppm, channel=mode.channel, **options)
     return samples, delay_s + rmarker / (499.2e6 * (1 + ppm * 1e-6))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from gnuradio.uwb_ranging import PhyMode, _core
 from gnuradio.uwb_ranging.security.sts import StsSequence, StsVerifier, advance
+from reference import STS_KEY, STS_V, add_noise, reference_frame
 
 KEY = bytes.fromhex("14148674d1d336aaf86050a814eb220f")
 IV = bytes.fromhex("362eeb34c44fa8fbd37ec3ca1f9a3de4")
@@ -87,3 +88,32 @@ def test_forged_early_path_never_moves_a_validated_arrival(hear, early_ns, gain)
     attacked = hear((0, 1, KEY, IV), (-early_ns, gain, OTHER_KEY, IV), snr_db=25)
     advance_s = genuine["rmarker_time"][1] - attacked["rmarker_time"][1]
     assert advance_s < 1e-9 or not StsVerifier(KEY, IV).check(attacked)
+
+
+def test_a_frame_may_bring_its_own_key_which_goes_no_further(hear):
+    verifier = StsVerifier(None, needs_key=False)
+    keyless, own = hear((0, 1, KEY, IV)), {"sts_key": KEY, "sts_iv": IV}
+    frames = [dict(keyless), keyless | own, keyless | own, keyless | own | {"sts_repeats": True}]
+    for frame in frames:
+        verifier.judge(frame)
+    assert [frame.get("sts_ok") for frame in frames] == [None, True, False, True]
+    StsSequence(OTHER_KEY).add_to(sent := dict(own))
+    assert np.array_equal(sent["sts"], StsSequence(KEY).signs(IV))
+    assert not any("sts_key" in frame for frame in (*frames, sent))
+
+
+@pytest.mark.parametrize(("name", "snr_db"), [("bprf_4", 0), ("hprf_26", -3), ("hprf_31", 15)])
+def test_a_valid_sts_sharpens_the_arrival(name, snr_db):
+    mode, rng, errors_s, sigmas_s = PhyMode(phy_set=name), np.random.default_rng(2), [], []
+    receiver = _core.Receiver(mode, RATE_HZ)
+    for ppm in (-30, -5, 12, 38):
+        clean, true_s = reference_frame(mode, b"", 2e-6 + rng.uniform(0, 1e-9), ppm)
+        for _ in range(15):
+            (frame,) = receiver.decode(add_noise(clean, snr_db, rng))
+            on_sync = dict(frame)
+            StsVerifier(STS_KEY, STS_V).judge(frame)
+            errors_s.append([each["rmarker_time"][1] - true_s for each in (on_sync, frame)])
+            sigmas_s.append(frame["sigma_s"])
+    on_sync_s, with_sts_s = np.sqrt(np.mean(np.square(errors_s), axis=0))
+    assert with_sts_s < 0.85 * on_sync_s
+    assert with_sts_s < 1.3 * np.mean(sigmas_s)

@@ -96,6 +96,7 @@ def test_a_cdf_counts_the_failures():
 NOT_SETTINGS = "help json count seed scenario duration flowgraph record pcap plot save_cir force"
 NOT_SETTINGS += " save_pulse fast"
 STS = {"sp": 1, "sts_key_file": "key.txt"}
+HPRF_SP2 = STS | {"code": 25, "sp": 2}
 # A value for each option of `simulate`, after any that it needs.
 EXAMPLES = [
     {"adc_bits": 4},
@@ -145,6 +146,10 @@ EXAMPLES = [
     {"speed": -2},
     {"start_time": 100},
     STS | {"sts_iv": "12" * 16},
+    {"sts_key_file": "key.txt", "phy_set": "bprf_4"},
+    HPRF_SP2 | {"sts_segments": 2, "sts_length": 32},
+    HPRF_SP2 | {"gap_index": 1, "extra_gap": 20},
+    {"code": 25, "data_rate": "31M", "fcs_octets": 4},
     {"tone": "10:1e6"},
     {"wander": 1e-9},
 ]

@@ -11,8 +11,9 @@ class PhyMode;
 
 namespace gr::uwb_ranging {
 
-//! The nominal rate of the data field. As text: 110k, 850k, 1.7M, 6.8M and 27M.
-enum class bit_rate { kbps_110, kbps_850, mbps_1_7, mbps_6_8, mbps_27 };
+//! The nominal rate of the data field. As text: 110k, 850k, 1.7M, 6.8M, 27M, 7.8M and 31M.
+//! The last two are HPRF's with constraint length 7.
+enum class bit_rate { kbps_110, kbps_850, mbps_1_7, mbps_6_8, mbps_27, mbps_7_8, mbps_31 };
 
 //! The start-of-frame delimiter. As text, `ieee_4z1` is 4z1, and the others are as written.
 enum class sfd_type {
@@ -33,8 +34,8 @@ enum class sfd_type {
 //! What both ends of a link must share. New fields are added at the end.
 struct phy_settings {
     int channel = 5;         //!< 0 to 15
-    std::optional<int> code; //!< the preamble code, 1 to 24; by default the channel's first
-    std::optional<int> prf;  //!< the mean PRF in MHz: 4, 16 or 64; by default it follows the code
+    std::optional<int> code; //!< the preamble code, 1 to 32; by default the channel's first
+    std::optional<int> prf;  //!< the mean PRF in MHz: 4, 16, 64, 125 or 250; or as the code has it
     int preamble = 1024;     //!< the number of SYNC symbols
     bit_rate data_rate = bit_rate::kbps_850;
     sfd_type sfd = sfd_type::ieee;
@@ -43,6 +44,12 @@ struct phy_settings {
     double chip_rate_hz = 499.2e6;      //!< any other is outside the standard
     std::optional<double> frequency_hz; //!< the carrier; by default the channel's centre
     bool any_code = false;              //!< allow a code that is not assigned to the channel
+    // HPRF alone may change these.
+    int sts_segments = 1; //!< 1 to 4
+    int sts_length = 64;  //!< of a segment, in units of 512 chips: 16, 32, 64, 128 or 256
+    int gap_index = 0;    //!< SP2: the number, 0 to 3, by which the PHR names the extra gap
+    int extra_gap = 0;    //!< SP2: between the data and the STS, 0 to 127 units of 4 chips
+    int fcs_octets = 2;   //!< 2 or 4
 };
 
 /*!
@@ -53,7 +60,8 @@ struct phy_settings {
 class phy_mode {
 public:
     phy_mode(const phy_settings& settings = {});
-    //! From words such as "code=9 preamble=64". Those left out take their defaults.
+    //! From words such as "code=9 preamble=64" or "phy_set=hprf_14 code=27". Those left out take
+    //! their defaults.
     phy_mode(const std::string& text);
     phy_mode(const char* text);
 

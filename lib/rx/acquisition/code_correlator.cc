@@ -1,5 +1,5 @@
-// Each preamble code is the cross-correlation of two m-sequences. With a primitive element a of
-// GF(128), a decimation q and a shift s, one of length 127 is
+// Each preamble code but HPRF's is the cross-correlation of two m-sequences. With a primitive
+// element a of GF(128), a decimation q and a shift s, one of length 127 is
 //
 //     code[k] = +-1/16 * (the sum over all x of (-1)^(Tr(x^q) + Tr(a^(k+s) x))),
 //
@@ -124,14 +124,17 @@ CodeCorrelator::CodeCorrelator(const PhyMode& mode, bool energy)
     : d_size(mode.symbol_chips() * mode.samples_per_chip()), d_reversed(d_size)
 {
     const int spacing = mode.code_spacing_chips() * mode.samples_per_chip();
-    if (!energy) {
+    if (!energy && !mode.is_hprf()) {
         d_transform = shared_cached<Transform>(mode.code(), spacing);
         return;
     }
     d_twice.resize(2 * d_size);
-    for (const int8_t element : mode.code_sequence()) {
-        d_offsets.push_back(int(d_offsets.size()) * spacing);
-        d_weights.push_back(element ? 1 : -1);
+    const Chips& code = mode.code_sequence();
+    for (int k = 0; k < int(code.size()); ++k) {
+        if (!energy && !code[k])
+            continue;
+        d_offsets.push_back(k * spacing);
+        d_weights.push_back(!energy ? code[k] : code[k] ? 1 : -1);
     }
 }
 

@@ -26,7 +26,7 @@ public:
 private:
     struct Transform;
     int d_size;
-    std::shared_ptr<const Transform> d_transform; // null for energy, which is summed directly
+    std::shared_ptr<const Transform> d_transform; // null where the sums are made directly
     std::vector<int> d_offsets;
     std::vector<float> d_weights;
     Samples d_twice, d_reversed;

@@ -37,7 +37,7 @@ void remove_carrier(Samples& pulses, size_t block)
 SentPulses decoded_pulses(const PhyMode& mode, const Bits& phr, Span<const uint8_t> psdu,
                           bool energy)
 {
-    const Chips payload = encode_payload(mode, psdu, Phr::from_bits(phr).ranging);
+    const Chips payload = encode_payload(mode, psdu, Phr::from_bits(mode, phr).ranging);
     const int start = phr_start_chip(mode), count = int(payload.size());
     SentPulses sent{silence(mode, start + count),
                     {},

@@ -26,7 +26,7 @@ Payload read_payload(Rake& demodulator, const PhyMode& mode, const ChannelState&
     Payload payload{{}, true, {}};
     if (mode.has_payload()) {
         demodulator.set_channel(mode, channel);
-        const int symbols = payload_symbols(mode, Phr::from_bits(phr).psdu_octets);
+        const int symbols = payload_symbols(mode, Phr::from_bits(mode, phr).psdu_octets);
         demodulator.expect(mode, symbols);
         if (is_despread) {
             demodulator.set_bursts(samples);
@@ -37,7 +37,11 @@ Payload read_payload(Rake& demodulator, const PhyMode& mode, const ChannelState&
             demodulator.despread(samples);
         }
         payload.psdu = demodulator.psdu(mode, phr);
-        payload.fcs_ok = has_good_fcs(payload.psdu);
+        // Nothing in an HPRF frame says which FCS it has, and the long one never passes by chance.
+        const bool is_long = mode.is_hprf() && has_good_fcs(payload.psdu, 4);
+        const int fcs_octets = is_long ? 4 : mode.fcs_octets();
+        payload.fcs_ok = is_long || has_good_fcs(payload.psdu, fcs_octets);
+        payload.fcs_octets = int(payload.psdu.size()) < fcs_octets ? 0 : fcs_octets;
         payload.lacks_strongest_path = lacks_strongest_path(mode, channel, demodulator.gain());
     }
     if (mode.sp()) {

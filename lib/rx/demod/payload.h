@@ -12,6 +12,7 @@ struct Payload {
     Span<const Sample> sts_samples;
     // The data came by weak paths alone, in a frame whose paths were not confirmed.
     bool lacks_strongest_path = false;
+    int fcs_octets = 0; // of the FCS that was checked; 0 if the frame has none
 };
 
 // `phr` is ignored in SP3, which has none. With `is_despread`, the samples are

@@ -24,6 +24,56 @@ std::vector<uint8_t> octets_of(const Bits& bits)
     return octets;
 }
 
+// HPRF's STS can last a millisecond, which is too long to carry SYNC's phase across.
+bool finds_phase_again(const PhyMode& mode) { return mode.is_hprf() && mode.packet().sts_first; }
+
+void turn_back(std::vector<SoftSymbol>& symbols, float phase_rad)
+{
+    const Sample undo = std::polar(1.0f, -phase_rad);
+    for (SoftSymbol& symbol : symbols)
+        for (Sample& value : symbol.at)
+            value *= undo;
+}
+
+std::pair<Bits, Agreement> paired_header(const PhyMode& mode, std::vector<SoftSymbol> symbols)
+{
+    const PayloadFormat& format = mode.payload();
+    symbols.resize(format.phr_symbols / format.phr_repeats);
+    const auto decode = [&] {
+        Bits bits = decode_pairs(symbols, format.constraint_length, {}, !format.has_reed_solomon());
+        const Agreement fit = agreement_of(symbols, places_of(format, bits));
+        return std::pair(std::move(bits), fit);
+    };
+    if (!finds_phase_again(mode))
+        return decode();
+    // Squares show the phase but for half a turn, and the code tells which half it is.
+    Sample squares = 0;
+    for (const SoftSymbol& symbol : symbols)
+        squares += symbol.at[0] * symbol.at[0] + symbol.at[1] * symbol.at[1];
+    turn_back(symbols, std::arg(squares) / 2);
+    const auto one = decode();
+    turn_back(symbols, float(M_PI));
+    const auto other = decode();
+    return one.second.gain >= other.second.gain ? one : other;
+}
+
+Bits paired_data(const PhyMode& mode, std::vector<SoftSymbol> symbols, Bits known)
+{
+    const PayloadFormat& format = mode.payload();
+    if (!format.has_reed_solomon())
+        known.resize(known.size() + format.tail_bits());
+    if (finds_phase_again(mode)) {
+        Sample sum = 0;
+        const std::vector<Places> sent = places_of(format, known);
+        for (size_t k = 0; k < sent.size(); ++k)
+            sum += sent[k][0] * symbols[k].at[0] + sent[k][1] * symbols[k].at[1];
+        turn_back(symbols, std::arg(sum));
+    }
+    const Bits bits = decode_pairs(symbols, format.constraint_length, known, true);
+    const Bits data(bits.begin() + long(known.size()), bits.end() - format.tail_bits());
+    return format.has_reed_solomon() ? reed_solomon_decode(data) : data;
+}
+
 } // namespace
 
 size_t samples_for_chips(const PhyMode& mode, int chips)
@@ -63,6 +113,7 @@ void Rake::expect(const PhyMode& mode, int symbols)
 {
     d_slots = burst_slots(mode, symbols);
     d_stride = mode.samples_per_chip();
+    d_pulse_stride = d_stride * mode.data_rate().pulse_spacing_chips;
     d_first_chip = phr_start_chip(mode);
     d_end_chip = d_first_chip + payload_chips(mode, symbols);
     d_bursts.reserve(2 * d_slots.size());
@@ -78,7 +129,7 @@ std::vector<Run> Rake::wanted_samples() const
     for (const BurstSlot& slot : d_slots) {
         for (const int start_chip : slot.start_chip) {
             const int first = (d_first_chip + start_chip) * d_stride,
-                      last = first + (slot.chips - 1) * d_stride;
+                      last = first + (slot.chips - 1) * d_pulse_stride;
             for (const Run& path : paths)
                 add_run(runs, {first + path.first, last + path.end - chunk_samples});
         }
@@ -92,16 +143,16 @@ int Rake::despread(Span<const Sample> samples, int first)
 {
     static const std::vector<float> no_signs(longest_burst_chips, 1);
     const auto rake = kernels().rake;
-    const int reach = d_offsets.empty() ? 0 : d_offsets.back() + row_samples;
+    const int reach = this->reach();
     for (size_t i = d_bursts.size(); i < 2 * d_slots.size(); ++i) {
         const BurstSlot& slot = d_slots[i / 2];
         const int start = (d_first_chip + slot.start_chip[i % 2]) * d_stride;
-        if (size_t(start - first + (slot.chips - 1) * d_stride + reach) > samples.size() ||
+        if (size_t(start - first + (slot.chips - 1) * d_pulse_stride + reach) > samples.size() ||
             size_t(start - first) >= samples.size())
             return start;
-        d_bursts.push_back(rake(&samples[start - first], d_energy ? no_signs.data() : slot.signs,
-                                slot.chips, d_stride, d_offsets.data(), d_taps.data(),
-                                int(d_offsets.size())) /
+        const float* signs = d_energy ? no_signs.data() : slot.signs[i % 2];
+        d_bursts.push_back(rake(&samples[start - first], signs, slot.chips, d_pulse_stride,
+                                d_offsets.data(), d_taps.data(), int(d_offsets.size())) /
                            float(slot.chips));
     }
     return d_end_chip * d_stride;
@@ -110,22 +161,45 @@ int Rake::despread(Span<const Sample> samples, int first)
 std::vector<SoftSymbol> Rake::soft_symbols(const PhyMode& mode) const
 {
     require(d_bursts.size() == 2 * d_slots.size(), "the samples end before the frame does");
-    std::vector<SoftSymbol> symbols(d_slots.size());
+    const PayloadFormat& format = mode.payload();
+    std::vector<SoftSymbol> symbols;
+    symbols.reserve(d_slots.size());
     PhaseFilter carrier = d_carrier;
     const auto symbol_chips = float(mode.symbol_chips());
-    int last_chip = 0;
-    for (size_t k = 0; k < symbols.size(); ++k) {
+    int last_chip = finds_phase_again(mode) ? d_first_chip : 0;
+    for (size_t k = 0, repeats; k < d_slots.size(); k += repeats) {
         const BurstSlot& slot = d_slots[k];
-        SoftSymbol& soft = symbols[k];
-        std::copy_n(&d_bursts[2 * k], 2, soft.at);
-        const int chip = d_first_chip + slot.start_chip[0];
-        soft.weight = float(slot.chips);
+        SoftSymbol& soft = symbols.emplace_back();
+        repeats = int(k) < format.phr_symbols ? format.phr_repeats : 1;
+        for (size_t i = 0; i < 2 * repeats; ++i)
+            soft.at[i % 2] += d_bursts[2 * k + i] / float(repeats);
+        const int chip = d_first_chip + slot.start_chip[0], pulses = int(repeats) * slot.chips;
+        soft.weight = float(pulses);
         soft.elapsed = float(chip - last_chip) / symbol_chips;
         carrier.advance(soft.elapsed);
-        soft.gains = carrier.correct(0, std::min(slot.chips * pulse_snr(), most_trusted_snr));
+        const double snr = (format.has_two_bursts ? 2 : 1) * pulses * pulse_snr();
+        soft.gains = carrier.correct(0, std::min(snr, most_trusted_snr));
         last_chip = chip;
     }
     return symbols;
+}
+
+Sample Rake::pulse_at(Span<const Sample> samples, int sample) const
+{
+    constexpr float sign = 1;
+    return kernels().rake(&samples[sample], &sign, 1, 0, d_offsets.data(), d_taps.data(),
+                          int(d_offsets.size()));
+}
+
+double Rake::leak(int lag) const
+{
+    const Samples& weights = d_paths.weights();
+    const int first = d_offsets.empty() ? 0 : d_offsets.front();
+    const int count = std::min(reach(), int(weights.size())) - first - lag;
+    if (count <= 0)
+        return 0;
+    const std::complex<double> sum = kernels().dot(&weights[first + lag], &weights[first], count);
+    return std::norm(sum / d_paths.energy());
 }
 
 double Rake::gain() const
@@ -136,15 +210,29 @@ double Rake::gain() const
     return 2 * sum / double(d_bursts.size());
 }
 
-Bits Rake::header(const PhyMode& mode) const
+Bits Rake::header(const PhyMode& mode, Agreement* agreement) const
 {
-    Bits bits = decode_symbols(soft_symbols(mode), mode.payload().phr_symbols, {}, false, d_energy);
+    const PayloadFormat& format = mode.payload();
+    std::vector<SoftSymbol> symbols = soft_symbols(mode);
+    Bits bits;
+    if (format.has_two_bursts) {
+        const auto [decoded, fit] = paired_header(mode, std::move(symbols));
+        bits = decoded;
+        if (agreement)
+            *agreement = fit;
+    } else {
+        bits = decode_symbols(symbols, format.phr_symbols, {}, false, d_energy);
+        if (agreement)
+            *agreement = agreement_of(symbols, places_of(format, bits));
+    }
     bits.resize(phr_bits);
     return bits;
 }
 
 std::vector<uint8_t> Rake::psdu(const PhyMode& mode, const Bits& phr) const
 {
+    if (mode.payload().has_two_bursts)
+        return octets_of(paired_data(mode, soft_symbols(mode), phr));
     const bool convolutional = mode.payload().convolutional;
     const int phr_symbols = mode.payload().phr_symbols;
     const Bits bits = decode_symbols(

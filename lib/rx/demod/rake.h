@@ -38,9 +38,18 @@ public:
     Span<const Sample> bursts() const { return d_bursts; }
     void set_bursts(Span<const Sample> bursts) { d_bursts.assign(bursts.begin(), bursts.end()); }
 
+    // Starts the frame again, for another guess at its format.
+    void forget_bursts() { d_bursts.clear(); }
+
     // The PHR's 19 bits as they came, before SECDED.
-    Bits header(const PhyMode& mode) const;
+    Bits header(const PhyMode& mode, Agreement* agreement = nullptr) const;
     std::vector<uint8_t> psdu(const PhyMode& mode, const Bits& phr) const;
+
+    // The output for a single pulse that is sent at this sample: about +-1 if there is one.
+    Sample pulse_at(Span<const Sample> samples, int sample) const;
+    // The power of that output, this many samples from the pulse.
+    double leak(int lag) const;
+    int reach() const { return d_offsets.empty() ? 0 : d_offsets.back() + row_samples; }
 
     // How strong the bursts are, over what the response promises.
     double gain() const;
@@ -56,7 +65,8 @@ private:
     bool d_energy = false;
 
     std::vector<BurstSlot> d_slots;
-    int d_stride = 0, d_first_chip = 0, d_end_chip = 0;
+    int d_stride = 0, d_pulse_stride = 0; // samples in a chip, and between a burst's pulses
+    int d_first_chip = 0, d_end_chip = 0;
     Samples d_bursts;
 };
 

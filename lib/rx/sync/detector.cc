@@ -23,7 +23,7 @@ const PhyMode& checked(const PhyMode& mode, double sample_rate_hz, const Detecto
             " ppm apart move the carrier by more than half the chip rate: raise the chip rate");
     require(settings.false_alarm_rate_hz >= 1e-9, "the false-alarm rate must be 1e-9 Hz or more");
     if (settings.energy) {
-        require(mode.prf() != 64,
+        require(mode.prf() < 64,
                 "the non-coherent receiver needs a length-31 code (1 to 8), not code ",
                 mode.code());
         require(mode.payload().convolutional,
@@ -42,6 +42,8 @@ std::vector<PhyMode> variants_of(const PhyMode& mode, const DetectorSettings& de
 {
     std::vector<PhyMode> variants;
     for (const Sfd& sfd : sfd_rows()) {
+        if (mode.is_hprf() && !sfd.suits_hprf)
+            continue;
         ModeSettings settings = mode.settings();
         const bool is_long = sfd.chosen_at == BitRate::kbps_110;
         // The rate that chooses between Decawave's two short SFDs is known only after them.
@@ -84,7 +86,7 @@ Detector::Detector(const PhyMode& mode, double sample_rate_hz, const DetectorSet
       d_search(mode, settings, d_downconverter),
       d_tracker(variants_of(mode, settings), d_downconverter, d_search),
       d_tools{d_downconverter, MatchedFilter(mode, settings.energy), pool,
-              settings.for_own_demodulator}
+              settings.for_own_demodulator, settings.any_sp}
 {
     restart(0, 0);
 }

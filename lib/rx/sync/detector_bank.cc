@@ -32,7 +32,8 @@ std::list<DetectorBank::Entry>::iterator DetectorBank::spare_for(const PhyMode& 
     if (d_spare.size() >= most_spare_detectors)
         d_spare.pop_back();
     ModeSettings settings = mode.settings();
-    for (auto length = preamble_lengths.rbegin(); length != preamble_lengths.rend(); ++length) {
+    const std::vector<int>& lengths = mode.preamble_lengths();
+    for (auto length = lengths.rbegin(); length != lengths.rend(); ++length) {
         settings.preamble = *length;
         if (*length > mode.preamble())
             continue;

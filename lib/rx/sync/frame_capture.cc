@@ -12,18 +12,7 @@
 namespace uwb {
 namespace {
 
-constexpr int piece_samples = 8192;
-
-const Rate* rate_named_by(const Phr& phr, const PhyMode& mode)
-{
-    // The PHR's own rate, which the SFD gave, rules out some data rates.
-    if (mode.is_slow() || mode.settings().fast_phr)
-        return phr.rate_field == mode.data_rate().phr_field ? &mode.data_rate() : nullptr;
-    for (const Rate& rate : rate_rows())
-        if (rate.prf == mode.prf() && rate.phr_field == phr.rate_field && phr.rate_field != 0)
-            return &rate;
-    return nullptr;
-}
+constexpr int piece_samples = 8192, least_piece_samples = 2048;
 
 DetectedFrame describe(const Preamble& preamble, const Downconverter& downconverter)
 {
@@ -49,21 +38,25 @@ DetectedFrame describe(const Preamble& preamble, const Downconverter& downconver
 
 FrameCapture::FrameCapture(const Preamble& preamble, const SampleView& view, Tools& tools)
     : d_tools(&tools), d_frame(describe(preamble, tools.downconverter)), d_grid(preamble.grid),
-      d_tones(preamble.tones), d_watch(preamble.watch), d_heard_symbols(preamble.heard_symbols),
-      d_knows_length(!preamble.mode->has_payload())
+      d_tones(preamble.tones), d_watch(preamble.watch), d_heard_symbols(preamble.heard_symbols)
 {
     const PhyMode& mode = d_frame.mode;
     d_frame.doubts = preamble.doubts;
     check_level(view, -int((mode.sfd_sequence().size() + 3) * d_frame.sync.size()));
-    if (d_knows_length) {
-        name_what_was_heard(mode.settings().data_rate, 0, INT_MAX);
-        expect(tail_chips(mode, 0), 0);
+    if (LayoutFinder::is_needed(mode, tools.any_sp))
+        d_finder.emplace(mode, tools.any_sp);
+    else if (!mode.has_payload()) {
+        adopt({mode, {}});
         return;
     }
     const Cir& response = tools.filter.filter(d_frame.sync.data());
     const ChannelState channel{response.taps, response.noise_power(), d_frame.sync_symbols,
                                d_frame.cfo_sigma_hz, d_frame.energy};
     d_demodulator.set_channel(mode, channel);
+    if (d_finder) {
+        gather(d_finder->end_chip());
+        return;
+    }
     // A frame without a first path, or with one to confirm, travels on with its samples.
     d_frame.is_despread = tools.for_own_demodulator && !mode.sp() &&
                           response.peak.power > sure_path_over_noise * response.noise_power() &&
@@ -102,9 +95,30 @@ void FrameCapture::expect(int chips, int symbols)
         return;
     }
     d_wanted.assign(1, {0, d_size});
-    const SampleBuffer longer = d_tools->pool.take(d_size);
-    std::copy_n(d_frame.body.samples.data(), d_filled, longer.samples.data());
-    d_frame.body = longer;
+    d_filled = std::min(d_filled, d_size);
+    resize_body(d_size);
+}
+
+// For the finder, which asks for a little more at each of many steps.
+void FrameCapture::gather(int chips)
+{
+    const int needed = int(samples_for_chips(d_frame.mode, chips));
+    if (needed > d_size)
+        d_size = std::max(needed, d_size + least_piece_samples);
+    d_wanted.assign(1, {0, d_size});
+    if (size_t(d_size) > d_frame.body.samples.size()) {
+        int size = piece_samples;
+        while (size < d_size)
+            size *= 2;
+        resize_body(size);
+    }
+}
+
+void FrameCapture::resize_body(int size)
+{
+    const SampleBuffer resized = d_tools->pool.take(size);
+    std::copy_n(d_frame.body.samples.data(), d_filled, resized.samples.data());
+    d_frame.body = resized;
 }
 
 // A last piece is never tiny, since a tone cannot be told from the signal in a few samples.
@@ -127,7 +141,7 @@ void FrameCapture::read_piece(const SampleView& view)
         d_tools->downconverter.read(view, grid, d_tones, out, count, d_wanted, d_filled);
     d_filled += count;
     // Bursts of data stand higher than the single pulses of SYNC.
-    if (d_filled == count)
+    if (d_filled == count && count)
         check_level(view, 0);
     if (!d_frame.is_despread)
         return;
@@ -145,9 +159,9 @@ int64_t FrameCapture::end_of_next_step() const
     return d_tools->downconverter.end_of(d_grid.skip(double(d_filled)).first, double(next_piece()));
 }
 
-bool FrameCapture::step(const SampleView& view, bool last)
+// A recording may stop in the silence that ends a frame, and its tail symbols say nothing.
+bool FrameCapture::has_run_out(const SampleView& view) const
 {
-    // A recording may stop in the silence that ends a frame, and its tail symbols say nothing.
     const PhyMode& mode = d_frame.mode;
     const int spare_chips =
         mode.packet().sts_last
@@ -155,8 +169,15 @@ bool FrameCapture::step(const SampleView& view, bool last)
             : 2 * (d_knows_length ? mode.data_rate() : mode.phr_rate()).symbol_chips();
     const int taps = strongest_path_tap(int(d_frame.sync.size())) +
                      (d_chips - spare_chips - 8) * mode.samples_per_chip();
+    return d_grid.skip(taps).first.whole > view.end;
+}
+
+bool FrameCapture::step(const SampleView& view, bool last)
+{
     // Only once the samples run out, so that the moment does not depend on when the end is known.
-    if (last && end_of_next_step() > view.end && d_grid.skip(taps).first.whole > view.end) {
+    // The finder reads on into the silence, since it does not know where the frame ends.
+    const bool is_past_end = last && end_of_next_step() > view.end;
+    if (is_past_end && !d_finder && has_run_out(view)) {
         d_frame.status = "truncated";
         return true;
     }
@@ -171,41 +192,59 @@ bool FrameCapture::step(const SampleView& view, bool last)
         }
         return true;
     }
-    if (!read_header())
+    std::optional<Header> header;
+    if (d_finder) {
+        if (!find_layout())
+            return false;
+        header = std::exchange(d_finder, std::nullopt)->found();
+        if (!header && is_past_end) {
+            d_frame.status = "truncated";
+            return true;
+        }
+    } else {
+        if (!d_frame.is_despread)
+            d_demodulator.despread(d_frame.body.samples);
+        header = checked_header(d_frame.mode, d_demodulator.header(d_frame.mode));
+    }
+    if (header)
+        adopt(*header);
+    else
         d_frame.status = "bad_phr";
     return !d_frame.ok();
 }
 
-bool FrameCapture::read_header()
+// True once the finder has finished.
+bool FrameCapture::find_layout()
 {
-    if (!d_frame.is_despread)
-        d_demodulator.despread(d_frame.body.samples);
-    const auto bits = secded_decode(d_demodulator.header(d_frame.mode));
-    if (!bits)
-        return false;
-    const Phr phr = Phr::from_bits(*bits);
-    const Rate* rate = rate_named_by(phr, d_frame.mode);
-    if (!rate || phr.bits() != *bits) // the second catches a reserved bit that is set
-        return false;
+    while (d_filled == d_size) {
+        if (d_finder->step(d_demodulator, d_frame.body.samples.subspan(0, d_filled),
+                           d_frame.doubts))
+            return true;
+        gather(d_finder->end_chip());
+    }
+    return false;
+}
 
-    const bool is_longest = phr.preamble_field + 1 == int(phr_preamble_lengths.size());
-    if (is_longest && d_frame.mode.prf() == 4)
-        return false;
-    name_what_was_heard(rate->id, phr_preamble_lengths[phr.preamble_field],
-                        is_longest ? INT_MAX : phr_preamble_lengths[phr.preamble_field + 1] - 1);
-    d_frame.phr = *bits;
+void FrameCapture::adopt(const Header& header)
+{
+    const Phr phr = header.bits.empty() ? Phr{} : Phr::from_bits(header.mode, header.bits);
+    // Any length is possible, unless the PHR names one.
+    const int field = phr.preamble_field;
+    const bool is_open = header.bits.empty() || header.mode.is_hprf() ||
+                         field + 1 == int(phr_preamble_lengths.size());
+    name_what_was_heard(header.mode, phr_preamble_lengths[field],
+                        is_open ? INT_MAX : phr_preamble_lengths[field + 1] - 1);
+    d_frame.phr = header.bits;
     d_knows_length = true;
     expect(tail_chips(d_frame.mode, phr.psdu_octets),
            payload_symbols(d_frame.mode, phr.psdu_octets));
-    return true;
 }
 
-void FrameCapture::name_what_was_heard(BitRate data_rate, int shortest, int longest)
+void FrameCapture::name_what_was_heard(const PhyMode& mode, int shortest, int longest)
 {
-    ModeSettings settings = d_frame.mode.settings();
-    settings.data_rate = data_rate;
+    ModeSettings settings = mode.settings();
     double least_error = INFINITY;
-    for (const int length : preamble_lengths) {
+    for (const int length : mode.preamble_lengths()) {
         const double error = std::abs(std::log(double(length) / d_heard_symbols));
         if (length >= shortest && length <= longest && error < least_error) {
             least_error = error;

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "dsp/sample_pool.h"
-#include "rx/demod/rake.h"
+#include "rx/demod/layout_finder.h"
 #include "rx/doubts.h"
 #include "rx/sync/sync_tracker.h"
 
@@ -37,6 +37,7 @@ public:
         MatchedFilter filter;
         SamplePool& pool;
         bool for_own_demodulator;
+        bool any_sp;
     };
 
     FrameCapture(const Preamble& preamble, const SampleView& view, Tools& tools);
@@ -50,8 +51,12 @@ private:
     void check_level(const SampleView& view, int first);
     int next_piece() const;
     void read_piece(const SampleView& view);
-    bool read_header();
-    void name_what_was_heard(BitRate data_rate, int shortest, int longest);
+    bool has_run_out(const SampleView& view) const;
+    bool find_layout();
+    void adopt(const Header& header);
+    void name_what_was_heard(const PhyMode& mode, int shortest, int longest);
+    void gather(int chips);
+    void resize_body(int size);
     void expect(int chips, int symbols);
 
     Tools* d_tools;
@@ -60,10 +65,11 @@ private:
     Tones d_tones;
     PowerWatch d_watch;
     int d_heard_symbols;
-    bool d_knows_length;
+    bool d_knows_length = false;
     int d_chips = 0;
     int d_filled = 0, d_size = 0; // samples so far, and in all
     Rake d_demodulator;
+    std::optional<LayoutFinder> d_finder; // until it has finished
     // While it is despread, the body holds only the samples from this one on.
     int d_body_first = 0;
     std::vector<Run> d_wanted;

@@ -80,22 +80,24 @@ void bind_stages(py::module_& module)
     StageClass<frame_detector>(module, "frame_detector", "Finds frames in a stream of samples.")
         .def("set_mode", &set_mode<frame_detector>, "mode"_a)
         .def("set_any_sfd", &frame_detector::set_any_sfd, "any_sfd"_a)
+        .def("set_any_sp", &frame_detector::set_any_sp, "any_sp"_a)
         .def("set_max_clock_offset_ppm", &frame_detector::set_max_clock_offset_ppm,
              "max_clock_offset_ppm"_a)
         .def("set_false_alarm_rate_hz", &frame_detector::set_false_alarm_rate_hz,
              "false_alarm_rate_hz"_a)
-        .def(
-            py::init([](const PhyMode& mode, double sample_rate_hz, const std::string& receiver,
-                        const std::string& sample_format, bool any_sfd, double max_clock_offset_ppm,
-                        double false_alarm_rate_hz, std::optional<double> tuned_frequency_hz) {
-                return frame_detector::make(phy_mode(mode), sample_rate_hz, receiver, sample_format,
-                                            any_sfd, max_clock_offset_ppm, false_alarm_rate_hz,
-                                            tuned_frequency_hz.value_or(0));
-            }),
-            "mode"_a, "sample_rate_hz"_a, "receiver"_a = "coherent", "sample_format"_a = "cf32",
-            "any_sfd"_a = false, "max_clock_offset_ppm"_a = defaults.max_clock_offset_ppm,
-            "false_alarm_rate_hz"_a = defaults.false_alarm_rate_hz,
-            "tuned_frequency_hz"_a = py::none());
+        .def(py::init([](const PhyMode& mode, double sample_rate_hz, const std::string& receiver,
+                         const std::string& sample_format, bool any_sfd,
+                         double max_clock_offset_ppm, double false_alarm_rate_hz,
+                         std::optional<double> tuned_frequency_hz, bool any_sp) {
+                 return frame_detector::make(phy_mode(mode), sample_rate_hz, receiver,
+                                             sample_format, any_sfd, max_clock_offset_ppm,
+                                             false_alarm_rate_hz, tuned_frequency_hz.value_or(0),
+                                             any_sp);
+             }),
+             "mode"_a, "sample_rate_hz"_a, "receiver"_a = "coherent", "sample_format"_a = "cf32",
+             "any_sfd"_a = false, "max_clock_offset_ppm"_a = defaults.max_clock_offset_ppm,
+             "false_alarm_rate_hz"_a = defaults.false_alarm_rate_hz,
+             "tuned_frequency_hz"_a = py::none(), "any_sp"_a = false);
     StageClass<matched_filter>(module, "matched_filter",
                                "Correlates SYNC into an impulse response.")
         .def(py::init(&matched_filter::make));
@@ -133,17 +135,21 @@ void bind_stages(py::module_& module)
         .def(py::init([](const PhyMode& mode, double sample_rate_hz, const std::string& receiver,
                          const std::string& sample_format, const std::string& method, bool any_sfd,
                          double max_clock_offset_ppm, double false_alarm_rate_hz,
-                         std::optional<double> tuned_frequency_hz) {
-                 const DetectorSettings settings{is_energy_receiver(receiver), any_sfd,
-                                                 max_clock_offset_ppm, false_alarm_rate_hz,
-                                                 tuned_frequency_hz.value_or(0)};
+                         std::optional<double> tuned_frequency_hz, bool any_sp) {
+                 const DetectorSettings settings{is_energy_receiver(receiver),
+                                                 any_sfd,
+                                                 max_clock_offset_ppm,
+                                                 false_alarm_rate_hz,
+                                                 tuned_frequency_hz.value_or(0),
+                                                 false,
+                                                 any_sp};
                  return gnuradio::make_block_sptr<receiver_impl>(
                      mode, sample_rate_hz, uwb::sample_format(sample_format), settings, method);
              }),
              "mode"_a, "sample_rate_hz"_a, "receiver"_a, "sample_format"_a, "method"_a,
              "any_sfd"_a = false, "max_clock_offset_ppm"_a = defaults.max_clock_offset_ppm,
              "false_alarm_rate_hz"_a = defaults.false_alarm_rate_hz,
-             "tuned_frequency_hz"_a = py::none());
+             "tuned_frequency_hz"_a = py::none(), "any_sp"_a = false);
 }
 
 void bind_correlator(py::module_& module)

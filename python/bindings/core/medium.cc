@@ -102,17 +102,18 @@ void bind_medium(py::module_& module)
         .def(py::init([](const PhyMode& mode, double sample_rate_hz, const std::string& receiver,
                          const py::object& method, bool any_sfd, double max_clock_offset_ppm,
                          std::optional<double> tuned_frequency_hz, const SharedPulse& expect_pulse,
-                         double false_alarm_rate_hz) {
+                         double false_alarm_rate_hz, bool any_sp) {
                  DetectorSettings settings{is_energy_receiver(receiver), any_sfd,
                                            max_clock_offset_ppm, false_alarm_rate_hz};
                  settings.tuned_frequency_hz = tuned_frequency_hz.value_or(0);
+                 settings.any_sp = any_sp;
                  return std::make_unique<StreamReceiver>(mode, sample_rate_hz, settings,
                                                          method_of(method, expect_pulse));
              }),
              "mode"_a, "sample_rate_hz"_a, "receiver"_a, "method"_a, "any_sfd"_a,
              "max_clock_offset_ppm"_a, "tuned_frequency_hz"_a = py::none(),
              "expect_pulse"_a = py::none(),
-             "false_alarm_rate_hz"_a = DetectorSettings().false_alarm_rate_hz)
+             "false_alarm_rate_hz"_a = DetectorSettings().false_alarm_rate_hz, "any_sp"_a = false)
         .def("feed", &feed)
         .def("set_method",
              [](StreamReceiver& receiver, const py::object& method,

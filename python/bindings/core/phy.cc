@@ -3,6 +3,7 @@
 #include "phy/fcs.h"
 #include "phy/frame.h"
 #include "phy/layout.h"
+#include "phy/mode_change.h"
 #include "phy/phr.h"
 #include "phy/pulse.h"
 #include "phy/reed_solomon.h"
@@ -37,28 +38,25 @@ void assign(const ModeField& field, py::handle value, T& setting)
     }
 }
 
-PhyMode changed(ModeSettings settings, const py::kwargs& changes)
+PhyMode changed(const ModeSettings& settings, const py::kwargs& changes)
 {
+    std::optional<std::string> phy_set;
+    if (changes.contains("phy_set"))
+        assign({"phy_set", ""}, changes["phy_set"], phy_set);
+    ModeChange change(settings, phy_set);
     for (const auto& [key, value] : changes) {
         const std::string name = py::str(key);
-        bool known = false;
+        bool known = name == "phy_set";
         for_each_mode_field([&, value = value](const ModeField& field, auto member) {
             if (name == field.name) {
-                assign(field, value, settings.*member);
+                assign(field, value, change.give(field, member));
                 known = true;
             }
         });
         if (!known)
             throw py::type_error("PhyMode has no setting '" + name + "'");
     }
-    if (changes.contains("code") && !changes.contains("prf") && settings.code) {
-        const auto suits = [&](const Prf& prf) {
-            return prf.mhz == settings.prf && prf.codes == &code_family(*settings.code);
-        };
-        if (std::none_of(prf_rows().begin(), prf_rows().end(), suits))
-            settings.prf.reset();
-    }
-    return PhyMode(settings);
+    return PhyMode(change.completed());
 }
 
 // Each field of the signal becomes a property, and a row of MODE_FIELDS.
@@ -87,6 +85,7 @@ void bind_mode(py::module_& module)
         .def("replace",
              [](const PhyMode& m, const py::kwargs& news) { return changed(m.settings(), news); })
         .def("tail_s", &tail_s, "psdu_octets"_a)
+        .def("first_sts_chip", &first_sts_pulse_chip, "psdu_octets"_a)
         .def("pulse_count", &pulse_count, "psdu_octets"_a)
         .def("check_sample_rate", &PhyMode::check_sample_rate, "sample_rate_hz"_a)
         .def_static("from_text", &PhyMode::from_text, "text"_a)
@@ -102,6 +101,12 @@ void bind_mode(py::module_& module)
         mode.def_property_readonly(name, getter);
     };
     bind_fields(module, mode);
+    property("is_hprf", &PhyMode::is_hprf);
+    property("max_psdu_octets", &PhyMode::max_psdu_octets);
+    property("preamble_lengths",
+             [](const PhyMode& m) { return py::tuple(py::cast(m.preamble_lengths())); });
+    property("sts_pulses", [](const PhyMode& m) { return m.sts().pulses(); });
+    property("sts_spacing_chips", &PhyMode::sts_spacing_chips);
     property("is_scaled", &PhyMode::is_scaled);
     property("bandwidth_hz", &PhyMode::bandwidth_hz);
     property("pulse_s", &PhyMode::pulse_s);
@@ -137,9 +142,17 @@ void bind_coding(py::module_& module)
 {
     module.def("frame_chips", &frame_chips, "mode"_a, "psdu"_a, "ranging"_a = false,
                "sts"_a = py::none());
-    module.def("fcs", [](const std::string& data) {
-        const uint16_t crc = frame_check_sequence(octets_of(data));
-        return py::bytes(std::string{char(crc), char(crc >> 8)});
+    module.def(
+        "fcs",
+        [](const std::string& data, int octets) {
+            require(octets == 2 || octets == 4, "an FCS has 2 or 4 octets, not ", octets);
+            const auto fcs = fcs_of(octets_of(data), octets);
+            return py::bytes(std::string(fcs.begin(), fcs.end()));
+        },
+        py::arg(), "octets"_a = 2);
+    module.def("read_phr", [](const PhyMode& mode, const Array<uint8_t>& bits) {
+        const Phr phr = Phr::from_bits(mode, bits_of(bits));
+        return py::make_tuple(phr.psdu_octets, phr.ranging, phr.gap_index);
     });
     module.def("pulse", py::vectorize(&reference_pulse));
     module.def("scrambler_bits", [](int code, size_t count) {
@@ -168,8 +181,11 @@ void bind_phy(py::module_& module)
     bind_coding(module);
     module.attr("PREAMBLE_LENGTHS") = py::tuple(py::cast(preamble_lengths));
     module.attr("DPS_CODES") = py::tuple(py::cast(dps_codes));
-    module.attr("STS_PULSES") = bprf_sts.pulses();
-    module.attr("STS_PULSE_SPACING_CHIPS") = bprf_sts.pulse_spacing_chips;
+    module.attr("STS_GAP_CHIPS") = sts_unit_chips;
+    py::list sets;
+    for (const ParameterSet& set : parameter_sets())
+        sets.append(set.name);
+    module.attr("PHY_SETS") = py::tuple(sets);
 }
 
 } // namespace uwb::bindings

@@ -58,10 +58,14 @@ void bind_receiver(py::module_& module)
         .def(py::init([](const PhyMode& mode, double sample_rate_hz, const std::string& receiver,
                          const py::object& method, bool any_sfd, double max_clock_offset_ppm,
                          double false_alarm_rate_hz, std::optional<double> tuned_frequency_hz,
-                         const SharedPulse& expect_pulse) {
-                 const DetectorSettings settings{is_energy_receiver(receiver), any_sfd,
-                                                 max_clock_offset_ppm, false_alarm_rate_hz,
-                                                 tuned_frequency_hz.value_or(0)};
+                         const SharedPulse& expect_pulse, bool any_sp) {
+                 const DetectorSettings settings{is_energy_receiver(receiver),
+                                                 any_sfd,
+                                                 max_clock_offset_ppm,
+                                                 false_alarm_rate_hz,
+                                                 tuned_frequency_hz.value_or(0),
+                                                 false,
+                                                 any_sp};
                  return std::make_unique<Receiver>(mode, sample_rate_hz,
                                                    FrameReceiver::fed_by(settings),
                                                    method_of(method, expect_pulse));
@@ -70,7 +74,7 @@ void bind_receiver(py::module_& module)
              "method"_a = first_path_methods().front(), "any_sfd"_a = false,
              "max_clock_offset_ppm"_a = defaults.max_clock_offset_ppm,
              "false_alarm_rate_hz"_a = defaults.false_alarm_rate_hz,
-             "tuned_frequency_hz"_a = py::none(), "expect_pulse"_a = py::none())
+             "tuned_frequency_hz"_a = py::none(), "expect_pulse"_a = py::none(), "any_sp"_a = false)
         .def(
             "decode",
             [](Receiver& receiver, const py::array& samples, int64_t search_from,

@@ -59,12 +59,18 @@ def _lost_line(record: Record) -> str:
     return f"lost: tag {record.get('tag_id', '-')}  {place}{_passage(record)}"
 
 
+def _fcs_words(frame: Record) -> str:
+    if not frame.get("fcs_checked", True):
+        return "no FCS"
+    return "FCS good" if frame["fcs_ok"] else "FCS bad"
+
+
 def _frame_line(frame: Record) -> str:
     if not is_ok(frame):
         return f"frame failed: {frame['status']}"
     parts = [
         f"frame {bytes(frame['data']).hex() or '-'}",
-        "FCS good" if frame["fcs_ok"] else "FCS bad",
+        _fcs_words(frame),
         f"SNR {frame['snr_db']:.1f} dB",
     ]
     if not frame.get("sts_ok", True):  # nobody should range on its time

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from gnuradio import uwb_ranging
 
-STS_SPACING_CHIPS, STS_GAP_CHIPS = 8, 512
+STS_GAP_CHIPS, EXTRA_GAP_UNIT_CHIPS = 512, 4
 
 
 def spaced(values: Any, spacing: int) -> Any:
@@ -30,7 +30,9 @@ class py_preamble_spreader(uwb_ranging.frame_stage):
 
         parts = [header, frame["data"]]
         if mode.sp:  # the scrambled timestamp sequence follows the header, or in SP2 the payload
-            sts = np.pad(spaced(frame["sts"], STS_SPACING_CHIPS), STS_GAP_CHIPS)
+            segments = spaced(frame["sts"], mode.sts_spacing_chips).reshape(mode.sts_segments, -1)
+            sts = np.pad(segments, ((0, 0), (0, STS_GAP_CHIPS))).ravel()
+            sts = np.pad(sts, (mode.extra_gap * EXTRA_GAP_UNIT_CHIPS + STS_GAP_CHIPS, 0))
             parts.insert(2 if mode.sp == 2 else 1, sts)
         frame["data"] = np.concatenate(parts, dtype=np.int8, casting="no")
         frame["rmarker_chip"] = len(header)  # the instant that ranging times

@@ -12,6 +12,7 @@ from ..block_parts.mode_change import checked_change
 from ..decoding.custom_method import method_of
 from ..decoding.settings import ReceiverSettings
 from ..io.learnt_pulse import LearntSource, load_learnt_pulse
+from ..security.keys import STS_KEY_VARIABLE, load_key
 from .custom_first_path import custom_first_path
 
 
@@ -42,7 +43,9 @@ class receiver(Chain):
         else:
             detector = frame_detector(*front, **detector_settings)
             stages = [detector, matched_filter(), custom_first_path(chosen), demodulator()]
-        if mode.sp:
+        # A listener to any traffic lists the frames with an STS even if it cannot check them.
+        is_listener = detector_settings.get("any_sp", False)
+        if load_key(sts_key, STS_KEY_VARIABLE) if is_listener else mode.sp:
             from .sts_verifier import sts_verifier  # needs `cryptography`
 
             stages.append(sts_verifier(sts_key, sts_iv))
@@ -74,6 +77,9 @@ class receiver(Chain):
 
     def set_any_sfd(self, any_sfd: bool) -> None:
         self._stages[0].set_any_sfd(any_sfd)
+
+    def set_any_sp(self, any_sp: bool) -> None:
+        self._stages[0].set_any_sp(any_sp)
 
     def set_max_clock_offset_ppm(self, max_clock_offset_ppm: float) -> None:
         self._stages[0].set_max_clock_offset_ppm(max_clock_offset_ppm)

@@ -32,7 +32,7 @@ class transmitter(Chain):
         if mode.sp:
             from .sts_generator import sts_generator  # needs `cryptography`
 
-            stages.insert(0, sts_generator(sts_key, sts_iv))
+            stages.insert(0, sts_generator(sts_key, sts_iv, mode))
         super().__init__("uwb_transmitter", gr.io_signature(0, 0, 0), "in", stages)
 
     def set_mode(self, mode: PhyMode) -> None:
@@ -41,6 +41,8 @@ class transmitter(Chain):
         PulseShaper(mode, self._sample_rate_hz, shape=self._shape)
         self._whole.set_mode(mode)
         self._mode = mode
+        if mode.sp:
+            self._stages[0].mode = mode
 
     def set_amplitude(self, amplitude: float) -> None:
         self._whole.set_amplitude(amplitude)

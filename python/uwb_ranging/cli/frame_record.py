@@ -13,10 +13,11 @@ FRAME_COLUMNS = (
     PrintedColumn("sfd", "SFD", 8),
     PrintedColumn("preamble", "SYNC", 4),
     PrintedColumn("data_rate", "rate", 4),
+    PrintedColumn("sp", "SP", 2),
     PrintedColumn("snr_db", "SNR dB", 6, ".1f"),
     PrintedColumn("cfo_hz", "CFO Hz", 8, ".0f"),
     PrintedColumn("ranging", "ranging", 7),
-    PrintedColumn("fcs_ok", "FCS ok", 6),
+    PrintedColumn("fcs_ok", "FCS ok", 6, only_with="fcs_checked"),
     PrintedColumn("sts_ok", "STS ok", 6),
     PrintedColumn("psdu", "PSDU", 0),
     PrintedColumn("warnings", "", 0),
@@ -30,6 +31,7 @@ def frame_record(frame: Mapping[str, Any]) -> FrameRecord:
         "type": "frame",
         "psdu": bytes(frame["data"]).hex(),
         "fcs_ok": frame["fcs_ok"],
+        "fcs_checked": frame.get("fcs_checked", mode.sp != 3),
         "ranging": frame["ranging"],
         "data_rate": mode.data_rate,
         "rmarker_s": sum(rough_arrival(frame)),
@@ -44,8 +46,15 @@ def frame_record(frame: Mapping[str, Any]) -> FrameRecord:
         "prf": mode.prf,
         "sfd": mode.sfd,
         "preamble": mode.preamble,
+        "sp": mode.sp,
         "warnings": list(frame.get("warnings", ())),
     }
+    if mode.is_hprf:
+        record["fcs_octets"] = frame.get("fcs_octets", mode.fcs_octets)
+    if mode.is_hprf and mode.sp:
+        record["sts_segments"], record["sts_length"] = mode.sts_segments, mode.sts_length
+    if mode.gap_index or mode.extra_gap:
+        record["gap_index"], record["extra_gap"] = mode.gap_index, mode.extra_gap
     if sts_ok is False or frame.get("untimed"):
         record["rmarker_s"], record["unverified_rmarker_s"] = None, record["rmarker_s"]
     return record

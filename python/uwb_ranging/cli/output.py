@@ -15,6 +15,7 @@ class PrintedColumn(NamedTuple):
     title: str
     width: int
     style: str = ""  # a format specification, such as ".3f"
+    only_with: str = ""  # a key that must be true for the cell to be filled
 
 
 def print_json(record: Mapping[str, Any]) -> None:
@@ -23,6 +24,10 @@ def print_json(record: Mapping[str, Any]) -> None:
 
 def warn(message: str) -> None:
     print(f"uwb-ranging: warning: {printable(message)}", file=sys.stderr)
+
+
+def _shown(record: Mapping[str, Any], column: PrintedColumn) -> Any:
+    return record.get(column.key) if record.get(column.only_with, True) else None
 
 
 def _cell(value: Any, style: str) -> str:
@@ -50,7 +55,7 @@ class Printer:
         if not self._has_header:
             self._has_header = True
             self._line([column.title for column in self._columns])
-        self._line([_cell(record.get(column.key), column.style) for column in self._columns])
+        self._line([_cell(_shown(record, column), column.style) for column in self._columns])
 
     def summary(self, record: SummaryRecord, sentence: str) -> None:
         if self._as_json:

@@ -50,14 +50,19 @@ def _seconds(frame: FrameMessage) -> float:
     return sum(rough_arrival(frame))
 
 
+def has_good_fcs(frame: FrameMessage) -> bool:
+    """An SP3 frame has `fcs_ok` too, since it has nothing that could fail."""
+    return bool(frame.get("fcs_ok") and frame.get("fcs_checked", True))
+
+
 def _merit(frame: FrameMessage) -> tuple[bool, float]:
-    return bool(frame.get("fcs_ok")), frame["snr_db"] + 10 * math.log10(frame["sync_symbols"])
+    return has_good_fcs(frame), frame["snr_db"] + 10 * math.log10(frame["sync_symbols"])
 
 
 def _is_repeat(frame: FrameMessage, better: FrameMessage) -> bool:
     """Whether two chunks, or the receivers of two codes, have heard one frame."""
     mode, apart_s = better["mode"], abs(_seconds(frame) - _seconds(better))
-    if frame.get("fcs_ok"):
+    if has_good_fcs(frame):
         return apart_s < mode.symbol_s and bytes(frame["data"]) == bytes(better["data"])
     is_same_code = (frame["mode"].code, frame["mode"].prf) == (mode.code, mode.prf)
     # A strong frame leaks into the correlator of another code, anywhere along its SYNC.

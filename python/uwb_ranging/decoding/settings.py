@@ -22,6 +22,7 @@ class ReceiverSettings:
     tuned_frequency_hz: float | None = None  # the middle of the samples, if not the carrier
     expect_pulse: LearntPulse | None = None
     false_alarm_rate_hz: float = FALSE_ALARM_RATE_HZ
+    any_sp: bool = False  # find each frame's STS packet configuration, whatever the mode's
 
     def __post_init__(self) -> None:
         if self.expect_pulse is not None and self.receiver == "noncoherent":

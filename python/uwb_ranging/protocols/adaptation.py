@@ -7,7 +7,7 @@ from .._core import PhyMode, figure_of_merit_claim
 
 SHORT = 64
 # The PHR can also name 16 symbols, which would save little air time and cost much sensitivity.
-LADDER = (SHORT, 1024, 4096)
+LADDER, HPRF_LADDER = (SHORT, 1024, 4096), (SHORT, 256)
 _SURE = 0.75
 # The widths of the figure's interval, for the standard's 2 ns pulse.
 _PULSE_S = 2e-9

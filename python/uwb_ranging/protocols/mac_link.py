@@ -4,7 +4,7 @@ import random
 from collections import deque
 from typing import NamedTuple
 
-from .._core import PhyMode
+from .._core import PhyMode, fcs
 from ..mac.frames import FrameType, MacFrame
 from ..records import Outcome, RangeRecord
 from ..timebase import from_ticks
@@ -133,7 +133,8 @@ class MacLink:
         """A receiver that waits for a long SYNC is more sensitive, but slow to hear a short one."""
         was_usual = self._listening == self._usual_listen
         mode = self.usual_modulation.mode
-        self._usual_listen = Modulation(mode.replace(preamble=SHORT) if is_short else mode)
+        short = min(SHORT, mode.preamble) if mode.is_hprf else SHORT
+        self._usual_listen = Modulation(mode.replace(preamble=short) if is_short else mode)
         if was_usual:
             self.listen()
 
@@ -190,6 +191,8 @@ class MacLink:
         return self.send_time(wanted, mode)
 
     def _transmit(self, psdu: bytes, rmarker: int, modulation: Modulation, labels: Message) -> Sent:
+        if psdu and modulation.mode.fcs_octets == 4:  # the MAC works with the short one
+            psdu = psdu[:-2] + fcs(psdu[:-2], 4)
         self.last_sent = Sent(rmarker, rmarker + ticks(modulation.mode.tail_s(len(psdu))))
         self.newly_sent.append(self.last_sent)
         self.emit(

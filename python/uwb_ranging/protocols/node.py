@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from .._core import PhyMode
+from .._core import PhyMode, fcs
 from ..errors import InputError
 from ..mac.blink import blink_in
 from ..mac.frames import BROADCAST, MalformedFrame, parse, parse_address
@@ -191,6 +191,8 @@ def _heard(message: Mapping[str, Any]) -> Heard | None:
     if message.get("status", "ok") != "ok" or not message["fcs_ok"]:
         return None
     mode, psdu = message["mode"], _octets(message["data"])
+    if message.get("fcs_octets") == 4:  # the MAC works with the short one
+        psdu = psdu[:-4] + fcs(psdu[:-4])
     if not isinstance(mode, PhyMode):
         raise ValueError("the mode is no PhyMode")
     for name, (least, most) in _ESTIMATES.items():

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from .._core import DPS_CODES, PhyMode
 from ..errors import InputError
+from ..mac.frames import FCS_OCTETS
 from ..timebase import METRES_PER_TICK, TICKS_PER_SECOND
 from .settings import NodeSettings
 from .tasks import Heard
@@ -46,6 +47,8 @@ def plan(settings: NodeSettings, reaction_s: float, mode: PhyMode | None = None)
         protocol.timed_octets(settings),
         protocol.longest_octets(settings),
     )
+    timed_octets += mode.fcs_octets - FCS_OCTETS
+    longest_octets += mode.fcs_octets - FCS_OCTETS
     if protocol.hops_codes:
         modes.append(_with_dps_code(mode))
     shortest_us = math.ceil(
@@ -80,6 +83,8 @@ def exchange_s(settings: NodeSettings, reaction_s: float) -> float:
 
 
 def _with_dps_code(mode: PhyMode) -> PhyMode:
+    if mode.is_hprf:
+        raise InputError("private ranging uses the length-127 codes, so not HPRF: use an STS")
     try:
         return mode.replace(code=DPS_CODES[0])
     except ValueError as error:

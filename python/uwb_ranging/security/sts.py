@@ -1,4 +1,4 @@
-"""The scrambled timestamp sequence of 802.15.4z BPRF: making it, and validating a first path.
+"""The scrambled timestamp sequence of 802.15.4z: making it, and validating a first path.
 
 SYNC is public, so anyone can add an early path to its impulse response. The STS is not.
 A first path is valid when the STS, despread at that very delay, passes two tests:
@@ -8,6 +8,9 @@ A first path is valid when the STS, despread at that very delay, passes two test
    and Hoeffding's inequality bounds its chance by 4 exp(-_THRESHOLD^2 / 2).
 2. Its strength and phase, relative to the strongest path, are what SYNC says. This refuses a
    forged path that only borrows the skirt of a genuine pulse close behind it.
+
+A frame may bring its own `sts_iv` and `sts_key`. With `sts_repeats`, as FiRa's static STS needs, it
+is accepted although its STS has been seen before, so nothing then stops a replay.
 """
 
 import math
@@ -15,20 +18,21 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from .. import _core
+from .._core import PhyMode
 from ..errors import InputError
 from .keys import STS_KEY_VARIABLE, KeySource, from_hex, load_key
+from .sts_path import StsPath
+from .sts_timing import sharpen_arrival
 
-BLOCKS_PER_FRAME = _core.STS_PULSES // 128
+BPRF = PhyMode(sp=1)
+_BLOCK_PULSES = 128
 _IV_OCTETS = 16
 _THRESHOLD = 6.0
 _AGREEMENT = 3.5  # times the noise: a genuine path fails five times in a million
 _FILTER_ERROR = 0.01  # of the strongest path, for what the two correlators do differently
 _LEAST_SHARE = 0.6  # of what SYNC says, however much the noise would excuse
-_PULSE_SPAN = 4  # pulse durations to each side that the matched filter covers
 _LOOK_AHEAD_FRAMES = 16
 _REMEMBERED_FRAMES = 4096
 
@@ -51,42 +55,63 @@ def parse_iv(iv: Any) -> bytes:
     return octets
 
 
-def advance(iv: bytes, frames: int) -> bytes:
+def blocks_per_frame(mode: PhyMode = BPRF) -> int:
+    return mode.sts_pulses // _BLOCK_PULSES
+
+
+def advance(iv: bytes, frames: int, mode: PhyMode = BPRF) -> bytes:
     """V so many frames later. Only its last 32 bits count."""
-    counter = int.from_bytes(iv[-4:], "big") + frames * BLOCKS_PER_FRAME
+    counter = int.from_bytes(iv[-4:], "big") + frames * blocks_per_frame(mode)
     return iv[:-4] + (counter % (1 << 32)).to_bytes(4, "big")
 
 
-class _Uncovered(Exception):
-    """The frame's samples do not reach a path's STS, which therefore cannot be validated."""
+def _own_key(frame: Mapping[str, Any]) -> bytes | None:
+    key = frame.get("sts_key")
+    return None if key is None else load_sts_key(memoryview(key).tobytes())
+
+
+def _encryptor(key: bytes) -> Any:
+    from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
+
+    # The library's own counter mode would carry into the upper 96 bits.
+    return Cipher(algorithms.AES(key), modes.ECB()).encryptor()
 
 
 class StsSequence:
-    """The pulse signs of one frame after another: AES-128 in counter mode."""
+    """The pulse signs of one frame after another: AES-128 in counter mode.
 
-    def __init__(self, key: KeySource, iv: bytes | str | None = None) -> None:
-        from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
+    Without `needs_key` there may be none, and each frame must then bring its own.
+    """
 
-        # The library's own counter mode would carry into the upper 96 bits.
-        self._aes = Cipher(algorithms.AES(load_sts_key(key)), modes.ECB()).encryptor()
+    def __init__(
+        self, key: KeySource, iv: bytes | str | None = None, *, needs_key: bool = True
+    ) -> None:
+        self.key = load_sts_key(key) if needs_key else load_key(key, STS_KEY_VARIABLE)
+        self._aes = self.key and _encryptor(self.key)
         self._next_iv = parse_iv(iv)
 
-    def signs(self, iv: bytes) -> NDArray[np.int8]:
-        blocks = np.tile(np.frombuffer(iv, ">u4"), (BLOCKS_PER_FRAME, 1))
-        blocks[:, -1] += np.arange(BLOCKS_PER_FRAME, dtype=np.uint32)
-        bits = np.unpackbits(np.frombuffer(self._aes.update(blocks.tobytes()), np.uint8))
+    def signs(self, iv: bytes, mode: PhyMode = BPRF, key: bytes | None = None) -> NDArray[np.int8]:
+        aes = _encryptor(key) if key else self._aes
+        if not aes:
+            raise InputError("the STS needs a key, and neither the block nor the frame has one")
+        count = blocks_per_frame(mode)
+        blocks = np.tile(np.frombuffer(iv, ">u4"), (count, 1))
+        blocks[:, -1] += np.arange(count, dtype=np.uint32)
+        bits = np.unpackbits(np.frombuffer(aes.update(blocks.tobytes()), np.uint8))
         return 1 - 2 * bits.view(np.int8)
 
-    def next_signs(self) -> NDArray[np.int8]:
-        iv, self._next_iv = self._next_iv, advance(self._next_iv, 1)
-        return self.signs(iv)
+    def next_signs(self, mode: PhyMode = BPRF, key: bytes | None = None) -> NDArray[np.int8]:
+        iv, self._next_iv = self._next_iv, advance(self._next_iv, 1, mode)
+        return self.signs(iv, mode, key)
 
-    def add_to(self, frame: dict[str, Any]) -> None:
+    def add_to(self, frame: dict[str, Any], usual_mode: PhyMode = BPRF) -> None:
         """Give a frame its `sts`, from its own `sts_iv` or else from the counter."""
-        if "sts_iv" in frame:
-            frame["sts"] = self.signs(parse_iv(frame["sts_iv"]))
-        elif "mode" not in frame or frame["mode"].sp:
-            frame["sts"] = self.next_signs()
+        mode, key = frame.get("mode", usual_mode), _own_key(frame)
+        frame.pop("sts_key", None)  # it must not travel on to a recorder or a log
+        if mode.sp and "sts_iv" in frame:
+            frame["sts"] = self.signs(parse_iv(frame["sts_iv"]), mode, key)
+        elif mode.sp:
+            frame["sts"] = self.next_signs(mode, key)
 
 
 class StsVerifier:
@@ -96,33 +121,41 @@ class StsVerifier:
     the counter carries on from there, past frames that were missed.
     """
 
-    def __init__(self, key: KeySource, iv: bytes | str | None = None) -> None:
-        self._sequence = StsSequence(key)
+    def __init__(
+        self, key: KeySource, iv: bytes | str | None = None, *, needs_key: bool = True
+    ) -> None:
+        self._sequence = StsSequence(key, needs_key=needs_key)
         self._next_iv = parse_iv(iv)
         self._has_begun = False
         self._failures = 0
-        self._used: dict[bytes, None] = {}  # a set that keeps its order
+        self._used: dict[tuple[bytes | None, bytes], None] = {}  # a set that keeps its order
 
     def judge(self, frame: dict[str, Any]) -> None:
-        """Set `sts_ok` on a frame whose mode has an STS."""
-        if frame["mode"].sp:
-            frame["sts_ok"] = self.check(frame)
+        """Set `sts_ok` on a frame with an STS, if there is a key. A good STS also times it."""
+        if frame["mode"].sp and (self._sequence.key or frame.get("sts_key") is not None):
+            valid = self._validated(frame)
+            frame["sts_ok"] = valid is not None
+            if valid is not None:
+                sharpen_arrival(frame, valid.first, valid.signs, valid.undo)
+        frame.pop("sts_key", None)
 
     def check(self, frame: Mapping[str, Any]) -> bool:
+        return self._validated(frame) is not None
+
+    def _validated(self, frame: Mapping[str, Any]) -> "_FirstPath | None":
         if frame.get("energy") or frame.get("sts_samples") is None:
-            return False
-        try:
-            path = _FirstPath(frame)
-        except _Uncovered:
-            return False
+            return None
+        path, mode = _FirstPath(frame), frame["mode"]
+        if not path.is_covered:
+            return None
         if frame.get("sts_iv") is not None:
-            return self._accept(path, parse_iv(frame["sts_iv"]))
+            return path if self._accept(frame, path, parse_iv(frame["sts_iv"])) else None
         for ahead in self._candidates():
-            if self._accept(path, advance(self._next_iv, ahead)):
-                self._next_iv, self._failures = advance(self._next_iv, ahead + 1), 0
-                return True
+            if self._accept(frame, path, advance(self._next_iv, ahead, mode)):
+                self._next_iv, self._failures = advance(self._next_iv, ahead + 1, mode), 0
+                return path
         self._failures += 1
-        return False
+        return None
 
     def _candidates(self) -> list[int]:
         """Each frame that failed may have been a forgery, or may have used up an STS."""
@@ -131,10 +164,14 @@ class StsVerifier:
             return [0]
         return list(dict.fromkeys([self._failures, *range(_LOOK_AHEAD_FRAMES + 1)]))
 
-    def _accept(self, path: "_FirstPath", iv: bytes) -> bool:
-        if iv in self._used or not path.carries(self._sequence.signs(iv)):
+    def _accept(self, frame: Mapping[str, Any], path: "_FirstPath", iv: bytes) -> bool:
+        key = _own_key(frame)
+        sequence = key or self._sequence.key, iv
+        if sequence in self._used and not frame.get("sts_repeats"):
             return False
-        self._used[iv] = None
+        if not path.carries(self._sequence.signs(iv, frame["mode"], key)):
+            return False
+        self._used[sequence] = None
         if len(self._used) > _REMEMBERED_FRAMES:
             del self._used[next(iter(self._used))]
         return True
@@ -144,19 +181,24 @@ class _FirstPath:
     """One frame's first path, beside its strongest, which serves as the measure."""
 
     def __init__(self, frame: Mapping[str, Any]) -> None:
-        self._first = _Path(frame, frame["first_path_index"])
-        self._strongest = _Path(frame, int(np.argmax(np.abs(frame["cir"]))))
-        self._sync_ratio = self._first.in_sync / self._strongest.in_sync
+        self.first = StsPath(frame, frame["first_path_index"])
+        self._strongest = StsPath(frame, int(np.argmax(np.abs(frame["cir"]))))
+        self.is_covered = self.first.is_covered and self._strongest.is_covered
+        self._sync_ratio = self.first.in_sync / self._strongest.in_sync
         self._sync_noise = math.sqrt(frame.get("noise_power", 0.0)) / abs(self._strongest.in_sync)
 
     def carries(self, signs: NDArray[np.int8]) -> bool:
-        first = self._first.despread(signs)
-        if not abs(first) > _THRESHOLD * self._first.chance:
+        """Keeps the `signs`, and the phasor for each part of the STS that would `undo` its turn."""
+        turns, peaks = self.first.turns, self._strongest.despread(signs)
+        self.signs, self.undo = signs, turns[np.argmax(np.abs(turns @ peaks))]
+        first, peak = complex(self.undo @ self.first.despread(signs)), complex(self.undo @ peaks)
+        # Each turn that is tried gives a forger another chance, which this takes back.
+        threshold = math.sqrt(_THRESHOLD**2 + 2 * math.log(len(turns)))
+        if not abs(first) > threshold * self.first.chance:
             return False
-        peak = self._strongest.despread(signs)
         expected = peak * self._sync_ratio
         noise = math.hypot(
-            self._first.chance,
+            self.first.chance,
             self._strongest.chance * abs(self._sync_ratio),
             self._sync_noise * abs(peak),
         )
@@ -164,28 +206,3 @@ class _FirstPath:
             abs(first - expected) <= _AGREEMENT * noise + _FILTER_ERROR * abs(peak)
             and (first * expected.conjugate()).real >= _LEAST_SHARE * abs(expected) ** 2
         )
-
-
-class _Path:
-    """What SYNC and the STS's pulses show at one fractional tap."""
-
-    def __init__(self, frame: Mapping[str, Any], index: float) -> None:
-        mode, tap_s, cir = frame["mode"], frame["tap_s"], frame["cir"]
-        self._stride = round(_core.STS_PULSE_SPACING_CHIPS / (mode.chip_rate_hz * tap_s))
-        pulse_taps = mode.pulse_s / tap_s
-        reach = math.ceil(_PULSE_SPAN * pulse_taps)
-        taps = round(index) + np.arange(-reach, reach + 1)
-        self._filter = _core.pulse((taps - index) / pulse_taps).astype(np.complex64)
-        stop = taps[-1] + 1 + (_core.STS_PULSES - 1) * self._stride
-        if taps[0] < 0 or stop > len(frame["sts_samples"]):
-            raise _Uncovered
-        self._samples = np.asarray(frame["sts_samples"][taps[0] : stop], np.complex64)
-
-        window = np.cos(np.pi / 2 * (taps - index) / (reach + 1)) ** 2
-        self.in_sync = complex(cir.take(taps, mode="wrap") @ (np.sinc(taps - index) * window))
-        pulses = sliding_window_view(self._samples, len(taps))[:: self._stride] @ self._filter
-        self.chance = float(np.linalg.norm(pulses))  # the RMS of `despread` with random signs
-
-    def despread(self, signs: NDArray[np.int8]) -> complex:
-        taps = _core.despread(self._samples, signs, self._stride, len(self._filter))
-        return complex(taps @ self._filter)

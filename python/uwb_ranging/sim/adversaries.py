@@ -22,6 +22,7 @@ from ..protocols.messages import EXCHANGE_OCTETS, POLLS, Step
 from ..protocols.native.protection import variant
 from ..protocols.tasks import Heard, Task, Wait
 from ..protocols.timing import ticks
+from ..security.sts_path import sts_parts
 from ..timebase import METRES_PER_TICK, from_ticks
 
 _SNIFFED_SYMBOLS = 4
@@ -101,7 +102,7 @@ class Adversary:
 
     def _send(self, psdu: bytes, rmarker: int, mode: _core.PhyMode, sts: Any = None) -> None:
         if mode.sp and sts is None:
-            sts = np.array(self._link.random.choices((-1, 1), k=_core.STS_PULSES), np.int8)
+            sts = np.array(self._link.random.choices((-1, 1), k=mode.sts_pulses), np.int8)
         self._post.tally["frames_sent"] += 1
         frame = {"data": b"" if mode.sp == 3 else psdu, "mode": mode, "sts": sts, "ranging": True}
         self._link.emit("tx", frame | {"rmarker_time": from_ticks(rmarker)})
@@ -142,7 +143,9 @@ class ListeningImpostor(Adversary):
         self._symbols = {code: self._symbol(variant(self._mode, code=code)) for code in codes}
         self._heard = 4 * _SNIFFED_SYMBOLS * ticks(self._guess().symbol_s)
         left = ticks(self._guess().shr_s) - self._heard - 3 * link.reaction
-        modes = [variant(self._guess(), preamble=n) for n in _core.PREAMBLE_LENGTHS[:-1]]
+        modes = [
+            variant(self._guess(), preamble=n) for n in self._guess().preamble_lengths if n < 4096
+        ]
         lengths = [mode.preamble for mode in modes if ticks(mode.shr_s) <= left]
         if not lengths:
             raise InputError(
@@ -222,8 +225,10 @@ def _heard_sts(heard: Heard) -> NDArray[np.int8]:
     """The sign of each pulse on the strongest path."""
     fields = heard.fields
     tap = int(np.argmax(np.abs(fields["cir"])))
-    stride = round(_core.STS_PULSE_SPACING_CHIPS / (fields["mode"].chip_rate_hz * fields["tap_s"]))
-    pulses = fields["sts_samples"][tap::stride][: _core.STS_PULSES]
+    mode = fields["mode"]
+    firsts, count = sts_parts(mode)
+    chips = (firsts[:, None] + mode.sts_spacing_chips * np.arange(count)).ravel()
+    pulses = fields["sts_samples"][tap + chips * round(1 / (mode.chip_rate_hz * fields["tap_s"]))]
     return np.where((pulses * fields["cir"][tap].conjugate()).real < 0, -1, 1).astype(np.int8)
 
 

@@ -90,7 +90,7 @@ _USUAL_KINDS: dict[str, Any] = {
     "channel": _Setting,
     "code": _Setting,
     "prf": _Setting,
-    "data_rate": Annotated[Text, one_of("110k", "850k", "1.7M", "6.8M", "27M")],
+    "data_rate": Annotated[Text, one_of("110k", "850k", "1.7M", "6.8M", "7.8M", "27M", "31M")],
     "sfd": Annotated[Text, AfterValidator(str.lower)],
     "chip_rate_hz": _number(1, math.inf),
     "sample_rate_hz": _number(1, math.inf),

@@ -35,7 +35,8 @@ def examine(point: Point, prepare: Prepare) -> Record:
         known["responder_reply_us"] = round(node.responder_reply_s * 1e6, 9)
     if settings.snr_db is not None:
         known["crb_m"] = range_bound_m(mode, settings.snr_db, node.protocol)
-    return {**USUAL_SETTINGS, **point, **known}
+    followed = {name: getattr(mode, name) for name in ("preamble", "data_rate", "sfd")}
+    return {**USUAL_SETTINGS, **followed, **point, **known}
 
 
 def _clock_bias_m(settings: SimulationSettings, ppm_a: float, ppm_b: float) -> float | None:

@@ -28,8 +28,8 @@ from ...records import ExchangeRecord, MessageRecord
 from ...timebase import from_ticks
 from ..analysis_report import AnalysisReport
 from ..main import EXIT_INTERRUPTED
-from ..options.decode_modes import DEFAULT_PREAMBLE, listening
-from ..options.phy_options import add_phy_options, add_tuning_option, option_of
+from ..options.decode_modes import listening
+from ..options.phy_options import LISTENING_PREAMBLE, add_phy_options, add_tuning_option, option_of
 from ..output import warn
 from ..output_files import check_output_files
 
@@ -56,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--annotations", metavar="FILE", help="write the SigMF metadata again, with labels")
     add("--force", action="store_true", help="replace existing output files")
     add("--format", choices=RAW_FORMATS, help="of raw samples (default: cf32)")
-    add_phy_options(parser, preamble=DEFAULT_PREAMBLE)
+    add_phy_options(parser, preamble=LISTENING_PREAMBLE)
     add_tuning_option(parser)
     parser.set_defaults(**dict.fromkeys(map(option_of, MODE_FIELDS)))
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 from ..._core import MODE_FIELDS, PhyMode
 from ...decoding.custom_method import load_method
-from ...decoding.frames import MAX_THREADS, Decoder, FrameMessage
+from ...decoding.frames import MAX_THREADS, Decoder, FrameMessage, has_good_fcs
 from ...decoding.settings import ReceiverSettings
 from ...errors import InputError
 from ...io.learnt_pulse import load_learnt_pulse
@@ -25,18 +25,18 @@ from ...timebase import rough_arrival
 from ..advice import likely_cause
 from ..frame_record import FRAME_COLUMNS, frame_record
 from ..main import EXIT_INTERRUPTED
-from ..options.decode_modes import DEFAULT_PREAMBLE, listening
+from ..options.decode_modes import listening
 from ..options.method_options import add_method_options, check_method, saving_responses
-from ..options.phy_options import add_phy_options, add_tuning_option, option_of
+from ..options.phy_options import LISTENING_PREAMBLE, add_phy_options, add_tuning_option, option_of
 from ..output import Printer, warn
 from ..output_files import check_output_files
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
-        "A SigMF recording's own settings replace the defaults. --code and --sfd may be auto. "
-        "The preamble's length and the rates from 850k up are found from the signal; --preamble "
-        "is the shortest to hear at full sensitivity."
+        "A SigMF recording's own settings replace the defaults. --code, --sfd and --sp may be "
+        "auto. The preamble's length and the rates from 850k up are found from the signal; "
+        "--preamble is the shortest to hear at full sensitivity (in HPRF, 32 by default)."
     )
     add = parser.add_argument
     add("file", metavar="FILE", help="SigMF, WAV, MAT, File Meta Sink or raw; - is stdin")
@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--plot", metavar="FILE", help="draw the first frames' impulse responses")
     add("--force", action="store_true", help="replace existing output files")
     add("--threads", type=int, metavar="N", help="default: one for each core")
-    add_phy_options(parser, preamble=DEFAULT_PREAMBLE)
+    add_phy_options(parser, preamble=LISTENING_PREAMBLE)
     add_tuning_option(parser)
     add_method_options(parser)
     # None tells an option that was left out from one that was given its default value.
@@ -66,15 +66,24 @@ def _check_arguments(args: argparse.Namespace) -> None:
 
 
 def _verifier(args: argparse.Namespace, mode: PhyMode) -> StsVerifier | None:
-    if not mode.sp:
+    if not mode.sp and args.sp != "auto":
         if args.sts_key_file or args.sts_iv:
-            raise InputError("--sts-key-file and --sts-iv need --sp 1, 2 or 3")
+            raise InputError("--sts-key-file and --sts-iv need --sp 1, 2 or 3, or --sp auto")
         return None
     key = load_key(args.sts_key_file, STS_KEY_VARIABLE)
-    if key is None:
+    return None if key is None else StsVerifier(key, args.sts_iv)
+
+
+def _remark_on_sts(args: argparse.Namespace, modes: list[PhyMode], counts: Counter[str]) -> None:
+    if counts["unchecked_sts"]:
         warn("the STS is not checked: give --sts-key-file and --sts-iv")
-        return None
-    return StsVerifier(key, args.sts_iv)
+    # An STS where a PHR is expected reads as a bad PHR, or now and then as one of a bad frame.
+    unread = counts["bad_phr"] + counts["bad_fcs"]
+    if unread and args.sp != "auto" and any(mode.sts_spacing_chips for mode in modes):
+        warn(
+            f"preambles with no good frame behind them: {unread}. If they have another STS "
+            f"configuration than SP{modes[0].sp}, --sp auto lists them"
+        )
 
 
 class _Listing:
@@ -92,7 +101,10 @@ class _Listing:
         if len(self.first_frames) < MAX_PANELS:
             self.first_frames.append(frame)
         self.counts["frames"] += 1
-        self.counts["fcs_ok"] += frame["fcs_ok"]
+        self.counts["fcs_ok"] += has_good_fcs(frame)
+        self.counts["bad_fcs"] += not frame["fcs_ok"]
+        self.counts["no_fcs"] += frame["mode"].sp == 3
+        self.counts["unchecked_sts"] += frame["mode"].sp != 0 and "sts_ok" not in frame
         if self._cirs is not None:
             self._cirs.add(frame, rmarker_s=sum(frame.get("rmarker_time", [math.nan])))
         if self._pcap:
@@ -107,7 +119,7 @@ def _list_frames(
     for frame in frames:
         check_method(chosen)
         if verifier is not None:
-            frame["sts_ok"] = verifier.check(frame)
+            verifier.judge(frame)
         listing.take(frame)
     check_method(chosen)
 
@@ -159,6 +171,7 @@ def run(args: argparse.Namespace) -> int:
             args.receiver,
             chosen,
             any_sfd=args.sfd == "auto",
+            any_sp=args.sp == "auto",
             tuned_frequency_hz=tuned_hz,
             expect_pulse=load_learnt_pulse(args.expect_pulse),
         )
@@ -178,7 +191,7 @@ def run(args: argparse.Namespace) -> int:
                 raise InputError(recording.truncation or f"{recording.name} holds no samples")
         elif recording.truncation:
             warn(recording.truncation)
-        if not listing.counts["fcs_ok"] and not interrupted:
+        if not listing.counts["fcs_ok"] + listing.counts["no_fcs"] and not interrupted:
             cause = likely_cause(
                 decoder.excerpt(recording),
                 modes,
@@ -195,6 +208,7 @@ def run(args: argparse.Namespace) -> int:
         warn(_hint(args, modes[0], rate_hz, Counter(summary["rejected"]), cause))
     elif cause:
         warn(f"no frame has a good FCS; {cause}")
+    _remark_on_sts(args, modes, listing.counts + Counter(summary["rejected"]))
     if listing.printer is not None:
         sentence = "Frames: {frames}. With a good FCS: {fcs_ok}. Samples: {samples}."
         listing.printer.summary(summary, sentence.format(**summary))

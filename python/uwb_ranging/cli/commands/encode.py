@@ -23,7 +23,11 @@ from ..output_files import check_output_files
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--psdu", metavar="HEX", help="up to 127 octets, sent as given: no FCS is added")
+    add(
+        "--psdu",
+        metavar="HEX",
+        help="up to 127 octets, or 4095 in HPRF, sent as given: no FCS is added",
+    )
     add("--ranging", action="store_true", help="set the PHR's ranging bit")
     add(
         "-o",
@@ -95,7 +99,7 @@ def run(args: argparse.Namespace) -> int:
         check_plot(args.plot, force=args.force)
     mode = phy_mode(args)
     secret = sts_secret(args)
-    sts = StsSequence(secret.key, secret.iv).next_signs() if mode.sp else None
+    sts = StsSequence(secret.key, secret.iv).next_signs(mode) if mode.sp else None
     chips, rmarker = frame_chips(mode, _psdu(args.psdu, mode), args.ranging, sts)
     if args.output is not None or args.plot is not None:
         shaping = _shaper(args, mode)

@@ -1,7 +1,9 @@
 """What `decode` listens for: the options, else the recording's metadata, else the defaults."""
 
 import argparse
+import contextlib
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from ..._core import PhyMode, largest_tuning_offset_hz
@@ -9,12 +11,12 @@ from ...decoding.codes import every_code
 from ...decoding.settings import CLOCK_OFFSET_PPM
 from ...io.samples import Metadata
 from ..output import warn
-from .phy_options import phy_mode
+from .phy_options import listening_mode
 
-DEFAULT_PREAMBLE = 64
 _CHANNELS = range(16)
 # An option that the user gives voids the recorded settings that followed from the recorded one.
 _FOLLOWERS = {"channel": ("code", "prf", "frequency_hz"), "code": ("prf",), "prf": ()}
+_OF_THE_CHANNEL = ("channel", "chip_rate_hz")
 # An offset that two crystals could make, which the receiver's own search covers.
 _CRYSTALS_APART = CLOCK_OFFSET_PPM * 1e-6
 
@@ -31,8 +33,22 @@ def _channel_at(frequency_hz: float) -> int | None:
     return next((n for n, hz in centres if math.isclose(hz, frequency_hz, abs_tol=1e6)), None)
 
 
+def _still_holding(args: argparse.Namespace, recorded: Mapping[str, Any]) -> dict[str, Any]:
+    """A parameter set, or a turn to or from HPRF, voids what was recorded of the frame's format."""
+    was_hprf = recorded.get("prf", 0) > 64
+    if args.phy_set:
+        is_hprf = PhyMode(phy_set=args.phy_set).is_hprf
+        kept = (*_OF_THE_CHANNEL, "code") if recorded.get("prf", 0) >= 64 else _OF_THE_CHANNEL
+    elif isinstance(args.code, int):
+        is_hprf, kept = args.code > 24, None
+    else:
+        is_hprf, kept = args.prf > 64 if isinstance(args.prf, int) else was_hprf, None
+    kept = kept if is_hprf == was_hprf else _OF_THE_CHANNEL
+    return {name: value for name, value in recorded.items() if kept is None or name in kept}
+
+
 def _recorded_settings(args: argparse.Namespace, metadata: Metadata) -> dict[str, Any]:
-    settings = {"preamble": DEFAULT_PREAMBLE, **(metadata.mode_settings or {})}
+    settings = _still_holding(args, metadata.mode_settings or {})
     frequency_hz = metadata.frequency_hz
     chip_rate_hz = args.chip_rate or settings.get("chip_rate_hz") or PhyMode().chip_rate_hz
     if frequency_hz is not None and frequency_hz >= chip_rate_hz:
@@ -43,6 +59,10 @@ def _recorded_settings(args: argparse.Namespace, metadata: Metadata) -> dict[str
         warn(f"the recording's {frequency_hz:g} Hz is too low for a carrier; using the channel's")
     if settings.get("data_rate") != "110k" and not settings.get("fast_phr"):
         settings.pop("data_rate", None)  # the PHR tells it
+    if args.data_rate is not None and settings.get("prf", 0) > 64:
+        settings.pop("prf")  # each of HPRF's rates has its own
+    if args.sp not in (None, "auto", 2):
+        settings = {name: value for name, value in settings.items() if "gap" not in name}
     for option, followers in _FOLLOWERS.items():
         if getattr(args, option) not in (None, settings.get(option)):
             for follower in followers:
@@ -52,9 +72,9 @@ def _recorded_settings(args: argparse.Namespace, metadata: Metadata) -> dict[str
 
 def _every_code(mode: PhyMode, args: argparse.Namespace) -> list[PhyMode]:
     """The mode with each code and PRF that the other options allow."""
-    modes = every_code(mode, args.prf, any_code=args.channel is None)
+    modes = every_code(mode, mode.prf if args.phy_set else args.prf, any_code=args.channel is None)
     if args.receiver == "noncoherent":
-        modes = [mode for mode in modes if mode.prf != 64]
+        modes = [mode for mode in modes if mode.prf < 64]
     return modes or [mode]
 
 
@@ -102,11 +122,12 @@ def _carriers(
 
 def listening(args: argparse.Namespace, metadata: Metadata) -> Listening:
     defaults = _recorded_settings(args, metadata)
-    if args.code == "auto" and (args.sp or defaults.get("sp") or args.fast_phr or args.prf == 64):
-        defaults["code"] = 9  # any that goes with these settings, which need a PRF of 64 MHz
-    elif args.code == "auto":
-        defaults.pop("code", None)
-    mode = phy_mode(args, auto=("code", "sfd", "preamble"), defaults=defaults)
+    if args.code == "auto" and defaults.get("code", 0) <= 24:
+        defaults.pop("code", None)  # the other settings choose one that goes with them
+    mode = listening_mode(args, auto=("code", "sfd", "preamble", "sp"), defaults=defaults)
+    if args.sp == "auto" and args.code is None and "code" not in defaults and mode.prf < 64:
+        with contextlib.suppress(ValueError):  # only 802.15.4z has an STS to look for
+            mode = mode.replace(prf=args.prf or 64)
     recorded_hz = metadata.sample_rate_hz
     if args.sample_rate is None:
         rate_hz = recorded_hz or mode.default_sample_rate_hz

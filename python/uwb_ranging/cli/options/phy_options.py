@@ -7,14 +7,37 @@ from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 from ..._core import MODE_FIELDS, PhyMode
+from ...decoding.codes import HPRF_PREAMBLE
 from ...errors import InputError
 from ..output import warn
 
 if TYPE_CHECKING:
     from ..._core import ModeField
 
+LISTENING_PREAMBLE = 64
 # Naming one of these means more than its value, as for transmitting or against a recording.
 _NONE_UNLESS_GIVEN = ("channel", "chip_rate_hz")
+
+
+class Unasked:
+    """A default that can be told from the same value typed in, and so gives way to `--phy-set`."""
+
+
+class _UnaskedNumber(Unasked, int):
+    pass
+
+
+class _UnaskedName(Unasked, str):
+    pass
+
+
+def _unasked(default: Any) -> Any:
+    kind = {int: _UnaskedNumber, str: _UnaskedName}.get(type(default))
+    return kind(default) if kind else default
+
+
+def is_given(value: Any) -> bool:
+    return value is not None and not isinstance(value, Unasked)
 
 
 def _number_or_auto(text: str) -> int | str:
@@ -24,6 +47,10 @@ def _number_or_auto(text: str) -> int | str:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number") from None
 
 
+def _set_name(text: str) -> str:
+    return text.strip().lower().replace("-", "_")
+
+
 def option_of(field: "ModeField") -> str:
     """The name under which argparse keeps a field's option."""
     return field.name.removesuffix("_hz")
@@ -31,6 +58,13 @@ def option_of(field: "ModeField") -> str:
 
 def add_phy_options(parser: argparse.ArgumentParser, *, preamble: int = 1024) -> None:
     add = parser.add_argument_group("PHY").add_argument
+    add(
+        "--phy-set",
+        type=_set_name,
+        metavar="NAME",
+        help="a parameter set of 802.15.4z, which other options may change: bprf_1 to bprf_4, "
+        "fira_bprf_5, fira_bprf_6, or hprf_1 to hprf_31",
+    )
     for field in MODE_FIELDS:
         option = "--" + option_of(field).replace("_", "-")
         if field.type is bool:
@@ -40,8 +74,8 @@ def add_phy_options(parser: argparse.ArgumentParser, *, preamble: int = 1024) ->
         shown = f"{default / 1e6:g}e6" if field.name.endswith("_hz") and default else default
         add(
             option,
-            type=_number_or_auto if field.type is int else field.type,
-            default=None if field.name in _NONE_UNLESS_GIVEN else default,
+            type={int: _number_or_auto, float: float}.get(field.type),
+            default=None if field.name in _NONE_UNLESS_GIVEN else _unasked(default),
             metavar="HZ" if field.name.endswith("_hz") else "NAME" if field.type is str else "N",
             help=field.help if default is None else f"{field.help} (default: {shown})",
         )
@@ -82,12 +116,12 @@ def phy_mode(
         value = getattr(args, name)
         if value == "auto" and name not in auto:
             raise InputError(f"--{name.replace('_', '-')} auto is not available in {args.command}")
-        if value not in (None, "auto"):
+        if is_given(value) and value != "auto":
             settings[field.name] = value
 
     # A code that does not belong to a named channel is a mistake. With no channel named, the
     # user may not care about one, as when printing chips.
-    mode = PhyMode(**settings, any_code=args.channel is None)
+    mode = PhyMode(**settings, phy_set=args.phy_set, any_code=args.channel is None)
     if args.command == "sweep":  # which makes each mode many times, also on its workers
         return mode
     if not mode.code_is_assigned:
@@ -95,6 +129,27 @@ def phy_mode(
     if mode.is_scaled:
         warn(f"{mode.chip_rate_hz / 1e6:g} Mchip/s is outside the standard: no UWB chip hears it")
     return mode
+
+
+def listening_mode(
+    args: argparse.Namespace,
+    *,
+    auto: Collection[str] = (),
+    defaults: Mapping[str, Any] | None = None,
+) -> PhyMode:
+    """As `phy_mode`. Where nothing names a preamble, the shortest that is in common use."""
+    if args.sp == "auto" and (args.gap_index or args.extra_gap):
+        defaults = {**(defaults or {}), "sp": 2}  # the only one that can hold the agreed gap
+    mode = phy_mode(args, auto=auto, defaults=defaults)
+    if args.phy_set or "preamble" in (defaults or {}):
+        return mode
+    if is_given(args.preamble) and args.preamble != "auto":
+        return mode
+    return mode.replace(preamble=HPRF_PREAMBLE if mode.is_hprf else LISTENING_PREAMBLE)
+
+
+def has_sts(args: argparse.Namespace) -> bool:
+    return bool(args.sp if is_given(args.sp) else PhyMode(phy_set=args.phy_set).sp)
 
 
 def sample_rate_hz(args: argparse.Namespace, mode: PhyMode) -> float:

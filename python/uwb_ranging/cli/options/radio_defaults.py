@@ -6,16 +6,13 @@ from ..._core import PhyMode
 from ...errors import InputError
 from ...radios.profiles import PROFILES, RadioProfile
 from ...radios.settings import check_positive
+from .phy_options import is_given
 
 _STANDARD_CHIP_RATE_HZ = PhyMode().chip_rate_hz
 _LEAST_STANDARD_RATE_HZ = 491.52e6
 # A stretched frame of the usual 1024 symbols would outlast the reply time.
 _STRETCHED_PREAMBLE = 64
 _FAST_DATA_BELOW_HZ = 5e6
-
-
-class Unasked(int):
-    """A default that can be told from the same number typed in."""
 
 
 def fill_in(args: argparse.Namespace) -> None:
@@ -41,10 +38,12 @@ def _apply(profile: RadioProfile, args: argparse.Namespace) -> None:
     args.tx_antenna = args.tx_antenna or profile.tx_antenna
     if args.rx_gain is None:
         args.rx_gain = profile.rx_gain_db
-    if args.chip_rate < _STANDARD_CHIP_RATE_HZ and isinstance(args.preamble, Unasked):
+    if args.phy_set:
+        return
+    if args.chip_rate < _STANDARD_CHIP_RATE_HZ and not is_given(args.preamble):
         args.preamble = _STRETCHED_PREAMBLE
-    if args.chip_rate < _FAST_DATA_BELOW_HZ:
-        args.data_rate = args.data_rate or "6.8M"
+    if args.chip_rate < _FAST_DATA_BELOW_HZ and not is_given(args.data_rate) and args.prf != 250:
+        args.data_rate = "6.8M"
 
 
 def _choose_rates(profile: RadioProfile, args: argparse.Namespace) -> None:

@@ -18,11 +18,9 @@ from ...radios.settings import RadioSettings
 from . import phy_options, ranging_options
 from .method_options import add_method_options
 from .pulse_options import add_pulse_option
-from .radio_defaults import Unasked
 
 _HOST_REPLY_S = 0.1
 _LONGEST_TIMED_OCTETS = 27
-_LISTENING_PREAMBLE = 64
 _CHECKED_FRAMES, _CHECKED_S = 4, 2.0
 _SETTLING_S = 0.2  # to work off the samples that queued while the flowgraph started
 # Until it is calibrated out, the latency of the radios' filters counts as distance: up to 300 us.
@@ -64,8 +62,7 @@ def add_radio_options(parser: argparse.ArgumentParser) -> None:
     add("--pcap", metavar="FILE", help="write the frames for Wireshark")
     add("--force", action="store_true", help="replace existing output files")
     add_pulse_option(parser)
-    phy_options.add_phy_options(parser, preamble=Unasked(1024))
-    parser.set_defaults(data_rate=None)  # the mode's default, unless `--radio` has another
+    phy_options.add_phy_options(parser)
     phy_options.add_tuning_option(parser)
     ranging_options.add_ranging_options(parser)
     ranging_options.add_address_options(parser)
@@ -75,9 +72,7 @@ def add_radio_options(parser: argparse.ArgumentParser) -> None:
 def phy_mode(args: argparse.Namespace) -> PhyMode:
     if args.role != "listen":
         return phy_options.phy_mode(args, auto=("preamble",))
-    mode = phy_options.phy_mode(args)
-    is_default = isinstance(args.preamble, Unasked)
-    return mode.replace(preamble=_LISTENING_PREAMBLE) if is_default else mode
+    return phy_options.listening_mode(args, auto=("sp",))
 
 
 def radio_settings(args: argparse.Namespace, mode: PhyMode) -> RadioSettings:
@@ -150,6 +145,7 @@ def receiver_settings(args: argparse.Namespace) -> ReceiverSettings:
         max_clock_offset_ppm=args.max_clock_offset,
         tuned_frequency_hz=args.tuned_frequency,
         expect_pulse=load_learnt_pulse(args.expect_pulse),
+        any_sp=args.sp == "auto",
     )
 
 

@@ -8,9 +8,10 @@ from ...errors import InputError
 from ...protocols import registry, settings
 from ...protocols.settings import NodeSettings
 from ...records import SimulateSummary
-from ...security.keys import LINK_KEY_VARIABLE
+from ...security.keys import LINK_KEY_VARIABLE, STS_KEY_VARIABLE, load_key
 from ...security.sts import load_sts_key, parse_iv
 from ..output import PrintedColumn
+from .phy_options import has_sts
 
 _ADVERSARY_LEVEL_DB = 6.0
 RANGE_COLUMNS = (
@@ -132,7 +133,11 @@ class StsSecret(NamedTuple):
 def node_settings(args: argparse.Namespace, default_reply_s: float = 0.0) -> partial[NodeSettings]:
     """With the fields that the options set alike at both ends. A reply of zero fits the mode."""
     initiator_reply_s, responder_reply_s = args.reply_us or (default_reply_s, default_reply_s)
-    if args.key_file and not registry.find(args.protocol, args.dialect).hops_codes and not args.sp:
+    if (
+        args.key_file
+        and not registry.find(args.protocol, args.dialect).hops_codes
+        and not has_sts(args)
+    ):
         raise InputError("--key-file protects nothing without --protocol private or --sp 1 to 3")
     sts = sts_secret(args)
     return partial(
@@ -154,8 +159,10 @@ def node_settings(args: argparse.Namespace, default_reply_s: float = 0.0) -> par
 
 
 def sts_secret(args: argparse.Namespace) -> StsSecret:
-    if not args.sp:
+    if not has_sts(args):
         if args.sts_key_file or args.sts_iv:
             raise InputError("--sts-key-file and --sts-iv need --sp 1, 2 or 3")
         return StsSecret()
+    if args.sp == "auto":  # for a listener, who can do without a key
+        return StsSecret(load_key(args.sts_key_file, STS_KEY_VARIABLE), parse_iv(args.sts_iv))
     return StsSecret(load_sts_key(args.sts_key_file), parse_iv(args.sts_iv))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ...mac.frames import MalformedFrame
 from ...records import Outcome, RangeRecord
 from ...timebase import TICKS_PER_SECOND
-from ..adaptation import LADDER, SHORT, Adaptation
+from ..adaptation import HPRF_LADDER, LADDER, SHORT, Adaptation
 from ..estimate import Intervals, blank_record, measure, quality_of
 from ..mac_link import Failed, MacLink, acknowledgement, step_of
 from ..messages import EXCHANGE_MODULUS, Report, Step, exchange_tag
@@ -62,7 +62,8 @@ class Initiator:
         link = self._link
         if link.timing != self._planned:
             self._planned, self._adaptations = link.timing, {}
-            self._lengths = [n for n in LADDER if self._settings.auto_preamble and link.allows(n)]
+            ladder = HPRF_LADDER if self._settings.mode.is_hprf else LADDER
+            self._lengths = [n for n in ladder if self._settings.auto_preamble and link.allows(n)]
 
     def _open(self, number: int, peers: Sequence[int], timing: Timing) -> Task[dict[int, Exchange]]:
         if self._inviter:

@@ -1,5 +1,6 @@
 """What private ranging and the STS add to an exchange: keys, fresh codes and fresh sequences."""
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -9,12 +10,12 @@ from ...mac.frames import MacFrame, MalformedFrame
 from ...security.counters import Counters, StoredCounters, counter_file
 from ...security.frame_security import FrameSecurity, extended_address
 from ...security.keys import KEY_OCTETS, LINK_KEY_VARIABLE, derive_key, load_key
-from ...security.sts import BLOCKS_PER_FRAME, advance, load_sts_key, parse_iv
+from ...security.sts import advance, blocks_per_frame, load_sts_key, parse_iv
 from ..mac_link import Modulation
 from ..messages import Setup, Step, exchange_tag
 from ..settings import INITIATOR_ADDRESS, NodeSettings
 
-_FRAMES_PER_WRAP = (1 << 32) // BLOCKS_PER_FRAME
+_FRAMES_PER_WRAP = (1 << 32) // blocks_per_frame()
 
 
 class Terms(NamedTuple):
@@ -54,6 +55,8 @@ class Protection:
     def __init__(self, settings: NodeSettings) -> None:
         self._needs_codes = settings.definition.hops_codes
         self._sts_iv = parse_iv(settings.sts_iv) if settings.mode.sp else None
+        # The stored counter runs in frames of BPRF's length, so that no mode reuses another's V.
+        self._sts_step = math.ceil(blocks_per_frame(settings.mode) / blocks_per_frame())
         sts_key = load_sts_key(settings.sts_key) if settings.mode.sp else None
         self.security = _frame_security(
             settings, load_key(settings.key, LINK_KEY_VARIABLE), sts_key
@@ -66,7 +69,7 @@ class Protection:
     def reserve_sts_frames(self, poll: Step, exchanges: int) -> int:
         if self._sts_iv is None:
             return 0
-        return self._sts_counters.take("sts", exchanges * timed_frames(poll))
+        return self._sts_counters.take("sts", exchanges * timed_frames(poll) * self._sts_step)
 
     def terms(self, frame: MacFrame, setup: Setup, place: int, mode: PhyMode) -> Terms:
         """For the invitation at `place` in the setup that `frame` carries."""
@@ -76,8 +79,10 @@ class Protection:
         if (codes is not None) != self._needs_codes or not set(codes or ()) <= set(DPS_CODES):
             raise MalformedFrame("the setup's codes do not suit this node's protocol")
         out, back = (variant(mode, code=code) for code in codes) if codes else (mode, mode)
-        first = setup.sts_frame + place * timed_frames(setup.poll)
-        poll, response, final = (self._iv(initiator, first + i) for i in range(3))
+        first = place * timed_frames(setup.poll)
+        poll, response, final = (
+            self._iv(initiator, setup.sts_frame + (first + i) * self._sts_step) for i in range(3)
+        )
         return Terms(
             initiator,
             responder,

@@ -41,6 +41,7 @@ _Reply = Annotated[Number, Field(ge=1, le=1e7)]
 
 
 class _Phy(Schema):
+    phy_set: Text | None = None
     channel: _Setting = None
     code: _Setting = None
     prf: _Setting = None
