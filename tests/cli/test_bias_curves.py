@@ -227,3 +227,24 @@ def test_a_bad_curve_is_refused(tmp_path, curve, cause):
     (tmp_path / "cal").write_text(json.dumps(document))
     with pytest.raises(InputError, match=cause):
         load_calibration(tmp_path / "cal")
+
+
+def test_a_curve_holds_at_real_distances_that_it_was_not_fitted_on(calibrate):
+    """Clear DW1000 links of 2 to 60 m. Every other distance is left out of the fit."""
+    log = np.genfromtxt(outside("data/twr/outdoor_ss.csv"), delimiter=",", names=True)
+    log = log[(log["label"] == 0) & np.isfinite(log["chip_range_m"])]
+    true_m, read_m = log["true_range_m"], log["chip_range_m"]
+    is_fitted = np.round(true_m / 2) % 2 == 1
+    _, calibration = calibrate(
+        true_m[is_fitted], (read_m - true_m)[is_fitted], log["rx_power_dbm"][is_fitted]
+    )
+    scored = log[~is_fitted]
+    on_curve_m = [
+        corrected(calibration, r["chip_range_m"], rx_power_dbm=r["rx_power_dbm"]) for r in scored
+    ]
+    constant_m = scored["chip_range_m"] - np.mean((read_m - true_m)[is_fitted])
+    curve, constant = (
+        np.percentile(abs(m - scored["true_range_m"]), [50, 90]) for m in (on_curve_m, constant_m)
+    )
+    assert curve == pytest.approx([0.027, 0.066], abs=0.003)
+    assert constant == pytest.approx([0.070, 0.147], abs=0.003)

@@ -6,6 +6,7 @@ import os
 import pty
 import re
 import select
+import signal
 import subprocess
 import termios
 import time
@@ -75,7 +76,20 @@ ROUNDS = {
     "Arduino numbered anchors": (lines("Anchor {id}: {cm} cm", NUMBERS), NUMBERS),
     "Arduino address and range": (lines("{id}, {m:.2f}"), HEX),
 }
+_MEASUREMENT = (
+    "    # Measurement 1:\n        status:   Ok (0x0)\n        mac address:   00:{id:02x} hex\n"
+    "        distance:     {cm}.0 cm\n        AoA azimuth:    1.5 deg"
+)
 OTHER_ROUNDS = {
+    "run_fira_twr": (
+        "# Ranging Data:\n    session id:  42\n    ranging interval:   200 ms\n"
+        + lines(_MEASUREMENT, [9, 10, 11, 12])
+        + "\n"
+        + _MEASUREMENT.format(id=3, cm=65535).replace("Ok (0x0)", "RangingRxTimeout (0x21)"),
+        [9, 10, 11, 12],
+    ),
+    "two lines a range": (lines("from: {id}\nRange: {m:.2f} m"), HEX),
+    "no unit": (" ".join(each("d{n}: {m:.2f}")), NUMBERS),
     "fork": (lines("Tag ID: 5 | Anchor ID: 0x{id} | Distance (cm) = {cm}"), HEX),
     "one line": (", ".join(each("A{n}={m:.2f}m")), ["A0", "A1", "A2", "A3"]),
     "Qorvo on one line": (ROUNDS["Qorvo SESSION_INFO_NTF"][0].replace("\n", ""), NUMBERS),
@@ -218,14 +232,20 @@ def test_a_log_cut_anywhere_gives_no_wrong_range(tmp_path, name):
         assert len(ranges_m) >= (12 if end >= len(text) - 1 else 8)
 
 
+def test_a_stamped_table_that_a_spreadsheet_has_quoted(locate):
+    rows = ['anchor","range', *each('{id}","{m}')]
+    assert_fixes(locate("".join(f'"10:15:00.000 -> {row}"\n' for row in rows), HEX), 1)
+
+
 def test_noise_from_a_starting_board_is_passed_over(locate):
     text, names = ROUNDS["DWM1001 lec"]
     assert_fixes(locate(b"\0\xff\x80\x13\xfe\r\n" + f"{text}\r\n".encode() * 3, names), 3)
 
 
 def test_a_title_like_a_boards_line_leaves_a_table_a_table(locate):
-    table = "time_s,anchor,range\n" + lines("7,{id},{m}") + "\n"
-    (position,) = assert_fixes(locate(f"Distance: 5 m\nAnchors {' '.join(HEX)}\n{table}", HEX), 1)
+    table = "time_s,anchor,range,note\n" + lines("7,{id},{m},anchor {n}: 2.40 m") + "\n"
+    titles = f"Distance: 5 m\nHeights: A1=2m A2=2m A3=2m\nAnchors {' '.join(HEX)}\n"
+    (position,) = assert_fixes(locate(titles + table, HEX), 1)
     assert position["time_s"] == 7
 
 
@@ -316,6 +336,7 @@ def test_time_differences(locate, options, as_json):
     ("printed", "typed", "meant"),
     [
         ("0x0001", ["1", "2"], "1"),
+        ("00:a1", ["0x00A1"], "0x00A1"),
         ("0x000A", ["10", "16"], "10"),
         ("0x0010", ["10", "16"], "16"),
         ("0x0010", ["10"], None),
@@ -350,6 +371,21 @@ def test_a_serial_port_is_read_raw_until_the_board_is_unplugged():
         os.close(port)
         rest, _ = run.communicate()
     assert (run.returncode, json.loads(rest)["located"]) == (0, 2)
+
+
+def test_ctrl_c_ends_a_calibration_from_a_port_with_its_result():
+    board, port = pty.openpty()
+    command = [*COMMAND, "calibrate", os.ttyname(port), "--distance", "5", "--json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as run:
+        assert b"Ctrl-C ends" in run.stderr.readline()
+        # The warning about the last row shows that the others are in.
+        os.write(board, b"anchor,range\n" + b"A,5.25\n" * 9 + b"A,1x\n")
+        assert b"skipped" in run.stderr.readline()
+        run.send_signal(signal.SIGINT)
+        record = json.loads(run.communicate()[0])
+    os.close(board)
+    os.close(port)
+    assert (run.returncode, record["ranges"], record["pairs"][0]["bias_m"]) == (0, 9, 0.25)
 
 
 def test_a_baud_rate_that_no_port_has_is_refused(cli):

@@ -178,6 +178,13 @@ def test_an_unsigned_array_is_signed_and_magnitudes_are_not(parts, tmp_path):
     assert np.array_equal(next(read_responses(tmp_path / "clipped"))["cir"], magnitudes)
 
 
+def test_an_unsigned_table_that_a_spreadsheet_has_damaged_says_so(cli, parts, tmp_path):
+    (tmp_path / "grouped").write_text("real;imag\n" + rows(parts, "{:,};{:,}").replace(",", "."))
+    assert "no thousands separators" in cli("firstpath", tmp_path / "grouped").stderr
+    (tmp_path / "dirty").write_text("real,imag\nabout " + rows(parts, "{},{}"))
+    assert "line 2" in cli("firstpath", tmp_path / "dirty").stderr
+
+
 def test_hex_that_is_no_accumulator_is_refused(cli, tmp_path):
     (tmp_path / "dump").write_text(np.random.default_rng(0).bytes(4064).hex())
     result = cli("firstpath", tmp_path / "dump")

@@ -48,6 +48,7 @@ def distances_m(output):
 
 def test_every_flowgraph_is_run_by_a_test():
     others = ("decode_recording", "positioning", "ranging_gui", "stock_channel_ranging")
+    others += ("live_map",)
     others += ("stage_tour",)  # test_stage_tour.py
     assert {path.stem for path in FLOWGRAPHS} == {*LINKS, *RADIOS, *PLOTTED_RADIOS, *others}
 
@@ -190,3 +191,29 @@ def test_the_stock_channel_follows_its_sliders(compiled, tmp_path):
     before, after = map(ast.literal_eval, printed.splitlines()[-2:])
     assert (before["distance_m"], after["distance_m"]) == pytest.approx((9.906, 30.018), abs=0.03)
     assert before["snr_db"] - after["snr_db"] == pytest.approx(6, abs=1)
+
+
+WATCH_THE_MAP = """
+import runpy, sys
+from PyQt5 import Qt
+flowgraph = runpy.run_path(sys.argv.pop(1))
+class watched(flowgraph["live_map"]):
+    def __init__(self, **options):
+        super().__init__(**options)
+        self.timer = Qt.QTimer(timeout=self.look)
+        self.timer.start(50)
+    def look(self):
+        tags = self.findChild(Qt.QTableView).model()
+        if tags.rowCount():
+            print(tags.index(0, 2).data())
+            self.close()
+flowgraph["main"](watched)
+"""
+
+
+def test_the_live_map_shows_a_boards_log(compiled, tmp_path):
+    log = "--file", outside("cases/dwm1001_lec.txt")
+    command = [sys.executable, "-c", WATCH_THE_MAP, compiled / "live_map.py", *log]
+    screen = environment(tmp_path) | {"QT_QPA_PLATFORM": "offscreen"}
+    done = subprocess.run(command, env=screen, capture_output=True, text=True, timeout=60)
+    assert done.stdout.splitlines()[-1:] == ["3.0, 2.0"], done.stderr

@@ -14,6 +14,7 @@ from ..io.feed import Feed
 from ..io.serial_port import DEFAULT_BAUD
 from ..io.table import Row
 from ..positioning import inputs
+from ..positioning.measurements import is_difference
 
 _RANGES = pmt.intern("ranges")
 _DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
@@ -94,9 +95,10 @@ class range_source(gr.basic_block):
                 try:
                     if row.problem:
                         raise InputError(row.problem)
+                    kind = "tdoa" if is_difference(row) else "range"
                     known = {key: value for key, value in row.items() if value is not None}
                     self.message_port_pub(
-                        _RANGES, _blocks.to_message({"type": "range", "status": "ok"} | known)
+                        _RANGES, _blocks.to_message({"type": kind, "status": "ok"} | known)
                     )
                 except (ValueError, TypeError) as error:
                     self._dropped += 1

@@ -29,17 +29,28 @@ _LABEL = re.compile(r"\s*[^:=]{0,40}[g-wyz][^:=]{0,20}[:=]", re.I)
 _DUMP_LINE = re.compile(r"(?:[\s,;:\[\]{}]*+(?:0x)?[0-9a-f]++)++[\s,;\[\]{}]*+", re.I)
 
 
+def _wrapping_bits(values: NDArray[Any]) -> int:
+    """The width of the counter at whose two ends the values gather, or 0."""
+    if not values.size or values.min() < 0 or np.any(values % 1):
+        return 0
+    bits = next((bits for bits in _WIDTHS if values.max() < 1 << bits), 0)
+    near_ends = np.mean(values < 2**bits / 16), np.mean(values > 2**bits * 15 / 16)
+    return bits if min(near_ends) >= _MIN_SHARE and sum(near_ends) >= 0.6 else 0
+
+
 def as_signed(values: NDArray[Any], name: str, warn: Warn) -> NDArray[Any]:
     """Two's complement that was printed unsigned, as 65525 for -11. Other values stay."""
     parts = np.stack([values.real, values.imag]) if np.iscomplexobj(values) else values
     known = parts[np.isfinite(parts)]
-    if not known.size or known.min() < 0 or np.any(known % 1):
+    if not (bits := _wrapping_bits(known)):
+        has_point = known % 1 != 0
+        is_mixed = _MIN_SHARE < has_point.mean() < 1 - _MIN_SHARE if known.size else False
+        if is_mixed and _wrapping_bits(np.where(has_point, np.round(known * 1000, 3), known)):
+            raise InputError(
+                f"{name}: 65.525 seems to mean 65525; save it with no thousands separators"
+            )
         return values
-    bits = next((bits for bits in _WIDTHS if known.max() < 1 << bits), 0)
     wrap = float(1 << bits)
-    near_ends = np.mean(known < wrap / 16), np.mean(known > wrap * 15 / 16)
-    if not bits or min(near_ends) < _MIN_SHARE or sum(near_ends) < 0.6:
-        return values
     warn(f"{name}: reading the numbers as {bits}-bit two's complement that was printed unsigned")
     parts = np.where(parts >= wrap / 2, parts - wrap, parts)
     return parts[0] + 1j * parts[1] if np.iscomplexobj(values) else parts

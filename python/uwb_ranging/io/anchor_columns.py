@@ -17,7 +17,7 @@ _PREFIX = "distance_m:"  # of the field of one anchor's column
 _UNIT = "|".join(spelling for spelling, (base, _) in UNITS.items() if base == "m")
 _WORD = r"(?:range|distance|dist|rng)"
 _IN_UNIT = rf"(?:[ _/]+|[ _]*[(\[])(?P<unit>{_UNIT})[)\]]?"
-_EXPLICIT = re.compile(rf"{_WORD}(?:{_IN_UNIT})? ?: ?(?P<id>.+)", re.I)
+_EXPLICIT = re.compile(rf"{_WORD}(?:{_IN_UNIT})? ?: ?(?P<id>(?!\d+\.\d)\w[^():=]*)", re.I)
 _UNIT_LAST = re.compile(rf"(?P<rest>.+?){_IN_UNIT}", re.I)
 _LABELLED = (
     re.compile(rf"{_WORD}(?:{_IN_UNIT}(?=[ _]))?(?:[ _]to)?[ _.-]*(?P<id>.+)", re.I),

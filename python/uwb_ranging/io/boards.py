@@ -53,6 +53,11 @@ _FROM = (
     r"|device|responder|id)(?: ?[:=#]\s*| ?(?=\w*\d))"
     r"(?P<anchor>(?:[0-9a-f]{2}:)+[0-9a-f]{2}\b|\w{1,32}\b)"
 )
+# Lines of their own, above a range that names no anchor.
+_HEADINGS = (
+    _each(rf"^\s*(?:mac )?{_FROM}(?: hex)?:?\s*$"),
+    _each(r"^\s*status: +(?P<status>\w+) \(0x\w+\)"),
+)
 _TREK = re.compile(
     r"\bmc ([0-9a-f]{2})((?: +[0-9a-f]{8}){4,8}) [0-9a-f]{4} [0-9a-f]{2} (\w{1,8}) [at](\d+):\d+"
 )
@@ -142,16 +147,17 @@ FORMATS = (
     ),
     BoardFormat(
         "Arduino numbered anchors",
-        "Sketches that print 'Anchor 1: 3.87 m' or 'A1=387cm'",
+        "Sketches that print 'Anchor 1: 3.87 m', 'A1=387cm' or 'd1: 3.87'",
         _each(
-            r"\b(?:anchor[ _]?|an(?=\d)|(?=a\d))(?P<anchor>\w{1,32}) ?[:=] ?"
-            rf"{_VALUE} ?(?P<unit>{_LENGTH}){_LEVEL}"
+            r"\b(?:anchor[ _]?|(?:dist(?:ance)?|range)[ _]?(?=a?\d)|(?:an|d)(?=\d)|(?=a\d))"
+            rf"(?P<anchor>\w{{1,32}}) ?[:=] ?{_VALUE}"
+            rf"(?: ?(?P<unit>{_LENGTH})|(?<=\.\d\d)(?=\s*(?:$|[,;|]|\w+ ?[:=]))){_LEVEL}"
         ),
         round_is="unmarked",
     ),
     BoardFormat(
         "Arduino range alone",
-        "thotro/arduino-dw1000 and F-Army/arduino-dw1000-ng: the ranging anchors of one link",
+        "The one-link examples of both Arduino libraries, and Qorvo's run_fira_twr",
         _each(rf"^\s*{_RANGE}{_LEVEL}"),
         round_is="unmarked",
     ),
@@ -207,6 +213,8 @@ def board_rows(
     """A row for each range. Banners, prompts and other messages are passed over."""
     held: list[Row] = []
     before: list[Reading] = []
+    heading: Reading = {}
+    needs_anchor = any(field.name == "anchor_id" and field.required for field in fields)
 
     def release() -> Iterator[Row]:
         if held and held[-1].ends_round is not None:
@@ -216,6 +224,11 @@ def board_rows(
 
     for number, line in enumerate(lines, 1):
         board, readings = recognise(line, bare_too) or (None, [])
+        if readings:
+            readings = [each if "anchor" in each else heading | each for each in readings]
+            heading = {}
+        for read in _HEADINGS if not readings and len(line) < 100 else ():
+            heading |= next(iter(read(line)), {})
         if "SESSION_INFO_NTF" in line or len(held) > _MAX_IN_ROUND:
             yield from release()
         # In a log that names its anchors, such a line has lost its start.
@@ -227,6 +240,8 @@ def board_rows(
         elif board and not is_fragment:
             held += (_row(number, fields, board, reading) for reading in readings)
             before = readings
+            if needs_anchor and "anchor" not in readings[0]:
+                held[-1].problem = f"{quoted(line.strip())} names no anchor"
         if "}" in line or (board and board.round_is != "braces"):
             yield from release()
     if held:

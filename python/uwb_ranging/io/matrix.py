@@ -51,6 +51,12 @@ def read_matrix(text: Iterable[str], name: str, warn: Warn) -> tuple[Sequence[st
         cells = _cells(line := first[1], separator := _separator(line))
         if sum(map(is_numeric, cells)) > sum(map(is_text, cells)) and not _is_comment(line):
             break
+        # Right under full titles, a row with a damaged cell is a row: passing it over would shift
+        # every later one.
+        titles = _cells(above, separator)
+        is_under_titles = len(titles) == len(cells) > 1 and all(map(is_text, titles))
+        if is_under_titles and any(map(is_numeric, cells)) and not _is_comment(line):
+            break
         if any(map(str.isalpha, line)):
             above = line
     else:

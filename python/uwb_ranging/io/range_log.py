@@ -57,7 +57,9 @@ FIELDS = (TIME, ANCHOR, TAG, DISTANCE, SIGMA, NLOS, STATUS)
 _OK = ("ok", "success", "good", "valid")
 _LOG_VERSION = Field("log_version", "integer")
 _MAX_BANNER_LINES = 2000
-_RANGES_TO_KNOW_A_BOARD = 3  # fewer may be a table's title, such as "Distance: 5 m"
+# A table's title may look like a board's line, as "Distance: 5 m" does. A file can be read on until
+# that is clear, but on a pipe a tag's only round must not wait.
+_LINES_TO_KNOW_A_BOARD = 8
 _JSON_START = re.compile(
     r'\s*(\{(?!"(Block|links)"|session_)|\[\s*(\{|$))'
 )  # a board's may hold no range
@@ -126,7 +128,7 @@ class _LogReader:
 
     def rows(self, titles: Sequence[str], read_ahead: bool) -> Iterator[Row]:
         table, fault = None, None
-        lines = self._rest if titles else self._table_lines()
+        lines = self._rest if titles else self._table_lines(read_ahead)
         self.terminal.is_settled = bool(titles)
         try:
             table = Table(
@@ -167,9 +169,9 @@ class _LogReader:
             self.terminal.is_settled |= not row.problem and row.get(DISTANCE.name) is not None
             yield row
 
-    def _table_lines(self) -> Iterator[str]:
+    def _table_lines(self, read_ahead: bool) -> Iterator[str]:
         """Raises `_NoTable` once the lines show themselves to be something else."""
-        is_first = True
+        is_first, board_lines, header = True, 0, None
         for line in self._rest:
             self.terminal.is_settled |= len(self._head) > _MAX_BANNER_LINES
             if self.terminal.is_settled:
@@ -177,16 +179,19 @@ class _LogReader:
                 continue
             self._head.append(line)
             self._bare_too &= not _TWO_TITLES.fullmatch(line)
-            board, readings = boards.recognise(line, self._bare_too) or (None, [])
+            is_row = header and len(split(line[:1000], header[0])) == header[1]
+            found = None if is_row else boards.recognise(line, self._bare_too)
+            board, readings = found or (None, [])
+            header = header if board else self._header_in(line) or header
             if not (board and board.is_json) and not self._board_ranges:
                 self._is_json = bool((_JSON_START if is_first else _JSON_RANGE).match(line))
             if self._is_json:
                 self._head[:-1] = ["\n"] * (len(self._head) - 1)
                 raise _NoTable
             self._board_ranges += len(readings)
-            if self._board_ranges >= _RANGES_TO_KNOW_A_BOARD or (
-                board and board.round_is == "line"
-            ):
+            board_lines += bool(board)
+            is_enough = board and (self._board_ranges > 1 or board.round_is == "line")
+            if board_lines >= _LINES_TO_KNOW_A_BOARD or (is_enough and not read_ahead):
                 raise _NoTable
             # stderr may be mixed in
             is_first &= bool(
@@ -196,17 +201,24 @@ class _LogReader:
 
     def _is_no_row(self, text: str) -> bool:
         """Whether the rest of a line, behind a time, shows that the time is no table's cell."""
-        if boards.recognise(text) or _JSON_RANGE.match(text) or "SESSION_INFO_NTF" in text:
-            return not any(map(self._is_header, self._head))
-        return self._is_header(text) and not any(map(self._is_header, self._head))
+        is_boards = boards.recognise(text) or _JSON_RANGE.match(text) or "SESSION_INFO_NTF" in text
+        return bool(is_boards or self._header_in(text)) and not any(
+            map(self._header_in, self._head)
+        )
 
-    def _is_header(self, text: str) -> bool:
-        needed = self._names.required | {ANCHOR.name}
-        return any(self._names.found_in(split(text[:1000], s)) >= needed for s in SEPARATORS[:-1])
+    def _header_in(self, line: str) -> tuple[str, int] | None:
+        """Its separator and its width, if a line is a header that no sentence could be taken for."""
+        for separator in SEPARATORS.strip(" "):
+            titles = split(line[:1000], separator)
+            if len(titles) > 1 and self._names.found_in(titles) >= self._names.required:
+                return separator, len(titles)
+        return None
 
     def _advice(self) -> str:
         if any(line.startswith("POS,") for line in self._head):
             return ". The DWM1001's lep prints no ranges: use lec or les"
+        if any("anchor_a" in line or "tdoa" in line for line in self._head):
+            return ". Time differences need anchor_a, anchor_b and tdoa_m"
         if any(re.match(r"[-\d.]+([\s,;]+[-\d.]+)+\s*$", line[:200]) for line in self._head[:1]):
             return ". If it has no header, name its columns with --columns"
         return ""

@@ -11,6 +11,8 @@ _NUMBERED = re.compile(r"(?:anchor|an|a)?[ _]?0*(\d{1,9})")
 def _keys(name: str) -> list[str | None]:
     """What two spellings of one name may share, the surest first."""
     name = name.casefold()
+    if re.fullmatch(r"[0-9a-f]{2}(:[0-9a-f]{2}){1,7}", name):
+        name = "0x" + name.replace(":", "")
     address, numbered = _ADDRESS.fullmatch(name), _NUMBERED.fullmatch(name)
     number = numbered and numbered[1]
     if address and name.startswith("0x"):

@@ -53,15 +53,17 @@ class TerminalLog:
         for number, line in enumerate(self._lines, 1):
             if "\x1b[" in line:
                 line = _CURSOR_CODE.sub("", line)
-            found = _match(_MARKED, line)
-            if not found and (self._has_bare_times or not self.is_settled):
+            # A spreadsheet that saves the log again may quote the first cell, time and all.
+            quote = '"' * line.startswith('"')
+            found = _match(_MARKED, line[len(quote) :])
+            if not (found or quote) and (self._has_bare_times or not self.is_settled):
                 found = _match(_BARE, line)
                 if found and not self._has_bare_times:
                     self._has_bare_times = self._is_prefixed(line[found.end() :])
                 found = found if self._has_bare_times else None
             if found:
                 self._times[number] = self._time(found.groupdict())
-                line = line[found.end() :]
+                line = quote + line[len(quote) + found.end() :]
             self._times.pop(number - _REMEMBERED_LINES, None)
             yield line
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from ..errors import InputError
 from ..io import range_log
+from ..io.anchor_columns import DIFFERENCE_KEYS
 from ..io.header import Field
 from ..io.output import PathLike
 from ..io.serial_port import DEFAULT_BAUD, is_device
@@ -33,6 +34,11 @@ _RANGE_FIELDS = (
     Field("tag_height_m"),
     Field("calibration_m", is_extra=True),
     range_log.LEVEL,
+)
+_ORDER_FIELDS = tuple(
+    field
+    for field in _RANGE_FIELDS
+    if field.name in ("time_s", "tag_id", "anchor_id", "distance_m", *DIFFERENCE_KEYS)
 )
 _TRUTH_FIELDS = tuple(Field(f"true_{axis}_m") for axis in "xyz")
 _ANCHOR_FIELDS = (
@@ -94,11 +100,17 @@ def is_live(path: PathLike) -> bool:
     return os.fspath(path) == "-" or not os.path.isfile(path)
 
 
-def _in_order(path: PathLike, read: Callable[..., Iterator[Row]], warn: Warn) -> Iterator[Row]:
-    rows = read(warn=warn)
+def _in_order(
+    path: PathLike, fields: Sequence[Field], read: Callable[..., Iterator[Row]], warn: Warn
+) -> Iterator[Row]:
+    rows = read(fields, warn=warn)
     first = list(itertools.islice(rows, 1))
     rows = itertools.chain(first, rows)
-    if is_live(path) or not (first and first[0].has_time) or not _needs_sorting(read()):
+    if (
+        is_live(path)
+        or not (first and first[0].has_time)
+        or not _needs_sorting(read(_ORDER_FIELDS))
+    ):
         yield from rows
         return
     held = list(itertools.islice(rows, MAX_SORTED_ROWS + 1))
@@ -127,7 +139,7 @@ def read_ranges(
     """
     fields = _RANGE_FIELDS + (_TRUTH_FIELDS if truth else ())
     read = functools.partial(
-        range_log.read_ranges, path, fields, columns=columns, anchors=tuple(anchors), baud=baud
+        range_log.read_ranges, path, columns=columns, anchors=tuple(anchors), baud=baud
     )
 
     @functools.cache
@@ -141,4 +153,4 @@ def read_ranges(
     step_s = DEFAULT_INTERVAL_S if interval_s is None else interval_s
     step_s = checked_number("the interval", step_s, 1e-6, 86400)
     arrival_s = time.time if is_device(path) and interval_s is None else None
-    return with_rounds(_in_order(path, read, warn), step_s, arrival_s, on_counting)
+    return with_rounds(_in_order(path, fields, read, warn), step_s, arrival_s, on_counting)

@@ -4,6 +4,7 @@ import collections
 import dataclasses
 import math
 from collections.abc import Callable, Container, Iterator, Mapping
+from numbers import Real
 from typing import Any
 
 from ..io.spellings import Spellings
@@ -103,9 +104,10 @@ class SiteWatch:
             self.locator.close([tag_id])
         records = self._kept(self.locator.push(record))
         epoch = self.locator.epoch_of(tag_id)
-        if epoch is None or epoch.is_reported or not isinstance(record.get("time_s"), int | float):
+        time_s: Any = record.get("time_s")
+        is_timed = isinstance(time_s, Real) and abs(float(time_s)) <= MAX_TIME_S
+        if epoch is None or epoch.is_reported or not is_timed:
             return records  # a failure that belongs to no round
-        time_s = float(record["time_s"])
         tag = self._tags.setdefault(tag_id, _WatchedTag(time_s))
         if time_s < tag.time_s - _RESTART_S:
             tag.clock_offset_s = self._log_s - time_s
