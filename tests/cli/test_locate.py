@@ -142,6 +142,7 @@ def test_joined_recordings_are_not_sorted_into_each_other(cli, save):
         ("1 2.5\n", ["--columns", "range:A,range_mm:A"], "two columns hold the range to 'A'"),
         ("DIST: 2.50 m\n" * 3, [], "line 1: 'DIST: 2.50 m' names no anchor"),
         ("time_s,anchor_a,anchor_b\n0,1,2\n", [], "need anchor_a, anchor_b and tdoa_m"),
+        ("x\x80\x06~\x98\n" * 3, [], "check the baud rate"),
         ("dwm> lep\nPOS,1.00,2.00,1.00,50\n", [], "use lec or les"),
         (f"{HEADER}\n0,1,0,0,0,2\n", ["--interval", "0"], "interval"),
         (f"{HEADER}\n0,1,0,0,0,2\n", ["--lost-after", "0"], "lost"),

@@ -217,6 +217,11 @@ class _LogReader:
     def _advice(self) -> str:
         if any(line.startswith("POS,") for line in self._head):
             return ". The DWM1001's lep prints no ranges: use lec or les"
+        if (
+            sum(not line.strip().replace("\t", "").isprintable() for line in self._head)
+            > len(self._head) / 2
+        ):
+            return ". It is mostly noise: if it comes from a serial port, check the baud rate"
         if any("anchor_a" in line or "tdoa" in line for line in self._head):
             return ". Time differences need anchor_a, anchor_b and tdoa_m"
         if any(re.match(r"[-\d.]+([\s,;]+[-\d.]+)+\s*$", line[:200]) for line in self._head[:1]):
