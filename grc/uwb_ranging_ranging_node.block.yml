@@ -30,7 +30,7 @@ parameters:
     label: Peers
     dtype: int_vector
     default: '[2]'
-    hide: ${ 'none' if role == 'initiator' else 'all' }
+    hide: ${ 'none' if role == 'initiator' and dialect != 'fira' else 'all' }
 -   id: count
     label: Exchanges
     dtype: int
@@ -62,13 +62,13 @@ parameters:
     category: Timing
     dtype: real
     default: '0'
-    hide: ${ 'all' if role == 'responder' else 'none' if period_s else 'part' }
+    hide: ${ 'all' if role == 'responder' or dialect == 'fira' else 'none' if period_s else 'part' }
 -   id: slot_s
     label: Slot (s)
     category: Timing
     dtype: real
     default: '0'
-    hide: ${ 'part' if role != 'responder' else 'all' }
+    hide: ${ 'part' if role != 'responder' and dialect != 'fira' else 'all' }
 -   id: start_s
     label: Start (s)
     category: Timing
@@ -108,8 +108,8 @@ parameters:
     category: Link
     dtype: enum
     default: native
-    options: [native, qorvo]
-    option_labels: [Native, Qorvo examples]
+    options: [native, qorvo, fira]
+    option_labels: [Native, Qorvo examples, FiRa]
     hide: ${ 'none' if dialect != 'native' else 'part' }
 -   id: pan_id
     label: PAN ID
@@ -148,12 +148,82 @@ parameters:
     label: STS Key File
     category: Security
     dtype: file_open
-    hide: ${ 'part' if getattr(mode, 'sp', 0) else 'all' }
+    hide: ${ 'part' if getattr(mode, 'sp', 0) and dialect != 'fira' else 'all' }
 -   id: sts_iv
     label: STS IV (hex)
     category: Security
     dtype: string
-    hide: ${ 'part' if getattr(mode, 'sp', 0) else 'all' }
+    hide: ${ 'part' if getattr(mode, 'sp', 0) and dialect != 'fira' else 'all' }
+-   id: controlees
+    label: Controlees
+    category: FiRa
+    dtype: int_vector
+    default: '[1]'
+    hide: ${ 'none' if dialect == 'fira' and role == 'initiator' else 'all' }
+-   id: session_id
+    label: Session ID
+    category: FiRa
+    dtype: int
+    default: '42'
+    hide: ${ 'none' if dialect == 'fira' else 'all' }
+-   id: sts_v_upper
+    label: Static V, Upper Half (hex)
+    category: FiRa
+    dtype: string
+    hide: ${ 'part' if dialect == 'fira' else 'all' }
+-   id: session_key
+    label: Session Key File
+    category: FiRa
+    dtype: file_open
+    hide: ${ 'part' if dialect == 'fira' else 'all' }
+-   id: key_rotation
+    label: Key Rotation Rate
+    category: FiRa
+    dtype: raw
+    default: '0'
+    hide: ${ 'part' if dialect == 'fira' else 'all' }
+-   id: hopping
+    label: Hopping
+    category: FiRa
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'part' if dialect == 'fira' else 'all' }
+-   id: one_to_many
+    label: Always One-to-many
+    category: FiRa
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'part' if dialect == 'fira' else 'all' }
+-   id: result_report
+    label: Result Report
+    category: FiRa
+    dtype: bool
+    default: 'True'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'part' if dialect == 'fira' else 'all' }
+-   id: slot_rstu
+    label: Slot (RSTU)
+    category: FiRa
+    dtype: int
+    default: '2400'
+    hide: ${ 'part' if dialect == 'fira' else 'all' }
+-   id: slots_per_round
+    label: Slots per Round
+    category: FiRa
+    dtype: int
+    default: '0'
+    hide: ${ 'part' if dialect == 'fira' else 'all' }
+-   id: block_ms
+    label: Block (ms)
+    category: FiRa
+    dtype: real
+    default: '200'
+    hide: ${ 'part' if dialect == 'fira' else 'all' }
 
 inputs:
 -   domain: message
@@ -186,8 +256,9 @@ asserts:
     ${ "Role must be initiator, responder or loopback" and (role in ('initiator', 'responder',
     'loopback')) }
 - >-
-    ${ "An initiator needs peers other than itself" and (role != 'initiator' or len(peers) > 0 and
-    (address or 1) not in peers) }
+    ${ "An initiator needs peers other than itself" and (role != 'initiator' or (len(controlees) >
+    0 and address not in controlees if dialect == 'fira' else len(peers) > 0 and (address or 1) not
+    in peers)) }
 - ${ "Counts and times cannot be negative" and (min(count, period_s, slot_s, start_s) >= 0) }
 - >-
     ${ "A reply takes 0 to 10 s" and (0 <= initiator_reply_s <= 10 and 0 <= responder_reply_s <= 10)
@@ -200,6 +271,14 @@ asserts:
     ${ "The Qorvo dialect is single- or double-sided, timed, with a fixed preamble and no STS" and
     (dialect != 'qorvo' or protocol in ('tw', 'ds') and timestamps == 'timed' and auto_preamble ==
     'False' and not mode.sp) }
+- >-
+    ${ "The FiRa dialect is single- or double-sided, timed, with a fixed preamble and no group" and
+    (dialect != 'fira' or protocol in ('tw', 'ds') and timestamps == 'timed' and auto_preamble ==
+    group == 'False') }
+- >-
+    ${ "FiRa needs a mode like its usual one: channel 9, code 10, 64 symbols, 6.8M, SFD 4z2, SP3"
+    and (dialect != 'fira' or mode.code >= 9 and mode.preamble in (32, 64) and mode.sp != 2 and
+    (mode.is_hprf or mode.data_rate == '6.8M') and not mode.sfd.startswith('decawave')) }
 
 templates:
     imports: |-
@@ -214,10 +293,12 @@ templates:
             address=${address}${'' if address.isdigit() else ' or None'},
             % endif
             % if role != repr('responder'):
-            peers=${peers},
+            peers=${controlees if dialect == 'fira' else peers},
             count=${count},
+            % if dialect != 'fira':
             period_s=${period_s},
             slot_s=${slot_s},
+            % endif
             start_s=${start_s},
             % endif
             initiator_reply_s=${initiator_reply_s},
@@ -233,7 +314,18 @@ templates:
             calibration=${calibration},
             max_distance_m=${max_distance_m},
             seed=${seed},
-            % if getattr(mode(), 'sp', 0):
+            % if dialect == 'fira':
+            session_id=${session_id},
+            sts_v_upper=${sts_v_upper} or None,
+            session_key=${session_key} or None,
+            key_rotation=${key_rotation},
+            hopping=${hopping},
+            one_to_many=${one_to_many},
+            result_report=${result_report},
+            slot_rstu=${slot_rstu},
+            slots_per_round=${slots_per_round} or None,
+            block_ms=${block_ms},
+            % elif getattr(mode(), 'sp', 0):
             sts_key=${sts_key} or None,
             sts_iv=${sts_iv} or None,
             % endif
@@ -241,6 +333,7 @@ templates:
     callbacks:
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_mode(${mode})"
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_peers(${peers})"
+    - "with uwb_ranging.live.change('${id}'): self.${id}.set_peers(${controlees})"
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_calibration(${calibration})"
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_max_distance_m(${max_distance_m})"
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_period_s(${period_s})"
@@ -264,6 +357,16 @@ templates:
     - uwb_ranging.live.refuse(self.${id}, 'key', ${key})
     - uwb_ranging.live.refuse(self.${id}, 'sts_key', ${sts_key})
     - uwb_ranging.live.refuse(self.${id}, 'sts_iv', ${sts_iv})
+    - uwb_ranging.live.refuse(self.${id}, 'session_id', ${session_id})
+    - uwb_ranging.live.refuse(self.${id}, 'sts_v_upper', ${sts_v_upper})
+    - uwb_ranging.live.refuse(self.${id}, 'session_key', ${session_key})
+    - uwb_ranging.live.refuse(self.${id}, 'key_rotation', ${key_rotation})
+    - uwb_ranging.live.refuse(self.${id}, 'hopping', ${hopping})
+    - uwb_ranging.live.refuse(self.${id}, 'one_to_many', ${one_to_many})
+    - uwb_ranging.live.refuse(self.${id}, 'result_report', ${result_report})
+    - uwb_ranging.live.refuse(self.${id}, 'slot_rstu', ${slot_rstu})
+    - uwb_ranging.live.refuse(self.${id}, 'slots_per_round', ${slots_per_round})
+    - uwb_ranging.live.refuse(self.${id}, 'block_ms', ${block_ms})
 
 documentation: >-
     One end of two-way ranging. Connect 'in' to a UWB Receiver's 'out', 'listen' to its 'control',
@@ -301,5 +404,13 @@ documentation: >-
     With an STS in the mode, STS Key File names a file of 32 hex digits (blank: the environment
     variable UWB_RANGING_STS_KEY), and STS IV is 32 hex digits. Both must be the same on every block
     of a link.
+
+
+    In the FiRa dialect the initiator is the controller, with address 0, and a responder is a
+    controlee, for which address 0 means 1. No block of the link needs an STS key. With no Session
+    Key File (blank: the environment variable UWB_RANGING_SESSION_KEY) the STS is static, which
+    does not stop a replay. Keys are renewed every 2**rate blocks, or never with None. Slots per
+    Round 0 means 25. A Reply is there the time that the host needs to react: a controlee that
+    needs more than a slot prepares its frames a block ahead.
 
 file_format: 1

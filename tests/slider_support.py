@@ -144,7 +144,7 @@ def over_link(name, parameter, before, after, folder, **others):
             node = attach_node(
                 top, medium, index, MODE, node=make(count=6, seed=1, role=role, **others)
             )
-            node._on_range = keep
+            node._on_range = keep if role == "initiator" else None
     top.run()
     air.close()
     samples = np.fromfile(folder / "air", np.complex64) if name == "medium" else np.empty(0)

@@ -53,9 +53,9 @@ class ChainSettings:
     ) -> "ChainSettings":
         if node.mode.sp and search.receiver != "coherent":
             raise InputError("the STS is in the pulses' signs: it needs the coherent receiver")
-        key, iv = (
-            (load_sts_key(node.sts_key), parse_iv(node.sts_iv)) if node.mode.sp else (None, None)
-        )
+        key = iv = None
+        if node.mode.sp and not node.definition.has_own_frames:
+            key, iv = load_sts_key(node.sts_key), parse_iv(node.sts_iv)
         if pulse is not None:  # refuses one that does not suit the mode, before it is to be sent
             PulseShaper(node.mode, sample_rate_hz, shape=pulse.shape)
         search = search.or_expecting(node.calibration.pulse if node.calibration else None)
@@ -67,7 +67,9 @@ class DirectReceiver:
 
     def __init__(self, chain: ChainSettings) -> None:
         self.kernels = StreamReceiver(chain.mode, chain.sample_rate_hz, **vars(chain.search))
-        self._verifier = StsVerifier(chain.sts_key, chain.sts_iv) if chain.mode.sp else None
+        self._verifier = (
+            StsVerifier(chain.sts_key, chain.sts_iv, needs_key=False) if chain.mode.sp else None
+        )
 
     def listen(self, fields: Message) -> None:
         note = {key: value for key, value in fields.items() if value is not None}

@@ -239,6 +239,7 @@ def is_drifting(link):
 
 
 FAILS = each("status", lambda status: status != "ok")
+QUICK_FIRA = {"dialect": "fira", "slot_rstu": 600, "block_ms": 3}
 NODE = {
     "mode": (
         MODE_ID,
@@ -246,6 +247,7 @@ NODE = {
         lambda link: each("preamble", lambda n: n == 128)(link) and distance(500)(link),
     ),
     "peers": ("[2]", "[3]", each("anchor_id", lambda address: address == 3)),
+    "controlees": ("[1]", "[3]", each("anchor_id", lambda address: address == 3), QUICK_FIRA),
     "period_s": ("0", "2e-3", apart(1.9e-3)),
     "slot_s": ("0", "2e-3", apart(1.9e-3), {"peers": [2, 2]}),
     "initiator_reply_s": ("0", "7e-4", apart(1.6e-3)),

@@ -6,7 +6,7 @@ import importlib
 import pytest
 from gnuradio.uwb_ranging.protocols import estimate, registry
 from gnuradio.uwb_ranging.timebase import METRES_PER_TICK
-from ideal_air import IdealAir, pair
+from ideal_air import MODE, IdealAir, pair
 
 
 @pytest.fixture(autouse=True)
@@ -28,15 +28,15 @@ def register_variant():
     ("dialect", "name"), [(d, name) for d in registry.dialects() for name in registry.names(d)]
 )
 def test_an_entry_tells_the_truth_about_its_frames(dialect, name):
-    a, b = pair(protocol=name, dialect=dialect)
-    sent = IdealAir(a, b).run().sent
     protocol = registry.find(name, dialect)
+    a, b = pair(protocol=name, dialect=dialect, mode=MODE.replace(**protocol.usual_mode))
+    sent = IdealAir(a, b).run().sent
     timed = [len(frame["data"]) for frame in sent if frame.get("ranging")]
     assert len(timed) == protocol.timed_frames
     assert max(len(frame["data"]) for frame in sent) <= protocol.longest_octets(a.settings)
     assert (sent[-1]["step"] == "ack") == protocol.acknowledges_report
-    (record,) = [r for r in a.ranges + b.ranges if r["status"] == "ok"]
-    assert record["distance_m"] == pytest.approx(10, abs=0.01)
+    distances_m = [r["distance_m"] for r in a.ranges + b.ranges if r["status"] == "ok"]
+    assert distances_m == pytest.approx([10] * (2 if dialect == "fira" else 1), abs=0.01)
 
 
 def test_a_registered_protocol_ranges_by_its_own_formula():

@@ -95,6 +95,7 @@ def test_a_cdf_counts_the_failures():
 
 NOT_SETTINGS = "help json count seed scenario duration flowgraph record pcap plot save_cir force"
 NOT_SETTINGS += " save_pulse fast"
+FIRA = {"dialect": "fira"}
 STS = {"sp": 1, "sts_key_file": "key.txt"}
 HPRF_SP2 = STS | {"code": 25, "sp": 2}
 # A value for each option of `simulate`, after any that it needs.
@@ -113,6 +114,15 @@ EXAMPLES = [
     {"data_rate": "6.8M"},
     {"dc_offset": -3},
     {"dialect": "qorvo"},
+    FIRA | {"block_ms": 120},
+    FIRA | {"hopping": True},
+    FIRA | {"session_key_file": "key.txt", "key_rotation": 3},
+    FIRA | {"no_result_report": True},
+    FIRA | {"one_to_many": True},
+    FIRA | {"session_id": "0x10203"},
+    FIRA | {"slot_rstu": 1200},
+    FIRA | {"slots_per_round": 6},
+    FIRA | {"sts_v_upper": "ab" * 8},
     {"distance": "5 6"},
     {"echo": "3:6 20:-1"},
     {"data_rate": "6.8M", "fast_phr": True},

@@ -13,7 +13,7 @@ class sts_verifier(frame_stage):
 
     def __init__(self, key: KeySource, iv: bytes | str | None = None) -> None:
         super().__init__()
-        self._verifier = StsVerifier(key, iv)
+        self._verifier = StsVerifier(key, iv, needs_key=False)
 
     def process(self, frame: dict[str, Any]) -> None:
         self._verifier.judge(frame)

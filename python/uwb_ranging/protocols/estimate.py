@@ -76,6 +76,11 @@ def quality_of(frames: Sequence[Heard], own_copies: Sequence[Heard | None] = ())
     return Quality(sigma_s, nlos, fom, offset_ppm, sigma_ppm, tuple(warnings), untimed)
 
 
+def mirrored(quality: Quality) -> Quality:
+    """The other end reports no quality. It shares the channel, so it is taken to do as well."""
+    return quality._replace(clock_offset_ppm=0.0, clock_sigma_ppm=math.inf)
+
+
 def check_timed(*qualities: Quality) -> None:
     """An exchange fails with the cause for which one of its frames has no time."""
     for quality in qualities:

@@ -23,6 +23,15 @@ class Modulation(NamedTuple):
 
     mode: PhyMode
     sts_iv: bytes | None = None
+    sts_key: bytes | None = None  # in place of the transmitter's and the receiver's own
+    sts_repeats: bool = False  # by design, so a verifier must accept it again
+
+    def fields(self) -> Message:
+        """For a frame to send, or a listen message."""
+        fields: Message = {"mode": self.mode, "sts_iv": self.sts_iv}
+        if self.sts_key is not None:
+            fields |= {"sts_key": self.sts_key, "sts_repeats": self.sts_repeats}
+        return fields
 
 
 class Sent(NamedTuple):
@@ -125,9 +134,7 @@ class MacLink:
         if modulation != self._listening:
             self._listening = modulation
             time = from_ticks(self.now + self.reaction if at is None else at)
-            self.emit(
-                "listen", {"mode": modulation.mode, "sts_iv": modulation.sts_iv, "time": time}
-            )
+            self.emit("listen", {**modulation.fields(), "time": time})
 
     def expect_short_preambles(self, is_short: bool) -> None:
         """A receiver that waits for a long SYNC is more sensitive, but slow to hear a short one."""
@@ -200,8 +207,7 @@ class MacLink:
             {
                 "data": psdu,
                 "psdu": psdu,  # `data` turns into chips and samples on the way
-                "mode": modulation.mode,
-                "sts_iv": modulation.sts_iv,
+                **modulation.fields(),
                 "rmarker_time": from_ticks(rmarker),
                 **labels,
             },

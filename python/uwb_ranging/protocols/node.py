@@ -66,6 +66,7 @@ class Node:
             wanted = dataclasses.replace(self._wanted, **settings)
             if wanted.group and wanted.peers != self._wanted.peers:
                 raise InputError("a group's peers cannot change while the flowgraph runs")
+            wanted.definition.check_change(self._wanted, wanted)
             plan(wanted, self._reaction_s)
             self._wanted = wanted
 
@@ -74,7 +75,8 @@ class Node:
         try:
             kind = message.get("kind", "frame")
             time = _checked_ticks(message["ready_time" if kind == "frame" else "time"])
-            heard = _heard(message) if kind == "frame" else None
+            has_own_frames = self._link.settings.definition.has_own_frames
+            heard = _heard(message, has_own_frames) if kind == "frame" else None
             fault = str(message["status"]) if kind == "fault" else None
             if kind not in ("frame", "mark", "fault"):
                 raise ValueError(f"unknown kind {kind!r}")
@@ -111,6 +113,8 @@ class Node:
         """User data, for its `destination`, else an initiator's only peer, else everyone."""
         settings = self._link.settings
         has_one_peer = settings.role == "initiator" and len(settings.peers) == 1
+        if settings.definition.has_own_frames:
+            raise MalformedMessage(f"the {settings.dialect} dialect carries no user data")
         try:
             destination = message.get(
                 "destination", settings.peers[0] if has_one_peer else BROADCAST
@@ -186,7 +190,7 @@ def _octets(data: Any) -> bytes:
     return view.tobytes()
 
 
-def _heard(message: Mapping[str, Any]) -> Heard | None:
+def _heard(message: Mapping[str, Any], is_left_unparsed: bool) -> Heard | None:
     """None for a frame that was damaged on the air, or that is not of this MAC."""
     if message.get("status", "ok") != "ok" or not message["fcs_ok"]:
         return None
@@ -204,7 +208,7 @@ def _heard(message: Mapping[str, Any]) -> Heard | None:
     if message.get("sts_iv") is not None:
         _octets(message["sts_iv"])
     try:
-        frame = None if mode.sp == 3 else parse(psdu)
+        frame = None if mode.sp == 3 or is_left_unparsed else parse(psdu)
     except MalformedFrame:
         if not blink_in(psdu):
             return None

@@ -19,11 +19,11 @@ from .estimate import (
     check_fit_to_pass_on,
     double_sided,
     measure,
+    mirrored,
     quality_of,
     single_sided,
 )
 from .mac_link import Failed, MacLink, Sent
-from .messages import Quality
 from .registry import RangingProtocol
 from .schedule import turns
 from .settings import INITIATOR_ADDRESS, NodeSettings
@@ -131,7 +131,7 @@ class QorvoInitiator(_End):
             reply = elapsed(poll_heard, response_sent, _COUNTER_BITS)
             quality = quality_of([response])
             intervals = Intervals(response.rmarker - poll.rmarker, reply)
-            return measure(link.settings, intervals, quality, _mirrored(quality), response)
+            return measure(link.settings, intervals, quality, mirrored(quality), response)
         check_fit_to_pass_on(response)
         final_time = self._reply_time(response.rmarker)
         times = poll.rmarker, response.rmarker, final_time
@@ -179,7 +179,7 @@ class QorvoResponder(_End):
         quality = quality_of([poll, final])
         try:
             # A responder serves both examples, whichever its own settings name.
-            at_a = _mirrored(quality)
+            at_a = mirrored(quality)
             measured = measure(link.settings, intervals, at_a, quality, final, double_sided)
         except Failed as failure:
             measured = {"status": failure.args[0]}
@@ -187,11 +187,6 @@ class QorvoResponder(_End):
         record = blank_record(link.settings, self.served, *addresses, poll.rmarker)
         link.conclude(record, measured, poll.rmarker - ticks(link.settings.mode.shr_s))
         self.served += 1
-
-
-def _mirrored(quality: Quality) -> Quality:
-    """The other end reports no quality. It shares the channel, so it is taken to do as well."""
-    return quality._replace(clock_offset_ppm=0.0, clock_sigma_ppm=math.inf)
 
 
 class _Qorvo(RangingProtocol):

@@ -11,9 +11,9 @@ import importlib
 import math
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from ..errors import InputError
 from ..io.user_code import import_file
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from .user_data import UserData
 
 # Imported on first use, since these modules stand on the settings, which look protocols up.
-_MODULES = (".native.protocols", ".qorvo")
+_MODULES = (".native.protocols", ".qorvo", ".fira.protocols")
 
 
 class Role(Protocol):
@@ -57,6 +57,11 @@ class RangingProtocol:
     peer_max_reply_s: float = math.inf  # that another maker's initiator computes rightly with
     peer_may_be_prompt: bool = False  # as a chip is, which answers long before its reply time
     plans_windows: bool = False  # by `link.windows`, so that the node need not guess them
+    addresses: tuple[int, int] = (1, 2)  # the initiator's and the responder's, unless given
+    # The command line's defaults, as settings of `PhyMode`.
+    usual_mode: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    # Its roles parse `Heard.psdu` and bring each STS's key, and no user data go between its frames.
+    has_own_frames: bool = False
 
     def timed_octets(self, settings: NodeSettings) -> int:
         """The longest timed frame, which sets the shortest reply."""
@@ -73,6 +78,12 @@ class RangingProtocol:
     def refusals(self, settings: NodeSettings) -> Iterator[str]:
         """A sentence for each setting that the protocol cannot work with."""
         yield from ()
+
+    def check_timing(self, settings: NodeSettings, timing: Timing, reaction_s: float) -> None:
+        """Raises `InputError` if the exchange does not fit its time."""
+
+    def check_change(self, before: NodeSettings, after: NodeSettings) -> None:
+        """Raises `InputError` if a running node cannot go from one to the other."""
 
     def duration(self, settings: NodeSettings, timing: Timing) -> int:
         """The most ticks that an exchange without losses takes, from its turn in the schedule."""

@@ -25,6 +25,10 @@ MAX_REPLY_S = 10.0
 RETRIES = 3
 _MAX_RETRIES = 7  # the standard's limit
 _MAX_SCHEDULE_S = 1e9
+FIRA_SETTINGS = (
+    *("session_id", "session_key", "sts_v_upper", "key_rotation", "slot_rstu", "slots_per_round"),
+    *("block_ms", "hopping", "one_to_many", "result_report"),
+)
 
 # Exchange number -> (seconds after the node's start, responder), or None after the last.
 PollPlan = Callable[[int], tuple[float, int] | None]
@@ -38,7 +42,7 @@ class NodeSettings:
     role: str = "initiator"
     protocol: str = "ds"
     address: Any = None
-    peers: Any = (RESPONDER_ADDRESS,)
+    peers: Any = None
     pan_id: int = PAN_ID
     initiator_reply_s: float = 0.0
     responder_reply_s: float = 0.0
@@ -60,13 +64,25 @@ class NodeSettings:
     send_grid_ticks: int = 1
     seed: int | None = None
     calibration: Any = None  # a file, or the `Calibration` that was loaded from one
+    # Of a FiRa session. None is the usual value.
+    session_id: int | None = None
+    session_key: KeySource = field(default=None, repr=False)
+    sts_v_upper: bytes | str | None = None
+    key_rotation: int | None = 0  # here None is no rotation
+    slot_rstu: int | None = None
+    slots_per_round: int | None = None
+    block_ms: float | None = None
+    hopping: bool = False
+    one_to_many: bool = False
+    result_report: bool = True
 
     def __post_init__(self) -> None:
         self._check_values()
+        initiator, responder = self.definition.addresses
         if self.address in (None, ""):
-            self.address = RESPONDER_ADDRESS if self.role == "responder" else INITIATOR_ADDRESS
+            self.address = responder if self.role == "responder" else initiator
         self.address = parse_address(self.address)
-        self.peers = _addresses(self.peers)
+        self.peers = _addresses(responder if self.peers is None else self.peers)
         if self.role == "initiator" and self.schedule is None:
             self._check_peers()
         self._check_combinations()
@@ -136,6 +152,9 @@ class NodeSettings:
             raise InputError("a group is a fixed list of peers: it cannot follow a schedule")
         if self.role == "loopback" and (self.timestamps == "self" or self.is_protected):
             raise InputError("loopback measures plain timed frames: no self timestamps or security")
+        for name in FIRA_SETTINGS if self.dialect != "fira" else ():
+            if getattr(self, name) not in (getattr(NodeSettings, name), ""):
+                raise InputError(f"{name} is a setting of the fira dialect, not of {self.dialect}")
         if refusal := next(self.definition.refusals(self), None):
             raise InputError(refusal)
 

@@ -19,7 +19,7 @@ class Heard(NamedTuple):
     rmarker: int
     end: int
     psdu: bytes
-    frame: MacFrame | None  # None in SP3, which has no PSDU
+    frame: MacFrame | None  # None in SP3, and for a protocol that has frames of its own
     is_ranging: bool
     fields: Mapping[str, Any]  # all that the receiver said about it
 

@@ -72,7 +72,9 @@ def plan(settings: NodeSettings, reaction_s: float, mode: PhyMode | None = None)
     retry = 2 * max(own_turn, peer_turn)
     report = peer_turn + settings.retries * (retry + peer_turn)
     timed_tail = ticks(mode.tail_s(timed_octets))
-    return Timing(mode, reply, peer_reply, own_turn, peer_turn, retry, report, timed_tail)
+    timing = Timing(mode, reply, peer_reply, own_turn, peer_turn, retry, report, timed_tail)
+    protocol.check_timing(settings, timing, reaction_s)
+    return timing
 
 
 def exchange_s(settings: NodeSettings, reaction_s: float) -> float:

@@ -70,7 +70,9 @@ class _RunningStation:
         self._station = network.stations[index]
         chain = self._station.chain
         self._receivers = receivers
-        self._sequence = StsSequence(chain.sts_key, chain.sts_iv) if chain.mode.sp else None
+        self._sequence = (
+            StsSequence(chain.sts_key, chain.sts_iv, needs_key=False) if chain.mode.sp else None
+        )
         medium.set_timer(index, self._station.machine.next_timer())
 
     def hear(self) -> bool:

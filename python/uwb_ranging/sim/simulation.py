@@ -9,7 +9,7 @@ from .._core import PhyMode
 from ..decoding.settings import ReceiverSettings
 from ..errors import InputError
 from ..protocols.qorvo import RANGE_AT_RESPONDER
-from ..protocols.settings import INITIATOR_ADDRESS, RESPONDER_ADDRESS, NodeSettings
+from ..protocols.settings import NodeSettings
 from ..pulses import PulseSource, load_pulse
 from ..records import Record, SimulateSummary
 from ..station import ChainSettings, RangeCallback, Station, ranging_station
@@ -116,7 +116,8 @@ def simulate(
     links.set_speed(settings.speed_m_s, range(1, 1 + len(settings.distances_m)))
     network = Network(mode, rate_hz, links, settings.impairments, taps or Taps(), observed=0)
     statistics = RangeStatistics(mode, settings.snr_db)
-    responders = dict(enumerate(links.nodes[1 : 1 + len(settings.distances_m)], RESPONDER_ADDRESS))
+    first_responder = settings.node.definition.addresses[1]
+    responders = dict(enumerate(links.nodes[1 : 1 + len(settings.distances_m)], first_responder))
 
     def finish(record: Record) -> None:
         clock_s = seconds_between(links.start, (0, record["time_s"]))
@@ -165,9 +166,10 @@ def _nodes(settings: SimulationSettings) -> list[SimulatedNode]:
         power = settings.radio.power_dbm_per_mhz + level_db
         return dataclasses.replace(settings.radio, power_dbm_per_mhz=power)
 
+    initiator = settings.node.definition.addresses[0]
     nodes = [
         SimulatedNode(
-            f"node {INITIATOR_ADDRESS + index}",
+            f"node {initiator + index}",
             on_line(distance_m),
             clock_ppm=settings.clocks_ppm[: index + 1][-1],
             antenna_delay_s=settings.antenna_delays_s[: index + 1][-1],
@@ -194,16 +196,14 @@ def _add_ranging_nodes(
     responders: tuple[int, ...],
     on_range: RangeCallback,
 ) -> None:
-    node = settings.node
+    node = dataclasses.replace(settings.node, period_s=settings.period_s)
     pulse = load_pulse(settings.pulse, settings.rate_hz)
     chain = ChainSettings.for_node(node, settings.rate_hz, settings.search, pulse)
     from_initiator, from_responder = _initiator_and_responder_callbacks(on_range)
     for index, address in enumerate(responders, 1):
         responder = dataclasses.replace(node, role="responder", address=address)
         network.attach(index, ranging_station(responder, chain, network.in_order(from_responder)))
-    initiator = dataclasses.replace(
-        node, peers=responders, count=settings.count, period_s=settings.period_s
-    )
+    initiator = dataclasses.replace(node, peers=responders, count=settings.count)
     station = ranging_station(initiator, chain, network.in_order(from_initiator))
     network.attach(0, station, is_initiator=True)
 
@@ -212,17 +212,16 @@ def _initiator_and_responder_callbacks(
     on_range: RangeCallback,
 ) -> tuple[RangeCallback, RangeCallback]:
     """One record per simulated exchange, also where it is the responder that learns the range."""
-    from_responder: list[Record] = []
+    latest: dict[int, Record] = {}
 
     def from_initiator(record: Record) -> None:
+        outcome = latest.pop(record["anchor_id"], {"status": "no_final"})
         if record["status"] == RANGE_AT_RESPONDER:
             identity = {key: record[key] for key in ("exchange", "time_s", "tag_id", "anchor_id")}
-            outcome = from_responder[-1] if from_responder else {"status": "no_final"}
             record = record | outcome | identity
-        from_responder.clear()
         on_range(record)
 
-    return from_initiator, from_responder.append
+    return from_initiator, lambda record: latest.update({record["anchor_id"]: record})
 
 
 def _add_others(network: Network, settings: SimulationSettings) -> None:

@@ -22,6 +22,7 @@ from ...records import RadioSetup
 from ..advice import likely_cause
 from ..main import EXIT_BAD_INPUT
 from ..options import method_options, radio_defaults, radio_options
+from ..options.fira_options import warn_of_static_sts
 from ..options.pulse_options import pulse
 from ..options.ranging_options import StsSecret, sts_secret
 from ..output import warn
@@ -65,6 +66,7 @@ def _setup_of(args: argparse.Namespace, mode: PhyMode, settings: RadioSettings) 
 def _node_settings(args: argparse.Namespace, mode: PhyMode, setup: RadioSetup) -> NodeSettings:
     settings = radio_options.node_settings(args, mode)
     timing.plan(settings, min_reaction_s(mode))  # refuses replies that are too short or too long
+    warn_of_static_sts(settings)
     longest_ms = settings.definition.peer_max_reply_s * 1e3
     if args.role == "responder" and settings.responder_reply_s * 1e3 > longest_ms:
         warn(f"an unchanged board gets wrong ranges from a reply of over {longest_ms:.1f} ms")

@@ -20,6 +20,7 @@ from ...sim.engine import run_engine
 from ...sim.network import Driver, Taps
 from ...sim.simulation import simulate
 from ..options import simulate_options as options
+from ..options.fira_options import warn_of_static_sts
 from ..options.method_options import check_method, saving_responses
 from ..options.pulse_options import pulse
 from ..options.ranging_options import RANGE_COLUMNS, describe_adversary
@@ -57,6 +58,7 @@ def _run_link(args: argparse.Namespace) -> SimulateSummary:
         raise InputError("--fast needs --scenario")
     settings = options.settings(args, load_method(args.method))
     _warn_of_mismatches(settings.node.calibration, settings.mode, settings.rate_hz)
+    warn_of_static_sts(settings.node)
     apart_ppm = max(abs(ppm - settings.clocks_ppm[0]) for ppm in settings.clocks_ppm)
     if apart_ppm > _SEARCHED_PPM:
         warn(f"the clocks are {apart_ppm:g} ppm apart, and receivers search {_SEARCHED_PPM} ppm")
@@ -170,7 +172,9 @@ def _run_scenario(args: argparse.Namespace) -> SimulateSummary:
 def _check_outputs(args: argparse.Namespace) -> None:
     inputs = args.scenario, args.calibration, args.sts_key_file, args.channel_file, args.pulse
     check_output_files(
-        args, ("record", "pcap", "plot", "save_cir", "save_pulse"), (*inputs, args.expect_pulse)
+        args,
+        ("record", "pcap", "plot", "save_cir", "save_pulse"),
+        (*inputs, args.expect_pulse, args.session_key_file),
     )
     if args.plot is not None:
         check_map_output(args.plot, force=args.force)

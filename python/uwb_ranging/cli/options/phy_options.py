@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ..._core import ModeField
 
 LISTENING_PREAMBLE = 64
+_FIRST_HPRF_CODE = 25
 # Naming one of these means more than its value, as for transmitting or against a recording.
 _NONE_UNLESS_GIVEN = ("channel", "chip_rate_hz")
 
@@ -101,6 +102,23 @@ def add_tuning_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _dialects_defaults(args: argparse.Namespace) -> dict[str, Any]:
+    """They give way to a parameter set, and the code to any option that means HPRF."""
+    if "dialect" not in args:
+        return {}
+    from ...protocols import registry
+
+    usual = dict(registry.find(args.protocol, args.dialect).usual_mode)
+    if args.phy_set:
+        kept = ("channel",) if PhyMode(phy_set=args.phy_set).is_hprf else ("channel", "code")
+        usual = {name: value for name, value in usual.items() if name in kept}
+    is_fast = is_given(args.data_rate) and args.data_rate in ("7.8M", "27M", "31M")
+    if usual and (is_fast or args.prf in (125, 250)):
+        usual["code"] = _FIRST_HPRF_CODE
+        usual.pop("data_rate", None)
+    return usual
+
+
 def phy_mode(
     args: argparse.Namespace,
     *,
@@ -110,7 +128,7 @@ def phy_mode(
     """The mode that the options describe. Options named in `auto` may be "auto", which leaves
     the mode at its default for the caller to vary. `defaults` are `PhyMode` settings for the
     options that are None."""
-    settings = dict(defaults or {})
+    settings = {**_dialects_defaults(args), **(defaults or {})}
     for field in MODE_FIELDS:
         name = option_of(field)
         value = getattr(args, name)

@@ -12,7 +12,7 @@ from ...io.learnt_pulse import load_learnt_pulse
 from ...io.output import check_output, is_stream
 from ...io.recording_writer import check_recording_output
 from ...protocols import registry
-from ...protocols.settings import RESPONDER_ADDRESS, ROLES, TIMESTAMPS, NodeSettings
+from ...protocols.settings import ROLES, TIMESTAMPS, NodeSettings
 from ...radios.profiles import PROFILES
 from ...radios.settings import RadioSettings
 from . import phy_options, ranging_options
@@ -72,6 +72,8 @@ def add_radio_options(parser: argparse.ArgumentParser) -> None:
 def phy_mode(args: argparse.Namespace) -> PhyMode:
     if args.role != "listen":
         return phy_options.phy_mode(args, auto=("preamble",))
+    if args.dialect == "fira" and not phy_options.is_given(args.sp):
+        args.sp = "auto"  # a round has frames with an STS and without
     return phy_options.listening_mode(args, auto=("sp",))
 
 
@@ -111,7 +113,7 @@ def node_settings(args: argparse.Namespace, mode: PhyMode) -> NodeSettings:
         mode,
         args.role,
         address=args.address,
-        peers=args.peer or (RESPONDER_ADDRESS,),
+        peers=args.peer,
         pan_id=args.pan_id,
         timestamps=args.timestamps,
         count=args.count or 0,

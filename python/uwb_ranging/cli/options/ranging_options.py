@@ -11,6 +11,7 @@ from ...records import SimulateSummary
 from ...security.keys import LINK_KEY_VARIABLE, STS_KEY_VARIABLE, load_key
 from ...security.sts import load_sts_key, parse_iv
 from ..output import PrintedColumn
+from .fira_options import add_fira_options, fira_settings
 from .phy_options import has_sts
 
 _ADVERSARY_LEVEL_DB = 6.0
@@ -62,7 +63,8 @@ def add_ranging_options(parser: argparse.ArgumentParser) -> None:
         "--reply-us",
         type=_replies_s,
         metavar="A,B",
-        help="the initiator's and the responder's turn-around, RMARKER to RMARKER",
+        help="the initiator's and the responder's turn-around, RMARKER to RMARKER. In FiRa, the "
+        "time that each needs to react",
     )
     add("--no-drift-correction", action="store_true", help="ignore the measured clock offset")
     add("--dialect", choices=registry.dialects(), default="native", help="whose frames to use")
@@ -87,12 +89,18 @@ def add_ranging_options(parser: argparse.ArgumentParser) -> None:
         help="a longer range is taken for a fault (default: %(default).0f)",
     )
     add("--calibration", metavar="FILE", help="antenna delays, as `calibrate` writes them")
+    add_fira_options(parser)
 
 
 def add_address_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("addresses").add_argument
-    add("--address", metavar="A", help="this node's (default: 1, or 2 for a responder)")
-    add("--peer", action="append", metavar="A", help="a responder to poll; repeatable (default: 2)")
+    add("--address", metavar="A", help="this node's (default: 1, or 2 for a responder; FiRa: 0, 1)")
+    add(
+        "--peer",
+        action="append",
+        metavar="A",
+        help="a responder to poll; repeatable (default: 2; FiRa: 1)",
+    )
     add("--pan-id", type=_pan_id, default=settings.PAN_ID, metavar="N", help="default: 0xdeca")
 
 
@@ -133,6 +141,7 @@ class StsSecret(NamedTuple):
 def node_settings(args: argparse.Namespace, default_reply_s: float = 0.0) -> partial[NodeSettings]:
     """With the fields that the options set alike at both ends. A reply of zero fits the mode."""
     initiator_reply_s, responder_reply_s = args.reply_us or (default_reply_s, default_reply_s)
+    session = fira_settings(args)
     if (
         args.key_file
         and not registry.find(args.protocol, args.dialect).hops_codes
@@ -155,10 +164,13 @@ def node_settings(args: argparse.Namespace, default_reply_s: float = 0.0) -> par
         calibration=args.calibration,
         sts_key=sts.key,
         sts_iv=sts.iv,
+        **session,
     )
 
 
 def sts_secret(args: argparse.Namespace) -> StsSecret:
+    if vars(args).get("dialect") == "fira" and args.sp != "auto" and not args.sts_key_file:
+        return StsSecret()  # its node derives them
     if not has_sts(args):
         if args.sts_key_file or args.sts_iv:
             raise InputError("--sts-key-file and --sts-iv need --sp 1, 2 or 3")

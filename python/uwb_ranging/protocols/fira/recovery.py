@@ -4,19 +4,16 @@ A static session's keys follow from public parameters, of which each has few lik
 right ones put phyStsIndexInit a little below the index in the frame. With the user's own session
 key, the right ones uncover the header's padding instead.
 
-That leaves the nonce, which holds the sender and the slot. A payload's first octets are known, so
-one AES block tests a guess at those. The integrity code then confirms the whole.
+That leaves the nonce, which holds the sender and the slot. The integrity code confirms the whole.
 """
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
-
 from ...mac.frames import BROADCAST, MalformedFrame
-from .frames import OUI, SECURITY, SealedFrame, messages_in, nonce, sealed_frame
+from .frames import SealedFrame, messages_in, sealed_frame
 from .keys import (
     DYNAMIC,
     PROVISIONED,
@@ -24,9 +21,9 @@ from .keys import (
     DerivedKeys,
     SessionKeys,
     SessionParameters,
-    encrypt_blocks,
 )
 from .messages import ControlMessage, FiraMessage, OpaqueMessage, parse_message
+from .nonces import EVERY_ADDRESS, likely_nonces
 from .phy import HPRF_CODES
 
 _Choices = Mapping[str, Sequence[int]]
@@ -57,7 +54,7 @@ _MAX_ROUND_OFFSET = 512  # slots from a block's start, for blocks of any other l
 
 _MAX_AGE_SLOTS = 1 << 27  # three days of 2 ms slots
 _SLOTS, _USUAL_SLOTS = range(256), range(36)
-_EVERY_ADDRESS, _USUAL_ADDRESSES = range(BROADCAST), range(4)
+_USUAL_ADDRESSES = range(4)
 # Of the guesses that make the session youngest, so many are tried, and so many thoroughly.
 _TRIED, _TRIED_THOROUGHLY = 200, 3
 # A search that fails takes about a second, so noise and foreign keys must not cause many.
@@ -158,17 +155,17 @@ class SessionFinder:
         # Slot 0 is the control message's.
         searches: list[tuple[Sequence[int], Sequence[int]]] = [
             (likely, _SLOTS),
-            (_EVERY_ADDRESS, [0]),
+            (EVERY_ADDRESS, [0]),
         ]
         if not keys.parameters.is_static:
             searches = [(sources, [keys.phy_index(age)]) for sources, _ in searches]
             searches = searches if is_thorough else searches[:1]
         elif is_thorough:
-            searches += [(_EVERY_ADDRESS, [slot]) for slot in _USUAL_SLOTS[1 : age + 1]]
+            searches += [(EVERY_ADDRESS, [slot]) for slot in _USUAL_SLOTS[1 : age + 1]]
         for sources, indexes in searches:
             for rotated_at, period in _rotations(session, age):
                 derived = keys.derived(rotated_at)
-                for source, index in _nonces(sealed, derived.payload_key, sources, indexes):
+                for source, index in likely_nonces(sealed, derived.payload_key, sources, indexes):
                     payload = sealed.open(derived.payload_key, source, index)
                     if payload is not None:
                         session.rotated_at, session.rotation_slots = rotated_at, period
@@ -227,32 +224,6 @@ def _rotations(session: _Followed, age: int) -> Iterator[tuple[int, int | None]]
         for place in (0, *range(age, max(age - _MAX_ROUND_OFFSET, 0), -1)):
             places.setdefault(place, None)
     yield from places.items()
-
-
-def _nonces(
-    sealed: SealedFrame, payload_key: bytes, sources: Sequence[int], indexes: Sequence[int]
-) -> Iterable[tuple[int, int]]:
-    """The (source, index) pairs that may open the frame."""
-    secret = sealed.frame.payload[: -SECURITY.mic_octets]
-    if len(secret) < 2 + len(OUI):
-        is_few = len(sources) < len(_EVERY_ADDRESS)
-        return ((s, i) for i in indexes for s in sources) if is_few else ()
-    # CCM's first counter block: its flags, the nonce, and the number 1.
-    layout = np.dtype([("flags", "u1"), ("source", ">u8"), ("index", ">u4"), ("rest", "u1", 3)])
-    blocks = np.frombuffer(
-        bytearray(b"\1" + nonce(0, 0) + b"\0\1") * (len(indexes) * len(sources)), layout
-    ).reshape(len(indexes), -1)
-    blocks["source"] = (
-        np.arange(len(sources)) if isinstance(sources, range) else np.array(sources, np.uint64)
-    )
-    blocks["index"] = np.array(indexes)[:, None]
-    stream = np.frombuffer(encrypt_blocks(payload_key, blocks.tobytes()), "<u8")
-    start = stream[::2] ^ np.uint64(int.from_bytes(secret[:8], "little"))
-    # The OUI follows the descriptor. Else that is of user data, which fill the whole payload.
-    has_oui = start >> np.uint64(16) & np.uint64(0xFFFFFF) == int.from_bytes(OUI, "little")
-    is_whole = start & np.uint64(0xFFFF) == 0x9000 + len(secret) - 2
-    rows, columns = np.divmod(np.flatnonzero(has_oui | is_whole), len(sources))
-    return [(sources[column], indexes[row]) for row, column in zip(rows, columns, strict=True)]
 
 
 def _opened(
