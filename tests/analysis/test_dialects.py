@@ -50,6 +50,26 @@ def test_a_recording_beside_the_initiator(cli, recorded, dialect, protocol, step
     assert [exchange["distance_m"] for exchange in unplaced] == [None, None]
 
 
+@pytest.mark.parametrize(
+    ("protocol", "sp", "timed"),
+    [
+        ("ds", 3, "poll response final"),
+        ("tw", 3, "poll response"),
+        ("ds", 1, "poll response final"),
+    ],
+)
+def test_a_protected_session(cli, recorded, tmp_path, monkeypatch, protocol, sp, timed):
+    (key := tmp_path / "key").write_text("14148674d1d336aaf86050a814eb220f")
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
+    keys = "--key-file", key, "--sts-key-file", key
+    path = recorded("--protocol", protocol, "--sp", sp, *keys, "--sts-iv", "00" * 16)
+    for options, distance_m in ((), None), (keys, pytest.approx(12.3, abs=0.02)):
+        result = cli("analyze", path, "--json", "--beside", "initiator", *options)
+        steps = [m["step"] for m in result.records("message") if m["step"] != "ack"]
+        assert steps == ["setup", *timed.split(), "report"] * 2
+        assert [e["distance_m"] for e in result.records("exchange")] == [distance_m] * 2
+
+
 def test_every_real_decaranging_frame_is_named(cli):
     result = cli("analyze", outside("data/frames/apartment.pcap"), "--json")
     with outside("data/frames/apartment.csv").open() as file:
@@ -142,3 +162,10 @@ def test_any_octets_in_any_order_give_one_message_each():
     found += analyser.advance(float("inf"))
     assert len([each.record() for each in found if isinstance(each, Reading)]) == 6000
     assert analyser.summary()["exchanges"] > 1000
+
+
+def test_an_anchors_beacon(cli, tmp_path):
+    psdu = data_frame(1, 2, 0xFFFF, b"\x35" + stamps(8, 1.0, 2.0))
+    path = write_records(tmp_path / "r", [Sent(0.1, psdu)])
+    (beacon,) = cli("analyze", path, "--json").records("message")
+    assert (beacon["step"], beacon["fields"]["site_time"]) == ("beacon", 63_897_600_000)

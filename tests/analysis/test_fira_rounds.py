@@ -3,7 +3,7 @@
 import subprocess
 
 import pytest
-from analysis_support import fira_round, fira_session, write_records
+from analysis_support import TICK_M, fira_round, fira_session, write_air, write_records
 
 SIX = ["control", "poll", "response", "final", "report", "result"]
 KEY = bytes(range(16))
@@ -21,6 +21,22 @@ def analyze(cli, tmp_path):
 
 def steps(messages):
     return [message["step"] for message in messages]
+
+
+@pytest.mark.parametrize(
+    ("code", "session_id", "ends"), [(10, 42, (0, 1)), (12, 0xDEADBEEF, (0x7A31, 0xC002))]
+)
+def test_a_recording_of_one_round_is_enough(cli, tmp_path, code, session_id, ends):
+    session = fira_session(code=code, session_id=session_id, slot_rstu=1200)
+    air = write_air(tmp_path / "r.sc16", fira_round(session, ends[0], {ends[1]: 7.5}, 0), code)
+    result = cli("analyze", air, "--json", "--pcap", tmp_path / "clear.pcap")
+    messages, (exchange,) = result.records("message"), result.records("exchange")
+    assert steps(messages) == SIX
+    assert [m["source"] for m in messages] == [ends[n] for n in (0, 0, 1, 0, 0, 1)]
+    assert {(m["dialect"], m["session_id"]) for m in messages} == {("fira", session_id)}
+    assert (exchange["initiator"], exchange["responder"], exchange["missing"]) == (*ends, [])
+    assert exchange["distance_m"] == pytest.approx(7.5, abs=TICK_M)
+    assert exchange["reply_s"] == pytest.approx(1e-3, abs=1e-9)
 
 
 def test_wireshark_reads_the_decrypted_payloads(analyze, cli, tmp_path):
@@ -94,3 +110,12 @@ def test_a_provisioned_session_needs_its_key(analyze, tmp_path):
     )
     assert steps(messages) == SIX * 2
     assert [e["distance_m"] for e in exchanges] == pytest.approx([5.0] * 2, abs=0.01)
+
+
+@pytest.mark.parametrize("options", [("--sp", 1), ("--phy-set", "hprf_24", "--hopping")])
+def test_our_own_controllers_session(cli, tmp_path, options):
+    path = tmp_path / "air.sigmf-meta"
+    cli("simulate", "--dialect", "fira", "--distance", 8, "--count", 2, "--record", path, *options)
+    result = cli("analyze", path, "--json")
+    assert steps(result.records("message")) == SIX * 2
+    assert [e["distance_m"] for e in result.records("exchange")] == pytest.approx([8, 8], abs=0.02)

@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 from ..errors import InputError
+from ..protocols.fira.session import SESSION_KEY_VARIABLE
 from ..security.keys import LINK_KEY_VARIABLE, STS_KEY_VARIABLE, KeySource, derive_key, load_key
-
-_SESSION_KEY_VARIABLE = "UWB_RANGING_SESSION_KEY"
 
 
 class OwnKeys(NamedTuple):
@@ -22,4 +21,4 @@ def own_keys(
     link, sts = load_key(key, LINK_KEY_VARIABLE), load_key(sts_key, STS_KEY_VARIABLE)
     # A node with only an STS key derives its frames' key from that.
     native = tuple(filter(None, (link, sts and derive_key(sts, "frames"))))
-    return OwnKeys(native, load_key(session_key, _SESSION_KEY_VARIABLE), session_id)
+    return OwnKeys(native, load_key(session_key, SESSION_KEY_VARIABLE), session_id)

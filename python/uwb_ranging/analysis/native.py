@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from ..mac.check_sequence import with_fcs, without_fcs
 from ..mac.frames import BROADCAST, FrameType, MacFrame, MalformedFrame
+from ..protocols.beacons import beacon_of
 from ..protocols.messages import EXCHANGE_OCTETS, Report, Setup, Step
 from ..security.counters import Counters
 from ..security.frame_security import FrameSecurity
@@ -40,6 +41,9 @@ class NativeReader:
             return False
         if frame.ack_request:
             self._unacknowledged.append(reading)
+        if beacon := beacon_of(frame):
+            reading.name("native", "beacon", frame.source, frame.destination)
+            reading.fields |= beacon._asdict()
         step = frame.payload[0]
         if frame.type == FrameType.DATA and not frame.security and step in _TIMED:
             if len(frame.payload) != 1 + EXCHANGE_OCTETS:

@@ -29,6 +29,7 @@ from ...timebase import from_ticks
 from ..analysis_report import AnalysisReport
 from ..main import EXIT_INTERRUPTED
 from ..options.decode_modes import listening
+from ..options.fira_options import session_id_of
 from ..options.phy_options import LISTENING_PREAMBLE, add_phy_options, add_tuning_option, option_of
 from ..output import warn
 from ..output_files import check_output_files
@@ -36,21 +37,17 @@ from ..output_files import check_output_files
 _MAX_PLOTTED = 20_000
 
 
-def _whole(text: str) -> int:
-    return int(text, 16 if text.lower().startswith("0x") else 10)
-
-
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
-        "The PHY options are decode's, and matter only for a recording. There --code, --sfd and "
-        "--sp are auto, unless they are given or the recording names its code."
+        "The PHY options are decode's, and matter only for a recording. There --sp is auto "
+        "by default, and so are --code and --sfd unless the recording names them."
     )
     add = parser.add_argument
     add("file", metavar="FILE", help="a recording, a pcap, or decode's JSON Lines; - is stdin")
     add("--beside", choices=PLACES, help="the device at which the recorder stood")
     add("--key-file", metavar="FILE", help="the key of your own private ranging")
     add("--session-key-file", metavar="FILE", help="the key of your own FiRa session")
-    add("--session-id", type=_whole, metavar="N", help="that session's id (default: 42)")
+    add("--session-id", type=session_id_of, metavar="N", help="that session's id (default: 42)")
     add("--plot", metavar="FILE", help="draw a timeline with a lane for each device")
     add("--pcap", metavar="FILE", help="write the frames for Wireshark, decrypted where possible")
     add("--annotations", metavar="FILE", help="write the SigMF metadata again, with labels")
@@ -89,11 +86,15 @@ class _Run:
         recording = self._files.enter_context(opened)
         if "code" not in (recording.metadata.mode_settings or {}):
             args.code, args.sfd = args.code or "auto", args.sfd or "auto"
+        args.sp = "auto" if args.sp is None else args.sp
         modes, rate_hz, tuned_hz = listening(args, recording.metadata)
         if args.annotations:
             self._annotations = Annotations(args.annotations, recording, rate_hz)
         settings = ReceiverSettings(
-            args.receiver, any_sfd=args.sfd == "auto", tuned_frequency_hz=tuned_hz
+            args.receiver,
+            any_sfd=args.sfd == "auto",
+            any_sp=args.sp == "auto",
+            tuned_frequency_hz=tuned_hz,
         )
         frames = Decoder(modes, rate_hz, settings).frames(recording)
         yield from map(

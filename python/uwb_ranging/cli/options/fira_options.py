@@ -13,7 +13,7 @@ from ..output import warn
 _OPTIONS = {"session_key": "session_key_file", "result_report": "no_result_report"}
 
 
-def _session_id(text: str) -> int:
+def session_id_of(text: str) -> int:
     try:
         return int(text, 16 if text.lower().startswith("0x") else 10)
     except ValueError:
@@ -34,7 +34,7 @@ def add_fira_options(parser: argparse.ArgumentParser) -> None:
         "code 10, 64 symbols, 6.8M, SFD 4z2 and SP 3.",
     ).add_argument
     session_id = SessionParameters().session_id
-    add("--session-id", type=_session_id, metavar="N", help=f"default: {session_id}")
+    add("--session-id", type=session_id_of, metavar="N", help=f"default: {session_id}")
     add(
         "--sts-v-upper",
         metavar="HEX",
