@@ -17,6 +17,7 @@ from support import ROOT, outside
 FLOWGRAPHS = sorted(APPS.glob("*.grc"))
 each_flowgraph = pytest.mark.parametrize("path", FLOWGRAPHS, ids=lambda path: path.stem)
 LINKS = ("loopback_ranging", "loopback_stages", "private_ranging", "python_first_path")
+LINKS += ("fira_ranging",)
 # test_radio_flowgraphs.py runs these.
 RADIOS = ("soapy_transceiver", "uhd_initiator", "uhd_responder")
 PLOTTED_RADIOS = ("radio_initiator", "radio_responder", "radio_listener")

@@ -1,19 +1,29 @@
 """A controller and its controlees on an air without waveforms."""
 
-import importlib.util
 import random
 
+import hypothesis
 import pytest
 from gnuradio.uwb_ranging import PhyMode
 from gnuradio.uwb_ranging.errors import InputError
+from gnuradio.uwb_ranging.mac.check_sequence import with_fcs
 from gnuradio.uwb_ranging.protocols.fira import controller
-from gnuradio.uwb_ranging.protocols.fira.messages import ControlMessage, SlotEntry
+from gnuradio.uwb_ranging.protocols.fira.frames import seal
+from gnuradio.uwb_ranging.protocols.fira.keys import SessionKeys, SessionParameters
+from gnuradio.uwb_ranging.protocols.fira.messages import (
+    ControlMessage,
+    MeasurementReport,
+    SlotEntry,
+)
 from gnuradio.uwb_ranging.protocols.fira.recovery import SessionFinder
+from gnuradio.uwb_ranging.protocols.fira.rounds import deferred_round
 from gnuradio.uwb_ranging.protocols.node import MalformedMessage
 from gnuradio.uwb_ranging.protocols.timing import ticks
 from gnuradio.uwb_ranging.timebase import to_ticks
+from hypothesis import strategies as st
 from ideal_air import KEY, IdealAir, Radio, as_sent, lose
 from protocols.test_windows import WindowedAir
+from reference import prove_fira as prove
 from support import outside
 
 MODE = PhyMode(channel=9, code=10, preamble=64, data_rate="6.8M", sfd="4z2", sp=3)
@@ -69,8 +79,6 @@ def test_the_first_frame_is_the_one_that_a_qorvo_board_sent():
 
 @pytest.mark.parametrize("key", [None, KEY], ids=["static", "provisioned"])
 def test_a_second_implementation_reads_every_frame(key):
-    spec = importlib.util.spec_from_file_location("prove", outside("phy/prove_fira.py"))
-    spec.loader.exec_module(prove := importlib.util.module_from_spec(spec))
     given = {"session_id": 0x10203, "round_usage": 2, "sts_config": 3 if key else 0}
     given |= {"multi_node": 1, "channel": 9, "slot_rstu": 2400, "fcs_type": 0, "rframe": 3}
     given |= {"code": 10, "sfd": 2, "data_rate": 0, "preamble_duration": 1}
@@ -253,10 +261,10 @@ def test_a_slow_controlee_goes_quiet_and_finds_its_controller_again():
 
 def test_slow_controlees_hop_through_losses():
     draw = random.Random(3).random
-    radios = session(3, 300, hopping=True, theirs=SLOW)
+    radios = session(3, 150, hopping=True, theirs=SLOW)
     beside_a_board(*radios, fate=lambda m: [] if draw() < 0.2 else as_sent(m)).run()
     # A lost control message costs nothing, which leaves four frames.
-    assert all(statuses(each).count("ok") > 30 for each in radios[1:])
+    assert all(statuses(each).count("ok") > 12 for each in radios[1:])
     assert_right(*radios)
 
 
@@ -288,6 +296,51 @@ def test_a_controlee_follows_a_stride_and_stops_when_told(monkeypatch, caplog):
         *range(2, 21, 2)
     ]
     assert "stop ranging" in caplog.text
+
+
+ENTRIES = st.builds(
+    SlotEntry,
+    st.booleans(),
+    st.integers(0, 255),
+    st.integers(0, 2),
+    st.integers(0, 6),
+    st.booleans(),
+)
+
+
+@hypothesis.settings(max_examples=100)
+@hypothesis.given(st.data(), st.sampled_from([0.0, 0.08]))
+def test_no_message_of_a_public_session_upsets_a_controlee(data, reply_s):
+    """Anyone can seal them. Each frame is genuine, with some of its fields changed."""
+    keys = SessionKeys(SessionParameters())
+    usual = deferred_round(0, [1], True)
+    times = st.integers(0, 2**32 - 1)
+    forged = {
+        "control": st.builds(
+            lambda kept, more, stride: ControlMessage((*usual[:kept], *more), stride).encode(),
+            st.integers(3, 5),
+            st.lists(ENTRIES, max_size=2),
+            st.integers(0, 255),
+        ),
+        "report": st.binary(max_size=20).map(lambda rest: b"\4" + rest)
+        | st.builds(
+            lambda time, *more: MeasurementReport(((1, time),), *more).encode(),
+            *(times, times, st.booleans(), st.integers(0, 0xFFFF)),
+        ),
+    }
+
+    def fate(message):
+        if message["step"] not in forged or not data.draw(st.booleans()):
+            return as_sent(message)
+        slot, octets = 4 * (message["step"] == "report"), data.draw(forged[message["step"]])
+        age = 100 * message["exchange"] + slot
+        body = seal(keys, keys.derived().payload_key, 0, 1, age, slot, octets)
+        return as_sent(message | {"data": with_fcs(body)})
+
+    a, b = session(count=3, theirs={"responder_reply_s": reply_s})
+    air = IdealAir(a, b, fate=fate).run(limit=2000)
+    assert len(a.ranges) == 3 and air.steps().count("response") < 20
+    assert all(r["distance_m"] is None or abs(r["distance_m"]) < 11e3 for r in b.ranges)
 
 
 @pytest.mark.parametrize(

@@ -67,6 +67,7 @@ class Controlee:
         self._reader = ControlReader(self._session, key, self._say)
         self._last: Round | None = None  # whose control message was heard
         self._stride = 0
+        self._is_placed = False  # whether that round was where this node's layout has one
         self._hops = bool(link.settings.hopping)
         self._announced: dict[int, int] = {}  # the next block's round
         self._planned_until = 0
@@ -82,18 +83,20 @@ class Controlee:
             return
         round_, stride = found
         part = self._part_in(round_)
-        is_placed = self._learn_hopping(round_)
+        self._is_placed = self._learn_hopping(round_)
         is_slow = self._is_slow(round_)
         if part and not is_slow:
-            link.tasks.spawn(("round", round_.age), self._take_part(round_, part))
-        elif part and not is_placed:
+            # Rounds that overlap are forged or another's, and would fill the receiver's queue.
+            if not link.tasks.is_running("round"):
+                link.tasks.spawn("round", self._take_part(round_, part))
+        elif part and not self._is_placed:
             self._say(
                 "the controller's blocks or rounds are of other lengths than this node's, so it "
                 "cannot prepare its frames: check block_ms and slots_per_round"
             )
         self._last, self._stride = round_, stride
         if is_slow or link.windows.is_on:
-            link.tasks.spawn("plan", self._plan(is_placed))
+            link.tasks.spawn("plan", self._plan())
 
     def _say(self, sentence: str) -> None:
         """Once. These concern no exchange, so no record could hold them."""
@@ -150,7 +153,7 @@ class Controlee:
         return _Part(response, tuple(awaited), result)
 
     def _learn_hopping(self, round_: Round) -> bool:
-        """Returns whether the round is where this node's layout of a block can have one."""
+        """Returns whether the round is placed."""
         layout = self._session.layout
         block, index, slot = layout.locate(round_.age)
         is_announced = self._announced.get(block) == index
@@ -162,10 +165,10 @@ class Controlee:
         session = self._session
         return hopped_round(session.parameters.session_id, block, session.layout.rounds_per_block)
 
-    def _plan(self, is_placed: bool = True) -> Task[None]:
+    def _plan(self) -> Task[None]:
         """Hands over the coming rounds, until the controller is gone. Any news restarts it."""
         link = self._link
-        while is_placed and self._last and self._is_following():
+        while self._is_placed and self._last and self._is_following():
             link.windows.search(False)
             if self._owes_result:
                 return  # a radio sends in the order given, so that frame must go first
@@ -180,7 +183,7 @@ class Controlee:
             self._planned_until = round_.rmarker(max((e.slot for e in round_.entries), default=1))
             if self._is_slow(round_) and (part := self._part_in(round_)):
                 self._owes_result = part.result is not None
-                link.tasks.spawn(("round", round_.age), self._take_part(round_, part))
+                link.tasks.spawn(("round", round_.origin), self._take_part(round_, part))
         link.windows.search(True)
 
     def _predicted(self, last: Round) -> Iterator[Round]:

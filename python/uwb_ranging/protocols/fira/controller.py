@@ -5,6 +5,7 @@ than a slot to answer, the round leaves slots empty, which the control message c
 """
 
 import itertools
+import math
 from collections.abc import Mapping
 
 from ...errors import InputError
@@ -40,6 +41,7 @@ from .rounds import deferred_round, hopped_round
 from .session import MAX_SLOT_INDEX, SESSION_KEY_VARIABLE, FiraSession, session_of
 from .slots import Collected, Round, SlotLink, control_entry, frame_octets, slots_to_answer
 
+_ROUNDING_M = METRES_PER_TICK / math.sqrt(12)  # of a result report
 _RESERVED_BLOCKS = 256
 _MAX_AGE_SLOTS = 1 << 31  # past this the index may wrap, which Qorvo's controlees refuse
 
@@ -227,7 +229,7 @@ class Controller:
         round_trip, quality = response.rmarker - poll.rmarker, quality_of([response])
         reply = round_trip - 2 * tof_ticks
         lever = 0 if self._keys.parameters.is_double_sided else reply / 2
-        return measure(
+        outcome = measure(
             self._link.settings,
             Intervals(round_trip, reply),
             quality,
@@ -235,6 +237,7 @@ class Controller:
             response,
             lambda *_: (tof_ticks, lever),
         )
+        return outcome | {"sigma_m": math.hypot(outcome["sigma_m"] or 0, _ROUNDING_M)}
 
 
 def _response(found: Mapping[SlotEntry, Collected | None], entry: SlotEntry) -> Heard | str:
