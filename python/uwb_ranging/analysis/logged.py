@@ -57,7 +57,7 @@ def frames_of_records(file: Any, name: str, warn: Warn) -> Iterator[Observed]:
         try:
             if row.problem:
                 raise InputError(f"{name}, line {row.line}: {row.problem}")
-            if row.get("type", "frame") == "frame":
+            if "psdu" in row or row.get("type", "frame") == "frame":
                 yield _FrameLine.read(dict(row), f"{name}, line {row.line}").observed()
                 good += 1
         except InputError as error:
