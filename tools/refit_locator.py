@@ -14,11 +14,13 @@ from gnuradio.uwb_ranging.positioning.accuracy import summarise
 from gnuradio.uwb_ranging.positioning.locator import Locator
 from gnuradio.uwb_ranging.sim.scenario.file import read_scenario
 from gnuradio.uwb_ranging.sim.scenario.site import anchors_of, corridor_of
+from made_up_sites import as_differences, real_site
 from support import COMMAND, ROOT, outside
 
 Record = dict[str, Any]
 
-# Each with the tag's height. The cage is flown in three dimensions.
+# Each with the tag's height. The cage, flown in three dimensions, is held out of these refits,
+# though the shipped values were chosen with it.
 TUNED_ON = {
     "outdoor_los_a1": 1,
     "outdoor_nlos_a1": 1,
@@ -38,12 +40,15 @@ class Run(NamedTuple):
 
 
 def shipped(names: str) -> refit.Constants:
-    """A name with a dot is a field of an error model."""
-    parts = {name: name.partition(".") for name in names.split()}
-    return {
-        name: getattr(getattr(profile, whole), field) if field else getattr(profile, whole)
-        for name, (whole, _, field) in parts.items()
-    }
+    """A model gives each field that it uses, named with a dot."""
+    constants = {}
+    for name in names.split():
+        value = getattr(profile, name)
+        if isinstance(value, tuple):
+            constants |= {f"{name}.{key}": x for key, x in value._asdict().items() if x}
+        else:
+            constants[name] = value
+    return constants
 
 
 def positions_of(run: Run, constants: refit.Constants) -> list[Record]:
@@ -103,9 +108,8 @@ def _real(heights_m: dict[str, Any], rows: slice, track: bool) -> list[Run]:
 def tracker(quick: bool) -> None:
     """2000 ranges of each of five real tracks"""
     _refit(
-        "START_SPEED_M_S START_SIGMA_M ACCELERATION_M2_S3 AGILITY_PER_S COMMON_BIAS_M "
-        "COMMON_DRIFT_M2_S ANCHOR_BIAS_M MULTIPATH_M MULTIPATH_LENGTH_M PERSISTENT_NOISE_M "
-        "LONG_SIGMAS SHORT_SIGMAS GATE_SIGMAS",
+        "START_SPEED_M_S START_SIGMA_M AGILITY_PER_S COMMON_DRIFT_M2_S PERSISTENT_NOISE_M "
+        "LONG_SIGMAS SHORT_SIGMAS GATE_SIGMAS SCATTER_SHARE UNSTATED_TRACK",
         _real(TUNED_ON, slice(16 if quick else 2000), True),
         _real(HELD_OUT, slice(100 if quick else None), True),
         quick,
@@ -121,12 +125,25 @@ def climb(quick: bool) -> None:
 def fixes(quick: bool) -> None:
     """800 ranges of each of five real tracks"""
     _refit(
-        "UNSTATED_ERROR.start_m UNSTATED_ERROR.floor_m UNSTATED_ERROR.common_m SCALE_FREEDOM "
-        "OUTLIER_SHARE OUTLIER_SCALE_M SHORT_OUTLIER_SHARE TYPICAL_SPEED_M_S LIKELY_SPEED_M_S",
+        "UNSTATED_ERROR SCALE_FREEDOM OUTLIER_SHARE OUTLIER_SCALE_M SHORT_OUTLIER_SHARE "
+        "TYPICAL_SPEED_M_S LIKELY_SPEED_M_S FIX_LONG_SIGMAS FIX_SHORT_SIGMAS FIX_TAIL_POWER "
+        "PLACE_M LINK_BIAS_M FALSE_LONG_BIAS_M FALSE_SHORT_BIAS_M FALSE_LINK_BIAS_M OFFSET_SCALE_M",
         _real(TUNED_ON, slice(1000, 1016 if quick else 1800), False),
         _real(HELD_OUT, slice(100 if quick else None), False),
         quick,
     )
+
+
+def differences(quick: bool) -> None:
+    """time differences made from 4000 ranges of each of three real indoor tracks"""
+    runs = []
+    for name in ("lab_fast", "labyrinth", "cage_1a", "cage_1b"):
+        site = as_differences(real_site(name, slice(24 if quick else 4000)))
+        for record in site.records:
+            record["true_x_m"], record["true_y_m"], _ = record["true_m"]
+        settings = {"height_m": site.height_m, "anchors": site.anchors, "track": True}
+        runs.append(Run(name, site.records, settings))
+    _refit("DIFFERENCE_TRACK", runs[:3], runs[3:], quick)
 
 
 def _simulated(name: str, seed: int, quick: bool) -> Run:
@@ -149,13 +166,11 @@ def stated(quick: bool) -> None:
     runs = [
         [_simulated(name, seed, quick) for name in ("room", "mine_tunnel")] for seed in (100, 200)
     ]
-    _refit(
-        "STATED_ERROR.start_m STATED_ERROR.floor_m STATED_ERROR.common_m TUNNEL_ERROR.start_m "
-        "TUNNEL_ERROR.floor_m OBSTRUCTED_SIGMA_M OBSTRUCTED_OUTLIER_SHARE",
-        *runs,
-        quick,
-    )
+    _refit("STATED_ERROR TUNNEL_ERROR OBSTRUCTED_SIGMA_M OBSTRUCTED_OUTLIER_SHARE", *runs, quick)
+    tracks = [[run._replace(settings=run.settings | {"track": True}) for run in r] for r in runs]
+    _refit("STATED_TRACK TUNNEL_TRACK COMMON_BIAS_M", *tracks, quick)
 
 
 if __name__ == "__main__":
-    refit.main(__doc__, tracker, climb, fixes, stated, on_real_data=(tracker, climb, fixes))
+    real = tracker, climb, fixes, differences
+    refit.main(__doc__, *real, stated, on_real_data=real)

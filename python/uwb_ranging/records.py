@@ -211,8 +211,7 @@ class PositionRecord(Truth):
     # In a tunnel
     passage: NotRequired[str | None]
     chainage_m: NotRequired[float | None]
-    # Of a track
-    velocity_m_s: NotRequired[list[float] | None]
+    velocity_m_s: NotRequired[list[float] | None]  # of a track
     range_bias_m: NotRequired[float | None]
 
 
@@ -346,7 +345,13 @@ class PositionCounts(TypedDict, total=False):
     inside_ellipse: float
 
 
-class LocateSummary(SummaryRecord, PositionCounts):
+class SiteFindings(TypedDict):
+    suspect_anchors: list[DeviceId]
+    range_bias_m: float | None
+    findings: list[str]
+
+
+class LocateSummary(SummaryRecord, PositionCounts, SiteFindings):
     ambiguous: int
     too_few_anchors: int
     inconsistent: int

@@ -23,11 +23,11 @@ def save(tmp_path):
 @pytest.mark.parametrize(
     ("name", "height_m", "limits_m"),
     [
-        ("outdoor_los_a1", 1, (0.52, 1.55, 2.8)),
-        ("outdoor_nlos_a1", 1, (0.45, 1.5, 2.6)),
-        ("outdoor_nlos_a2", 1, (0.52, 1.65, 3.3)),
-        ("lab_fast", 1, (0.16, 0.27, 0.33)),
-        ("labyrinth", 0, (0.13, 0.27, 0.50)),
+        ("outdoor_los_a1", 1, (0.374, 0.969, 2.8)),
+        ("outdoor_nlos_a1", 1, (0.357, 1.079, 2.6)),
+        ("outdoor_nlos_a2", 1, (0.376, 1.129, 3.3)),
+        ("lab_fast", 1, (0.121, 0.243, 0.33)),
+        ("labyrinth", 0, (0.106, 0.216, 0.50)),
     ],
 )
 def test_real_tracks(cli, save, name, height_m, limits_m):

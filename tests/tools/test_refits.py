@@ -25,7 +25,7 @@ SIMULATED = {
 REAL = {
     "refit_first_path": "chip magnitudes corners",
     "refit_quality": "chip_nlos obstacle",
-    "refit_locator": "tracker climb fixes",
+    "refit_locator": "tracker climb fixes differences",
     "first_path_figures": "flat boards",
 }
 
@@ -61,7 +61,7 @@ def constants_of(module):
     for name, value in vars(module).items():
         if not name.isupper() or name.startswith("_"):
             continue
-        if isinstance(value, locator_profile.ErrorModel):
+        if isinstance(value, locator_profile.ErrorModel | locator_profile.TrackModel):
             values |= {f"{name}.{key}": x for key, x in value._asdict().items() if x}
         else:
             values |= value if isinstance(value, dict) else {name: value}

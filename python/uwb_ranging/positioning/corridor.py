@@ -1,8 +1,9 @@
 """A tunnel as the locator sees it: centre lines with a width. Lengths are in plan view."""
 
+import copy
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -82,23 +83,37 @@ class Corridor:
     def __init__(self, passages: Sequence[CentreLine], height_m: float = math.inf) -> None:
         if not passages:
             raise InputError("a corridor needs at least one passage")
-        self.legs = [leg for i, passage in enumerate(passages) for leg in _legs_of(passage, i)]
         self.names = [passage.name for passage in passages]
         self.height_m = height_m
+        self._set_legs([leg for i, passage in enumerate(passages) for leg in _legs_of(passage, i)])
+
+    def part(self, numbers: Iterable[int]) -> "Corridor":
+        """Only these legs."""
+        part = copy.copy(self)
+        part._set_legs([self.legs[number] for number in numbers])
+        return part
+
+    def _set_legs(self, legs: list[Leg]) -> None:
+        self.legs = legs
         self.is_flat = not any(leg.floor_m or leg.grade for leg in self.legs)
         self._floors_m = np.array([leg.floor_m for leg in self.legs])
         self._grades = np.array([leg.grade for leg in self.legs])
-        self._starts_m = np.array([leg.start_m for leg in self.legs])
-        self._alongs = np.array([leg.along for leg in self.legs])
+        axes = [(axis, leg.start_m) for leg in self.legs for axis in (leg.along, leg.across)]
+        self._axes = np.array([axis for axis, _ in axes]).T
+        self._origins_m = np.array([axis @ start_m for axis, start_m in axes])
         self._lengths_m = np.array([leg.length_m for leg in self.legs])
         self._half_widths_m = np.array([leg.width_m / 2 for leg in self.legs])
 
     def outside_m(self, points_m: ArrayLike) -> np.ndarray:
         """How far each point lies outside each leg's walls (last axis); negative inside."""
-        offsets = np.asarray(points_m, dtype=float)[..., None, :2] - self._starts_m
-        along_m = np.clip((offsets * self._alongs).sum(-1), 0, self._lengths_m)
-        aside = offsets - along_m[..., None] * self._alongs
-        return np.hypot(aside[..., 0], aside[..., 1]) - self._half_widths_m
+        along_m, across_m, nearest_m = self._coordinates_m(points_m)
+        return np.hypot(along_m - nearest_m, across_m) - self._half_widths_m
+
+    def _coordinates_m(self, points_m: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Along and across each leg, and along it to the nearest place between its ends."""
+        both_m = np.asarray(points_m, dtype=float)[..., :2] @ self._axes - self._origins_m
+        along_m, across_m = both_m[..., ::2], both_m[..., 1::2]
+        return along_m, across_m, np.minimum(np.maximum(along_m, 0), self._lengths_m)
 
     def beyond_m(self, points_m: ArrayLike) -> np.ndarray:
         """As `outside_m`, but a point with a z may also lie under the floor or over the roof."""
@@ -106,12 +121,16 @@ class Corridor:
         outside_m = self.outside_m(points_m)
         if self.is_flat or points_m.shape[-1] < 3:
             return outside_m
-        along_m = ((points_m[..., None, :2] - self._starts_m) * self._alongs).sum(-1)
-        floors_m = self._floors_m + self._grades * np.clip(along_m, 0, self._lengths_m)
-        above_m = points_m[..., None, 2] - floors_m
+        above_m = points_m[..., None, 2] - self.floors_m(points_m)
         astray_m = np.maximum(-above_m, above_m - self.height_m)
         return np.where(astray_m > 0, np.hypot(np.maximum(outside_m, 0), astray_m), outside_m)
 
+    def floors_m(self, points_m: ArrayLike) -> np.ndarray:
+        """The z of each leg's floor (last axis) where it is nearest each point in plan."""
+        return self._floors_m + self._grades * self._coordinates_m(points_m)[2]
+
     def leg_at(self, point_m: ArrayLike) -> Leg:
         """Where levels cross, only a point with a z tells them apart."""
+        if len(self.legs) == 1:
+            return self.legs[0]
         return self.legs[int(self.beyond_m(point_m).argmin())]

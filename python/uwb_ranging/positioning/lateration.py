@@ -6,15 +6,27 @@ first axis of every array counts the candidates.
 
 import functools
 import itertools
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .measurements import Point, Range
+from .measurements import Range
 
 _TINY_M = 1e-6
 _MAX_STEPS = 40
+_ONES = np.ones(3)  # a product with these is quicker than a sum
+_SAFE_STEP_M = 0.02  # over which spheres are as good as flat
+
+# The z of the floor under points, and its gradient.
+Floor = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+@functools.cache
+def identity(size: int) -> np.ndarray:
+    """Shared, so never to be changed."""
+    return np.eye(size)
 
 
 class Spheres(NamedTuple):
@@ -25,27 +37,31 @@ class Spheres(NamedTuple):
     """
 
     centres_m: np.ndarray  # the anchors, in the coordinates that are solved for
-    lift_m2: np.ndarray  # each anchor's squared height over the tag, or zero in three dimensions
+    lifts_m: np.ndarray  # each anchor's height over the tag, or zero in three dimensions
     radii_m: np.ndarray
     has_offset: bool = False
     references: "Spheres | None" = None
+    floor: Floor | None = None  # of a ramp, which lifts the tag
 
     @classmethod
     def of(
-        cls, ranges: Sequence[Range], height_m: float | None, has_offset: bool = False
+        cls,
+        ranges: Sequence[Range],
+        height_m: float | None,
+        has_offset: bool = False,
+        floor: Floor | None = None,
     ) -> "Spheres":
-        def placed(points_m: list[Point], radii_m: list[float]) -> "Spheres":
-            anchors_m = np.array(points_m, dtype=float)
+        def placed(rows: list[tuple[float, ...]]) -> "Spheres":
+            table = np.array(rows, dtype=float)
             if height_m is None:
-                return cls(anchors_m, np.zeros(len(ranges)), np.array(radii_m), has_offset)
-            lift_m2 = (anchors_m[:, 2] - height_m) ** 2
-            return cls(anchors_m[:, :2], lift_m2, np.array(radii_m), has_offset)
+                return cls(table[:, :3], np.zeros(len(rows)), table[:, 3], has_offset)
+            return cls(table[:, :2], table[:, 2] - height_m, table[:, 3], has_offset, None, floor)
 
-        spheres = placed([r.anchor_m for r in ranges], [r.distance_m for r in ranges])
+        spheres = placed([(*r.anchor_m, r.distance_m) for r in ranges])
         if not any(r.reference for r in ranges):
             return spheres
-        shares = [float(r.reference is not None) for r in ranges]
-        return spheres._replace(references=placed([r.anchors[0].point_m for r in ranges], shares))
+        references = placed([(*r.anchors[0].point_m, r.reference is not None) for r in ranges])
+        return spheres._replace(references=references)
 
     @property
     def are_ranges(self) -> bool:
@@ -68,7 +84,13 @@ class Spheres(NamedTuple):
     def seen_from(self, points_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The distance to each centre, and its gradient."""
         offsets = points_m[..., None, :] - self.centres_m
-        distances_m = np.sqrt((offsets * offsets).sum(-1) + (self.lift_m2 + _TINY_M**2))
+        squares_m2 = (offsets * offsets) @ _ONES[: offsets.shape[-1]]
+        lifts_m = self.lifts_m
+        if self.floor is not None:
+            floors_m, slopes = self.floor(points_m)
+            lifts_m = lifts_m - floors_m[..., None]
+            offsets -= lifts_m[..., None] * slopes[..., None, :]
+        distances_m = np.sqrt(squares_m2 + (lifts_m * lifts_m + _TINY_M**2))
         return distances_m, offsets / distances_m[..., None]
 
     def misfit(self, points_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -120,38 +142,54 @@ def information(gradients: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def descend(
-    spheres: Spheres, weights: np.ndarray, points_m: np.ndarray, pull: Pull | None = None
+    spheres: Spheres,
+    weights: np.ndarray,
+    points_m: np.ndarray,
+    pull: Pull | None = None,
+    tolerance: float = 1e-4,
 ) -> np.ndarray:
-    """The nearest least-squares minimum from each start, by damped Gauss-Newton steps."""
+    """The nearest least-squares minimum from each start, by damped Gauss-Newton steps, until one
+    promises less than `tolerance` of chi squared."""
 
     def linearise(at_m: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        residuals_m, gradients = spheres.linearised(at_m, weights[:, : len(spheres.radii_m)])
+        residuals_m, gradients = spheres.linearised(at_m, weights)
+        forces = weights * residuals_m
+        costs, slopes = (forces * residuals_m).sum(-1), forces[:, None] @ gradients
+        curvatures = information(gradients, weights)
         if pull is not None:
-            residuals_m = np.column_stack([residuals_m, pull.misses_m(at_m)])
-            gradients = np.concatenate([gradients, pull.normals[:, None]], axis=1)
-        return residuals_m, gradients, (weights * residuals_m**2).sum(-1)
+            misses_m = pull.misses_m(at_m)
+            force = pull.weights * misses_m
+            costs += force * misses_m
+            slopes += (force[:, None] * pull.normals)[:, None]
+            curvatures += stiffness
+        return costs, slopes.swapaxes(1, 2), curvatures
 
-    unit = np.eye(points_m.shape[-1]) * weights.sum(-1)[:, None, None]
     if pull is not None:
-        weights = np.column_stack([weights, pull.weights])
-    damping = np.full(len(points_m), 1e-6)
-    residuals_m, gradients, costs = linearise(points_m)
+        stiffness = information(pull.normals[:, None], pull.weights[:, None])
+    unit = identity(points_m.shape[-1]) * weights.sum(-1)[:, None, None]
+    damping = np.full((len(points_m), 1, 1), 1e-6)
+    costs, slopes, curvatures = linearise(points_m)
     for _ in range(_MAX_STEPS):
-        slopes = gradients.swapaxes(1, 2) @ (weights * residuals_m)[..., None]
-        curvatures = information(gradients, weights) + damping[:, None, None] * unit
-        steps_m = np.linalg.solve(curvatures, slopes)
+        steps_m = np.linalg.solve(curvatures + damping * unit, slopes)
         promised = (steps_m * slopes).sum((1, 2))
         trial_m = points_m + steps_m[..., 0]
-        trial_residuals_m, trial_gradients, trial_costs = linearise(trial_m)
-        better = trial_costs < costs
+        is_done = (promised < tolerance * (1 + costs)).all()
+        if is_done and np.abs(steps_m).max() < math.sqrt(tolerance):
+            return trial_m
+        trial = linearise(trial_m)
+        gains = costs - trial[0]
         # A step that gains far less than it promised has overshot.
-        damping *= np.where(costs - trial_costs > promised / 4, 0.3, 20.0)
-        damping = np.clip(damping, 1e-10, 1e6)
-        points_m = np.where(better[:, None], trial_m, points_m)
-        residuals_m = np.where(better[:, None], trial_residuals_m, residuals_m)
-        gradients = np.where(better[:, None, None], trial_gradients, gradients)
-        costs = np.where(better, trial_costs, costs)
-        if (promised < 1e-4 * (1 + costs)).all():
+        is_sound = gains > promised / 4
+        if is_sound.all():
+            damping = np.maximum(0.3 * damping, 1e-10)
+            points_m, (costs, slopes, curvatures) = trial_m, trial
+        else:
+            damping = (damping * np.where(is_sound, 0.3, 20.0)[:, None, None]).clip(1e-10, 1e6)
+            better = gains > 0
+            points_m = np.where(better[:, None], trial_m, points_m)
+            for old, new in zip((costs, slopes, curvatures), trial, strict=True):
+                old[better] = new[better]
+        if is_done:
             break
     return points_m
 
@@ -167,7 +205,7 @@ def mirror_starts(spheres: Spheres, weights: np.ndarray) -> np.ndarray:
     middles_m = shares @ spheres.centres_m
     centred_m = spheres.centres_m - middles_m[:, None]
     spreads_m2, axes = np.linalg.eigh(information(centred_m, shares))
-    excess_m2 = spheres.radii_m**2 - spheres.lift_m2 - (centred_m**2).sum(-1)
+    excess_m2 = spheres.radii_m**2 - spheres.lifts_m**2 - (centred_m**2).sum(-1)
     moments = np.einsum("sn,sni,sij->sj", shares * excess_m2, centred_m, axes)
     within_m = -moments[:, 1:] / (2 * spreads_m2[:, 1:] + _TINY_M)
     # On the plane itself the gradient across it is zero, and a descent could never leave.
@@ -217,7 +255,7 @@ class Slices(NamedTuple):
     def spread_about(self, point_m: np.ndarray) -> np.ndarray:
         """The mean square error of reporting `point_m`."""
         shares = self.shares()
-        within_m2 = np.tensordot(shares, self.covariances_m2, 1)
+        within_m2 = (self.covariances_m2.T @ shares).T
         return within_m2 + information(self.points_m - point_m, shares)
 
 
@@ -233,15 +271,23 @@ def slice_posterior(
     Where anchors are bunched or in a line, the likelihood is a long curved ridge that no single
     linearisation describes. Across the ridge it is still Gaussian.
     """
-    regular = np.eye(free_axes.shape[1]) * weights.sum() * 1e-4
+    count = free_axes.shape[1]
+    regular = identity(count) * (weights.sum() * 1e-4)
     for _ in range(6):
         residuals_m, gradients = spheres.linearised(points_m, weights)
         gradients = gradients @ free_axes
-        covariances_m2 = np.linalg.inv(information(gradients, weights) + regular)
-        slopes = gradients.swapaxes(1, 2) @ (weights * residuals_m)[..., None]
-        points_m = points_m + (covariances_m2 @ slopes)[..., 0] @ free_axes.T
-    log_masses = np.log(thicknesses_m) - spheres.costs(points_m, weights) / 2
-    normal_m2 = np.eye(len(free_axes)) - free_axes @ free_axes.T
+        strengths = information(gradients, weights) + regular
+        covariances_m2 = 1 / strengths if count == 1 else np.linalg.inv(strengths)
+        forces = weights * residuals_m
+        slopes = forces[:, None] @ gradients
+        steps_m = (slopes @ covariances_m2)[:, 0]
+        points_m = points_m + steps_m @ free_axes.T
+        if np.abs(steps_m).max() < _SAFE_STEP_M:
+            costs = (forces * residuals_m).sum(-1) - (steps_m * slopes[:, 0]).sum(-1)
+            break
+    else:
+        costs = spheres.costs(points_m, weights)
+    normal_m2 = identity(len(free_axes)) - free_axes @ free_axes.T
     covariances_m2 = free_axes @ covariances_m2 @ free_axes.T
     covariances_m2 += normal_m2 * (thicknesses_m**2 / 12)[:, None, None]
-    return Slices(points_m, covariances_m2, log_masses)
+    return Slices(points_m, covariances_m2, np.log(thicknesses_m) - costs / 2)

@@ -5,18 +5,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ..errors import InputError, LimitError
-from ..records import PositionRecord, Record
-from . import profile
+from ..records import PositionRecord, Record, SiteFindings
 from .chainage import passage_keys
 from .corridor import Corridor
 from .epochs import DEFAULT_EPOCH_S, Epoch
-from .fixes import Fix, find_fix
+from .estimator import Estimator
+from .findings import findings_of
+from .fixes import Fix
 from .measurements import (
     MAX_TIME_S,
     Anchor,
     Id,
     Key,
-    NoiseLevel,
     Point,
     Range,
     checked_coordinate,
@@ -28,17 +28,10 @@ from .measurements import (
     is_difference,
     quality_of,
 )
-from .motion import Motion
 from .spaces import Space, TunnelSpace, space_for
-from .tracker import Tracker
+from .suspects import Suspects
 
 MAX_TAGS = 10_000
-
-
-def _error_model(first: Range, space: Space) -> profile.ErrorModel:
-    if first.sigma_m is None:
-        return profile.UNSTATED_ERROR
-    return profile.TUNNEL_ERROR if isinstance(space, TunnelSpace) else profile.STATED_ERROR
 
 
 def _anchor_ids(keys: Sequence[Key]) -> list[Id]:
@@ -50,14 +43,14 @@ def _anchor_ids(keys: Sequence[Key]) -> list[Id]:
 class _Tag:
     """The exchanges of one tag that have no position yet, and the estimator that they go to."""
 
-    def __init__(self, tag_id: Id | None, space: Space, height_m: float | None) -> None:
+    def __init__(
+        self, tag_id: Id | None, space: Space, height_m: float | None, suspects: Suspects
+    ) -> None:
         self._height_m = height_m
         self.epoch: Epoch | None = None
         self.last_round: set[Key] = set()
-        self._id, self._space = tag_id, space
-        self._noise: NoiseLevel | None = None
-        self._tracker: Tracker | None = None
-        self._motion = Motion()
+        self._id, self._space, self._suspects = tag_id, space, suspects
+        self.estimator: Estimator | None = None
         self._has_differences = False
 
     def close(self, track: bool) -> list[Record]:
@@ -66,27 +59,18 @@ class _Tag:
         ranges, time_s = self.epoch.ranges, self.epoch.time_s
         self.last_round, self.epoch = self.epoch.tried, None
         self._has_differences |= any(r.reference for r in ranges)
-        if ranges and self._noise is None:
-            self._noise = NoiseLevel(_error_model(ranges[0], self._space))
-            if track:
-                self._tracker = Tracker(self._space, self._height_m, self._noise)
-        if self._noise is None:
-            fix = Fix("too_few_anchors")
-        elif self._tracker is None:
-            ranges = self._motion.compensated(ranges, time_s)
-            fix = find_fix(ranges, time_s, self._space, self._height_m, self._noise)
-            if fix.status == "ok":
-                self._motion.observe(time_s, fix.estimates[0])
-        else:
-            for measured in ranges:
-                self._tracker.add(measured)
-            fix = self._tracker.fix(time_s)
-        return [{**self._record(time_s, fix), **(self._track_keys(fix) if track else {})}]
+        if ranges and self.estimator is None:
+            self.estimator = Estimator(
+                self._id, ranges[0], self._space, self._height_m, track, self._suspects
+            )
+        fix = self.estimator.fix(ranges, time_s) if self.estimator else Fix("too_few_anchors")
+        position = {**self._record(time_s, fix), **self._learnt_keys(fix, track)}
+        if isinstance(near := fix.space or self._space, TunnelSpace):
+            position |= passage_keys(near.corridor, position)
+        return [position]
 
     def _record(self, time_s: float, fix: Fix) -> PositionRecord:
-        points_m: list[Any] = [
-            [*each.point_m.tolist(), self._height_m][:3] for each in fix.estimates
-        ]
+        points_m = [list(point_m) for point_m in fix.points_m(self._height_m)]
         x_m = y_m = z_m = sigma_m = covariance_m2 = None
         if fix.status == "ok":
             x_m, y_m, z_m = points_m.pop()
@@ -113,12 +97,12 @@ class _Tag:
             record["rejected_pairs"] = [list(pair) for pair in pairs]
         return record
 
-    def _track_keys(self, fix: Fix) -> Record:
-        leader = self._tracker.leader if self._tracker and fix.status == "ok" else None
-        return {
-            "velocity_m_s": leader and leader.velocity_m_s,
-            "range_bias_m": leader and leader.bias_m,
-        }
+    def _learnt_keys(self, fix: Fix, track: bool) -> Record:
+        estimator = self.estimator if fix.status == "ok" else None
+        bias = estimator.bias if estimator else None
+        leader = estimator.tracker.leader if estimator and estimator.tracker else None
+        motion = {"velocity_m_s": leader and leader.velocity_m_s} if track else {}
+        return motion | {"range_bias_m": bias and bias.value_m}
 
 
 class Locator:
@@ -151,6 +135,7 @@ class Locator:
         }
         self._records_have_z: bool | None = None
         self._tags: dict[Id | None, _Tag] = {}
+        self._suspects = Suspects()
 
     def push(self, record: Mapping[str, Any]) -> list[Record]:
         """Take one range or time difference, failed or not, and give the positions it completes.
@@ -210,6 +195,12 @@ class Locator:
         """The positions still held back, for when the input ends."""
         return self._close(list(self._tags.values()))
 
+    def findings(self) -> SiteFindings:
+        """What the ranges so far say is wrong with the site, as keys of a summary."""
+        estimators = [tag.estimator for tag in self._tags.values()]
+        biases = [each.bias for each in estimators if each and each.bias]
+        return findings_of(self._suspects.named(), map(Anchor._make, self._anchors.items()), biases)
+
     def anchor_of(self, record: Mapping[str, Any], name: str = "anchor_id") -> Point:
         """Where a range's anchor stands, or a difference's "anchor_a" or "anchor_b"."""
         key, prefix = str(record[name]), name.removesuffix("_id")
@@ -238,8 +229,6 @@ class Locator:
             if tag.epoch and tag.epoch.is_reported:
                 tag.epoch = None
         positions = [position for tag in tags for position in tag.close(self._track)]
-        if self.corridor:
-            positions = [each | passage_keys(self.corridor, each) for each in positions]
         return sorted(positions, key=lambda position: position["time_s"])
 
     def _tag(self, tag_id: Any) -> _Tag:
@@ -247,5 +236,5 @@ class Locator:
         if key not in self._tags:
             if len(self._tags) == MAX_TAGS:
                 raise LimitError(f"there are more than {MAX_TAGS} tags")
-            self._tags[key] = _Tag(key, self._space, self._height_m)
+            self._tags[key] = _Tag(key, self._space, self._height_m, self._suspects)
         return self._tags[key]

@@ -34,6 +34,19 @@ class Range(NamedTuple):
     sigma_m: float | None = None
     nlos_probability: float = 0.0
     reference: Anchor | None = None
+    # What has been learnt of its link. The biases are already off `distance_m`.
+    common_bias_m: float = 0.0
+    link_bias_m: float = 0.0
+    excess_m2: float = 0.0
+    outlier_share: float = 0.0
+
+    def as_measured(self) -> "Range":
+        """Without what has been learnt of its own link."""
+        distance_m = self.distance_m + self.link_bias_m
+        return self._replace(distance_m=distance_m, link_bias_m=0, excess_m2=0, outlier_share=0)
+
+    def less(self, offset_m: float) -> "Range":
+        return self._replace(distance_m=self.distance_m - offset_m)
 
     @property
     def key(self) -> Key:
@@ -53,7 +66,15 @@ class Range(NamedTuple):
 
     def variance_at_m2(self, time_s: float) -> float:
         """The same, as a measurement of where the tag is at another time."""
-        return self.own_variance_m2 + (profile.TYPICAL_SPEED_M_S * (time_s - self.time_s)) ** 2
+        moved_m = profile.TYPICAL_SPEED_M_S * (time_s - self.time_s)
+        return self.own_variance_m2 + self.excess_m2 + moved_m**2
+
+
+class Miss(NamedTuple):
+    """By how much a measurement reads long at a position, with only the common bias taken off."""
+
+    measured: Range
+    miss_m: float
 
 
 class NoiseLevel:
@@ -75,6 +96,9 @@ class NoiseLevel:
         surplus_m2 = assumed_m2 * (min(chi_squared, self._CLIP * freedom) - freedom)
         learnt_m2 = min(self.variance_m2 + surplus_m2 / self._weight, self._CEILING_M**2)
         self.variance_m2 = max(learnt_m2, self.model.floor_m**2)
+
+    def limit(self, variance_m2: float) -> None:
+        self.variance_m2 = min(self.variance_m2, max(variance_m2, self.model.floor_m**2))
 
 
 def checked_number(name: str, value: Any, low: float, high: float) -> float:

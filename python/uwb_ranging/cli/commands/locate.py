@@ -21,7 +21,6 @@ from ...positioning.epochs import DEFAULT_EPOCH_S
 from ...positioning.locator import Locator
 from ...positioning.log_rounds import DEFAULT_INTERVAL_S
 from ...positioning.measurements import Point, is_difference
-from ...positioning.tracker import SILENCE_S
 from ...positioning.watch import TICK_S, SiteWatch, value_of
 from ...ranging.calibration.corrector import corrector_of
 from ...records import LocateSummary, Record
@@ -44,7 +43,7 @@ _MAX_KEPT_POSITIONS = 500_000
 _HINTS = {
     "ambiguous": "Anchors in one plane or line leave a mirror image: give --height, or move one.",
     "too_few_anchors": "A fix needs four anchors, or three with --height, within one --epoch."
-    f" A track needs them anew after each pause of over {SILENCE_S:g} s.",
+    " A track needs them anew after an unusually long pause.",
     "inconsistent": "No place fits the ranges: check the anchors' coordinates and the units.",
 }
 
@@ -246,6 +245,7 @@ def _summarise(work: _Run, locator: Locator) -> None:
         "failed_ranges": work.failed,
         "rejected_ranges": work.rejected,
         "lost": work.lost,
+        **locator.findings(),
     }
     counts = (
         f" Of {work.ranges} ranges, {work.failed} had failed and {work.rejected} were rejected."
@@ -256,7 +256,8 @@ def _summarise(work: _Run, locator: Locator) -> None:
         else " A tag was lost once." * work.lost
     )
     work.send(summary)
-    work.printer.summary(summary, accuracy.describe(summary) + counts)
+    findings = "".join(f"\n{sentence}" for sentence in summary["findings"])
+    work.printer.summary(summary, accuracy.describe(summary) + counts + findings)
     for status, count in work.statuses.items():
         if status in _HINTS and count > work.statuses["ok"]:
             warn(f"most positions failed. {_HINTS[status]}")
