@@ -1,4 +1,5 @@
 import math
+import os
 import time
 
 import pmt
@@ -8,6 +9,7 @@ from gnuradio import blocks, gr, uwb_ranging
 from gnuradio.uwb_ranging import _blocks
 from mqtt_support import Broker
 from positioning_support import CEILING, epoch, point_of
+from slider_support import wait_until
 from support import ROOT, outside
 
 POINT = (3, 5, 1)
@@ -146,3 +148,23 @@ def test_a_flowgraph_reads_a_log_to_its_end(log, anchors, biases, count, point):
     top.run()
     points = [point_of(position) for position in messages_in(sink)]
     assert points == [pytest.approx(point, abs=0.1)] * count
+
+
+def test_a_port_is_read_on_after_the_flowgraph_was_locked():
+    board, port = os.openpty()
+    line = outside("cases/dwm1001_lec.txt").read_bytes().splitlines(keepends=True)[1]
+    top, sink = gr.top_block(), blocks.message_debug()
+    source, block = uwb_ranging.range_source(os.ttyname(port)), uwb_ranging.locator(height_m=1)
+    top.msg_connect(source, "ranges", block, "ranges")
+    top.msg_connect(block, "positions", sink, "store")
+    top.start()
+    for count in (1, 2):
+        os.write(board, line)
+        wait_until(lambda count=count: sink.num_messages() == count)
+        top.lock()
+        top.unlock()
+    top.stop()
+    top.wait()
+    os.close(board)
+    os.close(port)
+    assert [point_of(p) for p in messages_in(sink)] == [pytest.approx((3, 2, 1), abs=0.02)] * 2

@@ -264,7 +264,7 @@ def test_a_title_like_a_boards_line_leaves_a_table_a_table(locate):
 )
 def test_a_column_for_each_anchor(locate, title, cell, names):
     header, row = ";".join(each(title, names)), ";".join(each(cell, names))
-    log = f"time_ms;{header};rssi\n0;{row};-70\n500;{row};-70\n1000;;{row.partition(';')[2]};-70\n"
+    log = f"millis;{header};rssi\n0;{row};-70\n500;{row};-70\n1000;;{row.partition(';')[2]};-70\n"
     positions = assert_fixes(locate(log, names), 3)
     assert [(p["time_s"], len(p["used"])) for p in positions] == [(0, 4), (0.5, 4), (1, 3)]
 

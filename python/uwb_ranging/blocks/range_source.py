@@ -51,7 +51,7 @@ class range_source(gr.basic_block):
             baud=baud,
             interval_s=interval,
         )
-        self._stopped, self._dropped = threading.Event(), 0
+        self._dropped = 0
         self._feed = Feed(
             rows if inputs.is_live(path) else self._paced(rows, speed), _POLL_S, lambda _: None
         )
@@ -63,14 +63,14 @@ class range_source(gr.basic_block):
         return self._dropped
 
     def start(self) -> bool:
-        if self._thread is None:
-            self._thread = threading.Thread(target=self._send, daemon=True)
-            self._thread.start()
+        self._feed.is_paused = False
+        self._thread = threading.Thread(target=self._send, daemon=True)
+        self._thread.start()
         return True
 
     def stop(self) -> bool:
-        self._stopped.set()
-        self._feed.stop()
+        """Locking a top block stops and starts its blocks too, so the input stays open."""
+        self._feed.is_paused = True
         if self._thread:
             self._thread.join()
         return True
@@ -86,7 +86,7 @@ class range_source(gr.basic_block):
                 if not -_MAX_PAUSE_S < step_s <= 0 or latest_s is None:
                     latest_s = time_s
                 due_s += min(max(step_s, 0), _MAX_PAUSE_S) / speed
-                self._stopped.wait(due_s - time.monotonic())
+                time.sleep(max(due_s - time.monotonic(), 0))
             yield row
 
     def _send(self) -> None:
@@ -108,5 +108,5 @@ class range_source(gr.basic_block):
                         )
         except (OSError, ValueError) as error:
             gr.logger(self.alias()).error(printable(str(error)))
-        if not self._stopped.is_set():
+        if not self._feed.is_paused:
             self._post(pmt.intern("system"), _DONE)

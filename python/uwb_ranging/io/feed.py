@@ -13,7 +13,7 @@ _END = object()
 
 
 class Feed(Generic[_Item]):
-    """Iterate once, for the items. `on_tick(now_s)` is called between them every `tick_s`, in the
+    """Iterate, for the items. `on_tick(now_s)` is called between them every `tick_s`, in the
     iterating thread. `now_s` is the wall clock at the last item's arrival, or at the last tick.
 
     That clock stands still while the backlog is full, so a slow user sees no gaps in the input
@@ -28,6 +28,7 @@ class Feed(Generic[_Item]):
         self._queue: queue.Queue[tuple[Any, float]] = queue.Queue(_BACKLOG)
         self._origin_s = time.monotonic()
         self._is_stopped = False
+        self.is_paused = False  # ends an iteration, and keeps the rest for another
         self._error: Exception | None = None
         # Python aborts if it closes stdin, on exit, while a thread still waits in there. The
         # thread's own reference keeps it open.
@@ -38,10 +39,11 @@ class Feed(Generic[_Item]):
         self._is_stopped = True
 
     def __iter__(self) -> Iterator[_Item]:
-        self._thread.start()
+        if self._thread.ident is None:
+            self._thread.start()
         ticked_s = 0.0
         try:
-            while not self._is_stopped:
+            while not (self._is_stopped or self.is_paused):
                 before_s = self._clock_s()
                 try:
                     item, arrival_s = self._queue.get(timeout=self._tick_s)
@@ -50,6 +52,9 @@ class Feed(Generic[_Item]):
                     self._on_tick(self.now_s)
                     continue
                 if item is _END:
+                    self.stop()
+                    if self._error:
+                        raise self._error
                     break
                 self.now_s = max(self.now_s, arrival_s)
                 yield item
@@ -57,9 +62,7 @@ class Feed(Generic[_Item]):
                     self._on_tick(self.now_s)
                     ticked_s = time.monotonic()
         finally:
-            self.stop()
-        if self._error:
-            raise self._error
+            self._is_stopped |= not self.is_paused
 
     def _clock_s(self) -> float:
         return time.monotonic() - self._origin_s

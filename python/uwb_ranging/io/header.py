@@ -57,9 +57,9 @@ class Names:
         names = [(n, name, f) for f in fields for n, name in enumerate((f.name, *f.aliases))]
         for rank, name, field in sorted(names, key=lambda entry: entry[0]):
             *stem, last = words = _words(name)
-            has_unit = bool(stem) and UNITS.get(last, ("",))[0] == field.base_unit != ""
+            has_unit = UNITS.get(last, ("",))[0] == field.base_unit != ""
             self._known.setdefault("".join(words), (field, rank, last if has_unit else ""))
-            if has_unit:
+            if has_unit and stem:
                 self._known.setdefault("".join(stem), (field, rank + 0.5, ""))
 
     def _match(self, title: str) -> tuple[Field, float, str] | None:

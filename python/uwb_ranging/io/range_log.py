@@ -38,7 +38,7 @@ from .text import MAX_CHARACTERS, Warn, display_name, identifier, ignore, quoted
 
 VERSION = 1
 
-TIME = Field("time_s", aliases=("timestamp_s", "host_time_s", "t_s"))
+TIME = Field("time_s", aliases=("timestamp_s", "host_time_s", "t_s", "millis"))
 ANCHOR = Field("anchor_id", "text", ("anchor", "responder", "responder_id", "device_b", "b", "to"))
 TAG = Field("tag_id", "text", ("tag", "initiator", "initiator_id", "device_a", "a", "from"))
 DISTANCE = Field(
@@ -207,7 +207,7 @@ class _LogReader:
         )
 
     def _header_in(self, line: str) -> tuple[str, int] | None:
-        """Its separator and its width, if a line is a header that no sentence could be taken for."""
+        """The separator and the width of a header that no sentence could be taken for."""
         for separator in SEPARATORS.strip(" "):
             titles = split(line[:1000], separator)
             if len(titles) > 1 and self._names.found_in(titles) >= self._names.required:
