@@ -24,6 +24,11 @@ public:
     // silence sure to read as zeros.
     SampleView view(int64_t first, int64_t end, int margin, Samples& scratch,
                     std::vector<Run>& sounding) const;
+    // The burst behind a filter, if that can be had without convolving its samples; else null.
+    std::shared_ptr<const Waveform> through(Span<const Sample> taps) const
+    {
+        return d_waveform ? d_waveform->through(taps) : nullptr;
+    }
     // `out` holds size() samples.
     void write(Sample* out) const;
     // The largest magnitude.

@@ -100,7 +100,8 @@ int64_t RxChannel::hear(const Arrival& arrival, const Propagation& link)
         d_resampler.place(lead + link.ray_delays_s[i] * d_sample_rate_hz, Sample(link.ray_gains[i]),
                           taps.data());
     Arrival filtered = arrival;
-    filtered.burst = convolve(arrival.burst, taps);
+    const auto waveform = arrival.burst.through(taps);
+    filtered.burst = waveform ? BurstSamples(waveform) : convolve(arrival.burst, taps);
     return add_ray(filtered, -lead / arrival.step, 1);
 }
 

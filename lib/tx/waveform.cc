@@ -8,8 +8,8 @@
 namespace uwb {
 namespace {
 
-// That reach into one block. The lowest rate, with its long pulses, comes to a quarter of this.
-constexpr size_t most_terms = 512;
+// That reach into one block. This is enough for a filter of 4 microseconds.
+constexpr size_t most_terms = 2048;
 // A pulse and the three chips after it, each of which is the same, silent or opposite.
 constexpr int group_chips = 4, group_patterns = 27;
 // One of the medium's blocks, and what its filter reads around that.
@@ -52,42 +52,72 @@ Waveform::Waveform(const PulseShaper& shaper, Span<const int8_t> chips, double f
 {
     require(fraction >= 0 && fraction < 1, "the fraction of a sample must lie in [0, 1)");
     if (shaper.d_samples_per_chip == std::floor(shaper.d_samples_per_chip))
-        make_groups();
+        make_groups(lone_pulse());
     require((d_length + PulseShaper::Pulse::block_samples + 1) / shaper.d_samples_per_chip + 2 <
                 most_terms,
             "the sample rate is too low for the pulse shaper");
     make_symbols();
 }
 
-void Waveform::make_groups()
+Waveform::Waveform(const Waveform& sent, Span<const Sample> taps)
+    : d_shaper(sent.d_shaper), d_chips(sent.d_chips), d_owner(sent.d_owner),
+      d_fraction(sent.d_fraction), d_tail(int(taps.size()) - 1)
+{
+    const Span<const Sample> pulse = lone_pulse();
+    d_length = (int(pulse.size()) + d_tail + row_samples - 1) & -row_samples;
+    Samples filtered(d_length);
+    for (size_t i = 0; i < pulse.size(); ++i)
+        kernels().add_scaled(taps.data(), pulse[i], &filtered[i], int(taps.size()));
+    make_groups(filtered);
+    make_symbols();
+}
+
+std::shared_ptr<const Waveform> Waveform::through(Span<const Sample> taps) const
+{
+    const size_t reach = d_length + taps.size() + 2 * PulseShaper::Pulse::block_samples;
+    if (d_groups.empty() || d_tail || double(reach) / d_shaper.d_samples_per_chip >= most_terms)
+        return nullptr;
+    return std::make_shared<const Waveform>(Waveform(*this, taps));
+}
+
+Span<const Sample> Waveform::lone_pulse() const
 {
     const PulseShaper::Pulse& pulse = *d_shaper.d_pulse;
+    return {&pulse.rows[pulse.row(d_fraction)], size_t(pulse.length)};
+}
+
+void Waveform::make_groups(Span<const Sample> pulse)
+{
+    constexpr int block_samples = PulseShaper::Pulse::block_samples;
     const int spacing = int(d_shaper.d_samples_per_chip);
     d_length += ((group_chips - 1) * spacing + row_samples - 1) & -row_samples;
-    const int pitch = d_length + pulse.block_samples;
-    d_groups.resize(group_patterns * pitch + pulse.block_samples);
+    const int pitch = d_length + block_samples;
+    d_groups.resize(group_patterns * pitch + block_samples);
     for (int pattern = 0; pattern < group_patterns; ++pattern) {
-        Sample* row = &d_groups[pulse.block_samples + pattern * pitch];
+        Sample* row = &d_groups[block_samples + pattern * pitch];
         // Its digits in base 3, behind a first one that stands for the pulse itself.
         for (int k = 0, digits = 3 * pattern + 2; k < group_chips; ++k, digits /= 3)
-            kernels().add_scaled(&pulse.rows[pulse.row(d_fraction)], float(digits % 3 - 1),
-                                 row + k * spacing, pulse.length);
+            if (const int sign = digits % 3 - 1)
+                kernels().add_scaled(pulse.data(), float(sign), row + k * spacing,
+                                     int(pulse.size()));
     }
 }
 
 void Waveform::make_symbols()
 {
     const double period = double(d_shaper.d_symbol_chips) * d_shaper.d_samples_per_chip;
-    if (period != std::floor(period) || period < d_length)
+    if (period != std::floor(period))
         return;
     const auto repeats = int64_t(count_repeats(d_chips, d_shaper.d_symbol_chips));
-    if (repeats <= 2)
+    const auto unsettled = int64_t(std::ceil(d_length / period));
+    if (repeats <= unsettled + 1)
         return;
     d_period = int64_t(period);
+    d_copies_begin = unsettled * d_period;
     d_copies_end = repeats * d_period;
     d_symbols.resize(d_period + longest_in_place);
     std::vector<Run> sounding;
-    add_up(d_period, 2 * d_period, d_symbols.data(), 0, sounding);
+    add_up(d_copies_begin, d_copies_begin + d_period, d_symbols.data(), 0, sounding);
     for (int64_t done = 0; done < longest_in_place; done += d_period)
         std::copy_n(d_symbols.data(), std::min(d_period, longest_in_place - done),
                     &d_symbols[d_period + done]);
@@ -95,8 +125,8 @@ void Waveform::make_symbols()
 
 const Sample* Waveform::in_place(int64_t first, int64_t end) const
 {
-    const bool is_held =
-        d_period && first >= d_period && end <= d_copies_end && end - first <= longest_in_place;
+    const bool is_held = d_period && first >= d_copies_begin && end <= d_copies_end &&
+                         end - first <= longest_in_place;
     return is_held ? &d_symbols[first % d_period] : nullptr;
 }
 
@@ -117,8 +147,8 @@ void Waveform::write_sound(int64_t first, int64_t end, Sample* out,
 {
     sounding.clear();
     for (int done = 0, count; first < end; first += count, done += count) {
-        if (first < d_period || first >= d_copies_end) {
-            count = int((first < d_period ? std::min(d_period, end) : end) - first);
+        if (first < d_copies_begin || first >= d_copies_end) {
+            count = int((first < d_copies_begin ? std::min(d_copies_begin, end) : end) - first);
             add_up(first, first + count, out + done, done, sounding);
         } else {
             count = int(std::min({longest_in_place, d_copies_end - first, end - first}));
@@ -144,10 +174,9 @@ inline Waveform::Term Waveform::term_at(size_t chip) const
         is_group = unsigned(digit) < 3;
         pattern = 3 * pattern + digit;
     }
-    constexpr int lone_pulse = group_patterns / 2;
+    constexpr int lone = group_patterns / 2;
     return {int64_t(chip) * int64_t(d_shaper.d_samples_per_chip),
-            pulse.block_samples +
-                (is_group ? pattern : lone_pulse) * (d_length + pulse.block_samples),
+            pulse.block_samples + (is_group ? pattern : lone) * (d_length + pulse.block_samples),
             weight, is_group ? group_chips : 1};
 }
 
