@@ -121,6 +121,12 @@ bool frame_detector_impl::start()
     return true;
 }
 
+bool frame_detector_impl::stop()
+{
+    d_worker.stop();
+    return true;
+}
+
 // One item is always left unconsumed, so that there is a last call in which to close open frames:
 // GNU Radio calls no block whose input is empty, and loses what stop() sends.
 void frame_detector_impl::forecast(int, gr_vector_int& required)
@@ -156,6 +162,7 @@ int frame_detector_impl::general_work(int, gr_vector_int& available,
     if (is_last(available[0])) {
         d_detector.begin_stretch(air, d_detector.now());
         send_mark();
+        d_worker.wait_until_idle();
         return WORK_DONE;
     }
     if (d_detector.is_mark_due())
@@ -242,12 +249,32 @@ void frame_detector_impl::set_keys(message& keys, uwb::DetectedFrame& frame, uwb
         keys.set("data", pmt_of(frame.body));
 }
 
+// Frames and marks leave in the order in which they were found, whichever thread finishes them.
+void frame_detector_impl::in_order(bool is_heavy, OrderedWorker::Job job)
+{
+    // The medium waits for each round's frames, so nothing could be done meanwhile.
+    const bool is_in_step = !pmt::is_null(d_last_round);
+    if ((!is_heavy || is_in_step) && d_worker.is_idle())
+        return job();
+    d_worker.add([this, job = std::move(job)] {
+        try {
+            job();
+        } catch (const std::exception& error) {
+            drop(error.what());
+        }
+    });
+}
+
 void frame_detector_impl::send_frame(uwb::DetectedFrame& frame,
                                      const uwb::StreamDetector::Context& context)
 {
     message keys = context.note.has_value() ? std::any_cast<message>(context.note) : message();
-    set_keys(keys, frame, context.stretch_time);
-    publish(keys.pdu());
+    const bool is_heavy = has_later_stages() && frame.ok();
+    in_order(is_heavy,
+             [this, keys, frame = std::move(frame), time = context.stretch_time]() mutable {
+                 set_keys(keys, frame, time);
+                 publish(keys.pdu());
+             });
 }
 
 void frame_detector_impl::send_mark(const pmt::pmt_t& round)
@@ -257,7 +284,7 @@ void frame_detector_impl::send_mark(const pmt::pmt_t& round)
     mark.set("time", pmt_of(d_detector.mark()));
     if (round)
         mark.set("round", round);
-    publish(mark.pdu());
+    in_order(false, [this, pdu = mark.pdu()] { publish(pdu); });
 }
 
 } // namespace gr::uwb_ranging

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "blocks/keys.h"
+#include "blocks/ordered_worker.h"
 #include "dsp/sample_history.h"
 #include "rx/sync/stream_detector.h"
 
@@ -21,6 +22,7 @@ public:
     void set_false_alarm_rate_hz(double false_alarm_rate_hz) override;
 
     bool start() override;
+    bool stop() override;
     void forecast(int, gr_vector_int& required) override;
     int general_work(int, gr_vector_int& available, gr_vector_const_void_star& input,
                      gr_vector_void_star&) override;
@@ -28,6 +30,8 @@ public:
 protected:
     // `origin` is the time of the sample from which the frame counts.
     virtual void set_keys(message& keys, uwb::DetectedFrame& frame, uwb::Instant origin);
+    // Whether `set_keys` is work enough for a thread of its own.
+    virtual bool has_later_stages() const { return false; }
 
     const double d_sample_rate_hz;
 
@@ -45,6 +49,7 @@ private:
     void handle_tag(const tag_t& tag, const uwb::SampleView& samples);
     void handle_padding(const tag_t& tag, const uwb::SampleView& samples);
     uwb::SampleView look_at(const uwb::SampleView& samples, int64_t end);
+    void in_order(bool is_heavy, OrderedWorker::Job job);
     void send_frame(uwb::DetectedFrame& frame, const uwb::StreamDetector::Context& context);
     void send_mark(const pmt::pmt_t& round = nullptr);
 
@@ -65,6 +70,7 @@ private:
     Search d_wanted;
     std::atomic<bool> d_has_change{false};
     bool d_listens_without_sts = false;
+    OrderedWorker d_worker;
 };
 
 } // namespace gr::uwb_ranging

@@ -6,7 +6,8 @@
 
 namespace gr::uwb_ranging {
 
-// The receiver's four stages in one block, where a frame's samples need not travel.
+// The receiver's four stages in one block, where a frame's samples need not travel. The last three
+// run in a thread of their own.
 class receiver_impl : public frame_detector_impl {
 public:
     receiver_impl(const uwb::PhyMode& mode, double sample_rate_hz, uwb::SampleFormat format,
@@ -23,6 +24,8 @@ public:
     }
 
 private:
+    bool has_later_stages() const override { return true; }
+
     void set_keys(message& keys, uwb::DetectedFrame& frame, uwb::Instant origin) override
     {
         set_detector_keys(frame, origin, d_sample_rate_hz, KeySetter{keys});
