@@ -21,6 +21,8 @@ constexpr Design exact_design{4.5, 2.95}; // 50 dB
 constexpr Design quick_design{2.8, 1.95}; // 35 dB
 // An undersampled signal leaves no band free, so the filter takes the edge of what there is.
 constexpr double least_transition = 0.125;
+// Nearer to a step of 1, outputs share a filter phase. Beyond the largest, a band is mostly zeros.
+constexpr double least_banded_slip = 5e-4, largest_banded_step = 4.1;
 
 double bessel_i0(double x)
 {
@@ -41,7 +43,7 @@ void convert(const SampleView& view, int64_t first, int64_t n, Sample* out)
         std::copy_n(static_cast<const float*>(view.data) + skip, 2 * n, to);
         break;
     case SampleFormat::sc16:
-        volk_16i_s32f_convert_32f(to, static_cast<const int16_t*>(view.data) + skip, 32768, 2 * n);
+        kernels().to_floats(static_cast<const int16_t*>(view.data) + skip, out, int(n));
         break;
     case SampleFormat::sc8:
         volk_8i_s32f_convert_32f(to, static_cast<const int8_t*>(view.data) + skip, 128, 2 * n);
@@ -65,6 +67,22 @@ size_t sample_bytes(SampleFormat format)
     return format == SampleFormat::cf32 ? 8 : format == SampleFormat::sc16 ? 4 : 2;
 }
 
+const Sample* borrow(const SampleView& view, int64_t first, int64_t n, Samples& scratch)
+{
+    if (view.format == SampleFormat::cf32 && first >= view.begin && first + n <= view.end)
+        return static_cast<const Sample*>(view.data) + (first - view.begin);
+    if (int64_t(scratch.size()) < n)
+        scratch.resize(n);
+    Sample* out = scratch.data();
+    const int64_t from = std::clamp(view.begin - first, int64_t(0), n);
+    const int64_t to = std::clamp(view.end - first, from, n);
+    std::fill(out, out + from, 0);
+    if (from < to)
+        convert(view, first + from, to - from, out + from);
+    std::fill(out + to, out + n, 0);
+    return out;
+}
+
 double kaiser(double x, double beta)
 {
     return std::abs(x) < 1 ? bessel_i0(beta * std::sqrt(1 - x * x)) / bessel_i0(beta) : 0;
@@ -72,9 +90,10 @@ double kaiser(double x, double beta)
 
 // Windowed sincs whose passband is `bandwidth` times the input's.
 struct Resampler::Table {
-    Floats rows, doubled_rows;
+    Floats rows, doubled_rows, matrices;
+    int span = 0;
 
-    Table(int taps, double bandwidth, double beta)
+    Table(int taps, double bandwidth, double beta, double step)
     {
         constexpr int phases = 1 << phase_bits;
         for (int phase = 0; phase <= phases; ++phase) {
@@ -88,6 +107,24 @@ struct Resampler::Table {
                 doubled_rows.insert(doubled_rows.end(), 2, rows.back());
             }
         }
+        if (std::abs(step - 1) > least_banded_slip && step <= largest_banded_step)
+            make_bands(taps, step);
+    }
+
+    void make_bands(int taps, double step)
+    {
+        constexpr int phases = 1 << band_phase_bits, half = band_outputs / 2;
+        span = (taps + int(double(phases - 1) / phases + (band_outputs - 1) * step) + 1) & -2;
+        matrices.resize(size_t(phases) * span * band_outputs);
+        for (int phase = 0; phase < phases; ++phase) {
+            for (int output = 0; output < band_outputs; ++output) {
+                const double at = double(phase) / phases + output * step;
+                const float* row = &rows[std::lround((at - int(at)) * (1 << phase_bits)) * taps];
+                const int lane = output % half * 2 + output / half;
+                for (int t = 0; t < taps; ++t)
+                    matrices[(phase * span + int(at) + t) * band_outputs + lane] = row[t];
+            }
+        }
     }
 };
 
@@ -99,24 +136,11 @@ Resampler::Resampler(double input_rate_hz, double output_rate_hz, double band_ed
     const double transition_hz = std::max(lower_hz - 2 * band_edge_hz, least_transition * lower_hz);
     const int taps =
         4 * int(std::ceil(design.taps_times_transition * input_rate_hz / transition_hz / 4));
-    d_table = shared_cached<Table>(taps, lower_hz / input_rate_hz, design.beta);
+    const double step = input_rate_hz / output_rate_hz;
+    d_table = shared_cached<Table>(taps, lower_hz / input_rate_hz, design.beta, step);
     d_bank = {d_table->rows.data(), d_table->doubled_rows.data(), taps, phase_bits};
-}
-
-const Sample* Resampler::borrow(const SampleView& view, int64_t first, int64_t n)
-{
-    if (view.format == SampleFormat::cf32 && first >= view.begin && first + n <= view.end)
-        return static_cast<const Sample*>(view.data) + (first - view.begin);
-    if (int64_t(d_scratch.size()) < n)
-        d_scratch.resize(n);
-    Sample* out = d_scratch.data();
-    const int64_t from = std::clamp(view.begin - first, int64_t(0), n);
-    const int64_t to = std::clamp(view.end - first, from, n);
-    std::fill(out, out + from, 0);
-    if (from < to)
-        convert(view, first + from, to - from, out + from);
-    std::fill(out + to, out + n, 0);
-    return out;
+    if (d_table->span)
+        d_bank.bands = {d_table->matrices.data(), d_table->span, step};
 }
 
 void Resampler::place(double delay, Sample gain, Sample* taps) const
@@ -155,7 +179,8 @@ void Resampler::read(const SampleView& view, Position first, double step, Rotati
         if (d_runs.empty())
             continue;
         const Position at = first + done * step;
-        const int64_t span = int64_t(count * step) + d_bank.taps + resample_slack + 2;
+        const int outputs = d_bank.bands.matrices ? count + chunk_samples : count;
+        const int64_t span = int64_t(outputs * step) + d_bank.taps + resample_slack + 2;
         // One sample early, since the kernel's shared phases can reach back by a hundredth.
         const Sample* in = borrow(view, at.whole - d_bank.taps / 2, span);
         kernels().resample(in, d_bank, 1 + at.fraction, step, rotation, add, out + done, count,

@@ -20,6 +20,9 @@ struct SampleView {
     int64_t end;
 };
 
+// Samples first..first+n-1 as floats: in place if they can be, else in `scratch`.
+const Sample* borrow(const SampleView& view, int64_t first, int64_t n, Samples& scratch);
+
 // A Kaiser window over -1..1.
 double kaiser(double x, double beta);
 
@@ -41,14 +44,18 @@ public:
     void read(const SampleView& view, Position first, double step, Rotation rotation, Sample* out,
               int64_t n, Span<const Run> wanted, int skipped, bool add = false);
 
-    // Samples first..first+n-1 as floats: in place if they can be, else valid until the next call.
-    const Sample* borrow(const SampleView& view, int64_t first, int64_t n);
+    // Valid until the next call.
+    const Sample* borrow(const SampleView& view, int64_t first, int64_t n)
+    {
+        return uwb::borrow(view, first, n, d_scratch);
+    }
 
     // Adds an impulse at a fractional `delay` to a filter's taps, within reach() of that delay.
     void place(double delay, Sample gain, Sample* taps) const;
 
     // How many samples before its first position, or after its last, `read` may depend on.
     int reach() const { return d_bank.taps / 2 + 2; }
+    const Polyphase& bank() const { return d_bank; }
 
 private:
     struct Table;

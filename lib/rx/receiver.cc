@@ -2,20 +2,31 @@
 
 #include "phy/require.h"
 
+#include <queue>
+
 namespace uwb {
 
-Receiver::Receiver(const PhyMode& mode, double sample_rate_hz, const DetectorSettings& settings,
-                   FrameReceiver::Method method)
-    : d_sample_rate_hz(sample_rate_hz), d_detector(mode, sample_rate_hz, settings, d_pool),
-      d_stages(sample_rate_hz, std::move(method))
+Receiver::Receiver(const std::vector<PhyMode>& modes, double sample_rate_hz,
+                   const DetectorSettings& settings, FrameReceiver::Method method)
+    : d_sample_rate_hz(sample_rate_hz), d_stages(sample_rate_hz, std::move(method))
 {
+    require(!modes.empty(), "a receiver needs a mode to listen for");
+    for (const PhyMode& mode : modes)
+        Detector::check(mode, sample_rate_hz, settings);
+    const std::vector<ScreenShare> shares = share_screens(modes, sample_rate_hz, settings);
+    for (size_t i = 0; i < modes.size(); ++i) {
+        d_detectors.emplace_back(modes[i], sample_rate_hz, settings, d_pool, shares[i]);
+        d_history = std::max(d_history, d_detectors.back().history());
+    }
 }
 
 Receiver::Frames Receiver::decode(const SampleView& view, int64_t search_from, int64_t search_to)
 {
     require(d_stream.empty(), "flush the stream before decoding other samples");
-    d_detector.restart(view.begin, search_from);
-    d_detector.stop_searching_at(search_to);
+    for (Detector& detector : d_detectors) {
+        detector.restart(view.begin, search_from);
+        detector.stop_searching_at(search_to);
+    }
     return advance(view, true);
 }
 
@@ -23,10 +34,11 @@ Receiver::Frames Receiver::feed(const void* data, SampleFormat format, int64_t c
 {
     if (d_stream.empty()) {
         d_stream.restart(0, format);
-        d_detector.restart(0, 0);
+        for (Detector& detector : d_detectors)
+            detector.restart(0, 0);
     }
     require(format == d_stream.view().format, "the sample format cannot change within a stream");
-    d_stream.append({data, format, 0, count}, 0, count, d_detector.history());
+    d_stream.append({data, format, 0, count}, 0, count, d_history);
     return advance(d_stream.view(), false);
 }
 
@@ -47,17 +59,31 @@ Receiver::Frames Receiver::advance(const SampleView& view, bool last)
         else
             ++d_rejections[received.status()];
     };
-    for (auto need = d_detector.next_need(); need && (last || *need <= view.end);
-         need = d_detector.next_need())
-        d_detector.step(view, last, sink);
+    // The detectors take turns in the order of the samples, so that one screen serves many.
+    using Turn = std::tuple<int64_t, size_t, Detector*>;
+    std::priority_queue<Turn, std::vector<Turn>, std::greater<>> turns;
+    const auto queue = [&](size_t rank, Detector& detector) {
+        if (const auto need = detector.next_need(); need && (last || *need <= view.end))
+            turns.emplace(*need, rank, &detector);
+    };
+    size_t ranks = 0;
+    for (Detector& detector : d_detectors)
+        queue(ranks++, detector);
+    while (!turns.empty()) {
+        const auto [need, rank, detector] = turns.top();
+        turns.pop();
+        detector->step(view, last, sink);
+        queue(rank, *detector);
+    }
     return frames;
 }
 
 std::map<std::string, int64_t> Receiver::rejections() const
 {
     auto counts = d_rejections;
-    if (d_detector.missing_sfds())
-        counts["no_sfd"] = d_detector.missing_sfds();
+    for (const Detector& detector : d_detectors)
+        if (detector.missing_sfds())
+            counts["no_sfd"] += detector.missing_sfds();
     return counts;
 }
 

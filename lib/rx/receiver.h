@@ -13,8 +13,9 @@ class Receiver {
 public:
     using Frames = std::vector<ReceivedFrame>;
 
-    Receiver(const PhyMode& mode, double sample_rate_hz, const DetectorSettings& settings,
-             FrameReceiver::Method method);
+    // It listens for all the modes at once. Frames of different modes may come out of order.
+    Receiver(const std::vector<PhyMode>& modes, double sample_rate_hz,
+             const DetectorSettings& settings, FrameReceiver::Method method);
 
     // The frames that are first heard in a part of a whole stretch.
     Frames decode(const SampleView& view, int64_t search_from, int64_t search_to);
@@ -32,7 +33,8 @@ private:
 
     double d_sample_rate_hz;
     SamplePool d_pool;
-    Detector d_detector;
+    std::list<Detector> d_detectors;
+    int64_t d_history = 0;
     FrameReceiver d_stages;
     std::map<std::string, int64_t> d_rejections;
 

@@ -241,11 +241,14 @@ def despread(samples: _Complex, weights: _Chips, stride: int, taps: int) -> _Com
 
 class Receiver:
     """The receiver's kernels in a row, as the blocks run them. Frames come as the dictionaries
-    that `demodulator` sends, with times counted from sample 0. Calls release the GIL."""
+    that `demodulator` sends, with times counted from sample 0. Calls release the GIL.
+
+    With a list of modes it listens for them all, and codes of one length share their search.
+    """
 
     def __init__(
         self,
-        mode: PhyMode,
+        mode: PhyMode | list[PhyMode],
         sample_rate_hz: float,
         *,
         receiver: str = "coherent",

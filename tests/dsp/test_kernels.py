@@ -1,20 +1,30 @@
 import subprocess
 
+import pytest
 from support import ROOT
 
 NATIVE = ROOT / "build" / "tests" / "native"
 KERNELS = {
     *("resample", "dot", "add_scaled", "oscillate", "fold", "correlate_hadamard"),
     *("combine", "rake", "pulse_power", "noise", "find_sound", "summarise", "two_dots"),
+    *("resample_bands", "to_floats"),
+}
+SCREEN_KERNELS = {
+    *("largest_part", "energy", "quantise", "filter_and_fold", "gather_rows", "column_energies"),
+    *("scale_columns", "hadamard_peaks", "summed_peaks", "sum_plan"),
 }
 # Neighbours share a filter phase to 0.01 sample, which white noise shows as up to a hundredth.
-TOLERANCES = {"resample_shared_phases": 0.02}
+# Bands round theirs to a 64th of a sample, and `quantise` may round a tie the other way.
+TOLERANCES = {"resample_shared_phases": 0.02, "resample_bands": 0.04, "quantise": 1e-3}
 
 
-def test_every_vector_kernel_equals_its_plain_version():
-    output = subprocess.run([NATIVE / "check_kernels"], capture_output=True, text=True, check=True)
+@pytest.mark.parametrize(
+    ("program", "kernels"), [("check_kernels", KERNELS), ("check_screen_kernels", SCREEN_KERNELS)]
+)
+def test_every_vector_kernel_equals_its_plain_version(program, kernels):
+    output = subprocess.run([NATIVE / program], capture_output=True, text=True, check=True)
     rows = [line.split() for line in output.stdout.splitlines()]
-    assert {kernel for _, kernel, _ in rows} >= KERNELS
+    assert {kernel for _, kernel, _ in rows} >= kernels
     assert [row for row in rows if not float(row[2]) < TOLERANCES.get(row[1], 1e-4)] == []
 
 

@@ -1,5 +1,7 @@
 add_executable(check_kernels check_kernels.cc)
 target_link_libraries(check_kernels PRIVATE uwb_ranging_core)
+add_executable(check_screen_kernels check_screen_kernels.cc)
+target_link_libraries(check_screen_kernels PRIVATE uwb_ranging_core)
 
 # The kernels once more, under AddressSanitizer and UndefinedBehaviorSanitizer. Its test builds it.
 get_target_property(core_sources uwb_ranging_core SOURCES)

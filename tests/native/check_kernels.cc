@@ -1,6 +1,6 @@
 // Compares every vector kernel, for every instruction set that this processor runs, with its plain
 // version. Prints one line each: the set, the kernel, and the largest error relative to the RMS.
-#include "dsp/aligned.h"
+#include "dsp/resampler.h"
 #include "dsp/simd/noise_pool.h"
 
 #include <algorithm>
@@ -82,6 +82,20 @@ void compare_resampling(Samples in, int taps)
     with_step("resample", 1, false);
 }
 
+// Against filters of 1024 phases, on a signal that fills half the band.
+void compare_bands(const Samples& white, double rate_hz)
+{
+    Samples in(white.size() - 3);
+    for (size_t i = 0; i < in.size(); ++i)
+        in[i] = white[i] + 3.0f * (white[i + 1] + white[i + 2]) + white[i + 3];
+    const Resampler resampler(rate_hz, 998.4e6, 375e6);
+    compare("resample_bands", odd_length, [&](const Kernels& set, Sample* out) {
+        const Run runs[] = {{0, 320}, {384, 400}, {400, 448}, {640, odd_length}};
+        set.resample(&in[1], resampler.bank(), 1.9, rate_hz / 998.4e6 * (1 + 40e-6),
+                     {{0.6f, 0.8f}, -0.03}, false, out, odd_length, {runs, std::size(runs)});
+    });
+}
+
 void compare_search(const Samples& in)
 {
     const Samples constants = random_samples(1024);
@@ -95,11 +109,9 @@ void compare_search(const Samples& in)
                 order[v] = order == plan.middle ? v : (v - 1) * plan.width;
             std::shuffle(order + 1, order + size, generator);
         }
-        compare("correlate_hadamard", (size - 1) * plan.width,
-                [&](const Kernels& set, Sample* out) {
-                    set.correlate_hadamard(&in[1], plan, out,
-                                           {reinterpret_cast<const char*>(in.data()), 1000});
-                });
+        compare(
+            "correlate_hadamard", (size - 1) * plan.width,
+            [&](const Kernels& set, Sample* out) { set.correlate_hadamard(&in[1], plan, out); });
     }
     for (const int n : {5, 48, odd_length}) {
         compare("summarise", 1, [&](const Kernels& set, Sample* out) {
@@ -152,5 +164,10 @@ int main()
     });
     for (const int taps : {8, 12, 20})
         compare_resampling(in, taps);
+    for (const double rate_hz : {491.52e6, 737.28e6, 1000e6, 1250e6, 4000e6})
+        compare_bands(in, rate_hz);
+    compare("to_floats", odd_length, [&](const Kernels& set, Sample* out) {
+        set.to_floats(reinterpret_cast<const int16_t*>(in.data()) + 1, out, odd_length);
+    });
     compare_search(in);
 }

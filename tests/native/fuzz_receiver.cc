@@ -137,7 +137,7 @@ size_t run_case()
     FirstPathFinder finder(first_path_methods()[below(first_path_methods().size())]);
     ModeSettings heard = mode.settings();
     heard.preamble = any_of({16, 64, 64, 64, 256});
-    Receiver receiver(PhyMode(heard), sample_rate_hz, settings,
+    Receiver receiver({PhyMode(heard)}, sample_rate_hz, settings,
                       [&finder](const ImpulseResponse& response) { return finder.find(response); });
 
     const Samples air = any_air(mode, sample_rate_hz);

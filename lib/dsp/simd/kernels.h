@@ -35,6 +35,16 @@ struct Run {
     int end;
 };
 
+// The filters of `band_outputs` outputs in a row, `step` inputs apart, as one banded matrix for
+// each phase of the first. A matrix has `span` rows, one for each input, in which the first half
+// of the outputs and the second take turns.
+struct Bands {
+    const float* matrices = nullptr; // none
+    int span = 0;                    // even
+    double step = 0;
+};
+constexpr int band_outputs = 16, band_phase_bits = 6;
+
 // A bank of fractional-delay filters: phases + 1 rows of `taps` coefficients. Row p interpolates
 // p / phases of a sample after input taps / 2 - 1.
 struct Polyphase {
@@ -42,6 +52,7 @@ struct Polyphase {
     const float* doubled_rows; // each coefficient twice, to line up with I and Q
     int taps;                  // a multiple of 4
     int phase_bits;
+    Bands bands{}; // for the step that is expected, if that is not close to 1
 };
 
 // Correlation with a preamble code as two Walsh-Hadamard transforms; see code_correlator.cc.
@@ -74,10 +85,14 @@ struct Kernels {
     // out[i] = the input at position + i * step, rotated; or that is added to out[i]. Position 0 is
     // in[taps / 2 - 1]. Neighbouring outputs may share a filter phase, which moves none by more
     // than 0.01 sample and leaves their mean position right. The kernel may read up to
-    // resample_slack samples more than the outputs need. n is at most longest_resampling.
+    // resample_slack samples more than the outputs need, and with bands, than chunk_samples
+    // further outputs would. n is at most longest_resampling.
     // Outputs outside `wanted` may be left alone, which does not change the others.
     void (*resample)(const Sample* in, const Polyphase& bank, double position, double step,
                      Rotation rotation, bool add, Sample* out, int n, Span<const Run> wanted);
+
+    // n pairs of I and Q, over 32768.
+    void (*to_floats)(const int16_t* in, Sample* out, int n);
 
     // is_sounding[k] = whether any of the k-th chunk_samples samples has a bit set.
     void (*find_sound)(const Sample* in, int chunks, bool* is_sounding);
@@ -98,10 +113,8 @@ struct Kernels {
     // out + (pairs + g) * n.
     void (*fold)(const Sample* in, int n, const FoldPlan& plan, Sample* out);
 
-    // Circular correlation over the plan's rows. It leaves the memory idle, and so meanwhile asks
-    // for up to 12 KiB of `upcoming` to be brought into the cache.
-    void (*correlate_hadamard)(const Sample* in, const HadamardPlan& plan, Sample* out,
-                               Span<const char> upcoming);
+    // Circular correlation over the plan's rows.
+    void (*correlate_hadamard)(const Sample* in, const HadamardPlan& plan, Sample* out);
 
     // out[i] = the sum over k of weights[k] * in[offsets[k] + i].
     void (*combine)(const Sample* in, const int* offsets, const float* weights, int count,

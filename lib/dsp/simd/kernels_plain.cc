@@ -34,6 +34,12 @@ void resample(const Sample* in, const Polyphase& bank, double position, double s
     }
 }
 
+void to_floats(const int16_t* in, Sample* out, int n)
+{
+    for (int i = 0; i < n; ++i)
+        out[i] = Sample(in[2 * i], in[2 * i + 1]) / 32768.0f;
+}
+
 void find_sound(const Sample* in, int chunks, bool* is_sounding)
 {
     static const Sample silence[chunk_samples] = {};
@@ -101,7 +107,7 @@ std::vector<Sample> hadamard(const std::vector<Sample>& in)
     return out;
 }
 
-void correlate_hadamard(const Sample* in, const HadamardPlan& plan, Sample* out, Span<const char>)
+void correlate_hadamard(const Sample* in, const HadamardPlan& plan, Sample* out)
 {
     std::vector<Sample> values(plan.size);
     for (int column = 0; column < plan.width; ++column) {
@@ -177,8 +183,8 @@ void noise(uint64_t key, uint32_t first_tile, float rms, Sample* out, int tiles)
 const Kernels& plain_kernels()
 {
     static const Kernels set{
-        resample,           find_sound, dot,  two_dots,    add_scaled, oscillate, fold,
-        correlate_hadamard, combine,    rake, pulse_power, summarise,  noise};
+        resample, to_floats,          find_sound, dot,  two_dots,    add_scaled, oscillate,
+        fold,     correlate_hadamard, combine,    rake, pulse_power, summarise,  noise};
     return set;
 }
 

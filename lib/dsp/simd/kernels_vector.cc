@@ -1,13 +1,11 @@
 // Highway includes this file once for each instruction set. Vectors hold I and Q interleaved.
 #include "dsp/simd/kernels.h"
 #include "dsp/simd/noise_pool.h"
+#include "dsp/simd/targets.h"
 
 #include <cmath>
 #include <cstring>
 
-// The kernels keep vectors in arrays, which the scalable instruction sets do not allow, and need
-// four lanes or more. Processors with SVE run the NEON version.
-#define HWY_DISABLED_TARGETS (HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV | HWY_SSSE3)
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "dsp/simd/kernels_vector.cc"
 #include <hwy/foreach_target.h>
@@ -29,6 +27,7 @@ constexpr Tag d;
 constexpr int lanes = int(hn::MaxLanes(d));
 constexpr int width = lanes / 2; // in samples
 
+#include "dsp/simd/hadamard.inc"
 #include "dsp/simd/kernels_vector_basics.inc"
 #include "dsp/simd/kernels_vector_noise.inc"
 #include "dsp/simd/kernels_vector_resample.inc"
@@ -38,8 +37,8 @@ constexpr int width = lanes / 2; // in samples
 
 void get_kernels(Kernels* set)
 {
-    *set = {resample,           find_sound, dot,  two_dots,    add_scaled, oscillate, fold,
-            correlate_hadamard, combine,    rake, pulse_power, summarise,  noise};
+    *set = {resample, to_floats,          find_sound, dot,  two_dots,    add_scaled, oscillate,
+            fold,     correlate_hadamard, combine,    rake, pulse_power, summarise,  noise};
 }
 #endif
 
@@ -48,30 +47,29 @@ HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace uwb {
+namespace {
 
 HWY_EXPORT(get_kernels);
 
+Kernels dispatch_kernels()
+{
+    Kernels set;
+    HWY_DYNAMIC_DISPATCH(get_kernels)(&set);
+    return set;
+}
+
+} // namespace
+
 const Kernels& kernels()
 {
-    static const Kernels best = [] {
-        Kernels set;
-        HWY_DYNAMIC_DISPATCH(get_kernels)(&set);
-        return set;
-    }();
+    static const Kernels best = dispatch_kernels();
     return best;
 }
 
 std::vector<std::pair<std::string, Kernels>> vector_kernel_sets()
 {
-    kernels(); // chosen before the choice is narrowed below
-    std::vector<std::pair<std::string, Kernels>> sets;
-    for (const int64_t target : hwy::SupportedAndGeneratedTargets()) {
-        hwy::SetSupportedTargetsForTest(target);
-        sets.emplace_back(hwy::TargetName(target), Kernels{});
-        HWY_DYNAMIC_DISPATCH(get_kernels)(&sets.back().second);
-    }
-    hwy::SetSupportedTargetsForTest(0);
-    return sets;
+    kernels(); // chosen before the choice is narrowed
+    return for_each_target(dispatch_kernels);
 }
 
 } // namespace uwb

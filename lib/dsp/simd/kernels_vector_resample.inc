@@ -26,6 +26,13 @@ HWY_INLINE void for_each_group(Span<const Run> wanted, const Visit& visit)
             visit(i);
 }
 
+// Where the rotation will write, which has usually left the cache since the last frame.
+HWY_INLINE void prefetch_group(const Sample* first)
+{
+    for (int ahead = 0; ahead < group_samples; ahead += row_samples)
+        __builtin_prefetch(first + ahead, 1, 2);
+}
+
 // GCC would rather load a vector again for each of its uses.
 HWY_INLINE V load_once(const Sample* from)
 {
@@ -69,7 +76,7 @@ HWY_INLINE void add_taps(const Sample* from, const float* row, V* even_sum, V* o
 // It takes `Taps` taps at a time: all of them, or four.
 template <int Ways, int Taps>
 void filter_near_unity(const Sample* in, const Polyphase bank, double position, double step,
-                       Span<const Run> wanted, Sample* out)
+                       Span<const Run> wanted, Sample* out, const Sample* destination)
 {
     constexpr int sets = group_ways / Ways, set_samples = Ways * width;
     const int taps = Taps == 4 ? bank.taps : Taps;
@@ -86,6 +93,7 @@ void filter_near_unity(const Sample* in, const Polyphase bank, double position, 
         }
         for (int ahead = 0; ahead < group_samples; ahead += row_samples)
             prefetch_ahead(from[0] + ahead);
+        prefetch_group(destination + i);
         V even[group_ways], odd[group_ways];
         for (int way = 0; way < group_ways; ++way)
             even[way] = odd[way] = hn::Zero(d);
@@ -133,6 +141,70 @@ void filter_any_step(const Sample* in, const Polyphase bank, double position, do
     });
 }
 
+// One sample, in every pair of lanes.
+HWY_INLINE V broadcast(const Sample* from)
+{
+    uint64_t both;
+    std::memcpy(&both, from, sizeof both);
+    return hn::BitCast(d, hn::Set(hn::Repartition<uint64_t, Tag>(), both));
+}
+
+// Each input is multiplied by a row of a matrix, and by the same with its pairs swapped. That
+// gives I and Q of as many outputs as a vector has lanes, with no shuffle across the vector.
+void filter_in_bands(const Sample* in, const Bands bands, double position, double step,
+                     Span<const Run> wanted, Sample* out, const Sample* destination)
+{
+    constexpr int ways = 2, unrolled = 2, shift = fraction_bits - band_phase_bits;
+    constexpr uint64_t unit = uint64_t(1) << shift;
+    const int64_t first = to_fixed(position + (step - bands.step) * (band_outputs - 1) / 2),
+                  stride = to_fixed(step);
+    static_assert(ways * lanes == group_samples);
+    const auto filter = [&](int i) HWY_ATTR {
+        const Sample* from[ways];
+        const float* row[ways];
+        Sample* to[ways];
+        V straight[ways][unrolled], crossed[ways][unrolled];
+        for (int way = 0; way < ways; ++way) {
+            const int lane = (i + way * lanes) % band_outputs, start = i + way * lanes - lane;
+            // Each matrix makes up for the rounding of the phases before it, so that their mean is
+            // right. Only the fraction of their sum counts, so it may wrap.
+            const auto before = uint64_t(start / band_outputs);
+            const uint64_t sum = before * first + before * (before - 1) / 2 * band_outputs * stride;
+            const auto carry = int64_t((sum + unit / 2) % unit);
+            const int64_t phase = (first + start * stride + carry) >> shift;
+            from[way] = in + (phase >> band_phase_bits);
+            row[way] = bands.matrices + lane +
+                       (phase & ((1 << band_phase_bits) - 1)) * bands.span * band_outputs;
+            to[way] = out + start + lane / 2;
+            for (int k = 0; k < unrolled; ++k)
+                straight[way][k] = crossed[way][k] = hn::Zero(d);
+        }
+        for (int s = 0; s < bands.span; s += unrolled) {
+            for (int way = 0; way < ways; ++way) {
+                for (int k = 0; k < unrolled; ++k) {
+                    const V x = broadcast(from[way] + s + k);
+                    const V taps = load_once(
+                        reinterpret_cast<const Sample*>(row[way] + (s + k) * band_outputs));
+                    straight[way][k] = hn::MulAdd(x, taps, straight[way][k]);
+                    crossed[way][k] = hn::MulAdd(x, swap_parts(taps), crossed[way][k]);
+                }
+            }
+        }
+        for (int way = 0; way < ways; ++way) {
+            const V a = straight[way][0] + straight[way][1], b = crossed[way][0] + crossed[way][1];
+            store(hn::OddEven(b, a), to[way]);
+            store(hn::OddEven(a, b), to[way] + band_outputs / 2);
+        }
+    };
+    // A group of the narrowest vectors is only half of a matrix.
+    constexpr int together = HWY_MAX(group_samples, band_outputs);
+    for_each_group(wanted, [&](int i) HWY_ATTR {
+        prefetch_group(destination + i);
+        for (int k = 0; k < together; k += group_samples)
+            filter((i & -together) + k);
+    });
+}
+
 // A ramp within a group, times the group's phasor from a table: groups left out cost nothing.
 template <bool Add>
 void rotate(const Sample* in, Rotation rotation, Span<const Run> wanted, Sample* out, int n)
@@ -175,17 +247,35 @@ void resample(const Sample* in, const Polyphase& bank, double position, double s
     auto* filtered = reinterpret_cast<Sample*>(buffer);
     const double slip_per_row = std::abs(step - 1) * row_samples;
     constexpr double largest_slip = 0.02;
-    if (slip_per_row > largest_slip)
+    if (bank.bands.matrices && std::abs(step - bank.bands.step) * band_outputs < largest_slip)
+        filter_in_bands(in, bank.bands, position, step, wanted, filtered, out);
+    else if (slip_per_row > largest_slip)
         filter_any_step(in, bank, position, step, wanted, filtered, n);
     else if (group_ways * slip_per_row > largest_slip)
-        filter_near_unity<1, 4>(in, bank, position, step, wanted, filtered);
+        filter_near_unity<1, 4>(in, bank, position, step, wanted, filtered, out);
     else if (bank.taps == 12)
-        filter_near_unity<group_ways, 12>(in, bank, position, step, wanted, filtered);
+        filter_near_unity<group_ways, 12>(in, bank, position, step, wanted, filtered, out);
     else if (bank.taps == 8)
-        filter_near_unity<group_ways, 8>(in, bank, position, step, wanted, filtered);
+        filter_near_unity<group_ways, 8>(in, bank, position, step, wanted, filtered, out);
     else
-        filter_near_unity<group_ways, 4>(in, bank, position, step, wanted, filtered);
+        filter_near_unity<group_ways, 4>(in, bank, position, step, wanted, filtered, out);
     (add ? rotate<true> : rotate<false>)(filtered, rotation, wanted, out, n);
+}
+
+void to_floats(const int16_t* in, Sample* out, int n)
+{
+    constexpr hn::RebindToSigned<Tag> integers;
+    constexpr hn::Rebind<int16_t, Tag> shorts;
+    if (n < 2 * width)
+        return plain_kernels().to_floats(in, out, n);
+    for (int i = 0; i < n; i += 2 * width) {
+        const int at = HWY_MIN(i, n - 2 * width);
+        prefetch_ahead(in + 2 * at);
+        for (int k = at; k < at + 2 * width; k += width)
+            store(hn::ConvertTo(d, hn::PromoteTo(integers, hn::LoadU(shorts, in + 2 * k))) *
+                      hn::Set(d, 1.0f / 32768),
+                  out + k);
+    }
 }
 
 void find_sound(const Sample* in, int chunks, bool* is_sounding)

@@ -34,69 +34,17 @@ void fold(const Sample* in, int n, const FoldPlan& plan, Sample* out)
 }
 
 template <int Size>
-HWY_INLINE void butterflies(V* v)
+void correlate_of_size(const Sample* in, const HadamardPlan& plan, Sample* out)
 {
-    if constexpr (Size > 1) {
-        butterflies<Size / 2>(v);
-        butterflies<Size / 2>(v + Size / 2);
-        for (int i = 0; i < Size / 2; ++i) {
-            const V a = v[i], b = v[Size / 2 + i];
-            v[i] = a + b;
-            v[Size / 2 + i] = a - b;
-        }
-    }
-}
-
-// A few cache lines at a time: a burst of them would stall as loads do.
-HWY_INLINE void prefetch_some(Span<const char>& upcoming)
-{
-    constexpr size_t line_bytes = 64, bytes = 4 * line_bytes;
-    if (upcoming.size() < bytes)
-        return;
-    for (size_t at = 0; at < bytes; at += line_bytes)
-        __builtin_prefetch(&upcoming[at], 0, 2);
-    upcoming = upcoming.subspan(bytes, upcoming.size() - bytes);
-}
-
-// A transform in two passes, each of which stays in registers.
-template <int Size, typename Get, typename Put>
-HWY_INLINE void hadamard(Span<const char>& upcoming, const Get& get, V* work, const Put& put)
-{
-    constexpr int inner = 16, outer = Size / inner;
-    for (int start = 0; start < Size; start += inner) {
-        V v[inner];
-        for (int i = 0; i < inner; ++i)
-            v[i] = get(start + i);
-        butterflies<inner>(v);
-        prefetch_some(upcoming);
-        for (int i = 0; i < inner; ++i)
-            work[start + i] = v[i];
-    }
-    HWY_UNROLL(16)
-    for (int start = 0; start < inner; ++start) {
-        V v[outer];
-        for (int i = 0; i < outer; ++i)
-            v[i] = work[start + i * inner];
-        butterflies<outer>(v);
-        if (start * outer % 8 == 0)
-            prefetch_some(upcoming);
-        for (int i = 0; i < outer; ++i)
-            put(start + i * inner, v[i]);
-    }
-}
-
-template <int Size>
-void correlate_of_size(const Sample* in, const HadamardPlan& plan, Sample* out,
-                       Span<const char> upcoming)
-{
+    Span<const char> nothing;
     V first[Size], second[Size];
     const V scale = hn::Set(d, plan.scale);
     for (const Sample* end = in + plan.width; in < end; in += width, out += width) {
         hadamard<Size>(
-            upcoming, [&](int v) HWY_ATTR { return v ? load(in + plan.source[v]) : hn::Zero(d); },
+            nothing, [&](int v) HWY_ATTR { return v ? load(in + plan.source[v]) : hn::Zero(d); },
             first, [&](int v, V value) HWY_ATTR { first[v] = value; });
         hadamard<Size>(
-            upcoming, [&](int v) HWY_ATTR { return first[plan.middle[v]]; }, second,
+            nothing, [&](int v) HWY_ATTR { return first[plan.middle[v]]; }, second,
             [&](int v, V value) HWY_ATTR {
                 if (v)
                     store(value * scale, out + plan.destination[v]);
@@ -104,10 +52,9 @@ void correlate_of_size(const Sample* in, const HadamardPlan& plan, Sample* out,
     }
 }
 
-void correlate_hadamard(const Sample* in, const HadamardPlan& plan, Sample* out,
-                        Span<const char> upcoming)
+void correlate_hadamard(const Sample* in, const HadamardPlan& plan, Sample* out)
 {
-    (plan.size == 32 ? correlate_of_size<32> : correlate_of_size<128>)(in, plan, out, upcoming);
+    (plan.size == 32 ? correlate_of_size<32> : correlate_of_size<128>)(in, plan, out);
 }
 
 // Of power(i), a vector at a time, and of the `rest` after the last whole vector.

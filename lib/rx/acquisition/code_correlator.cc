@@ -138,10 +138,15 @@ CodeCorrelator::CodeCorrelator(const PhyMode& mode, bool energy)
     }
 }
 
-void CodeCorrelator::correlate(const Sample* symbol, Sample* out, Span<const char> upcoming)
+const HadamardPlan* CodeCorrelator::hadamard_plan() const
+{
+    return d_transform ? &d_transform->plan : nullptr;
+}
+
+void CodeCorrelator::correlate(const Sample* symbol, Sample* out)
 {
     if (d_transform)
-        return kernels().correlate_hadamard(symbol, d_transform->plan, out, upcoming);
+        return kernels().correlate_hadamard(symbol, d_transform->plan, out);
     std::copy_n(symbol, d_size, d_twice.data());
     std::copy_n(symbol, d_size, d_twice.data() + d_size);
     kernels().combine(d_twice.data(), d_offsets.data(), d_weights.data(), int(d_weights.size()),

@@ -15,10 +15,11 @@ public:
     CodeCorrelator(const PhyMode& mode, bool energy);
 
     int size() const { return d_size; }
+    // Null if the code is summed directly.
+    const HadamardPlan* hadamard_plan() const;
 
     // A path at tap t gives pulses_per_symbol times its pulse around out[t].
-    // `upcoming` is memory that the caller will soon read.
-    void correlate(const Sample* symbol, Sample* out, Span<const char> upcoming = {});
+    void correlate(const Sample* symbol, Sample* out);
 
     // The symbol that a channel with these taps makes of the code.
     void spread(const Sample* taps, Sample* symbol);

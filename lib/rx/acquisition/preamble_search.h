@@ -1,18 +1,14 @@
-// The search for a preamble: the only work that idle air costs.
+// The search for a preamble, in the looks that the screen lets through.
 //
 // SYNC repeats, so a block of 16 symbols is first added up under each guess of the carrier offset,
-// and only the sums are correlated with the code. A window is one such block, or for long
-// preambles up to eight whose powers are added. Windows lie so far apart that a preamble of the
-// expected length nearly always holds a whole one, and always three quarters of one. Between them,
-// single symbols are probed, so that a short but strong preamble is heard too.
+// and only the sums are correlated with the code.
 //
 // A lag is a hit when its power passes a multiple of the noise that the other lags show. The
 // multiple follows from the false-alarm rate through the chi-squared distribution.
 #pragma once
 
+#include "rx/acquisition/preamble_screen.h"
 #include "rx/cir/matched_filter.h"
-#include "rx/detector_settings.h"
-#include "rx/frontend/downconverter.h"
 
 #include <optional>
 
@@ -30,20 +26,20 @@ struct Hit {
 
 class PreambleSearch {
 public:
-    // Looks are numbered, and lie at fixed samples, so that results cannot depend on buffering.
-    using Look = int64_t;
-    static constexpr int most_blocks = 8;
+    using Look = SearchPlan::Look;
+    static constexpr int most_blocks = SearchPlan::most_blocks;
 
-    PreambleSearch(const PhyMode& mode, const DetectorSettings& settings,
-                   Downconverter& downconverter);
+    PreambleSearch(const PhyMode& mode, Downconverter& downconverter, ScreenShare share);
 
-    Look first_look_from(int64_t sample) const;
-    int64_t start_of(Look look) const;
+    // Other samples now have the same numbers.
+    void forget() { d_share.screen->forget(); }
+    Look first_look_from(int64_t sample) const { return d_plan.first_look_from(sample); }
+    int64_t start_of(Look look) const { return d_plan.start_of(look); }
     int64_t end_of(Look look) const;
     std::optional<Hit> look(const SampleView& view, Look look);
 
     std::optional<Hit> window(const SampleView& view, Position first, int blocks,
-                              const Tones& tones);
+                              const Tones& tones, const Suspects& suspects = Suspects::all());
 
     // A hit may have caught only the start of SYNC, or partly the SFD. If the frame is strong
     // enough for probes to find its start, this moves the window there; otherwise it tries a later
@@ -51,41 +47,30 @@ public:
     Hit improve(const SampleView& view, const Hit& hit, int64_t earliest);
     int64_t end_of_improvement(const Hit& hit) const;
 
-    int window_symbols() const { return d_blocks * block_symbols; }
-    int stride_symbols() const { return d_stride_symbols; }
-    double guess_spacing_rad() const { return d_spacing_rad; }
-    // SYNC's pulses are evenly spaced, so carriers that differ by a turn per code element look
-    // alike. This is that difference per symbol, or 0 if the search is too narrow to meet it.
-    double alias_rad() const { return d_alias_rad; }
+    int window_symbols() const { return d_plan.window_symbols(); }
+    int stride_symbols() const { return d_plan.stride_symbols; }
+    double guess_spacing_rad() const { return d_plan.spacing_rad; }
+    double alias_rad() const { return d_plan.alias_rad; }
 
 private:
-    void plan_looks(const PhyMode& mode);
-    void plan_guesses(const PhyMode& mode, const DetectorSettings& settings);
-    std::optional<Hit> look_with(const SampleView& view, Look look, const Tones& tones);
+    void prepare_folding();
+    std::optional<Hit> look_with(const SampleView& view, Look look, const Tones& tones,
+                                 const Suspects& suspects);
     bool probe(const SampleView& view, Position first, const Tones& tones);
-    bool sum_blocks(const SampleView& view, const Grid& grid, int blocks, const Tones& tones,
-                    bool trust);
-    PowerSummary lag_powers(const Sample* symbol, float* power, Span<const char> upcoming = {});
+    bool sum_blocks(const SampleView& view, const Grid& grid, int blocks, Run guesses,
+                    const Tones& tones, bool trust);
+    PowerSummary lag_powers(const Sample* symbol, float* power);
     std::optional<Peak> test(const float* power, PowerSummary summary, float threshold) const;
-    Grid grid_for(Position first, double rate_rad) const;
 
     Downconverter& d_downconverter;
+    ScreenShare d_share;
+    const SearchPlan& d_plan;
     CodeCorrelator d_correlator;
     int d_size;
     int d_taps_per_chip;
     int d_code_spacing;
     float d_side_weight;
 
-    int d_blocks = 1;
-    int d_stride_symbols = 0;
-    int64_t d_stride = 0;
-    std::vector<int64_t> d_offsets; // of the window, then of each probe, within a stride
-
-    double d_spacing_rad = 0;
-    double d_alias_rad = 0;
-    int d_pairs = 0;
-    int d_whole_turns = 0;
-    int d_probe_half_turns = 0;
     std::vector<float> d_weights;
     Samples d_row_phasors;
     float d_block_threshold = 0, d_window_threshold = 0, d_probe_threshold = 0;

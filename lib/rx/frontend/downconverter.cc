@@ -1,5 +1,6 @@
 #include "rx/frontend/downconverter.h"
 
+#include "dsp/simd/screen_kernels.h"
 #include "phy/pulse.h"
 #include "rx/cir/matched_filter.h"
 
@@ -38,6 +39,12 @@ int64_t Downconverter::end_of(Position first, double n) const
 {
     return first.whole + int64_t(n * d_step + spare_samples * std::max(1.0, d_step)) +
            d_resampler.reach();
+}
+
+Grid Downconverter::grid_for(Position first, double rate_rad) const
+{
+    return {first, d_step - rate_rad * d_samples_per_rad / d_symbol_size, 0,
+            rate_rad / d_symbol_size};
 }
 
 Tones Downconverter::find_tones(const SampleView& view, int64_t first)
@@ -135,7 +142,12 @@ void Downconverter::remove_mean_energy(Sample* samples, int n) const
 float Downconverter::input_power(const SampleView& view, const Grid& grid, int64_t n)
 {
     const int count = int(std::ceil(double(n) * grid.step));
-    const Sample* input = d_resampler.borrow(view, grid.first.whole, count);
+    const int64_t first = grid.first.whole;
+    if (view.format == SampleFormat::sc16 && first >= view.begin && first + count <= view.end) {
+        const Iq* input = static_cast<const Iq*>(view.data) + (first - view.begin);
+        return screen_kernels().energy(input, count) / (32768.0f * 32768.0f * float(count));
+    }
+    const Sample* input = d_resampler.borrow(view, first, count);
     return kernels().dot(input, input, count).real() / float(count);
 }
 
@@ -176,8 +188,7 @@ std::optional<Cut> Downconverter::cut_symbols(const SampleView& view, const Grid
 const Sample* Downconverter::in_place(const SampleView& view, const Grid& grid, const Tones& tones,
                                       int64_t n)
 {
-    if (d_energy || tones.count || tones.has_band || d_mixer.is_needed() || grid.step != 1 ||
-        grid.step_rad != 0)
+    if (!only_resamples(tones) || grid.step != 1 || grid.step_rad != 0)
         return nullptr;
     return d_resampler.borrow(view, grid.first.whole, n);
 }

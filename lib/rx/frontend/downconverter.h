@@ -49,6 +49,14 @@ public:
     // The end of the input that reading n working samples from `first` can depend on.
     int64_t end_of(Position first, double n) const;
 
+    // The grid of a signal whose carrier turns this far in a symbol.
+    Grid grid_for(Position first, double rate_rad) const;
+    // Whether the input lacks nothing but the working rate.
+    bool only_resamples(const Tones& tones) const
+    {
+        return !d_energy && !tones.count && !tones.has_band && !d_mixer.is_needed();
+    }
+
     Tones find_tones(const SampleView& view, int64_t first);
     void read(const SampleView& view, const Grid& grid, const Tones& tones, Sample* out, int64_t n);
     // The same, but it may leave out samples that are not wanted, as `Resampler::read` does.

@@ -81,9 +81,10 @@ bool is_energy_receiver(const std::string& name)
 }
 
 Detector::Detector(const PhyMode& mode, double sample_rate_hz, const DetectorSettings& settings,
-                   SamplePool& pool)
+                   SamplePool& pool, ScreenShare share)
     : d_downconverter(checked(mode, sample_rate_hz, settings), sample_rate_hz, settings),
-      d_search(mode, settings, d_downconverter),
+      d_search(mode, d_downconverter,
+               share.screen ? share : share_screens({mode}, sample_rate_hz, settings).front()),
       d_tracker(variants_of(mode, settings), d_downconverter, d_search),
       d_tools{d_downconverter, MatchedFilter(mode, settings.energy), pool,
               settings.for_own_demodulator, settings.any_sp}
@@ -91,8 +92,14 @@ Detector::Detector(const PhyMode& mode, double sample_rate_hz, const DetectorSet
     restart(0, 0);
 }
 
+void Detector::check(const PhyMode& mode, double sample_rate_hz, const DetectorSettings& settings)
+{
+    checked(mode, sample_rate_hz, settings);
+}
+
 void Detector::restart(int64_t earliest, int64_t search_from)
 {
+    d_search.forget();
     d_state = State::searching;
     d_look = d_search.first_look_from(search_from);
     d_open.clear();

@@ -16,8 +16,11 @@ class Detector {
 public:
     using Sink = std::function<void(DetectedFrame&)>;
 
+    // Detectors that share a screen must be restarted together, and see the same samples.
     Detector(const PhyMode& mode, double sample_rate_hz, const DetectorSettings& settings,
-             SamplePool& pool);
+             SamplePool& pool, ScreenShare share = {});
+    // Throws if the settings do not suit the mode.
+    static void check(const PhyMode& mode, double sample_rate_hz, const DetectorSettings& settings);
     Detector(const Detector&) = delete;
     Detector& operator=(const Detector&) = delete;
 

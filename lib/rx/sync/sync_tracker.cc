@@ -429,13 +429,29 @@ double SyncTracker::phase_after(const Delimiter& delimiter)
 SyncTracker::Delimiter SyncTracker::best_delimiter(std::initializer_list<Blend> blends)
 {
     Delimiter best{nullptr, std::max(d_peak, d_unfolded), -INFINITY, false};
+    std::vector<float> magnitudes;
+    for (int index = d_unfolded; index < d_clock->index(); ++index)
+        magnitudes.push_back(std::sqrt(std::norm(symbol(index).weight)));
     for (const PhyMode& variant : d_variants) {
-        const int last = d_clock->index() - int(variant.sfd_sequence().size());
-        for (int start = d_unfolded; start <= last; ++start)
-            for (const Blend blend : blends)
+        const Chips& sfd = variant.sfd_sequence();
+        const auto could_win = [&](int start, Blend blend) {
+            if (blend != Blend::none)
+                return true;
+            // No phase makes a symbol match better than its magnitude does.
+            double match = 0;
+            for (size_t i = 0; i < sfd.size(); ++i)
+                match += sfd[i] ? 2.001 * magnitudes[start - d_unfolded + i] - 1 : 0;
+            return symbol(start).evidence + d_template.snr() * match > best.score;
+        };
+        for (int start = d_unfolded; start <= d_clock->index() - int(sfd.size()); ++start) {
+            for (const Blend blend : blends) {
+                if (!could_win(start, blend))
+                    continue;
                 if (const Delimiter candidate = rate_delimiter(variant, start, blend);
                     candidate.score > best.score)
                     best = candidate;
+            }
+        }
     }
     return best;
 }

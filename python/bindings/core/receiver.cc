@@ -33,6 +33,15 @@ SampleView view_of(const py::array& samples)
     return {samples.data(), format, 0, int64_t(samples.nbytes() / sample_bytes(format))};
 }
 
+std::vector<PhyMode> modes_of(const py::object& given)
+{
+    if (py::isinstance<PhyMode>(given))
+        return {given.cast<PhyMode>()};
+    if (!py::isinstance<py::list>(given))
+        throw py::type_error("the mode must be a PhyMode");
+    return given.cast<std::vector<PhyMode>>();
+}
+
 py::array despread(const Array<Sample>& samples, const Array<int8_t>& weights, int stride, int taps)
 {
     const auto count = weights.size();
@@ -55,7 +64,7 @@ void bind_receiver(py::module_& module)
 {
     const DetectorSettings defaults;
     py::class_<Receiver>(module, "Receiver")
-        .def(py::init([](const PhyMode& mode, double sample_rate_hz, const std::string& receiver,
+        .def(py::init([](const py::object& mode, double sample_rate_hz, const std::string& receiver,
                          const py::object& method, bool any_sfd, double max_clock_offset_ppm,
                          double false_alarm_rate_hz, std::optional<double> tuned_frequency_hz,
                          const SharedPulse& expect_pulse, bool any_sp) {
@@ -66,7 +75,7 @@ void bind_receiver(py::module_& module)
                                                  tuned_frequency_hz.value_or(0),
                                                  false,
                                                  any_sp};
-                 return std::make_unique<Receiver>(mode, sample_rate_hz,
+                 return std::make_unique<Receiver>(modes_of(mode), sample_rate_hz,
                                                    FrameReceiver::fed_by(settings),
                                                    method_of(method, expect_pulse));
              }),

@@ -118,8 +118,8 @@ class Decoder:
         self._modes, self._rate_hz = modes, sample_rate_hz
         self._settings = settings or ReceiverSettings()
         self._threads = min(threads or usable_cores(), MAX_THREADS)
-        self._teams = [self._new_team()]  # a team has a receiver for each mode, and one thread
-        self._idle = deque(self._teams)
+        self._receivers = [self._new_receiver()]  # one for each thread
+        self._idle = deque(self._receivers)
         self._sync_s = max(PREAMBLE_LENGTHS) * max(mode.symbol_s for mode in modes)
         self._reach_s = self._sync_s if len(modes) > 1 else modes[0].symbol_s
 
@@ -138,8 +138,7 @@ class Decoder:
 
     def rejections(self) -> Counter[str]:
         """Preambles that gave no frame, by cause."""
-        receivers = itertools.chain.from_iterable(self._teams)
-        return sum((Counter(receiver.rejections()) for receiver in receivers), Counter())
+        return sum((Counter(receiver.rejections()) for receiver in self._receivers), Counter())
 
     def excerpt(self, recording: Recording) -> NDArray[Any]:
         """The loudest part, with I and Q in turn, after `frames` has found no good FCS."""
@@ -150,8 +149,8 @@ class Decoder:
             excerpt.take(piece)
         return excerpt.values()
 
-    def _new_team(self) -> list[Receiver]:
-        return [self._settings.kernels(mode, self._rate_hz) for mode in self._modes]
+    def _new_receiver(self) -> Receiver:
+        return self._settings.kernels(list(self._modes), self._rate_hz)
 
     def _search_mapped(
         self, recording: Recording, stretches: Iterable[Stretch]
@@ -159,12 +158,11 @@ class Decoder:
         def search(chunk: tuple[Stretch, int, int]) -> tuple[_Batch, int]:
             stretch, start, stop = chunk
             try:
-                team = self._idle.pop()
+                receiver = self._idle.pop()
             except IndexError:
-                self._teams.append(team := self._new_team())
-            samples = recording.mapped(stretch)
-            frames = [frame for one in team for frame in one.decode(samples, start, stop)]
-            self._idle.append(team)
+                self._receivers.append(receiver := self._new_receiver())
+            frames = receiver.decode(recording.mapped(stretch), start, stop)
+            self._idle.append(receiver)
             # The search may have looked back into the chunk before, too.
             recording.release(stretch, max(0, start - CHUNK_SAMPLES // 2), stop)
             settled_s = math.inf if stop == stretch.length else stop / self._rate_hz - self._sync_s
@@ -180,18 +178,18 @@ class Decoder:
             yield batch
 
     def _search_fed(self, recording: Recording, stretches: Iterable[Stretch]) -> Iterator[_Batch]:
-        team = self._teams[0]
-        # One receiver gives its frames in order. Of several, any may still be inside a frame.
-        lag_s = _LONGEST_TAIL_CHIPS / self._modes[0].chip_rate_hz if len(team) > 1 else -math.inf
+        receiver, modes = self._receivers[0], self._modes
+        # The frames of one mode come in order. Of several, any may still be inside a frame.
+        lag_s = _LONGEST_TAIL_CHIPS / modes[0].chip_rate_hz if len(modes) > 1 else -math.inf
         for stretch in stretches:
             first = self.samples
             for piece in recording.pieces(stretch):
                 self.samples += len(piece) if piece.dtype.kind == "c" else len(piece) // 2
                 if self._excerpt is not None:
                     self._excerpt.take(piece)
-                frames = [frame for one in team for frame in one.feed(piece)]
+                frames = receiver.feed(piece)
                 yield stretch, frames, (self.samples - first) / self._rate_hz - lag_s
-            yield stretch, [frame for one in team for frame in one.flush()], math.inf
+            yield stretch, receiver.flush(), math.inf
 
     def _dated(self, frame: FrameMessage, stretch: Stretch) -> FrameMessage:
         if stretch.start:

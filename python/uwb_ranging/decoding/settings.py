@@ -34,5 +34,5 @@ class ReceiverSettings:
         """With a calibration's pulse, unless another was asked for."""
         return replace(self, expect_pulse=self.expect_pulse or pulse)
 
-    def kernels(self, mode: PhyMode, sample_rate_hz: float) -> Receiver:
+    def kernels(self, mode: PhyMode | list[PhyMode], sample_rate_hz: float) -> Receiver:
         return Receiver(mode, sample_rate_hz, **vars(self))
