@@ -61,10 +61,18 @@ class Bench:
         site = Environment(channel, tunnel=_TUNNEL if channel == "tunnel" else None)
         return site.draw(anchor_m, tag_m, mode.frequency_hz, mode.pulse_s, rng)[0]
 
-    def send(self, rays: Rays, snr_db: float, start_s: float, total_s: float, noise: bool) -> Sent:
+    def send(
+        self,
+        rays: Rays,
+        snr_db: float,
+        clock_ppm: float,
+        start_s: float,
+        total_s: float,
+        noise: bool,
+    ) -> Sent:
         rng, mode = self._rng, self.mode
         body = rng.bytes(rng.choice(_OCTETS) - 2)
-        psdu, clock_ppm = body + api.fcs(body), rng.uniform(-20, 20)
+        psdu = body + api.fcs(body)
         gain = 10 ** (snr_db / 20) / math.sqrt(self._shaper.pulse_energy)
         samples = _core.propagate(
             self._shaper.shape(_core.frame_chips(mode, psdu, True)[0]),
@@ -80,8 +88,8 @@ class Bench:
         return Sent(psdu, samples, start_s + to_rmarker_s / (1 + clock_ppm * 1e-6))
 
     def alone(self, rays: Rays, snr_db: float) -> tuple[dict[str, Any] | None, Sent]:
-        start_s = self._rng.uniform(2, 60) * self.mode.symbol_s
-        sent = self.send(rays, snr_db, start_s, start_s + self.longest_s + 1e-5, True)
+        start_s, clock_ppm = self._rng.uniform((2 * self.mode.symbol_s, -20), (6e-5, 20))
+        sent = self.send(rays, snr_db, clock_ppm, start_s, start_s + self.longest_s + 1e-5, True)
         return self.heard(sent.samples, sent), sent
 
     def heard(self, samples: np.ndarray, sent: Sent) -> dict[str, Any] | None:
@@ -121,7 +129,10 @@ def _fit_chances(names: Sequence[str], fit: Outcomes, held_out: Outcomes) -> Non
         )
 
     shipped = {name: profile.ARRIVALS[name] for name in names}
-    bounds = [(0.2, 10) if "width" in n else (0, 1) if "share" in n else (-40, 40) for n in names]
+    bounds = [
+        (0.2, 20) if "width" in n or "turns" in n else (0, 1) if "share" in n else (-60, 60)
+        for n in names
+    ]
     found = optimize.minimize(loss, list(shipped.values()), bounds=bounds, tol=1e-5).x
     fitted = dict(zip(names, found, strict=True))
     refit.show(shipped, fitted)
@@ -141,7 +152,7 @@ def _near_the_limit(modes: Sequence[PhyMode], count: int, seed: int) -> Outcomes
 
 def decoding(quick: bool) -> None:
     """lone frames near the sensitivity, in white noise, CM1, CM3, CM4, CM8 and a tunnel"""
-    count = 24 if quick else 1500
+    count = 12 if quick else 1680
     names = [n for n in profile.ARRIVALS if "loss_share" in n] + ["half_db", "width_db", "late_db"]
     fit = _near_the_limit(FIT_MODES, count, FIT_SEED)
     _fit_chances(names, fit, _near_the_limit(SCORE_MODES, count // 3, SCORE_SEED))
@@ -149,29 +160,30 @@ def decoding(quick: bool) -> None:
 
 def _overlaps(modes: Sequence[PhyMode], count: int, seed: int) -> dict[str, Outcomes]:
     outcomes: dict[str, Outcomes] = {}
-    for bench, channel, rng in _trials(modes, count, seed):
+    for number, (bench, channel, rng) in enumerate(_trials(modes, count, seed)):
         shr_s, longest_s = bench.mode.shr_s, bench.longest_s
         tail_s = bench.mode.tail_s(min(_OCTETS))
-        lag_s = rng.choice([-1, 1]) * rng.choice(
-            [rng.uniform(0, shr_s), shr_s + rng.uniform(0, tail_s)]
-        )
-        snr_db, ratio_db = rng.uniform(5, 20), rng.uniform(-40, 5)
+        span_s = (shr_s, shr_s + tail_s) if number % 4 > 1 else (0, shr_s)
+        lag_s = (-1) ** number * rng.uniform(*span_s)
+        snr_db, ratio_db = rng.uniform(5, 30), rng.triangular(-40, 0, 15)
         start_s, total_s = 1e-5 + max(-lag_s, 0), abs(lag_s) + longest_s + 2e-5
-        wanted = bench.send(bench.rays(channel), snr_db, start_s, total_s, True)
-        other = bench.send(bench.rays(channel), snr_db - ratio_db, start_s + lag_s, total_s, False)
+        clock_ppm, apart_ppm = rng.uniform(-10, 10), rng.uniform(-1, 1) * rng.choice([0, 4, 25])
+        wanted = bench.send(bench.rays(channel), snr_db, clock_ppm, start_s, total_s, True)
+        second = snr_db - ratio_db, clock_ppm + apart_ppm, start_s + lag_s
+        other = bench.send(bench.rays(channel), *second, total_s, False)
         frame = bench.heard(wanted.samples + other.samples, wanted)
         is_timed = frame is not None and not frame.get("untimed")
-        chance = functools.partial(bench.model.survival, lag_s, ratio_db)
+        chance = functools.partial(bench.model.survival, lag_s, ratio_db, apart_ppm)
         outcomes.setdefault(overlap_kind(lag_s, shr_s), []).append((is_timed, bench, chance))
     return outcomes
 
 
 def collisions(quick: bool) -> None:
-    """two frames on one code, the second from 5 dB weaker to 40 dB stronger"""
-    count = 24 if quick else 1200
+    """two frames on one code, the second from 15 dB weaker to 40 dB stronger"""
+    count = 12 if quick else 1680
     fit = _overlaps(FIT_MODES, count, FIT_SEED)
     held_out = _overlaps(SCORE_MODES, count // 3, SCORE_SEED)
-    for kind in sorted(fit.keys() & held_out.keys()):
+    for kind in sorted(fit):
         names = [name for name in profile.ARRIVALS if name.startswith(kind)]
         _fit_chances(names, fit[kind], held_out[kind])
 
@@ -187,7 +199,7 @@ def _timed(modes: Sequence[PhyMode], count: int, seed: int) -> Iterator[tuple[An
 
 def timing(quick: bool) -> None:
     """lone frames from 0 to 30 dB"""
-    count, losses_db, factors = 12 if quick else 240, [], []
+    count, losses_db, factors = 4 if quick else 280, [], []
     for bench, _, rays, snr_db, frame, _ in _timed(FIT_MODES, count, FIT_SEED):
         mode, taps = bench.mode, bench.model.response(rays).taps
         ideal = np.sum(np.abs(taps) ** 2) * mode.preamble * mode.pulses_per_symbol

@@ -1,11 +1,14 @@
-"""Refits `plan`'s sensitivity and range error in sim/profile.py."""
+"""Refits `plan`'s sensitivity in sim/profile.py, and scores its range error."""
 
 import itertools
 
 import numpy as np
 import refit
-from gnuradio.uwb_ranging import PhyMode, api
+from gnuradio.uwb_ranging import PhyMode
 from gnuradio.uwb_ranging.sim import profile
+from gnuradio.uwb_ranging.sim.link_errors import LinkErrors
+from gnuradio.uwb_ranging.sim.scenario.file import scenario_of
+from gnuradio.uwb_ranging.sim.scenario.run import run_scenario
 from scipy import optimize
 from sensitivity_support import measured_sensitivity_db
 
@@ -80,35 +83,39 @@ def sensitivity(quick: bool) -> None:
         print(f"{len(rows) - len(sizes_db)} of {len(rows)} links never decode nine in ten")
 
 
-def _range_errors(count: int, seed: int) -> np.ndarray:
-    """Rows of (the bound, whether the multipath is dense, half of what holds 95% of the errors)."""
-    rows, mode = [], PhyMode(code=9, preamble=64)
-    links = [("cm1", 10), ("cm2", 10), ("cm3", 10), ("cm4", 10)]
-    links += [("tunnel", distance_m) for distance_m in (15, 30, 45, 60)]
-    for index, ((model, distance_m), snr_db) in enumerate(itertools.product(links, (0, 10, 25))):
-        options = {"snr_db": snr_db, "channel_model": model, "seed": seed + index}
-        ranges = api.measure_ranges(mode, distance_m, count=count, protocol="tw", **options)
-        spread_m = np.nanquantile(np.abs(ranges.distance_m - distance_m), 0.95) / 1.96
-        rows.append((ranges.crb_m, model != "tunnel", spread_m))
-    return np.array(rows)
-
-
 def range_error(quick: bool) -> None:
-    """simulated ranges in CM1 to CM4 and a tunnel, at 0, 10 and 25 dB"""
-
-    def ratios(rows: np.ndarray, factor: float, dense_m: float) -> np.ndarray:
-        return np.hypot(factor * rows[:, 0], dense_m * rows[:, 1]) / rows[:, 2]
-
-    def score(constants: refit.Constants) -> str:
-        spread = np.quantile(ratios(held_out, *constants.values()), [0, 0.5, 1])
-        return "predicted over measured: least {:.2f}, median {:.2f}, most {:.2f}".format(*spread)
-
-    fit, held_out = (_range_errors(2 if quick else 100, seed) for seed in (FIT_SEED, SCORE_SEED))
-    shipped = {name: getattr(profile, name) for name in ("MULTIPATH_FACTOR", "DENSE_MULTIPATH_M")}
-    found = optimize.least_squares(lambda x: np.log(ratios(fit, *x)), list(shipped.values())).x
-    fitted = dict(zip(shipped, np.abs(found), strict=True))
-    refit.show(shipped, fitted)
-    refit.compare(f"on {len(held_out)} links of other seeds", score, shipped, fitted)
+    """`plan`'s sigma, which has no constant of its own, over that of ranges through the waveform"""
+    count, lengths_m = (2, (8,)) if quick else (60, (5, 12, 30, 70))
+    channels = ("tunnel",) if quick else ("cm1", "cm3", "tunnel")
+    for model, length_m in itertools.product(channels, lengths_m):
+        # Tags at slightly different places, since a tunnel's rays are fixed by those.
+        rng = np.random.default_rng(SCORE_SEED)
+        places_m = rng.uniform((0.9 * length_m, -1.4, 1.5), (1.1 * length_m, 1.4, 1.5), (count, 3))
+        tunnel = {"centre_line_m": [[-50, 0], [200, 0]], "width_m": 4, "height_m": 3}
+        tables = {
+            "duration_s": 1,
+            "phy": {"code": 9, "preamble": 64},
+            "channel": {"model": model},
+            "schedule": {"slot_s": 0.005},
+            "locator": {"height_m": 1.5},
+            "anchor": {"id": "anchor", "position_m": [0, 1.8, 2.3]},
+            "tag": [
+                {"id": i, "position_m": place_m} for i, place_m in enumerate(places_m.tolist())
+            ],
+        }
+        site, records = (
+            scenario_of(tables | ({"tunnel": tunnel} if model == "tunnel" else {}), model),
+            [],
+        )
+        run_scenario(site, records.append)
+        ranges = [r for r in records if r["type"] == "range" and r["status"] == "ok"]
+        if len(ranges) > count / 2:
+            errors_m = [abs(r["distance_m"] - r["true_distance_m"]) for r in ranges]
+            measured_m = np.quantile(errors_m, 0.95) / 1.96
+            planned_m = float(LinkErrors(site, site.radio, site.radio).sigmas_m(length_m))
+            print(
+                f"  {model:7}{length_m:3} m: {planned_m / measured_m:.2f} times {measured_m:.3f} m"
+            )
 
 
 if __name__ == "__main__":

@@ -378,6 +378,16 @@ class SimulateSummary(RangeErrors, PositionCounts):
     modelled: NotRequired[bool]
 
 
+class AirTime(TypedDict):
+    protocol: str
+    slot_s: float
+    round_s: float
+    rounds_per_s: float
+    most_tags: int  # at the scenario's interval
+    shortest_interval_s: float | None  # for the scenario's tags
+    air_share: float
+
+
 class PlanSummary(SummaryRecord):
     anchors: int
     accuracy_m: float
@@ -387,6 +397,8 @@ class PlanSummary(SummaryRecord):
     bound_median_m: float | None
     bound_worst_m: float | None
     poor_stretches: list[dict[str, Any]]
+    air_time: NotRequired[list[AirTime]]
+    placed: NotRequired[list[dict[str, Any]]]
 
 
 class RadioCounts(TypedDict, total=False):

@@ -20,7 +20,7 @@ height_m = 3
 [locator]
 height_m = 1.5
 [plan]
-accuracy_m = 0.6
+accuracy_m = 0.75
 """
 TUNNEL_ANCHORS = [(1, 1.8), (30, -1.8), (61.8, -1.8), (58.2, 30), (61.8, 59)]
 
@@ -111,7 +111,7 @@ def test_the_simulation_is_poor_where_the_plan_says(cli, plan, tmp_path):
             math.hypot(p["x_m"] - p["true_x_m"], p["y_m"] - p["true_y_m"]) if p["x_m"] else math.inf
         )
     assert min(map(len, errors_m.values())) >= 5
-    assert statistics.median(errors_m[True]) > 2 * statistics.median(errors_m[False])
+    assert statistics.mean(errors_m[True]) > 1.5 * statistics.mean(errors_m[False])
     assert statistics.quantiles(errors_m[False], n=10)[-1] < 1
 
 

@@ -19,6 +19,8 @@ FLOWGRAPHS = sorted((RELEASE / "apps").glob("*.grc"))
 CLOSE = {"rel": 2e-3, "abs": 2e-4}
 # Where the release was wrong, by the start of the difference. All else of those runs stays pinned.
 CORRECTED = {
+    # The plan took a range in any multipath to be good to 5 cm. It now draws the channel model.
+    "plan": r"plan\[0\]\.bound_(median|worst)_m ",
     # The STS now shares in each arrival, which moves a timestamp by a tick here and there.
     "sp3": r"sp3\[\d\]\.(clock_offset_ppm|sigma_m|fom|distance_m|bias_m|std_m|rmse_m) ",
     # Two senders answer on one code. That is now a collision, and the genuine sender's path no

@@ -19,6 +19,8 @@ SIMULATED = {
     "refit_quality": "nlos merit",
     "refit_locator": "stated",
     "refit_plan": "sensitivity range_error",
+    "refit_arrivals": "decoding collisions timing",
+    "mine_figures": "agreement",
     "first_path_figures": "frames methods other_pulses nlos_and_speed numpy_stage",
     "receiver_figures": "sensitivity timing interference disturbances narrow_radio noise",
 }
@@ -80,7 +82,7 @@ def test_the_simulated_parts_run(script):
     [
         (["refit_first_path", "refit_quality"], receivers_constants),
         (["refit_locator"], lambda: constants_of(locator_profile)),
-        (["refit_plan"], lambda: constants_of(plan_profile)),
+        (["refit_plan", "refit_arrivals"], lambda: constants_of(plan_profile)),
     ],
     ids=["receiver", "locator", "plan"],
 )

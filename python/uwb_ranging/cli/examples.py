@@ -11,6 +11,7 @@ EXAMPLES = {
         "simulate --distance 25 --ppm=20,-20 --json > 25m.jsonl",
         "simulate --channel-model cm2 --save-cir cir.npz",
         "simulate --scenario apps/scenarios/room.toml --duration 2 --json > room.jsonl",
+        "simulate --scenario apps/scenarios/room.toml --fast",
     ),
     "encode": (
         "encode --psdu 02006ae479 --code 9 -o ack.sigmf-meta",
@@ -40,6 +41,7 @@ EXAMPLES = {
     "plan": (
         "plan apps/scenarios/room.toml --accuracy 0.3",
         "plan apps/scenarios/mine_tunnel.toml --without A4 --plot plan.png",
+        "plan apps/scenarios/room.toml --any-one-failed --place more_anchors.toml",
     ),
     "sweep": (
         "sweep apps/studies/autocorrelation.toml -o codes",

@@ -50,8 +50,12 @@ def parse_document(text: str, name: str, language: str = "JSON") -> Any:
         raise InputError(f"{name} is not valid {language}: {cause}") from None
 
 
+def read_document_text(path: PathLike) -> str:
+    return decode_text(open_input(path), display_name(path))
+
+
 def read_toml(path: PathLike) -> dict[str, Any]:
     name = display_name(path)
-    if values := parse_document(decode_text(open_input(path), name), name, "TOML"):
+    if values := parse_document(read_document_text(path), name, "TOML"):
         return dict(values)
     raise InputError(f"{name} is empty")

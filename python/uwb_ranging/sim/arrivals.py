@@ -55,7 +55,7 @@ class ArrivalModel:
         self._sync_db = 10 * math.log10(mode.preamble * mode.pulses_per_symbol)
         self._bit_db = 10 * math.log10(pulses_per_bit(mode))
         self._needs_db = profile.coherent_needs_db(mode)
-        self._shr_s = mode.shr_s
+        self._shr_s, self._turns_per_ppm = mode.shr_s, 1e-6 * mode.frequency_hz * mode.shr_s
         self._half_bit_s = (mode.tail_s(100) - mode.tail_s(0)) / 800 / 2
         # The phase of a carrier over so long and at such an energy gives its frequency this well.
         self._clock_ppm = 1e6 * math.sqrt(6) / (2 * math.pi * mode.frequency_hz * mode.shr_s)
@@ -114,11 +114,15 @@ class ArrivalModel:
     def clock_sigma_ppm(self, snr_db: float) -> float:
         return self._fit["clock_factor"] * self._clock_ppm * 10 ** (-(snr_db + self._sync_db) / 20)
 
-    def survival(self, lag_s: float, ratio_db: float) -> float:
+    def survival(self, lag_s: float, ratio_db: float, apart_ppm: float) -> float:
         """The chance that a frame is still decoded and timed, when another that is `ratio_db`
-        weaker starts `lag_s` later and overlaps it."""
+        weaker starts `lag_s` later and overlaps it. Carriers that part by a turn or more during
+        SYNC average each other out."""
         fit, kind = self._fit, overlap_kind(lag_s, self._shr_s)
+        turns = apart_ppm * self._turns_per_ppm / fit.get(f"{kind}_turns", 1.0)
         margin_db = ratio_db + fit[f"{kind}_bit_share"] * self._bit_db - fit[f"{kind}_db"]
+        margin_db -= fit.get(f"{kind}_carrier_db", 0.0) / (1 + turns**2)
+        margin_db -= fit.get(f"{kind}_overlap_db", 0.0) * (1 - abs(lag_s) / self._shr_s)
         return _logistic(margin_db / fit[f"{kind}_width_db"])
 
 

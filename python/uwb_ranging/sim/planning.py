@@ -4,9 +4,10 @@ At each place the locator is run once on ranges without noise. That shows where 
 anchors, meets a mirror image or is misled by late arrivals. The error bound adds the noise.
 """
 
+import dataclasses
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,15 +21,16 @@ from ..positioning.profile import STATED_ERROR, TUNNEL_ERROR
 from ..positioning.spaces import space_for
 from ..records import PlanSummary
 from .channel.nodes import SimulatedNode
-from .profile import DENSE_MULTIPATH_M, MULTIPATH_FACTOR, sensitivity_db
+from .link_errors import LinkErrors
+from .profile import sensitivity_db
 from .scenario.anchor_map import AnchorMap
-from .scenario.model import Scenario
+from .scenario.model import LinkBudget, Scenario
 from .scenario.site import check_height, corridor_of
-from .statistics import range_bound_m
 
-_TUNNEL_SLICES = 250
-_MIN_STATION_STEP_M = 1.0
-_LANES = (-0.3, 0.0, 0.3)  # where tags are tried across a tunnel, in widths from its centre line
+_TUNNEL_SLICES, _MOST_TUNNEL_SLICES = 250, 1500
+_SHORTEST_SLICE_M, _LONGEST_SLICE_M = 1.0, 10.0
+_MOST_FAILURES_TRIED = 4  # the nearest anchors, which a place would miss most
+LANES = (-0.3, 0.0, 0.3)  # where tags are tried across a tunnel, in widths from its centre line
 _ROOM_CELLS = 900
 _DEFAULT_HEIGHT_M = 1.0
 
@@ -65,43 +67,70 @@ class Grid(NamedTuple):
 
 
 class Planner:
-    def __init__(self, scenario: Scenario) -> None:
+    """With `any_one_failed`, each place is judged without the anchor that it would miss most."""
+
+    def __init__(self, scenario: Scenario, any_one_failed: bool = False) -> None:
         check_height(scenario)
         self.corridor = corridor_of(scenario)
-        self._scenario, self._map = scenario, AnchorMap(scenario)
         self._space = space_for(scenario.height_m, self.corridor)
         self._sensitivity_db = sensitivity_db(
             scenario.mode, scenario.receiver, scenario.environment.model
         )
         self._errors = TUNNEL_ERROR if self.corridor else STATED_ERROR
+        self.floor_m = self._errors.floor_m
         # The plan holds for the tag with the weakest radio.
-        self._tag = min(
-            scenario.tags or [SimulatedNode("tag", ((0, 0, _DEFAULT_HEIGHT_M),))],
-            key=lambda tag: min(
-                tag.radio.power_dbm_per_mhz, tag.radio.antenna_gain_db - tag.radio.noise_figure_db
-            ),
-        )
+        usual = SimulatedNode("tag", ((0, 0, _DEFAULT_HEIGHT_M),), radio=scenario.radio)
+        self._tag = min(scenario.tags or [usual], key=_strength_db)
         height_m = scenario.height_m
-        self._height_m = self._tag.position_m()[2] if height_m is None else height_m
+        self.height_m = self._tag.position_m()[2] if height_m is None else height_m
+        typical = sorted(scenario.anchors, key=_strength_db)[len(scenario.anchors) // 2]
+        self.errors = LinkErrors(scenario, typical.radio, self._tag.radio)
+        self._spares = int(any_one_failed)
+        self._site, self._budgets = scenario, dict[tuple[Point, Point], LinkBudget]()
+        self.adopt(scenario)
 
-    def prospect(self, places_m: Sequence[Sequence[float]]) -> Prospect:
+    def adopt(self, scenario: Scenario) -> None:
+        """The same site with other anchors. Links that are known are not traced again."""
+        self.scenario = dataclasses.replace(scenario, environment=self._site.environment)
+        self._map = AnchorMap(self.scenario)
+
+    def survey(self) -> Sequence[TunnelSlice] | Grid:
+        return self.survey_tunnel(self.corridor) if self.corridor else self.survey_room()
+
+    def prospect(self, points_m: Sequence[Point]) -> Prospect:
         """Of a tag that is at any of these nearby places, with the links of the middle one."""
-        points_m = [(float(x), float(y), self._height_m) for x, y in places_m]
-        links = self._links(points_m[len(points_m) // 2])
-        height_m, errors = self._scenario.height_m, self._errors
+        count = self.scenario.schedule.anchors_per_round
+        links = self._links(points_m[len(points_m) // 2], count + self._spares)
+        worst = self._prospect(points_m, links[:count])
+        for failed in range(min(len(links), count, _MOST_FAILURES_TRIED) * self._spares):
+            if worst.status == "ok":
+                without = self._prospect(points_m, links[:failed] + links[failed + 1 :])
+                worst = max(worst, without, key=lambda each: each.error_95_m)
+        return worst
+
+    def _prospect(self, points_m: Sequence[Point], links: Sequence[Range]) -> Prospect:
+        height_m, errors = self.scenario.height_m, self._errors
+        is_tdoa = self.scenario.schedule.is_tdoa
         bounds_m2, biases_m2 = [], []
         for point_m in points_m:
             ranges = [
                 link._replace(distance_m=math.dist(link.anchor_m, point_m) + link.distance_m)
                 for link in links
             ]
-            fix = find_fix(ranges, 0.0, self._space, height_m, NoiseLevel(errors))
+            measured = _differences(ranges) if is_tdoa else ranges
+            fix = find_fix(measured, 0.0, self._space, height_m, NoiseLevel(errors))
             if fix.status != "ok":
                 return Prospect(len(links), fix.status)
-            used = [r for r in ranges if r.anchor_id in fix.used]
-            known = height_m is not None
+            ids = {each for key in fix.used for each in (key if isinstance(key, tuple) else [key])}
             bounds_m2.append(
-                bound_m2(used, point_m, errors.floor_m, height_known=known, corridor=self.corridor)
+                bound_m2(
+                    [r for r in ranges if r.anchor_id in ids],
+                    point_m,
+                    errors.floor_m,
+                    height_known=height_m is not None,
+                    corridor=self.corridor,
+                    are_arrivals=is_tdoa,
+                )
             )
             bias_m = fix.estimates[0].point_m[:2] - point_m[:2]
             biases_m2.append(np.outer(bias_m, bias_m))
@@ -109,62 +138,90 @@ class Planner:
         error_95_m = max(radius_95_m(noise_m2), math.sqrt(np.trace(bias_m2)))
         return Prospect(len(links), "ok", math.sqrt(np.trace(noise_m2)), error_95_m)
 
-    def _links(self, point_m: Point) -> list[Range]:
-        """The links that work. `distance_m` holds only the first path's detour."""
-        scenario = self._scenario
+    def _links(self, point_m: Point, count: int) -> list[Range]:
+        """The first that work, as a tag finds them. `distance_m` holds the first path's detour."""
         links: list[Range] = []
-        for anchor in (scenario.anchors[index] for index in self._map.ranked(point_m)):
-            if len(links) == scenario.schedule.anchors_per_round:
+        for anchor in (self.scenario.anchors[index] for index in self._map.ranked(point_m)):
+            if len(links) == count:
                 break
-            snr_db, is_clear, excess_m = scenario.link_budget(anchor, self._tag, point_m)
+            if (ends_m := (anchor.position_m(), point_m)) not in self._budgets:
+                self._budgets[ends_m] = self.scenario.link_budget(anchor, self._tag, point_m)
+            snr_db, is_clear, excess_m = self._budgets[ends_m]
             if snr_db >= self._sensitivity_db:
-                sigma_m = _range_sigma_m(scenario, snr_db)
+                sigma_m = self.errors.sigma_m(math.dist(*ends_m), snr_db)
                 nlos = 0.0 if is_clear else 0.5
-                links.append(Range(0.0, anchor.id, anchor.position_m(), excess_m, sigma_m, nlos))
+                links.append(Range(0.0, anchor.id, ends_m[0], excess_m, sigma_m, nlos))
         return links
+
+    def lanes_m(self, leg: Leg, from_m: float, to_m: float) -> list[Point]:
+        """Where a tag is tried in a piece of a tunnel."""
+        places_m = leg.point_m((from_m + to_m) / 2, np.multiply(LANES, leg.width_m))
+        z_m = float(leg.floor_at_m(places_m[0])) + self.height_m
+        return [(x_m, y_m, z_m) for x_m, y_m in places_m.tolist()]
 
     def survey_tunnel(self, corridor: Corridor) -> list[TunnelSlice]:
         length_m = sum(leg.length_m for leg in corridor.legs)
-        step_m = max(length_m / _TUNNEL_SLICES, _MIN_STATION_STEP_M)
-        slices = []
-        for leg in corridor.legs:
-            edges_m = np.linspace(0, leg.length_m, math.ceil(leg.length_m / step_m) + 1)
-            for from_m, to_m in itertools.pairwise(edges_m.tolist()):
-                places_m = leg.point_m((from_m + to_m) / 2, np.multiply(_LANES, leg.width_m))
-                slices.append(TunnelSlice(leg, from_m, to_m, self.prospect(places_m.tolist())))
-        return slices
+        step_m = min(max(length_m / _TUNNEL_SLICES, _SHORTEST_SLICE_M), _LONGEST_SLICE_M)
+        return [
+            TunnelSlice(*piece, self.prospect(self.lanes_m(*piece)))
+            for piece in tunnel_pieces(corridor, max(step_m, length_m / _MOST_TUNNEL_SLICES))
+        ]
 
     def survey_room(self) -> Grid:
-        """Inside the outline or, without one, the box round the anchors and the tags' paths."""
-        outline_m = self._scenario.outline_m
-        nodes = self._scenario.nodes
+        outline_m, (xs_m, ys_m) = self.scenario.outline_m, self.room_middles_m(_ROOM_CELLS)
+        prospects = [
+            [
+                self.prospect([(x, y, self.height_m)]) if encloses(outline_m, x, y) else None
+                for x in xs_m
+            ]
+            for y in ys_m
+        ]
+        x_edges_m, y_edges_m = self._room_edges_m(_ROOM_CELLS)
+        return Grid(x_edges_m, y_edges_m, prospects)
+
+    def room_middles_m(self, cells: int) -> list[list[float]]:
+        return [((each[1:] + each[:-1]) / 2).tolist() for each in self._room_edges_m(cells)]
+
+    def _room_edges_m(self, cells: int) -> list[np.ndarray]:
+        """Over the outline or, without one, the box round the anchors and the tags' paths."""
+        outline_m, nodes = self.scenario.outline_m, self.scenario.nodes
         corners_m = np.array(outline_m or [point[:2] for node in nodes for point in node.path_m])
         margin_m = 0.0 if outline_m else max(np.ptp(corners_m, axis=0).max() / 20, 0.5)
         low_m, high_m = corners_m.min(0) - margin_m, corners_m.max(0) + margin_m
         sides_m = np.maximum(high_m - low_m, 0.01)
-        step_m = max(math.sqrt(sides_m.prod() / _ROOM_CELLS), sides_m.max() / _ROOM_CELLS)
-        edges_m = [
+        step_m = max(math.sqrt(sides_m.prod() / cells), sides_m.max() / cells)
+        return [
             low + np.linspace(0, side, math.ceil(side / step_m) + 1)
             for low, side in zip(low_m, sides_m, strict=True)
         ]
-        xs_m, ys_m = ((each[1:] + each[:-1]) / 2 for each in edges_m)
-        prospects = [
-            [self.prospect([(x, y)]) if _encloses(outline_m, x, y) else None for x in xs_m]
-            for y in ys_m
-        ]
-        return Grid(edges_m[0], edges_m[1], prospects)
 
 
-def _range_sigma_m(scenario: Scenario, snr_db: float) -> float:
-    """From the Cramér-Rao bound of a range that averages two arrivals."""
-    bound_m = range_bound_m(scenario.mode, snr_db, "tw")
-    if scenario.environment.model == "awgn":
-        return bound_m
-    dense_m = 0.0 if scenario.environment.tunnel else DENSE_MULTIPATH_M
-    return math.hypot(MULTIPATH_FACTOR * bound_m, dense_m)
+def tunnel_pieces(corridor: Corridor, step_m: float) -> Iterator[tuple[Leg, float, float]]:
+    for leg in corridor.legs:
+        edges_m = np.linspace(0, leg.length_m, math.ceil(leg.length_m / step_m) + 1)
+        for from_m, to_m in itertools.pairwise(edges_m.tolist()):
+            yield leg, from_m, to_m
 
 
-def _encloses(outline_m: Sequence[tuple[float, float]], x: float, y: float) -> bool:
+def _strength_db(node: SimulatedNode) -> float:
+    return min(
+        node.radio.power_dbm_per_mhz, node.radio.antenna_gain_db - node.radio.noise_figure_db
+    )
+
+
+def _differences(arrivals: Sequence[Range]) -> list[Range]:
+    """From the first."""
+    return [
+        each._replace(
+            distance_m=each.distance_m - arrivals[0].distance_m,
+            sigma_m=math.hypot(each.sigma_m or 0.0, arrivals[0].sigma_m or 0.0),
+            reference=arrivals[0].anchors[0],
+        )
+        for each in arrivals[1:]
+    ]
+
+
+def encloses(outline_m: Sequence[tuple[float, float]], x: float, y: float) -> bool:
     crossings = sum(
         (y0 > y) != (y1 > y) and x < x0 + (y - y0) * (x1 - x0) / (y1 - y0)
         for (x0, y0), (x1, y1) in itertools.pairwise([*outline_m, *outline_m[:1]])

@@ -35,10 +35,6 @@ SEARCH_LOSS_DB = {
     "cm9": 2.9,
     "tunnel": 3.6,
 }
-# Paths that overlap are far harder to time than a lone one, and in the statistical channel models
-# some error remains however strong the signal. Chosen on simulated ranges.
-MULTIPATH_FACTOR = 20.0  # times the Cramér-Rao bound
-DENSE_MULTIPATH_M = 0.05
 
 # Of sim/arrivals.py.
 ARRIVALS = {
@@ -52,19 +48,26 @@ ARRIVALS = {
     "response_loss_db": 0.07,  # of the impulse response's SNR, against all of SYNC's energy
     "clock_factor": 1.09,  # times the Cramér-Rao bound
     # Under another frame, by where that starts: the ratio at which half are decoded, less a share
-    # of the pulses in a bit, and the curve's width.
-    "before_db": -26.2,
+    # of the pulses in a bit, and the curve's width. Where two preambles meet, it costs more if they
+    # overlap wholly, and more on one carrier: half of that if those part by so many turns.
+    "before_db": -34.7,
     "before_bit_share": 0.0,
-    "before_width_db": 2.4,
-    "just_before_db": -19.6,
+    "before_width_db": 4.89,
+    "just_before_db": -35.1,
     "just_before_bit_share": 0.0,
-    "just_before_width_db": 6.8,
-    "in_sync_db": -13.6,
-    "in_sync_bit_share": 0.43,
-    "in_sync_width_db": 3.8,
-    "in_data_db": -11.9,
-    "in_data_bit_share": 1.0,
-    "in_data_width_db": 4.6,
+    "just_before_width_db": 10.0,
+    "just_before_overlap_db": 0.0,
+    "just_before_carrier_db": 13.5,
+    "just_before_turns": 10.0,
+    "in_sync_db": -16.4,
+    "in_sync_bit_share": 0.17,
+    "in_sync_width_db": 4.43,
+    "in_sync_overlap_db": 0.0,
+    "in_sync_carrier_db": 6.78,
+    "in_sync_turns": 1.36,
+    "in_data_db": -14.0,
+    "in_data_bit_share": 0.88,
+    "in_data_width_db": 3.39,
 }
 
 _UNCODED = {(16, "27M"), (4, "6.8M")}  # PRF and rate

@@ -126,6 +126,8 @@ class _LocatorTable(Schema):
 
 class _PlanTable(Schema):
     accuracy_m: Number = Field(1.0, ge=1e-3, le=1e4)
+    share: Number = Field(Scenario.share, ge=0.01, le=1)
+    anchor_height_m: Number | None = Field(None, ge=-1e4, le=1e4)
 
 
 class _ScenarioFile(Schema):
@@ -163,6 +165,11 @@ def scenario_of(document: dict[str, Any], path: PathLike) -> Scenario:
             raise InputError(
                 f"locator.height_m must be from 0 to {top.tunnel.height_m:g}, the roof"
             )
+        hung_m = top.plan.anchor_height_m
+        if top.tunnel and hung_m is not None and not 0 < hung_m < top.tunnel.height_m:
+            raise InputError(
+                f"plan.anchor_height_m must be between 0 and {top.tunnel.height_m:g}, the roof"
+            )
         return Scenario(
             name=Path(path).stem if top.name is None else top.name,
             mode=mode,
@@ -179,6 +186,8 @@ def scenario_of(document: dict[str, Any], path: PathLike) -> Scenario:
             track=top.locator.track,
             height_m=top.locator.height_m,
             accuracy_m=top.plan.accuracy_m,
+            share=top.plan.share,
+            anchor_height_m=hung_m,
             radio=Radio(**top.radio.model_dump(exclude={"clock_ppm", "antenna_delay_ns"})),
         )
 

@@ -64,6 +64,8 @@ class Scenario:
     track: bool = False
     height_m: float | None = None  # the tags' height, if the locator may know it
     accuracy_m: float = 1.0  # what `plan` requires
+    share: float = 0.95  # of the site, over which `plan --place` meets it
+    anchor_height_m: float | None = None  # at which it hangs anchors
     radio: Radio = field(default_factory=Radio)  # of a node that sets none of its own
 
     @property

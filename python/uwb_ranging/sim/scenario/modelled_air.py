@@ -140,4 +140,6 @@ class ModelledAir:
         other_db = self._links.snr_db(other.sender, node, loss_db)
         if other_db <= self._audible_db:
             return 1.0
-        return self._model.survival(other.start_s - frame.start_s, snr_db - other_db)
+        nodes = self._site.nodes
+        apart_ppm = nodes[other.sender].clock_ppm - nodes[frame.sender].clock_ppm
+        return self._model.survival(other.start_s - frame.start_s, snr_db - other_db, apart_ppm)
