@@ -7,6 +7,7 @@ import numpy as np
 from gnuradio.uwb_ranging import PhyMode, _core
 from gnuradio.uwb_ranging.cli.frame_record import frame_record
 from reference import real_air
+from scipy import signal
 
 
 class Result(NamedTuple):
@@ -44,3 +45,23 @@ def hear(case, count, seed=0, first_sender_only=False, **options):
         heard += [(r, true_s[r["psdu"]]) for r in records if r["psdu"] in true_s]
     timed = [(r["rmarker_s"] - t, r["sigma_s"]) for r, t in heard if r["rmarker_s"] is not None]
     return Result([r for r, _ in heard], *np.reshape(timed, (-1, 2)).T * real_air.C)
+
+
+# Faults of a receiver that the reference lacks. `over_db` is its largest input over the knee.
+
+
+def low_pass(x, rng, taps, edge_hz, shift_hz=0):
+    """A windowed sinc, as in a radio's digital filters."""
+    turn = np.exp(2j * np.pi * shift_hz / real_air.FS * (np.arange(taps) - taps // 2))
+    response = signal.firwin(taps, edge_hz, fs=real_air.FS) * turn
+    return signal.oaconvolve(x, response.astype(np.complex64), "same")
+
+
+def soft_clip(x, rng, over_db):
+    parts = np.ascontiguousarray(x, np.complex64).view(np.float32)
+    return np.tanh(parts * np.float32(10 ** (over_db / 20) / abs(parts).max())).view(np.complex64)
+
+
+def envelope_limiter(x, rng, over_db):
+    drive = abs(x) * (10 ** (over_db / 20) / abs(x).max())
+    return x / (1 + drive**4) ** 0.25

@@ -71,7 +71,7 @@ def pulses(quick: bool) -> None:
             )
         ]
 
-    names = "odd_pulse_prior rounded_pulse_prior cut_causal_pulse_prior"
+    names = "odd_pulse_prior rounded_pulse_prior cut_causal_pulse_prior ringing_pulse_prior"
     _refit(names, frames(FIT_SEED), frames(SCORE_SEED), quick)
 
 
@@ -90,9 +90,8 @@ def any_pulse(quick: bool) -> None:
     shape = "any_pulse_corner any_pulse_slope any_dense_probability any_ray_gain"
     deviation = "deviation_power deviation_rise deviation_decay deviation_corner"
     odds = "phantom_doubt phantom_per_pulse phantom_if_odd_pulse phantom_per_log_sigma"
-    _refit(
-        f"{shape} {deviation} {odds} phantom_in_quadrature phantom_least_probability", *data, quick
-    )
+    odds += " phantom_in_quadrature phantom_least_probability"
+    _refit(f"{shape} {deviation} {odds} widened_pulse_asymmetry", *data, quick)
 
 
 def hidden(quick: bool) -> None:
@@ -105,9 +104,8 @@ def hidden(quick: bool) -> None:
         )
         return [lab.response(rng, lab.model(name)(rng), rng.uniform(30, 46)) for name in names]
 
-    _refit(
-        "faint_drift faint_limit faint_share crowd_lead", draw(FIT_SEED), draw(SCORE_SEED), quick
-    )
+    names = "faint_drift faint_limit faint_share crowd_lead slow_rise_lead slow_rise_peak"
+    _refit(names, draw(FIT_SEED), draw(SCORE_SEED), quick)
 
 
 def energy(quick: bool) -> None:
@@ -117,7 +115,9 @@ def energy(quick: bool) -> None:
         received(lab.model("cm1"), 15, 4 if quick else 200, seed=seed, **options)
         for seed in (FIT_SEED, SCORE_SEED)
     ]
-    faint = "energy_faint_drift energy_faint_limit energy_crowd_lead"
+    faint = (
+        "energy_faint_drift energy_faint_limit energy_crowd_lead doubtful_peak lone_doubtful_peak"
+    )
     _refit(f"overlap_sigma hidden_path_lead {faint}", *data, quick)
 
 

@@ -62,6 +62,8 @@ uwb::Doubts doubts_of(const message& frame)
     }
     if (frame.find("extra_sigma_s"))
         doubts.sigma_s = frame.number("extra_sigma_s");
+    if (frame.find("later_energy_ratio"))
+        doubts.later_energy_ratio = positive(frame, "later_energy_ratio");
     if (const pmt::pmt_t* cause = frame.find("untimed"))
         doubts.untimed = text_of(*cause, "untimed");
     return doubts;

@@ -14,6 +14,8 @@ void set_doubt_keys(const Doubts& doubts, const Set& set)
     set("warnings", doubts.warnings);
     if (doubts.sigma_s > 0)
         set("extra_sigma_s", doubts.sigma_s);
+    if (doubts.later_energy_ratio > 0)
+        set("later_energy_ratio", doubts.later_energy_ratio);
     if (!doubts.untimed.empty())
         set("untimed", doubts.untimed);
 }
@@ -95,7 +97,10 @@ void set_payload_keys(const Payload& payload, const FirstPath& path, Doubts doub
     const double sigma_s = std::hypot(path.sigma_s, doubts.sigma_s);
     if (sigma_s > path.sigma_s)
         set("sigma_s", sigma_s);
-    set("fom", is_timed ? int(figure_of_merit(sigma_s, path.nlos_probability)) : 0);
+    const double nlos = nlos_with_later_paths(path.nlos_probability, doubts.later_energy_ratio);
+    if (doubts.later_energy_ratio > 0)
+        set("nlos_probability", nlos);
+    set("fom", is_timed ? int(figure_of_merit(sigma_s, nlos)) : 0);
     if (!payload.sts_samples.empty())
         set("sts_samples", payload.sts_samples);
 }

@@ -24,11 +24,14 @@ def echo(delay_ns, level_db):
         (350, 6),
         (500, 15),
         (910, 10),
+        (950, 3),
+        (985, 15),
         (640, 1),
         (800, 0),
         (900, -3),
         (800, -20),
         (1000, -20),
+        (1500, -10),
     ],
 )
 def test_the_first_path_is_timed_however_late_its_echo(delay_ns, level_db):
@@ -37,6 +40,46 @@ def test_the_first_path_is_timed_however_late_its_echo(delay_ns, level_db):
     assert np.abs(result.errors_m).max() < 0.05
     assert result.sigmas_m.max() < 0.05
     assert [record["warnings"] for record in result.records] == [[]] * 6
+
+
+@pytest.mark.parametrize("delay_ns", [1100, 1700])
+def test_a_path_over_a_symbol_early_is_named_and_sigma_reaches_it(delay_ns):
+    result = hear(echo(delay_ns, 3), 4)
+    assert result.warned_of("over a preamble symbol") == len(result.errors_m) == 4
+    assert result.warned_of("collision") == 0
+    assert result.sigmas_m == pytest.approx(result.errors_m, rel=0.01)
+
+
+def test_a_strong_echo_hints_at_an_obstacle_however_late_it_comes():
+    def nlos(delay_ns, level_db):
+        (record,) = hear(echo(delay_ns, level_db), 1).records
+        return record["nlos_probability"]
+
+    near = nlos(60, 10)
+    assert near > 0.6
+    assert [nlos(delay_ns, 10) for delay_ns in (250, 500, 900)] == pytest.approx(
+        [near] * 3, abs=0.1
+    )
+    assert nlos(800, -20) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("delay_ns", "level_db"), [(330, 10), (600, 15), (850, 6), (960, 6), (780, -12), (1005, -3)]
+)
+def test_one_path_out_of_place_is_noticed_among_many(delay_ns, level_db):
+    def channel(rng):
+        delays_s, gains = real_air.channel_model(rng, "CM3")
+        gains = gains[delays_s < 100e-9] / np.linalg.norm(gains)
+        delays_s = delays_s[delays_s < 100e-9]
+        if level_db < 0:
+            return np.r_[delays_s, delay_ns * 1e-9], np.r_[gains, 10 ** (level_db / 20)]
+        return np.r_[0, delays_s + delay_ns * 1e-9], np.r_[10 ** (-level_db / 20) / 2, gains]
+
+    result = hear(Case(12, channel=channel), 4)
+    assert len(result.errors_m) == 4
+    # Where SYNC puts the path on top of another, the data may leave it in doubt.
+    assert np.sum(np.abs(result.errors_m) < 0.3) >= (3 if delay_ns > 900 else 4)
+    assert result.wrong == 0
 
 
 @pytest.mark.parametrize(("delay_ns", "level_db"), [(450, 4), (820, -6)])
@@ -76,6 +119,12 @@ def test_neither_of_two_frames_is_timed_on_the_others_path():
     result = hear(Case(20, other=Other(-4, (-20e-6, -3e-6), ppm_apart=1)), 25)
     assert len(result.errors_m) > 35
     assert result.wrong == 0
+
+
+def test_a_collision_is_no_gain_step():
+    result = hear(Case(20, other=Other(0, ppm_apart=2)), 25)
+    assert result.warned_of("collision") > 20
+    assert result.warned_of("gain step") == 0
 
 
 def test_a_strong_frame_is_heard_although_a_weak_one_began_first():

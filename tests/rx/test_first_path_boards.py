@@ -51,6 +51,14 @@ def test_real_magnitudes_are_timed_as_well_as_by_the_chip(is_cut):
     assert auc(found[~flat.tuned_on, 2], flat.obstructed[~flat.tuned_on]) > 0.8
 
 
+def test_complex_excerpts_of_clear_links_are_timed_as_well_as_by_the_chip():
+    flat = Apartment()
+    (cirs, starts), chip = flat.excerpts(), flat.data["fp_index"]
+    indices, clear = chip.astype(float), ~flat.obstructed
+    indices[clear] = starts[clear] + [find_first_path(cir)[0] for cir in cirs[clear]]
+    assert flat.range_errors_m(indices)[0] < flat.range_errors_m(chip)[0] + 0.01
+
+
 def test_a_chips_nlos_probability_ignores_how_long_the_room_rings():
     rng = np.random.default_rng(1)
     late_s = np.arange(30e-9, 150e-9, 2e-9)

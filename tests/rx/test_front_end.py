@@ -91,6 +91,7 @@ def test_sidelobes_of_a_missing_band_give_no_confident_wrong_time():
         Case(30, channel=partial(real_air.echo, delay_s=2e-9, level_db=0)),
         Case(20, channel=partial(real_air.echo, delay_s=300e-9, level_db=-1), rate=0.85),
         Case(other=real_air.Other(10, code=10), rate=0.85),
+        Case(sender=(partial(real_air.start_up, pull_hz=20e3, settle_s=10e-6),)),
     ],
 )
 def test_echoes_and_other_senders_pass_for_neither(case):

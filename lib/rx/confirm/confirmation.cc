@@ -1,7 +1,7 @@
 #include "rx/confirm/confirmation.h"
 
 #include "rx/confirm/agreement.h"
-#include "rx/confirm/verdicts.h"
+#include "rx/confirm/far_paths.h"
 
 namespace uwb {
 namespace {
@@ -13,6 +13,7 @@ constexpr int least_data_pulses = 512;
 constexpr double least_doubt = 0.04;
 constexpr double worst_timed_sigma_pulses = 5;
 constexpr double skirt_pulses = 4;
+constexpr double least_later_energy_ratio = 0.1;
 constexpr double noise_margin = 2;
 // In pulse durations. What raised the noise can also lie on the first path, and reshape it.
 constexpr double crowded_sigma = 0.5;
@@ -112,8 +113,11 @@ void report(const Verdicts& verdicts, double sigma_s, double pulse_s, Doubts& do
 {
     // Clipping makes paths in SYNC that the data lack, too.
     const bool is_overloaded = doubts.mentions("overload");
-    if (verdicts.has_stranger && !is_overloaded)
+    if (verdicts.has_stranger && !is_overloaded) {
         doubts.warn("collision: the preamble holds paths that the rest of the frame lacks");
+        // Its SYNC moves the level of ours where it begins or ends.
+        doubts.withdraw("gain step");
+    }
     if (sigma_s > pulse_s / 4)
         doubts.warn("the rest of the frame cannot tell which path is the first");
     doubts.sigma_s = std::hypot(doubts.sigma_s, sigma_s);
@@ -177,6 +181,18 @@ private:
     Samples d_between; // SYNC's response without its lobes
 };
 
+// Of the paths that a response up to the lag `end`, and up to this power, leaves out.
+double later_energy_ratio(const Rebuilder& rebuilder, const std::vector<Path>& paths, int end,
+                          float most_power)
+{
+    double kept = 0, left_out = 0;
+    for (const Path& path : paths) {
+        const float power = path.lobe.is_path ? rebuilder.power_of(path) : 0;
+        (path.lag() < end && power <= most_power ? kept : left_out) += power;
+    }
+    return left_out / kept;
+}
+
 bool is_as_in_sync(const Verdicts& verdicts, const std::vector<Path>& paths)
 {
     const auto count = [](const auto& items, const auto& holds) {
@@ -224,6 +240,8 @@ Confirmation confirm_paths(Rake& demodulator, const PhyMode& mode, ChannelState 
         }
     }
     const std::vector<Path> paths = own_paths(verdicts);
+    const FarPaths far = find_far_paths(mode, channel, sent, samples, verdicts);
+    verdicts.has_stranger &= !far.explain_strangers;
     const Rebuilder rebuilder(mode, channel, verdicts);
     const auto first = std::find_if(paths.begin(), paths.end(), [&](const Path& path) {
         return path.lobe.is_path && rebuilder.power_of(path) > 0;
@@ -231,6 +249,11 @@ Confirmation confirm_paths(Rake& demodulator, const PhyMode& mode, ChannelState 
     if (first == paths.end())
         return result;
     report(verdicts, doubt_taps(verdicts, first->lag()) * tap_s, mode.pulse_s(), doubts);
+
+    if (far.first_lag < first->lag())
+        doubts.warn(
+            "a path comes over a preamble symbol before the strongest, too early to be timed",
+            (first->lag() - far.first_lag) * tap_s);
 
     // First-path methods search back from the strongest path, and only so far. Stronger paths that
     // come later than that are left out.
@@ -248,6 +271,10 @@ Confirmation confirm_paths(Rake& demodulator, const PhyMode& mode, ChannelState 
     const int offset = strongest->lag() - strongest_path_tap(size);
     result.shift = std::abs(offset) > size / 64 ? offset : 0;
     result.cir = rebuilder.response(paths, result.shift, size, rebuilder.power_of(*strongest));
+
+    const double later =
+        later_energy_ratio(rebuilder, paths, result.shift + size, rebuilder.power_of(*strongest));
+    doubts.later_energy_ratio = later > least_later_energy_ratio ? later : 0;
 
     // What has decoded is left as it is. What has not gets the true paths for a second try.
     const int end = payload.fcs_ok ? size : paths.back().lobe.end + paths.back().shift;

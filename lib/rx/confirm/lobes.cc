@@ -7,6 +7,7 @@ namespace {
 constexpr float path_over_noise = 15, path_under_peak = 1.5e-4f;
 constexpr float lobe_over_noise = 6, lobe_under_peak = 3e-5f;
 constexpr double pulse_reach = 2; // pulse durations each way
+constexpr double ringing_pulses = 8;
 constexpr double strong_echoes = 0.1;
 
 Floats powers_of(const ChannelState& channel)
@@ -77,13 +78,13 @@ bool needs_confirming(const PhyMode& mode, const ChannelState& channel)
         if (!(power[i] > least))
             continue;
         const int lead = (strongest - i + size) % size;
-        if (lead <= 2 * half_pulse || lead > longest_lead * size)
+        if (lead <= 2 * half_pulse || size - lead <= ringing_pulses * taps_per_pulse)
             continue;
         // A pulse's sidelobes, and the ringing of a narrow radio, are the same on both sides.
         float mirrored = 0;
         for (int k = -half_pulse; k <= half_pulse; ++k)
             mirrored = std::max(mirrored, power[(strongest + lead + k) % size]);
-        const double ringing = 0.5 * taps_per_pulse / lead;
+        const double ringing = 0.5 * taps_per_pulse / std::min(lead, size - lead);
         if (power[i] > least + std::min<double>(2 * mirrored, ringing * ringing * top))
             return true;
     }

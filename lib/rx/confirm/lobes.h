@@ -5,9 +5,8 @@
 
 namespace uwb {
 
-// Shares of a symbol. No path lies further before the strongest than the first. The first-path
-// methods are sure to search back as far as the second.
-constexpr double longest_lead = 0.91, searched_lead = 0.29;
+// The first-path methods are sure to search back this share of a symbol from the strongest path.
+constexpr double searched_lead = 0.29;
 // In pulse durations. Paths that lie closer belong to one cluster.
 constexpr double cluster_gap_pulses = 12;
 
@@ -21,7 +20,8 @@ struct Lobe {
 // The share of the paths' energy that lies outside the strongest one's pulse.
 double echo_share(const PhyMode& mode, const ChannelState& channel);
 
-// False if all other paths are weak, and so close behind the strongest that they cannot be earlier.
+// False if all other paths are weak, and so close behind the strongest that they may be its
+// ringing.
 bool needs_confirming(const PhyMode& mode, const ChannelState& channel);
 
 // In the order of their taps. Peaks less than `least_gap` taps apart make one lobe.

@@ -126,9 +126,9 @@ private:
             Evidence& evidence = d_evidence.emplace_back();
             for (const int side : {Verdict::early, Verdict::late}) {
                 const Run lags = lags_of(verdict, side);
-                evidence.is_possible[side] = lags.first >= d_residual.first() &&
-                                             lags.end <= d_residual.end() &&
-                                             d_anchor - lags.end < longest_lead * d_size;
+                evidence.is_possible[side] =
+                    lags.first >= d_residual.first() && lags.end <= d_residual.end() &&
+                    (side == Verdict::late || verdict.early_lag() != d_anchor - d_size);
             }
             evidence.assumed[verdict.kind] = 1;
         }

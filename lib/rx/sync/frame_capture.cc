@@ -69,14 +69,14 @@ FrameCapture::FrameCapture(const Preamble& preamble, const SampleView& view, Too
 void FrameCapture::check_level(const SampleView& view, int first)
 {
     const int end = std::min(first + 2 * int(d_frame.sync.size()), d_filled);
-    const double share =
-        clipped_share(view, d_grid.skip(first).first.whole, d_grid.skip(end).first.whole);
-    if (share == 0 || d_frame.doubts.mentions("overload"))
+    const Saturation saturation =
+        find_saturation(view, d_grid.skip(first).first.whole, d_grid.skip(end).first.whole);
+    if (saturation.share == 0 || d_frame.doubts.mentions("overload"))
         return;
     const Cir& response = d_tools->filter.filter(d_frame.sync.data());
     note_overload(d_frame.mode,
                   {response.taps, response.noise_power(), d_frame.sync_symbols, 0, d_frame.energy},
-                  first < 0 ? share : 0, d_frame.doubts);
+                  saturation, first < 0, d_frame.doubts);
 }
 
 // The frame is known to last this many chips, and to have this many symbols of PHR and data.

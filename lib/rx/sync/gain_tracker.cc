@@ -14,6 +14,7 @@ constexpr double least_sync_weight = 0.2;
 // Of a weight: what the template's own errors add, and the noise up to which one weight alone
 // tells level and phase.
 constexpr double least_sigma = 0.03, precise_sigma = 0.12;
+constexpr double calm_sigma = 0.06;
 constexpr double model_error = 0.15;
 constexpr int like_symbols = 3;
 constexpr double certain = 12;
@@ -99,14 +100,22 @@ bool GainTracker::follow_weights(double sigma, double least)
     const bool is_alone =
         ratio * least_step > std::min(size, 1.0) && ratio < least_step * std::max(size, 1.0);
     const bool is_sudden = std::abs(d_latest.front() - 1.0f) < std::abs(size - 1) / 3 + sigma;
-    step(size, 0, is_alone && (is_sudden || !is_step(ratio / size, least_step)));
+    const bool has_noise_stepped = is_alone && !is_step(ratio / size, least_step);
+    // Crosstalk from a strong sender makes the weights wander.
+    const bool is_calm =
+        sigma < calm_sigma && std::all_of(first, d_latest.end(), [&](Sample weight) {
+            return std::abs(weight - float(size)) < 3 * sigma * std::max(size, 1.0);
+        });
+    const bool is_gain = has_noise_stepped || (is_alone && is_sudden && is_calm);
+    d_has_wandered |= !is_gain;
+    step(size, 0, is_gain);
     return true;
 }
 
 void GainTracker::step(double ratio, double turn_rad, bool is_sudden)
 {
     d_level *= float(ratio);
-    d_stepped_level *= is_sudden ? float(ratio) : 1;
+    d_stepped_level *= is_sudden && !d_has_wandered ? float(ratio) : 1;
     d_phase_rad += turn_rad;
     d_support = 0;
     d_unsettled_symbols = 0;

@@ -40,6 +40,7 @@ private:
     void step(double ratio, double turn_rad, bool is_sudden);
 
     float d_level = 1, d_stepped_level = 1;
+    bool d_has_wandered = false; // then what moves the level is not the gain
     double d_phase_rad = 0;
     double d_first_residual, d_residual; // at level 1
     std::array<double, 5> d_latest_residuals{};

@@ -50,9 +50,10 @@ AnyPulse::AnyPulse(const ToaProfile& profile)
     }
 }
 
-Posterior::Result AnyPulse::estimate(const Window& window, Posterior& posterior) const
+Posterior::Result AnyPulse::estimate(const Window& window, const Posterior::Result& listed,
+                                     Posterior& posterior) const
 {
-    Matrix covariance = window.covariance(0);
+    Matrix covariance = window.covariance(0, listed.pulse->lost_band);
     for (size_t source = first_source; source <= last_source; ++source) {
         const double time = Window::time(source), here = window.top_power(time, time);
         if (!(here > 0))

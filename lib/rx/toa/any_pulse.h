@@ -18,7 +18,9 @@ public:
     AnyPulse(const AnyPulse&) = delete;
     bool is_made_for(const ToaProfile& profile) const { return d_key == key_of(profile); }
 
-    Posterior::Result estimate(const Window& window, Posterior& posterior) const;
+    // After `listed` has come from that posterior.
+    Posterior::Result estimate(const Window& window, const Posterior::Result& listed,
+                               Posterior& posterior) const;
 
 private:
     using Key = std::array<double, 6>;

@@ -153,13 +153,13 @@ std::optional<size_t> CirStatistics::locate(long i) const
     return (i % size() + size()) % size();
 }
 
-std::complex<double> CirStatistics::tap(long i) const
+std::complex<float> CirStatistics::tap_outside(long i) const
 {
     const auto at = locate(i);
     return at ? d_taps[*at] : 0;
 }
 
-double CirStatistics::power(long i) const
+double CirStatistics::power_outside(long i) const
 {
     const auto at = locate(i);
     return at ? d_power[*at] : 0;
@@ -181,8 +181,6 @@ std::complex<double> CirStatistics::between_taps(double position) const
     }
     return sum;
 }
-
-long CirStatistics::taps(double pulses) const { return std::lround(pulses * d_taps_per_pulse); }
 
 double CirStatistics::floor() const
 {
@@ -215,6 +213,28 @@ double CirStatistics::threshold(long i) const
     const double noise_limit = d_noise * (d_energy ? std::sqrt(2 * ratio) : ratio);
     const double weakest = d_own_receiver ? d_profile.weakest_path : d_profile.weakest_foreign_path;
     return std::sqrt(std::max(noise_limit, weakest * power(d_strongest)));
+}
+
+bool CirStatistics::lacks_band(const Frequencies& outside, const Frequencies& inside) const
+{
+    std::array<std::complex<double>, 12> turns, sums{};
+    for (size_t i = 0; i < turns.size(); i += 2) {
+        turns[i] =
+            std::polar(1.0, 2 * M_PI * (i < 6 ? outside : inside)[i / 2 % 3] / d_taps_per_pulse);
+        turns[i + 1] = std::conj(turns[i]);
+    }
+    const long reach = taps(16);
+    for (long k = -reach; k <= reach; ++k) {
+        const auto value =
+            square(1 - double(k * k) / double(reach * reach + 1)) * tap(d_strongest + k);
+        for (size_t i = 0; i < sums.size(); ++i)
+            sums[i] = sums[i] * turns[i] + value;
+    }
+    double excess = 0;
+    // The reference pulse has 0.09 as much just outside 500 MHz as inside 400 MHz.
+    for (size_t i = 0; i < sums.size(); ++i)
+        excess += std::norm(sums[i]) * (i < 6 ? 1 : -0.004);
+    return excess < 0;
 }
 
 bool CirStatistics::is_path(long i) const
@@ -283,7 +303,7 @@ double CirStatistics::smoothed_amplitude(long i) const
 bool CirStatistics::find_echoes() const
 {
     const double limit = std::max(square(threshold(d_strongest)), 0.01 * power(d_strongest));
-    for (long k = taps(2); k < taps(30); ++k) {
+    for (long k = taps(2); k < std::min(taps(30), is_circular() ? size() / 2 : size()); ++k) {
         const double sidelobe = power(d_strongest) * square(ringing(double(k) / d_taps_per_pulse));
         if (std::max(power(d_strongest - k), power(d_strongest + k)) > limit + sidelobe)
             return true;

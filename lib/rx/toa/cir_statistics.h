@@ -3,6 +3,9 @@
 #include "rx/toa/first_path.h"
 #include "rx/toa/pulse_equaliser.h"
 
+#include <array>
+#include <cmath>
+
 namespace uwb::first_path {
 
 // A position and its standard deviation, in taps.
@@ -24,8 +27,8 @@ public:
               PulseEqualiser* equaliser);
     const ToaProfile& profile() const { return d_profile; }
 
-    std::complex<double> tap(long i) const;
-    double power(long i) const;
+    std::complex<double> tap(long i) const { return holds(i) ? d_taps[i] : tap_outside(i); }
+    double power(long i) const { return holds(i) ? d_power[i] : power_outside(i); }
     // The band-limited curve through the taps.
     std::complex<double> between_taps(double position) const;
 
@@ -34,7 +37,11 @@ public:
 
     long size() const { return long(d_power.size()); }
     double taps_per_pulse() const { return d_taps_per_pulse; }
-    long taps(double pulses) const;
+    long taps(double pulses) const
+    {
+        return long(pulses * d_taps_per_pulse + std::copysign(0.5, pulses));
+    }
+    bool is_circular() const;
     bool energy() const { return d_energy; }
     bool has_phase() const { return d_has_phase; }
     bool own_receiver() const { return d_own_receiver; }
@@ -55,13 +62,19 @@ public:
     long first_peak() const { return d_first_peak; }
     // Whether the strongest path has company of any weight.
     bool has_echoes() const { return d_has_echoes; }
+    // Whether a filter has emptied the spectrum at the first frequencies, on both sides, going by
+    // what the strongest path has at the second.
+    using Frequencies = std::array<double, 3>;
+    bool lacks_band(const Frequencies& outside, const Frequencies& inside) const;
     bool is_path(long i) const;
     // The amplitude that a path at this tap has to pass.
     double threshold(long i) const;
 
 private:
+    bool holds(long i) const { return size_t(i) < d_power.size(); }
+    std::complex<float> tap_outside(long i) const;
+    double power_outside(long i) const;
     std::optional<size_t> locate(long i) const;
-    bool is_circular() const;
     bool measure_powers();
     void remove_spur();
     void estimate_noise();

@@ -6,6 +6,7 @@
 #include "rx/toa/first_path_peaks.h"
 #include "rx/toa/first_path_posterior.h"
 #include "rx/toa/hidden_paths.h"
+#include "rx/toa/narrow_band.h"
 
 #include <algorithm>
 #include <cmath>
@@ -79,12 +80,11 @@ struct FirstPathFinder::State {
     Posterior posterior;
     std::optional<AnyPulse> any_pulse{};
     std::unique_ptr<PulseEqualiser> equaliser{};
+    NarrowBand narrow_band{};
 
-    // The default's estimate. It has no pulse where it needed none.
+    // The default's estimate of a path that is not alone. It has no pulse where it needed none.
     Posterior::Result best_estimate()
     {
-        if (const auto path = lone_path(statistics))
-            return {*path, nullptr};
         if (!statistics.has_phase())
             return {energy_edge(statistics), nullptr};
         const Window window(statistics);
@@ -94,7 +94,9 @@ struct FirstPathFinder::State {
         } else if (!best.is_plain) {
             if (!any_pulse || !any_pulse->is_made_for(statistics.profile()))
                 any_pulse.emplace(statistics.profile());
-            best.path = without_phantom(window, best, any_pulse->estimate(window, posterior));
+            best.path = without_phantom(window, best, any_pulse->estimate(window, best, posterior));
+            best.path.sigma =
+                std::max(best.path.sigma, widened_pulse_sigma(statistics, best.path.index));
         }
         return best;
     }
@@ -131,7 +133,15 @@ std::optional<FirstPath> FirstPathFinder::find(const ImpulseResponse& response,
     CirStatistics& statistics = d_state->statistics;
     if (!statistics.take(response, profile, d_state->equaliser.get()))
         return std::nullopt;
-    const auto best = d_state->best_estimate();
+    auto lone = lone_path(statistics);
+    if (const auto tapered =
+            lone ? std::nullopt : d_state->narrow_band.tapered(statistics, response.tap_s)) {
+        // The taper costs a little SNR, which may be all that the path had to spare.
+        if (!statistics.take(*tapered, profile, nullptr))
+            statistics.take(response, profile, d_state->equaliser.get());
+        lone = lone_path(statistics);
+    }
+    const auto best = lone ? Posterior::Result{*lone, nullptr} : d_state->best_estimate();
     const double index = d_state->chosen_index(best);
     // Another method's error is the default's, and the distance between the two.
     const double sigma =

@@ -42,6 +42,9 @@ struct FirstPath {
 uint8_t figure_of_merit(double sigma_s, double nlos_probability, const ToaProfile& profile = {},
                         ResponseKind kind = ResponseKind::own);
 
+// The NLOS probability of a response that lacked later paths, with this many times its own energy.
+double nlos_with_later_paths(double probability, double later_energy_ratio);
+
 // The names that FirstPathFinder takes. The default comes first.
 const std::vector<std::string>& first_path_methods();
 

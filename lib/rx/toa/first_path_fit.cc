@@ -114,7 +114,7 @@ Fit refined(const Window& window, const PulseShape& shape, const Precision& nois
 // Later paths reach into the window too, and count as noise.
 Precision noise_and_tail(const Window& window, const PulseModel& pulse)
 {
-    Precision noise(window.covariance(pulse.mismatch));
+    Precision noise(window.covariance(pulse.mismatch, pulse.lost_band));
     for (double time = latest_path; time < tail_end; time += 0.5)
         noise.add_source(path_at(pulse.echo_shape, time), window.top_power(time - 0.5, time + 0.5));
     return noise;

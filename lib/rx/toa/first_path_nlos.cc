@@ -16,6 +16,7 @@ namespace {
 
 constexpr double least_share = 0.01;
 constexpr double pulses_before = 2, pulses_after = 80;
+constexpr double rival_share = 0.25, farthest_share = 0.95;
 constexpr double onset_pulses = 10;
 
 double first_path_share(const CirStatistics& statistics, double index)
@@ -30,6 +31,13 @@ double first_path_share(const CirStatistics& statistics, double index)
         lobe += statistics.power(i) * std::clamp(lobe_end - double(i) + 0.5, 0.0, 1.0);
         total += statistics.power(i);
     }
+    // Further behind, only what rivals the first path counts. The rest tells of the room alone.
+    const double rival = std::max(rival_share * lobe / statistics.taps_per_pulse(),
+                                  sure_path_over_noise * statistics.noise());
+    const long end = statistics.is_circular() ? first + long(statistics.size() * farthest_share)
+                                              : statistics.size();
+    for (long i = first + count; i < end; ++i)
+        total += statistics.power(i) > rival ? statistics.power(i) : 0;
     return total > 0 ? lobe / total : 0;
 }
 
@@ -74,3 +82,9 @@ double nlos_probability(const CirStatistics& statistics, double index)
 }
 
 } // namespace uwb::first_path
+
+double uwb::nlos_with_later_paths(double probability, double later_energy_ratio)
+{
+    const double more = std::pow(1 + later_energy_ratio, ToaProfile{}.nlos_exponent);
+    return probability * more / (probability * more + 1 - probability);
+}

@@ -196,6 +196,32 @@ std::optional<Estimate> lone_path(const CirStatistics& statistics)
     return Estimate{centre, bound * flatness(statistics, centre) * statistics.taps_per_pulse()};
 }
 
+double widened_pulse_sigma(const CirStatistics& statistics, double index)
+{
+    constexpr double least_lead = 0.6, reach = 1.5;
+    const double pulse = statistics.taps_per_pulse();
+    // Such a peak's top is flat or split, so its middle is that of its power.
+    auto centre = double(statistics.first_peak());
+    for (int pass = 0; pass < 3; ++pass) {
+        double moment = 0, total = 0;
+        for (long i = std::lround(centre - reach * pulse); i <= centre + reach * pulse + 0.5; ++i) {
+            moment += statistics.power(i) * (double(i) - centre);
+            total += statistics.power(i);
+        }
+        centre += moment / total;
+    }
+    if (!(centre - index > least_lead * pulse))
+        return 0;
+    double odd = 0, even = 0;
+    for (double pulses = 0.5; pulses <= reach; pulses += 0.5) {
+        const auto early = statistics.between_taps(centre - pulses * pulse);
+        const auto late = statistics.between_taps(centre + pulses * pulse);
+        odd += std::norm(early - late);
+        even += std::norm(early + late);
+    }
+    return odd < statistics.profile().widened_pulse_asymmetry * even ? (centre - index) / 3 : 0;
+}
+
 Estimate energy_edge(const CirStatistics& statistics)
 {
     const long peak = statistics.first_peak();

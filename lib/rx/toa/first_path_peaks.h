@@ -24,6 +24,10 @@ double search_back(const CirStatistics& statistics);
 // pulse's width or the filters that it has passed.
 std::optional<Estimate> lone_path(const CirStatistics& statistics);
 
+// The error of an estimate that lies ahead of a symmetric first peak. Rays seldom make one, but
+// saturation does, and so widens a single pulse that it looks like several.
+double widened_pulse_sigma(const CirStatistics& statistics, double index);
+
 // The first path of a response with no phase, from the reference pulse fitted to its rising edge.
 Estimate energy_edge(const CirStatistics& statistics);
 

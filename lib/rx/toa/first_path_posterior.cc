@@ -47,19 +47,24 @@ Posterior::Result Posterior::estimate(const Window& window)
     const Mode& best = d_modes.best;
     bool is_plain = false;
     const PulseModel* best_pulse = &pulses.front();
-    for (const auto& pulse : pulses) {
-        const double before = best.weight;
-        scan_rays(window, *d_tail, pulse, window.covariance(pulse.mismatch),
-                  {statistics.profile().dense_probability, 1}, d_modes);
-        if (best.weight > before)
-            best_pulse = &pulse;
-        // The other pulses are there to explain away phantoms ahead of the first peak.
-        const double lead =
-            (top - window.in_taps(best.time, 0).index) / statistics.taps_per_pulse();
-        is_plain = best.sigma < grid_step && std::abs(lead) < 0.02;
-        if (statistics.own_receiver() && is_plain)
-            break;
-    }
+    const auto try_each = [&](const std::vector<PulseModel>& models) {
+        for (const auto& pulse : models) {
+            if (statistics.own_receiver() && is_plain)
+                return;
+            const double before = best.weight;
+            scan_rays(window, *d_tail, pulse, window.covariance(pulse.mismatch, pulse.lost_band),
+                      {statistics.profile().dense_probability, 1}, d_modes);
+            if (best.weight > before)
+                best_pulse = &pulse;
+            // The other pulses are there to explain away phantoms ahead of the first peak.
+            const double lead =
+                (top - window.in_taps(best.time, 0).index) / statistics.taps_per_pulse();
+            is_plain = best.sigma < grid_step && std::abs(lead) < 0.02;
+        }
+    };
+    try_each(pulses);
+    if (statistics.own_receiver() && window.may_ring())
+        try_each(ringing_pulses());
     return {summarise(window), best_pulse, d_modes.amplitude, is_plain};
 }
 

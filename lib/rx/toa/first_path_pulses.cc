@@ -33,7 +33,11 @@ Complex reference(double f) { return root_raised_cosine(f) * root_raised_cosine(
 Complex wider(double f) { return root_raised_cosine(f * 1.05) * root_raised_cosine(f); }
 Complex narrower(double f) { return root_raised_cosine(f * 0.95) * root_raised_cosine(f); }
 Complex cut(double f) { return reference(f) * radio_filter(f); }
-Complex band_edge(double f) { return reference(f) * (1 - low_pass(f, 0.39, 0.005)); }
+template <int hundredths>
+Complex beyond(double f)
+{
+    return reference(f) * (1 - low_pass(f, hundredths / 100.0, 0.005));
+}
 Complex unfiltered_reference(double f) { return root_raised_cosine(f); }
 Complex unfiltered_causal(double f) { return butterworth(f / ToaProfile::chip_pulse_corner, 5); }
 
@@ -129,7 +133,11 @@ const PulseShape& reference_shape() { return shape<reference>(); }
 
 const PulseShape& chip_shape() { return shape<unfiltered_causal>(); }
 
-const PulseShape& band_edge_shape() { return shape<band_edge>(); }
+const LostBand& radio_band_edge()
+{
+    static const LostBand band{shape<beyond<39>>(), 0.01};
+    return band;
+}
 
 const std::vector<PulseModel>& filtered_pulses()
 {
@@ -160,6 +168,24 @@ const std::vector<PulseModel>& cut_pulses()
 {
     static const std::vector<PulseModel> models = {
         model<cut>(nullptr, 1e-4), model<cut_causal>(&ToaProfile::cut_causal_pulse_prior, 1e-4)};
+    return models;
+}
+
+const std::vector<PulseModel>& ringing_pulses()
+{
+    // Each power is about a quarter of what the band adds to the pulse's peak.
+    static const LostBand bands[] = {{shape<beyond<51>>(), 0.002},
+                                     {shape<beyond<41>>(), 0.01},
+                                     {shape<beyond<29>>(), 0.05},
+                                     {shape<beyond<18>>(), 0.15}};
+    static const std::vector<PulseModel> models = [] {
+        std::vector<PulseModel> all;
+        for (const LostBand& band : bands) {
+            all.push_back(model<reference>(&ToaProfile::ringing_pulse_prior, 1e-5));
+            all.back().lost_band = &band;
+        }
+        return all;
+    }();
     return models;
 }
 

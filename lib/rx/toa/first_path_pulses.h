@@ -33,12 +33,19 @@ private:
     std::vector<double, CacheLineAllocator<double>> d_backwards;
 };
 
+// The outer part of the band, where a filter may have done anything. It counts as noise.
+struct LostBand {
+    const PulseShape& correlation;
+    double power; // over that of the strongest path nearby
+};
+
 // A pulse that a response may have been made with.
 struct PulseModel {
     const PulseShape& shape;
     const PulseShape& echo_shape; // what the later rays are made of
     double ToaProfile::*prior;    // null for the pulse that the others are weighed against
     double mismatch; // how far the real pulse may stray from the shape, as a fraction of its power
+    const LostBand* lost_band = nullptr;
 };
 
 // The reference pulse's spectrum, and the response of a radio that is 400 MHz wide.
@@ -49,7 +56,7 @@ double radio_filter(double frequency);
 const PulseShape& reference_shape();
 
 // The part of that pulse which a radio of 400 MHz or more may have cut off.
-const PulseShape& band_edge_shape();
+const LostBand& radio_band_edge();
 
 // A pulse like those in a Qorvo chip's accumulator: causal, and with no matched filter.
 const PulseShape& chip_shape();
@@ -62,5 +69,8 @@ const std::vector<PulseModel>& all_pulses();
 
 // The pulses to expect when the band's edges are missing.
 const std::vector<PulseModel>& cut_pulses();
+
+// The reference pulse behind sharp filters, of which only the lowest edge is roughly known.
+const std::vector<PulseModel>& ringing_pulses();
 
 } // namespace uwb::first_path

@@ -11,32 +11,11 @@ namespace {
 constexpr double least_white_fraction = 0.01;
 // A pulse's departure from its model spreads over this many pulse durations.
 constexpr double mismatch_reach = 1.5;
-// What a cut leaves of the band's edge is unknown. It counts as noise of this relative power.
-constexpr double band_edge_power = 0.01;
+// In pulse durations. From this far ahead on, the reference pulse's sidelobes have less than this
+// mean power. Noise alone seldom has twice its mean there.
+constexpr double ringing_lead = 3, quiet_sidelobes = 2e-5, ringing_over_noise = 2;
 // The spreads of overlapping paths can add in amplitude, and not only in power.
 constexpr double stray_margin = 4;
-
-// Compares the spectrum around the strongest path just outside 500 MHz with that inside 400 MHz.
-bool lacks_band_edges(const CirStatistics& statistics)
-{
-    const long reach = statistics.taps(16);
-    const auto density = [&](double frequency) {
-        const auto turn = std::polar(1.0, 2 * M_PI * frequency / statistics.taps_per_pulse());
-        std::complex<double> sum = 0;
-        for (long k = -reach; k <= reach; ++k) {
-            const double taper = 1 - double(k * k) / double(reach * reach + 1);
-            sum = sum * turn + taper * taper * statistics.tap(statistics.strongest() + k);
-        }
-        return std::norm(sum / statistics.taps_per_pulse());
-    };
-    double inside = 0, outside = 0;
-    for (const double frequency : {-0.34, -0.28, -0.2, 0.2, 0.28, 0.34})
-        inside += density(frequency) / 6;
-    for (const double frequency : {-0.61, -0.57, -0.54, 0.54, 0.57, 0.61})
-        outside += density(frequency) / 6;
-    // The reference pulse has 0.09 as much outside as inside.
-    return outside < 0.004 * inside;
-}
 
 // Of noise of which all but a white part has this correlation. The table's rounding would leave it
 // slightly lopsided, and strong paths would leak through the inverse of such a covariance.
@@ -70,7 +49,7 @@ Window::Window(const CirStatistics& statistics)
       d_unit_power(statistics.power(statistics.first_peak())), d_mismatch{},
       d_noise_correlation(by_lag(statistics.noise_correlation(),
                                  std::max(statistics.white_fraction(), least_white_fraction))),
-      d_is_cut(lacks_band_edges(statistics))
+      d_is_cut(statistics.lacks_band({0.54, 0.57, 0.61}, {0.2, 0.28, 0.34}))
 {
     for (size_t i = 0; i < window_size; ++i) {
         const auto value =
@@ -102,7 +81,16 @@ Estimate Window::in_taps(double time, double sigma) const
     return {double(d_statistics.first_peak()) + time * scale, sigma * scale};
 }
 
-Matrix Window::covariance(double mismatch) const
+bool Window::may_ring() const
+{
+    constexpr auto count = size_t((-ringing_lead - start) / step) + 1;
+    double sum = 0;
+    for (size_t i = 0; i < count; ++i)
+        sum += d_values.real[i] * d_values.real[i] + d_values.imag[i] * d_values.imag[i];
+    return sum / count > ringing_over_noise * floor() + quiet_sidelobes * top_power(0, 1);
+}
+
+Matrix Window::covariance(double mismatch, const LostBand* lost_band) const
 {
     const double least = floor();
     Vector deviation;
@@ -110,10 +98,11 @@ Matrix Window::covariance(double mismatch) const
         deviation[i] = std::sqrt(least + mismatch * d_mismatch[i] + stray_margin * d_stray[i]);
     Matrix result{};
     add_noise(result, deviation, d_noise_correlation);
-    if (d_is_cut) {
-        static const Lags band_edge = by_lag(band_edge_shape(), 0);
-        deviation.fill(std::sqrt(band_edge_power * top_power(0, 16)));
-        add_noise(result, deviation, band_edge);
+    for (const LostBand* band : {lost_band, d_is_cut ? &radio_band_edge() : nullptr}) {
+        if (band) {
+            deviation.fill(std::sqrt(band->power * top_power(0, 16)));
+            add_noise(result, deviation, by_lag(band->correlation, 0));
+        }
     }
     return result;
 }

@@ -79,8 +79,11 @@ public:
     // Whether a radio's filter has taken away the edges of the pulse's band.
     bool is_cut() const { return d_is_cut; }
 
-    // Of noise, artefacts, and a pulse that strays from its model by this much.
-    Matrix covariance(double mismatch) const;
+    // Whether more than noise lies well ahead of the first peak, as a sharp filter's ringing does.
+    bool may_ring() const;
+
+    // Of noise, artefacts, a pulse that strays from its model by this much, and a lost band.
+    Matrix covariance(double mismatch, const LostBand* lost_band) const;
 
 private:
     const CirStatistics& d_statistics;

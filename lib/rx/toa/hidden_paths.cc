@@ -64,12 +64,55 @@ double crowd_lead(const CirStatistics& statistics)
            std::sqrt(statistics.power(peak));
 }
 
+// A diffuse tail that lasts, with no ray that leads it, rises slowly. Its first rays are lost in
+// the noise, and for longer the weaker it is.
+double slow_rise_lead(const CirStatistics& statistics)
+{
+    if (statistics.energy() || !statistics.own_receiver())
+        return 0;
+    const long peak = statistics.first_peak();
+    std::array<double, long(farthest_pulses)> powers;
+    for (size_t k = 0; k < powers.size(); ++k)
+        powers[k] = statistics.power(peak + statistics.taps(2 + double(k)));
+    const auto middle = powers.begin() + powers.size() / 2;
+    std::nth_element(powers.begin(), middle, powers.end());
+    const double tail = *middle / std::log(2) - statistics.noise();
+    if (!(tail > 0))
+        return 0;
+    const ToaProfile& profile = statistics.profile();
+    const double likeness = std::min(1.0, profile.slow_rise_peak * tail / statistics.power(peak));
+    const double weakness = std::min(1.5, statistics.threshold(peak) / std::sqrt(tail));
+    return profile.slow_rise_lead * std::pow(likeness, 3) * weakness * statistics.taps_per_pulse();
+}
+
+// Energy's threshold is high, and hides paths that are still likelier than noise.
+double doubtful_peak_lead(const CirStatistics& statistics, double index)
+{
+    if (!statistics.energy() || !statistics.own_receiver())
+        return 0;
+    const ToaProfile& profile = statistics.profile();
+    const bool has_echoes = statistics.has_echoes();
+    const double least =
+        statistics.noise() * (has_echoes ? profile.doubtful_peak : profile.lone_doubtful_peak);
+    const long start = std::lround(index);
+    for (long k = statistics.taps(has_echoes ? crowd_pulses : crowd_pulses / 2);
+         k > statistics.taps(0.5); --k) {
+        const double pulses = double(k) / statistics.taps_per_pulse();
+        // The first peak's own flank and sidelobe, and any ringing further ahead.
+        const double own = std::pow(ringing(pulses), 2) * (pulses < 1.75 ? 1 : 0.2);
+        if (statistics.power(start - k) > least + own * statistics.power(statistics.first_peak()))
+            return double(k) / 3;
+    }
+    return 0;
+}
+
 } // namespace
 
 double hidden_path_sigma(const CirStatistics& statistics, double index)
 {
-    return std::max(statistics.profile().faint_share * faint_lead(statistics, std::lround(index)),
-                    crowd_lead(statistics));
+    return std::max({statistics.profile().faint_share * faint_lead(statistics, std::lround(index)),
+                     crowd_lead(statistics), slow_rise_lead(statistics),
+                     doubtful_peak_lead(statistics, index)});
 }
 
 } // namespace uwb::first_path

@@ -30,6 +30,7 @@ struct ToaProfile {
     double odd_pulse_prior = 0.05; // wider, narrower, cut or causal
     double rounded_pulse_prior = 0.02;
     double cut_causal_pulse_prior = 0.3;
+    double ringing_pulse_prior = 0.05; // behind a sharp filter, for each guess of its edge
     // The power that a path of `super-resolution` must explain, over that of noise.
     double significance = 12;
 
@@ -56,6 +57,9 @@ struct ToaProfile {
     double phantom_per_log_sigma = 1.2;
     double phantom_in_quadrature = 6.5;
     double phantom_least_probability = 0.7;
+    // A peak whose odd part has less than this share of its even part's power may be one pulse
+    // that saturation has widened. Chosen on tanh and limiters, 15 to 25 dB over.
+    double widened_pulse_asymmetry = 0.04;
 
     // ---- Energy responses with echoes. Simulated CM1; refit_first_path.py.
 
@@ -75,6 +79,13 @@ struct ToaProfile {
     // Sigma for a first peak at the threshold, with as strong a crowd behind it.
     double crowd_lead = 8;
     double energy_crowd_lead = 50;
+    // Sigma where a diffuse tail at the threshold begins. A first peak this many times as strong as
+    // that tail may still be one of its rays.
+    double slow_rise_lead = 2.5;
+    double slow_rise_peak = 4;
+    // In the noise's standard deviations: energy that may be a path, among echoes and with none.
+    double doubtful_peak = 3.2;
+    double lone_doubtful_peak = 3.45;
 
     // ---- The `chip` profile, and noise that has to be estimated.
     // DW1000 responses from 23 links in one flat; refit_first_path.py.
@@ -85,8 +96,8 @@ struct ToaProfile {
     double unfiltered_pulse_prior = 0.3;
     double chip_pulse_prior = 10;
     // A fraction of the chip's peak, and how long before its top it is reached.
-    double chip_foot_fraction = 0.3;
-    double chip_foot_lead = 0.52;
+    double chip_foot_fraction = 0.5;
+    double chip_foot_lead = 0.39;
 
     // ---- Magnitudes. Every other link of the flat; refit_first_path.py.
 
