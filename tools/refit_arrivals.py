@@ -153,7 +153,7 @@ def _near_the_limit(modes: Sequence[PhyMode], count: int, seed: int) -> Outcomes
 def decoding(quick: bool) -> None:
     """lone frames near the sensitivity, in white noise, CM1, CM3, CM4, CM8 and a tunnel"""
     count = 12 if quick else 1680
-    names = [n for n in profile.ARRIVALS if "loss_share" in n] + ["half_db", "width_db", "late_db"]
+    names = [n for n in profile.ARRIVALS if "loss_share" in n] + ["half_db", "width_db"]
     fit = _near_the_limit(FIT_MODES, count, FIT_SEED)
     _fit_chances(names, fit, _near_the_limit(SCORE_MODES, count // 3, SCORE_SEED))
 

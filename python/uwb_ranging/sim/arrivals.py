@@ -31,7 +31,6 @@ class ChannelResponse(NamedTuple):
     taps: NDArray[np.complex64]
     zero_tap: float  # where the straight line would arrive
     peak_loss_db: float  # by which the strongest tap is under 1
-    late_share: float  # of the energy comes late enough to blur the data
 
 
 class ArrivalTiming(NamedTuple):
@@ -56,7 +55,6 @@ class ArrivalModel:
         self._bit_db = 10 * math.log10(pulses_per_bit(mode))
         self._needs_db = profile.coherent_needs_db(mode)
         self._shr_s, self._turns_per_ppm = mode.shr_s, 1e-6 * mode.frequency_hz * mode.shr_s
-        self._half_bit_s = (mode.tail_s(100) - mode.tail_s(0)) / 800 / 2
         # The phase of a carrier over so long and at such an energy gives its frequency this well.
         self._clock_ppm = 1e6 * math.sqrt(6) / (2 * math.pi * mode.frequency_hz * mode.shr_s)
         white = rng.normal(size=(_NOISE_TAPS, 2)) @ (1, 1j)
@@ -73,14 +71,11 @@ class ArrivalModel:
         delay = np.exp(-2j * np.pi * first_tap * np.fft.fftfreq(len(shape), 1.0))
         taps = np.fft.ifft(_band(spectrum) * shape * delay) / shape.mean()
         powers = taps.real**2 + taps.imag**2
-        peak = int(powers.argmax())
-        late = powers[peak + 1 + int(self._half_bit_s / self._tap_s) :].sum() / powers.sum()
         used = min(int(span_s / self._tap_s) + 2 * _PRECURSOR_TAPS, room)
         return ChannelResponse(
             taps[:used].astype(np.complex64),
             first_tap - float(rays.delays_s[0]) / self._tap_s,
-            -10 * math.log10(powers[peak]),
-            float(late),
+            -10 * math.log10(powers.max()),
         )
 
     def timing(self, response: ChannelResponse, snr_db: float) -> ArrivalTiming | None:
@@ -105,7 +100,7 @@ class ArrivalModel:
         fit, (bit_db, search_db, sync_db) = self._fit, self._needs_db
         loss_db = max(response.peak_loss_db, 0.0)
         need_db = profile.joint_need_db(
-            bit_db + fit["bit_loss_share"] * loss_db + fit["late_db"] * response.late_share,
+            bit_db + fit["bit_loss_share"] * loss_db,
             search_db + fit["search_loss_share"] * loss_db,
             sync_db + fit["sync_loss_share"] * loss_db,
         )

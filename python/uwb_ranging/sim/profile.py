@@ -38,14 +38,13 @@ SEARCH_LOSS_DB = {
 
 # Of sim/arrivals.py.
 ARRIVALS = {
-    "half_db": 1.5,  # under what nine frames in ten need, half are decoded
-    "width_db": 0.69,  # of that logistic curve
+    "half_db": 1.7,  # under what nine frames in ten need, half are decoded
+    "width_db": 0.62,  # of that logistic curve
     # How much of the strongest tap's shortfall counts against each need.
     "bit_loss_share": 0.0,
-    "search_loss_share": 0.83,
-    "sync_loss_share": 0.5,
-    "late_db": 3.0,  # if all energy came half a bit late
-    "response_loss_db": 0.07,  # of the impulse response's SNR, against all of SYNC's energy
+    "search_loss_share": 0.96,
+    "sync_loss_share": 0.49,
+    "response_loss_db": 0.09,  # of the impulse response's SNR, against all of SYNC's energy
     "clock_factor": 1.09,  # times the Cramér-Rao bound
     # Under another frame, by where that starts: the ratio at which half are decoded, less a share
     # of the pulses in a bit, and the curve's width. Where two preambles meet, it costs more if they
@@ -53,18 +52,18 @@ ARRIVALS = {
     "before_db": -34.7,
     "before_bit_share": 0.0,
     "before_width_db": 4.89,
-    "just_before_db": -35.1,
+    "just_before_db": -58.4,
     "just_before_bit_share": 0.0,
-    "just_before_width_db": 10.0,
-    "just_before_overlap_db": 0.0,
-    "just_before_carrier_db": 13.5,
-    "just_before_turns": 10.0,
-    "in_sync_db": -16.4,
-    "in_sync_bit_share": 0.17,
-    "in_sync_width_db": 4.43,
-    "in_sync_overlap_db": 0.0,
-    "in_sync_carrier_db": 6.78,
-    "in_sync_turns": 1.36,
+    "just_before_width_db": 5.44,
+    "just_before_overlap_db": 43.4,
+    "just_before_carrier_db": 14.9,
+    "just_before_turns": 20.0,
+    "in_sync_db": -23.5,
+    "in_sync_bit_share": 0.14,
+    "in_sync_width_db": 3.76,
+    "in_sync_overlap_db": 14.5,
+    "in_sync_carrier_db": 6.03,
+    "in_sync_turns": 1.26,
     "in_data_db": -14.0,
     "in_data_bit_share": 0.88,
     "in_data_width_db": 3.39,
