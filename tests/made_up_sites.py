@@ -7,6 +7,7 @@ import numpy as np
 from gnuradio.uwb_ranging.positioning.accuracy import horizontal_errors
 from gnuradio.uwb_ranging.positioning.epochs import DEFAULT_EPOCH_S, Epoch
 from gnuradio.uwb_ranging.positioning.locator import Locator
+from gnuradio.uwb_ranging.positioning.surveying.survey import Surveyor
 from support import outside
 
 # Each real file with its tag's height. The cage is flown in three dimensions.
@@ -274,3 +275,76 @@ def located(site, track=False):
 def spread_m(errors_m):
     """The median and the 90th percentile of errors by time."""
     return np.percentile(list(errors_m.values()), [50, 90])
+
+
+class Plant(NamedTuple):
+    anchors_m: np.ndarray
+    links: list  # of (anchor, anchor, range)
+
+
+# Each has a size of about 11 cm in the median and 40 cm at 90%.
+LINK_ERRORS_M = {
+    "blocked": lambda rng, n: (
+        rng.normal(0, 0.12, n) + (rng.random(n) < 0.25) * rng.exponential(0.42, n)
+    ),
+    "short and blocked": lambda rng, n: (
+        rng.normal(-0.07, 0.1, n) + 0.08 * rng.lognormal(0, 1.35, n)
+    ),
+    "all long": lambda rng, n: rng.normal(0.02, 0.06, n) + 0.075 * rng.lognormal(0, 1.25, n),
+    "symmetric": lambda rng, n: 0.135 * rng.standard_t(2, n),
+}
+
+
+def plant(seed, errors="blocked", count=28, links=105, size_m=(60, 30)):
+    """Anchors from 2 to 6 m high, with the likeliest links of up to 23 m. One is 2.8 m long."""
+    rng = np.random.default_rng(seed)
+    columns = round(math.sqrt(count * size_m[0] / size_m[1]))
+    cells = np.c_[np.arange(count) % columns, np.arange(count) // columns]
+    plan_m = (cells + rng.uniform(0.1, 0.9, cells.shape)) * size_m / (cells.max(0) + 1)
+    anchors_m = np.c_[plan_m, rng.uniform(2, 6, count)]
+    a, b = np.triu_indices(count, 1)
+    spans_m = np.linalg.norm(anchors_m[a] - anchors_m[b], axis=1)
+    chosen = np.argsort(spans_m * rng.lognormal(0, 0.25, len(a)) + 1e3 * (spans_m > 23))[:links]
+    errors_m = LINK_ERRORS_M[errors](rng, links).clip(-0.6, 2.8)
+    errors_m[rng.integers(links)] = 2.8
+    rows = zip(a[chosen].tolist(), b[chosen].tolist(), spans_m[chosen] + errors_m, strict=True)
+    return Plant(anchors_m, sorted(rows))
+
+
+def shape_errors_m(points_m, truths_m):
+    """Each anchor's error in plan, once the whole is turned, mirrored and shifted to fit best."""
+    points_m, truths_m = (each[:, :2] - each[:, :2].mean(0) for each in (points_m, truths_m))
+    left, _, right = np.linalg.svd(points_m.T @ truths_m)
+    return np.linalg.norm(points_m @ left @ right - truths_m, axis=1)
+
+
+def plain_survey(site):
+    """Classical scaling of the shortest paths, and then a Cauchy-weighted fit, at known heights."""
+    from scipy.optimize import least_squares
+    from scipy.sparse.csgraph import shortest_path
+
+    a, b, ranges_m = map(np.array, zip(*site.links, strict=True))
+    count, rises_m = len(site.anchors_m), site.anchors_m[a, 2] - site.anchors_m[b, 2]
+    spans_m = np.zeros((count, count))
+    spans_m[a, b] = np.sqrt(np.maximum(ranges_m**2 - rises_m**2, 0.01))
+    centring = np.eye(count) - 1 / count
+    spreads, axes = np.linalg.eigh(
+        -centring @ shortest_path(spans_m, directed=False) ** 2 @ centring / 2
+    )
+
+    def misses_m(flat_m):
+        plan_m = flat_m.reshape(-1, 2)
+        return np.hypot(np.linalg.norm(plan_m[a] - plan_m[b], axis=1), rises_m) - ranges_m
+
+    start_m = (axes[:, -2:] * np.sqrt(spreads[-2:])).ravel()
+    fitted = least_squares(misses_m, start_m, loss="cauchy", f_scale=CAUCHY_SCALE_M, ftol=1e-5)
+    return fitted.x.reshape(-1, 2)
+
+
+def surveyed(site):
+    """The survey of a plant whose heights are known, and its anchors' records in their order."""
+    surveyor = Surveyor()
+    for a, b, range_m in site.links:
+        surveyor.add(str(a), str(b), range_m)
+    survey = surveyor.solve({str(n): (None, None, z) for n, z in enumerate(site.anchors_m[:, 2])})
+    return survey, sorted(survey.anchors, key=lambda record: int(record["anchor_id"]))

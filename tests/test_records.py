@@ -15,6 +15,7 @@ _FILES = {
     "key": "11" * 16,
     "other_key": "22" * 16,
     "study.toml": "version = 1\ntrials = 2\nsnr_db = [-30, 10]\npreamble = 64\n",
+    "links.csv": "from,to,range_m\nA,B,3\nB,C,4\nA,C,5\nC,D,2\n",
     "times.csv": "poll_tx,poll_rx,response_tx,response_rx\n0,500,1000500,1004000\n0,5,,\n",
 }
 # Each command, the file that keeps its output, its summary, and the other types that it prints.
@@ -43,6 +44,7 @@ _CHAINS = {
         (f"locate log --scenario {_MINE} --track --truth", None, records.LocateSummary, "position"),
         (f"plan {_MINE}", None, records.PlanSummary, ""),
     ],
+    "survey": [("survey links.csv", None, records.SurveySummary, "anchor")],
     "study": [("sweep study.toml -o out --workers 1", None, records.SweepSummary, "point")],
 }
 

@@ -232,6 +232,17 @@ class LostRecord(TypedDict):
     chainage_m: NotRequired[float | None]
 
 
+class AnchorRecord(TypedDict):
+    type: Literal["anchor"]
+    anchor_id: str
+    status: str
+    x_m: float | None
+    y_m: float | None
+    z_m: float | None
+    sigma_m: float | None
+    links: int
+
+
 class CalibrationRecord(TypedDict):
     type: Literal["calibration"]
     format: str
@@ -343,6 +354,21 @@ class PositionCounts(TypedDict, total=False):
     across_rmse_m: float
     within_1m: float
     inside_ellipse: float
+
+
+class SurveySummary(SummaryRecord):
+    anchors: int
+    placed: int
+    rigid: bool
+    loose_anchors: list[str]
+    ambiguous_anchors: list[str]
+    links: int
+    spare_links: int
+    rejected_links: list[list[str]]
+    residual_m: float | None
+    range_bias_m: float | None
+    warnings: list[str]
+    notes: list[str]
 
 
 class SiteFindings(TypedDict):

@@ -31,6 +31,8 @@ def test_the_others_run_in_their_order(cli, tmp_path, monkeypatch):
     (tmp_path / "timestamps.csv").write_text(
         "poll_tx,poll_rx,resp_tx,resp_rx\n1000,5000,64005000,64005262\n"
     )
+    (tmp_path / "between_anchors.csv").write_text("from,to,range_m\nA,B,3\nB,C,4\nA,C,5\n")
+    (tmp_path / "heights.csv").write_text("anchor_id,z\nA,2\nB,2\nC,2.5\n")
     for example in ALL:
         if not example.startswith(ONLY_PARSED):
             command, _, output = example.partition(" > ")

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from made_up_sites import as_differences, located, room, spread_m, with_fault
-from positioning_support import CEILING, epoch, locate, point_of
+from made_up_sites import Site, as_differences, located, room, spread_m, with_fault
+from positioning_support import CEILING, circle, epoch, locate, point_of
 
 both = pytest.mark.parametrize("track", [False, True], ids=["fixes", "track"])
 
@@ -103,3 +103,23 @@ def test_differences_blame_the_anchor_and_not_its_partners(track, pairing):
     outcome = located(site, track)
     assert outcome.findings["suspect_anchors"] == [0]
     assert later(outcome, 4)[1] < 0.25
+
+
+@both
+def test_two_swapped_anchors_of_four_are_named_although_no_fix_is_right(track):
+    findings = located(with_fault(room(8, 4, 40), "swapped", 1), track).findings
+    assert sorted(findings["suspect_anchors"]) == [1, 2]
+    assert findings["findings"][0].startswith("Anchors 1 and 2 seem to be swapped")
+
+
+def test_in_a_rectangle_a_swap_looks_like_that_of_the_other_two():
+    anchors = dict(zip([1, 0, 2, 3], CEILING, strict=True))
+    records = [r | {"true_m": circle(n)} for n in range(8) for r in epoch(CEILING, circle(n), 0, n)]
+    (sentence,) = located(Site(anchors, records, 1)).findings["findings"]
+    assert sentence.startswith("Anchors 0 and 1, or else 2 and 3, seem")
+
+
+def test_ranges_that_disagree_with_none_to_blame_are_reported():
+    findings = located(with_fault(room(9, 3, 40), "misplaced", 0, 2.5)).findings
+    assert findings["suspect_anchors"] == []
+    assert "Check the anchors' places" in findings["findings"][0]

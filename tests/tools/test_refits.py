@@ -22,6 +22,7 @@ SIMULATED = {
     "refit_arrivals": "decoding collisions timing",
     "mine_figures": "agreement",
     "first_path_figures": "frames methods other_pulses nlos_and_speed numpy_stage",
+    "positioning_figures": "hall flights faults cost",
     "receiver_figures": "sensitivity timing interference disturbances narrow_radio noise",
 }
 REAL = {

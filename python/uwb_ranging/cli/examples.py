@@ -38,6 +38,10 @@ EXAMPLES = {
         "locate room.jsonl --track --plot map.png",
         "locate room.jsonl --lost-after 10 -o positions.csv",
     ),
+    "survey": (
+        "survey between_anchors.csv",
+        "survey between_anchors.csv --anchors heights.csv -o anchors.csv",
+    ),
     "plan": (
         "plan apps/scenarios/room.toml --accuracy 0.3",
         "plan apps/scenarios/mine_tunnel.toml --without A4 --plot plan.png",

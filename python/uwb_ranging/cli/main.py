@@ -30,6 +30,7 @@ COMMANDS = {
     "calibrate": "estimate antenna delays from ranges at known distances",
     "radio": "range or listen with a UHD or SoapySDR radio",
     "locate": "turn ranges into positions",
+    "survey": "find anchors' places from the ranges between them",
     "plan": "map the accuracy of an anchor layout, or place the anchors",
     "sweep": "run a Monte Carlo study",
     "bench": "measure speed beside stock GNU Radio blocks",

@@ -9,6 +9,7 @@ from .fixes import Fix, find_fix, find_offset
 from .links import Links
 from .measurements import Id, NoiseLevel, Range
 from .motion import Motion
+from .review import Review
 from .spaces import Space, TunnelSpace
 from .suspects import Suspects
 from .tracker import Tracker
@@ -42,10 +43,12 @@ class Estimator:
         height_m: float | None,
         track: bool,
         suspects: Suspects,
+        review: Review,
     ) -> None:
         self._id, self._space, self._height_m, self._suspects = tag_id, space, height_m, suspects
         self._model, track_model = _models(first, space)
         self._track_model = track_model if track else None
+        self._review = review
         self._has_ranges = first.reference is None
         self._offset_m = 0.0
         self._offsets_m: list[float] = []
@@ -81,6 +84,14 @@ class Estimator:
             fix = self.tracker.fix(time_s)
         if fix.status == "ok":
             self._learn(fix)
+        if self._has_ranges and self._review.is_due():
+            latest = self.tracker.latest if self.tracker else ranges
+            measured = [
+                Range(*r[:3], r.distance_m + r.link_bias_m + r.common_bias_m + self._offset_m)
+                for r in latest
+                if r.reference is None
+            ]
+            self._review.keep(measured, self._offset_m + self._links.sure_bias_m)
         if self._has_ranges and (self._offsets_m or self._is_poor(fix)):
             self._seek_offset(ranges, time_s)
         return fix

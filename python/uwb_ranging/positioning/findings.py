@@ -11,6 +11,7 @@ from ..records import SiteFindings
 from .lateration import Spheres, descend, mirror_starts
 from .links import sure_common_share
 from .measurements import Anchor, Id
+from .review import Verdict
 from .suspects import Suspect
 
 _MIN_PLACES = 5  # to tell one kind of fault from another
@@ -95,6 +96,12 @@ class _Diagnosis:
         return [*points_m[spheres.costs(points_m, weights[0]).argmin()].tolist(), z_m]
 
 
+def _swapped(pairs: Sequence[tuple[Id, Id]]) -> str:
+    names = ", or else ".join(" and ".join(sorted(map(_name, pair))) for pair in pairs)
+    comma = "," * (len(pairs) > 1)
+    return f"Anchors {names}{comma} seem to be swapped: the ranges of each fit the other's place."
+
+
 def _faults(suspects: Sequence[Suspect], anchors: Iterable[Anchor]) -> list[str]:
     known = {str(each.id): each for each in (*anchors, *(s.anchor for s in suspects))}
     diagnoses = {str(s.anchor.id): _Diagnosis(s) for s in suspects[:_MAX_DESCRIBED]}
@@ -107,11 +114,7 @@ def _faults(suspects: Sequence[Suspect], anchors: Iterable[Anchor]) -> list[str]
         twins = [k for k, d in diagnoses.items() if own.fits(known[k]) and d.fits(suspect.anchor)]
         if twins:
             swapped.add(twins[0])
-            first, second = sorted(map(_name, (key, twins[0])))
-            sentences.append(
-                f"Anchors {first} and {second} seem to be swapped:"
-                " the ranges of each fit the other's place."
-            )
+            sentences.append(_swapped([(key, twins[0])]))
             continue
         is_told = len(suspect.samples) >= _MIN_PLACES
         other = next(filter(own.fits, known.values()), None) if is_told else None
@@ -126,21 +129,34 @@ def _faults(suspects: Sequence[Suspect], anchors: Iterable[Anchor]) -> list[str]
 
 
 def findings_of(
-    suspects: Sequence[Suspect], anchors: Iterable[Anchor], biases: Sequence[Bias]
+    suspects: Sequence[Suspect], verdict: Verdict, anchors: Iterable[Anchor], biases: Sequence[Bias]
 ) -> SiteFindings:
     """`anchors` are those whose places a suspect may have been given by mistake."""
-    sentences, bias_m = _faults(suspects, anchors), None
+    ids, bias_m = [suspect.anchor.id for suspect in suspects], None
+    is_same = any(set(pair) == set(ids) for pair in verdict.swaps)
+    if verdict.swaps:
+        pairs = [(ids[0], ids[1])] if is_same else verdict.swaps
+        ids, sentences = list(dict.fromkeys(itertools.chain(*pairs))), [_swapped(pairs)]
+    else:
+        sentences = _faults(suspects, anchors)
+    if verdict.misfit_m is not None:
+        sentences.append(
+            f"The ranges{' of the other anchors' if ids else ''} disagree by about"
+            f" {verdict.misfit_m:.2f} m, and no one anchor is to blame. Check the anchors' places,"
+            " the tags' height and the units."
+        )
     if biases:
         bias_m, variance_m2 = np.median(biases, axis=0).tolist()
         is_sure = bias_m**2 > _NOTABLE_SIGMAS**2 * variance_m2
-        if is_sure and sure_common_share(bias_m) > _NOTABLE_SHARE:
+        is_founded = verdict.misfit_m is None and (is_same or not verdict.swaps)
+        if is_founded and is_sure and sure_common_share(bias_m) > _NOTABLE_SHARE:
             sentences.append(
                 f"All ranges read about {abs(bias_m):.2f} m {'long' if bias_m > 0 else 'short'}."
                 " The positions allow for this common bias once it is learnt;"
                 " `calibrate` removes it from the start."
             )
     return {
-        "suspect_anchors": [suspect.anchor.id for suspect in suspects],
+        "suspect_anchors": ids,
         "range_bias_m": bias_m,
         "findings": sentences,
     }

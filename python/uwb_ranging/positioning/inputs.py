@@ -41,7 +41,7 @@ _ORDER_FIELDS = tuple(
     if field.name in ("time_s", "tag_id", "anchor_id", "distance_m", *DIFFERENCE_KEYS)
 )
 _TRUTH_FIELDS = tuple(Field(f"true_{axis}_m") for axis in "xyz")
-_ANCHOR_FIELDS = (
+ANCHOR_FIELDS = (
     Field("anchor_id", "text", ("anchor", "id", "name"), required=True),
     *(Field(f"anchor_{a}", aliases=(f"{a}_m",), unit="m", required=a != "z") for a in "xyz"),
 )
@@ -50,14 +50,14 @@ _ANCHOR_FIELDS = (
 def read_anchors(path: PathLike, warn: Warn = ignore) -> dict[str, tuple[float, ...]]:
     """Each anchor's (x, y, z), or (x, y) if the table has no z."""
     anchors: dict[str, tuple[float, ...]] = {}
-    table = Table(read_lines(path), display_name(path), _ANCHOR_FIELDS, warn=warn, read_ahead=True)
+    table = Table(read_lines(path), display_name(path), ANCHOR_FIELDS, warn=warn, read_ahead=True)
     keys: list[str] = []
     for row in table:
         where = f"{table.name}, line {row.line}"
         if row.problem:
             raise InputError(f"{where}: {row.problem}")
         if not anchors:
-            keys = [f.name for f in _ANCHOR_FIELDS if f.required or row[f.name] is not None]
+            keys = [f.name for f in ANCHOR_FIELDS if f.required or row[f.name] is not None]
         if blank := [key for key in keys if row[key] is None]:
             raise InputError(f"{where}: {blank[0]} is blank, or no finite number")
         if row["anchor_z"] is not None and "anchor_z" not in keys:

@@ -17,7 +17,7 @@ from . import profile
 from .link_fit import Window, fit_links
 from .measurements import Key, Miss, NoiseLevel, Range
 
-_MAX_LINKS = 64
+_MIN_LINKS, _MAX_LINKS = 16, 64  # that are remembered: twice those of the latest place
 _PLACES = 32  # that are remembered
 _MIN_PLACES = 4  # to tell a faulty link from noisy ranges
 _NOISE_MEMORY, _OUTLIER_MEMORY = 30, 4  # in fixes, and in places
@@ -158,10 +158,13 @@ class Links:
     def _leave_place(self) -> None:
         self._places.append(self._present_place())
         for key, stay in self._stays.items():
-            link = self._links[key]
+            link = self._links.pop(key)
+            self._links[key] = link  # the longest unheard come first
             link.outlier_share += (
                 1 - stay.kept / stay.count - link.outlier_share
             ) / _OUTLIER_MEMORY
+        for key in list(self._links)[: -max(_MIN_LINKS, 2 * len(self._stays))]:
+            del self._links[key]
         self._stays, self._place_m, self._fixes_here = {}, None, 0
         self._unfitted += 1
 
@@ -191,8 +194,7 @@ class Links:
         self.sure_bias_m = self.bias_m * sure_common_share(self.bias_m)
         biases_m = np.where(np.abs(fit.biases_m) < _MAX_BIAS_M, fit.biases_m, 0.0)
         biases_m *= _sure_share(np.abs(biases_m).max(), profile.FALSE_LINK_BIAS_M)
-        self._links = {key: self._links.get(key) or _Link() for key in keys}
-        links = list(self._links.values())
+        links = [self._links.get(key) or _Link() for key in keys]
         variances_m2 = np.maximum([link.noise_m2 for link in links], sound_m2)
         is_told = len(window.misses_m) >= _MIN_PLACES
         if is_told:

@@ -28,6 +28,7 @@ from .measurements import (
     is_difference,
     quality_of,
 )
+from .review import Review
 from .spaces import Space, TunnelSpace, space_for
 from .suspects import Suspects
 
@@ -44,12 +45,17 @@ class _Tag:
     """The exchanges of one tag that have no position yet, and the estimator that they go to."""
 
     def __init__(
-        self, tag_id: Id | None, space: Space, height_m: float | None, suspects: Suspects
+        self,
+        tag_id: Id | None,
+        space: Space,
+        height_m: float | None,
+        suspects: Suspects,
+        review: Review,
     ) -> None:
         self._height_m = height_m
         self.epoch: Epoch | None = None
         self.last_round: set[Key] = set()
-        self._id, self._space, self._suspects = tag_id, space, suspects
+        self._id, self._space, self._suspects, self._review = tag_id, space, suspects, review
         self.estimator: Estimator | None = None
         self._has_differences = False
 
@@ -61,7 +67,13 @@ class _Tag:
         self._has_differences |= any(r.reference for r in ranges)
         if ranges and self.estimator is None:
             self.estimator = Estimator(
-                self._id, ranges[0], self._space, self._height_m, track, self._suspects
+                self._id,
+                ranges[0],
+                self._space,
+                self._height_m,
+                track,
+                self._suspects,
+                self._review,
             )
         fix = self.estimator.fix(ranges, time_s) if self.estimator else Fix("too_few_anchors")
         position = {**self._record(time_s, fix), **self._learnt_keys(fix, track)}
@@ -135,7 +147,7 @@ class Locator:
         }
         self._records_have_z: bool | None = None
         self._tags: dict[Id | None, _Tag] = {}
-        self._suspects = Suspects()
+        self._suspects, self._review = Suspects(), Review(self._space, height_m)
 
     def push(self, record: Mapping[str, Any]) -> list[Record]:
         """Take one range or time difference, failed or not, and give the positions it completes.
@@ -199,7 +211,9 @@ class Locator:
         """What the ranges so far say is wrong with the site, as keys of a summary."""
         estimators = [tag.estimator for tag in self._tags.values()]
         biases = [each.bias for each in estimators if each and each.bias]
-        return findings_of(self._suspects.named(), map(Anchor._make, self._anchors.items()), biases)
+        suspects = self._suspects.named()
+        verdict = self._review.verdict([suspect.anchor.id for suspect in suspects])
+        return findings_of(suspects, verdict, map(Anchor._make, self._anchors.items()), biases)
 
     def anchor_of(self, record: Mapping[str, Any], name: str = "anchor_id") -> Point:
         """Where a range's anchor stands, or a difference's "anchor_a" or "anchor_b"."""
@@ -236,5 +250,5 @@ class Locator:
         if key not in self._tags:
             if len(self._tags) == MAX_TAGS:
                 raise LimitError(f"there are more than {MAX_TAGS} tags")
-            self._tags[key] = _Tag(key, self._space, self._height_m, self._suspects)
+            self._tags[key] = _Tag(key, self._space, self._height_m, self._suspects, self._review)
         return self._tags[key]

@@ -4,21 +4,18 @@ import argparse
 import dataclasses
 import math
 import re
-import sys
 
 from ...errors import InputError, printable
-from ...interrupts import catching_signals
 from ...io import range_log
-from ...io.feed import Feed
 from ...io.header import Field
 from ...io.learnt_pulse import load_learnt_pulse
 from ...io.output import check_output
-from ...io.serial_port import is_device
 from ...io.table import Row
 from ...io.text import display_name, quoted
 from ...ranging.calibration.biases import OVER_DISTANCE, SETUP_KEYS, Bias, delays_of
 from ...ranging.calibration.fit import Calibrator, Fit, describe
 from ..bad_rows import take_rows
+from ..log_input import whole_log
 from ..options.log_options import add_log_options
 from ..output import PrintedColumn, Printer, print_json, warn
 
@@ -99,13 +96,8 @@ def _read(
     rows = range_log.read_ranges(
         path, _FIELDS, warn=warn, other=calibrator.note_setup, columns=args.columns, baud=args.baud
     )
-    if is_device(path):  # a port has no end of its own
-        feed = Feed(rows, 0.1, lambda _: None)
-        print(f"Reading {printable(path)}; Ctrl-C ends the measurement.", file=sys.stderr)
-        with catching_signals(feed.stop):
-            take_rows(feed, path, take)
-    else:
-        take_rows(rows, display_name(path), take)
+    with whole_log(rows, path) as log:
+        take_rows(log, display_name(path), take)
     if not count:
         warn(f"{display_name(path)} holds no successful range")
     elif failed:

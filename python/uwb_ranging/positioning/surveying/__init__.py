@@ -1,0 +1,1 @@
+"""Anchors' places from the ranges between them."""
