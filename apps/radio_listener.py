@@ -122,7 +122,7 @@ class radio_listener(gr.top_block, Qt.QWidget):
             method="auto",
             expect_pulse="",
             receiver="coherent",
-            sample_format="cf32",
+            sample_format="sc16",
             any_sfd=False,
             max_clock_offset_ppm=40,
             false_alarm_rate_hz=20,
@@ -140,6 +140,9 @@ class radio_listener(gr.top_block, Qt.QWidget):
             clock_source="",
             timestamps="",
             tuned_frequency_hz=0,
+            windowed=False,
+            sample_format="sc16",
+            monitor=False,
         )
         self.printer = uwb_ranging.printer()
 

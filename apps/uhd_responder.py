@@ -142,7 +142,9 @@ class uhd_responder(gr.top_block):
             max_clock_offset_ppm=40,
             false_alarm_rate_hz=20,
         )
-        self.radio = uwb_ranging.uhd_adapter(samp_rate, timed=True, transmit=True)
+        self.radio = uwb_ranging.uhd_adapter(
+            samp_rate, timed=True, transmit=True, sample_format="cf32"
+        )
         self.node = uwb_ranging.ranging_node(
             uwb_ranging_phy_mode_0,
             role="responder",

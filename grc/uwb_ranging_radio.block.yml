@@ -56,6 +56,27 @@ parameters:
     dtype: real
     default: '0'
     hide: ${ 'none' if tuned_frequency_hz else 'part' }
+-   id: windowed
+    label: Windowed
+    dtype: enum
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if windowed == 'True' else 'part' }
+-   id: sample_format
+    label: Output Type
+    dtype: enum
+    default: cf32
+    options: [cf32, sc16]
+    option_labels: [Complex float, Complex int16]
+    hide: part
+-   id: monitor
+    label: Monitor Output
+    dtype: enum
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
 
 inputs:
 -   domain: message
@@ -67,8 +88,12 @@ outputs:
     id: faults
     optional: true
 -   domain: stream
-    dtype: complex
+    dtype: ${ 'complex' if sample_format == 'cf32' else sample_format }
     label: rx
+-   domain: stream
+    dtype: complex
+    label: monitor
+    hide: ${ monitor == 'False' }
 
 asserts:
 - ${ "Timestamps is blank, timed or self" and timestamps in ('', 'timed', 'self') }
@@ -91,6 +116,9 @@ templates:
             clock_source=${clock_source},
             timestamps=${timestamps},
             tuned_frequency_hz=${tuned_frequency_hz},
+            windowed=${windowed},
+            sample_format='${sample_format}',
+            monitor=${monitor},
         )
     callbacks:
     - "with uwb_ranging.live.change('${id}'): self.${id}.set_tx_gain_db(${tx_gain_db})"
@@ -118,5 +146,14 @@ documentation: >-
 
     A UWB Radio Profile gives the other blocks this radio's rates. A Pluto has no timed sends, so
     set the node's Timestamps to Self with it.
+
+
+    Windowed receives only when the ranging node expects a frame, so that an ordinary PC can range
+    at the standard's rate. It needs timed sends, and no further connection. Complex int16 halves
+    the work: give the UWB Receiver the same Input Type.
+
+
+    Connect plots and files to the Monitor Output, which has the same samples as complex floats. If
+    they stall, only they lose samples.
 
 file_format: 1

@@ -51,6 +51,20 @@ parameters:
     label: Stream Arguments
     dtype: string
     hide: ${ 'none' if stream_args else 'part' }
+-   id: windowed
+    label: Windowed
+    dtype: enum
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if windowed == 'True' else 'part' }
+-   id: sample_format
+    label: Output Type
+    dtype: enum
+    default: cf32
+    options: [cf32, sc16]
+    option_labels: [Complex float, Complex int16]
+    hide: part
 
 inputs:
 -   domain: message
@@ -62,7 +76,7 @@ outputs:
     id: faults
     optional: true
 -   domain: stream
-    dtype: complex
+    dtype: ${ 'complex' if sample_format == 'cf32' else sample_format }
     label: rx
 
 asserts:
@@ -90,6 +104,12 @@ templates:
             % endif
             % if stream_args():
             stream_args=${stream_args},
+            % endif
+            % if windowed == 'True':
+            windowed=True,
+            % endif
+            % if sample_format != 'cf32':
+            sample_format='${sample_format}',
             % endif
         )
     callbacks:
@@ -121,5 +141,10 @@ documentation: >-
 
     RX Tuned To, unless it is 0, tunes the receiving side beside the carrier. Give the UWB Receiver
     the same number.
+
+
+    Windowed receives only when the ranging node expects a frame, so that an ordinary PC can range
+    at the standard's rate. It needs timed sends, and no further connection. Complex int16 halves
+    the work: give the UWB Receiver the same Input Type.
 
 file_format: 1

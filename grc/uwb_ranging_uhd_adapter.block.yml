@@ -22,6 +22,13 @@ parameters:
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
     hide: ${ 'none' if timed == 'False' else 'part' }
+-   id: sample_format
+    label: Receive Type
+    dtype: enum
+    default: cf32
+    options: [cf32, sc16]
+    option_labels: [Complex float, Complex int16]
+    hide: part
 
 inputs:
 -   domain: message
@@ -29,7 +36,7 @@ inputs:
     optional: true
     hide: ${ transmit == 'False' }
 -   domain: stream
-    dtype: complex
+    dtype: ${ 'complex' if sample_format == 'cf32' else sample_format }
     label: source
 -   domain: message
     id: async_msgs
@@ -40,7 +47,7 @@ outputs:
     id: faults
     optional: true
 -   domain: stream
-    dtype: complex
+    dtype: ${ 'complex' if sample_format == 'cf32' else sample_format }
     label: rx
 -   domain: stream
     dtype: complex
@@ -56,14 +63,18 @@ templates:
     imports: |-
         from gnuradio import uwb_ranging
         from gnuradio.uwb_ranging.script_errors import explain_errors; explain_errors(__name__)
-    make: uwb_ranging.uhd_adapter(${sample_rate_hz}, timed=${timed}, transmit=${transmit})
+    make: |-
+        uwb_ranging.uhd_adapter(
+            ${sample_rate_hz}, timed=${timed}, transmit=${transmit}, sample_format='${sample_format}'
+        )
     callbacks:
     - uwb_ranging.live.refuse(self.${id}, 'sample_rate_hz', ${sample_rate_hz})
 
 documentation: >-
     Joins the stock UHD: USRP Source and Sink to the UWB blocks, and makes sure that lost samples
-    never shift a timestamp. Set both USRP blocks to complex floats and No Sync, and leave the
-    sink's tag name blank. For a USB radio, add num_recv_frames=512 to the device address.
+    never shift a timestamp. Set both USRP blocks to No Sync, the source to the Receive Type and
+    the sink to complex floats, and leave the sink's tag name blank.
+    For a USB radio, add num_recv_frames=512 to the device address.
 
 
     Connect the source to 'source', and 'command' back to the source. Connect 'rx' to a UWB

@@ -11,12 +11,13 @@ if(SHARE_HEADERS)
         <optional> <sstream> <string> <vector>)
 endif()
 
-file(GLOB block_sources CONFIGURE_DEPENDS blocks/*.cc)
+file(GLOB block_sources CONFIGURE_DEPENDS blocks/*.cc radio/*.cc)
 add_library(gnuradio-uwb_ranging SHARED ${block_sources})
 target_include_directories(gnuradio-uwb_ranging PUBLIC
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>)
 target_link_libraries(gnuradio-uwb_ranging PUBLIC
     $<BUILD_INTERFACE:uwb_ranging_core> gnuradio::gnuradio-runtime)
+target_link_libraries(gnuradio-uwb_ranging PRIVATE Volk::volk ${CMAKE_DL_LIBS})
 target_compile_features(gnuradio-uwb_ranging INTERFACE cxx_std_17)
 target_compile_options(gnuradio-uwb_ranging PRIVATE -O2)
 set_target_properties(gnuradio-uwb_ranging PROPERTIES

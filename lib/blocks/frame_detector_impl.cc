@@ -152,8 +152,11 @@ int frame_detector_impl::general_work(int, gr_vector_int& available,
     get_tags_in_range(d_tags, 0, offset_of(d_seen), offset_of(end));
     // A gap comes before its sample, and a round's end after it.
     std::stable_sort(d_tags.begin(), d_tags.end(), [](const tag_t& a, const tag_t& b) {
-        return std::pair(a.offset, a.key == medium_tags::round) <
-               std::pair(b.offset, b.key == medium_tags::round);
+        const auto place = [](const tag_t& tag) {
+            const bool is_after = tag.key == medium_tags::round || tag.key == medium_tags::window;
+            return std::pair(tag.offset, is_after);
+        };
+        return place(a) < place(b);
     });
     for (const tag_t& tag : d_tags)
         handle_tag(tag, samples);
@@ -200,6 +203,9 @@ void frame_detector_impl::handle_tag(const tag_t& tag, const uwb::SampleView& sa
         // A block that splits a stream and joins it again doubles its tags.
         if (!pmt::eqv(std::exchange(d_last_round, tag.value), tag.value))
             send_mark(tag.value);
+    } else if (tag.key == medium_tags::window) {
+        look_at(samples, sample + 1);
+        send_mark(nullptr, true);
     } else if (tag.key == medium_tags::padding) {
         handle_padding(tag, samples);
     } else if (tag.key == d_rx_rate) {
@@ -277,13 +283,15 @@ void frame_detector_impl::send_frame(uwb::DetectedFrame& frame,
              });
 }
 
-void frame_detector_impl::send_mark(const pmt::pmt_t& round)
+void frame_detector_impl::send_mark(const pmt::pmt_t& round, bool is_windowed)
 {
     message mark;
     mark.set("kind", "mark");
     mark.set("time", pmt_of(d_detector.mark()));
     if (round)
         mark.set("round", round);
+    if (is_windowed)
+        mark.set("windowed", true);
     in_order(false, [this, pdu = mark.pdu()] { publish(pdu); });
 }
 

@@ -51,7 +51,7 @@ private:
     uwb::SampleView look_at(const uwb::SampleView& samples, int64_t end);
     void in_order(bool is_heavy, OrderedWorker::Job job);
     void send_frame(uwb::DetectedFrame& frame, const uwb::StreamDetector::Context& context);
-    void send_mark(const pmt::pmt_t& round = nullptr);
+    void send_mark(const pmt::pmt_t& round = nullptr, bool is_windowed = false);
 
     const pmt::pmt_t d_control = pmt::mp("control"), d_rx_time = pmt::mp("rx_time"),
                      d_rx_rate = pmt::mp("rx_rate");

@@ -1,4 +1,4 @@
-// The stream tags by which the medium and a detector work together, besides rx_time.
+// The stream tags by which the medium, or a radio, and a detector work together, besides rx_time.
 #pragma once
 
 #include <pmt/pmt.h>
@@ -12,5 +12,7 @@ inline const pmt::pmt_t round = pmt::mp("uwb_round");
 // that sample's offset, and the one on the next sample of the air holds false.
 inline const pmt::pmt_t padding = pmt::mp("uwb_padding");
 constexpr int padding_samples = 1 << 14;
+// On a lone sample that carries the time on between the windows of a radio.
+inline const pmt::pmt_t window = pmt::mp("uwb_window");
 
 } // namespace gr::uwb_ranging::medium_tags

@@ -141,3 +141,62 @@ class lock_step_medium(_Stage):
     def late_bursts(self) -> int: ...
     def error(self) -> str:
         """Why the medium stopped early, such as an exception in `links`; else empty."""
+
+class RadioDevice: ...
+
+def soapy_device(
+    library: str,
+    device: int,
+    streams: Any,
+    true_hz: float,
+    asked_hz: float,
+    sample_format: str,
+    transmits: bool,
+    /,
+) -> RadioDevice: ...
+def uhd_device(
+    library: str,
+    args: str,
+    stream_args: str,
+    rate_hz: float,
+    sample_format: str,
+    transmits: bool,
+    /,
+) -> RadioDevice: ...
+def memory_device(values: Any, packet_samples: int, rate_hz: float, /) -> RadioDevice: ...
+def flush_c_streams() -> None: ...
+
+class RadioNotes:
+    def take(self) -> list[tuple[bool, str]]: ...
+    def is_closed(self) -> bool: ...
+
+class SampleTap:
+    def close(self) -> None: ...
+    def lost_samples(self) -> int: ...
+    def pop(self) -> Any: ...
+
+class _RadioBlock(_Stage):
+    sample_rate_hz: float
+    sample_format: str
+    timed: bool
+    notes: RadioNotes
+    failure: str
+    elapsed_s: float
+    is_dated: bool
+    least_notice_s: float
+    counts: dict[str, int]
+
+class radio_stream(_RadioBlock):
+    def __init__(self, name: str, device: RadioDevice, timed: bool, windowed: bool, /) -> None: ...
+    def _add_tap(self) -> SampleTap: ...
+    def _samples(self) -> int: ...
+
+class uhd_guard(_RadioBlock):
+    def __init__(self, sample_rate_hz: float, sample_format: str, timed: bool, /) -> None: ...
+
+class burst_source(gr.sync_block):
+    def __init__(self) -> None: ...
+
+class tap_source(gr.block):
+    def __init__(self, tap: SampleTap, /) -> None: ...
+    def is_drained(self) -> bool: ...

@@ -509,8 +509,8 @@ RADIO = for_blocks(
 )
 ANY_RADIO = for_blocks(
     "radio",
-    tx_gain_db=("10", "20", "self.block._attached.front._device.getGain(0, 0)"),
-    rx_gain_db=("10", "30", "self.block._attached.facts().rx_gain_db"),
+    tx_gain_db=("10", "20", "self.block._open.block._device.getGain(0, 0)"),
+    rx_gain_db=("10", "30", "self.block._open.facts().rx_gain_db"),
 )
 ON_A_RADIO = """
 from types import SimpleNamespace

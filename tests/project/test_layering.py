@@ -52,9 +52,10 @@ CPP_FOLDERS = {
     # A receiver learns only from samples, so it may know neither the sender nor the simulator.
     "lib/rx": {"phy", "dsp", "rx", "volk", "hwy"},
     "lib/sim": {"phy", "dsp", "tx", "sim", "volk"},
+    "lib/radio": {"phy", "dsp", "radio", "volk"},
     "include": RUNTIME,
-    "lib/blocks": KERNELS | RUNTIME | {"blocks", "volk"},
-    "python/bindings/blocks": KERNELS | RUNTIME | {"blocks", "pybind11"},
+    "lib/blocks": KERNELS | RUNTIME | {"blocks", "radio", "volk"},
+    "python/bindings/blocks": KERNELS | RUNTIME | {"blocks", "radio", "pybind11"},
     "python/bindings": KERNELS | {"pybind11"},
 }
 

@@ -4,8 +4,10 @@ import contextlib
 import json
 import signal
 import subprocess
+import sys
 import tempfile
 import time
+from pathlib import Path
 
 from gnuradio.uwb_ranging.radios.profiles import PROFILES
 from gnuradio.uwb_ranging.records import CheckSummary, RadioSummary
@@ -39,6 +41,10 @@ class Process:
             time.sleep(0.05)
         return self
 
+    def count(self, text):
+        """In what it has printed so far."""
+        return self._out.read_text().count(text)
+
     def result(self):
         result = Result(self.popen.wait(), self._out.read_text(), self._err.read_text())
         if "--json" in self.popen.args:
@@ -55,7 +61,7 @@ class Process:
 @contextlib.contextmanager
 def one_air(tmp_path):
     """Gives a function that starts a process. Its keywords are the virtual radio's, and in place
-    of a driver it takes a profile's name too, for `--radio`."""
+    of a driver it takes a profile's name too, for `--radio`. Its `air` is the folder."""
     processes = []
     with tempfile.TemporaryDirectory() as air:
 
@@ -72,6 +78,7 @@ def one_air(tmp_path):
             processes.append(Process(command, folder))
             return processes[-1]
 
+        start.air = air
         try:
             yield start
         finally:
@@ -94,6 +101,20 @@ def exchange(radio, driver, distance_m, count, *options, a=(), b=(), own=(), **k
     a = A | dict(a) | keywords
     initiator = radio(driver, "initiator", "--count", count, *options, *own, **a)
     return initiator.result(), responder.interrupt()
+
+
+def listen_with_stalls(radio, name, duration_s, frequency_hz=433e6, **properties):
+    """What stalled_listener.py counts, while another radio sends several frames a second."""
+    settings = first_contact(name, frequency_hz)
+    sender = radio(name, "loopback", "--windowed", settings=settings, **properties)
+    sender.wait_for("Ctrl-C")
+    args = virtual.device_args(PROFILES[name].driver, radio.air, "ear", profile=name, **properties)
+    script = Path(__file__).with_name("stalled_listener.py")
+    command = [*virtual.ISOLATED, sys.executable, script, name, args, frequency_hz, duration_s]
+    variables = virtual.environment() | {"QT_QPA_PLATFORM": "offscreen"}
+    output = subprocess.check_output(list(map(str, command)), env=variables, text=True)
+    sender.interrupt()
+    return json.loads(output.splitlines()[-1])
 
 
 def good_ranges(result):

@@ -90,7 +90,12 @@ def test_a_pluto_that_sends_too_fast_says_why_it_hears_nothing(radio):
 @pytest.mark.parametrize(
     ("name", "options", "properties", "message"),
     [
-        ("x410", ("--sample-rate", 491.52e6), {}, "491.52e6 and the FPGA image CG_400"),
+        (
+            "x410",
+            ("--sample-rate", 491.52e6),
+            {"fpga": "X4_200"},
+            "491.52e6 and the FPGA image CG_400",
+        ),
         ("x440", ("--tx-gain", 10), {}, "send at full level"),
         ("b210", ("--clock-source", "external"), {"reference": "absent"}, "does not lock"),
         ("pluto", ("--clock-source", "external"), {}, "cannot select the clock source"),

@@ -8,21 +8,24 @@ import pytest
 from gnuradio import blocks, gr
 from gnuradio.uwb_ranging import uhd_adapter
 from gnuradio.uwb_ranging._blocks import to_dict, to_message
-from gnuradio.uwb_ranging.radios.clock import StreamClock, from_ns
 from gnuradio.uwb_ranging.ranging.range_gate import RangeGate
 
 RATE_HZ = 1e6
 
 
-def rx_time(offset, sample):
-    """Dates the item at `offset` as the radio's sample number `sample`, from second 7 on."""
-    value = pmt.make_tuple(pmt.from_uint64(7), pmt.from_double(sample / RATE_HZ))
+def time_tag(offset, stamp):
+    value = pmt.make_tuple(pmt.from_uint64(stamp[0]), pmt.from_double(stamp[1]))
     return gr.python_to_tag({"offset": offset, "key": pmt.intern("rx_time"), "value": value})
 
 
-def adapt(length, tags, until, messages=(), timed=True, max_items=10**6):
+def rx_time(offset, sample):
+    """Dates the item at `offset` as the radio's sample number `sample`, from second 7 on."""
+    return time_tag(offset, (7, sample / RATE_HZ))
+
+
+def adapt(length, tags, until, messages=(), timed=True, max_items=10**6, rate_hz=RATE_HZ):
     """Runs an adapter on samples that count from 0. Gives it, both its streams, and its faults."""
-    top, adapter = gr.top_block(), uhd_adapter(RATE_HZ, timed)
+    top, adapter = gr.top_block(), uhd_adapter(rate_hz, timed)
     source = blocks.vector_source_c(np.arange(length), tags=tags)
     received, sent, faults = blocks.vector_sink_c(), blocks.vector_sink_c(), blocks.message_debug()
     top.connect(source, adapter, received)
@@ -83,13 +86,69 @@ def test_a_burst_whose_time_has_passed_is_not_sent():
 
 def test_nanosecond_timestamps_return_to_the_sample_grid():
     rate_hz, sample = 61.44e6, 12_345_677
-    clock = StreamClock(rate_hz)
-    time = clock.restart(from_ns(1_700_000_000 * 10**9 + round(sample / rate_hz * 1e9)))
-    assert time == (1_700_000_000, pytest.approx(sample / rate_hz, abs=1e-14))
-    clock.advance(100)
-    assert clock.missing_samples((time[0], (sample + 101) / rate_hz)) == 1
     off_grid = (3, 0.5 + 0.25 / rate_hz)
-    assert clock.restart(off_grid) == off_grid
+    rounded = [(1_700_000_000, round(n / rate_hz, 9)) for n in (sample, sample + 100)]
+    stamps = [*rounded, (rounded[1][0], (sample + 200) / rate_hz), off_grid]
+    stamps += [(3, off_grid[1] + 100 / rate_hz)]
+    tags = [time_tag(100 * i, stamp) for i, stamp in enumerate(stamps)]
+    _, received, _, faults = adapt(
+        500, tags, lambda rx, _, f: len(rx.data()) >= 300 and f.num_messages(), rate_hz=rate_hz
+    )
+    on_grid = (1_700_000_000, pytest.approx(sample / rate_hz, abs=1e-14))
+    assert tags_of(received, "rx_time") == [(0, on_grid), (200, off_grid)]
+    assert len(faults) == 1
+
+
+def test_samples_wait_for_a_late_tag_beyond_the_inputs_buffer():
+    tags = [rx_time(0, 0), rx_time(300_000, 300_000), rx_time(300_050, 300_050)]
+    _, received, _, _ = adapt(300_100, tags, lambda rx, *_: rx.nitems_read(0) >= 300_050)
+    assert np.array_equal(np.real(received.data()), np.arange(300_050))
+
+
+def test_the_adapter_passes_sc16():
+    top, adapter = gr.top_block(), uhd_adapter(RATE_HZ, transmit=False, sample_format="sc16")
+    tags = [rx_time(0, 0), rx_time(900, 900)]
+    sink = blocks.vector_sink_s(2)
+    top.connect(blocks.vector_source_s(range(2000), vlen=2, tags=tags), adapter, sink)
+    top.run()
+    assert sink.data() == list(range(1800))
+
+
+def test_each_burst_is_blamed_once_and_idling_never():
+    def report(event, time_s):
+        fields = {"event_code": pmt.list1(pmt.intern(event))}
+        fields["time_spec"] = pmt.cons(pmt.from_long(7), pmt.from_double(time_s))
+        notes = pmt.make_dict()
+        for key, value in fields.items():
+            notes = pmt.dict_add(notes, pmt.intern(key), value)
+        return pmt.cons(pmt.intern("uhd_async_msg"), notes)
+
+    reports = [report("time_error", time_s) for time_s in (0.1, 0.1005, 0.12, 0.2, 0.21)]
+    reports += [report("underflow", time_s) for time_s in (0.05, 0.100999, 0.2005)]
+    top, adapter, faults = gr.top_block(), uhd_adapter(RATE_HZ), blocks.message_debug()
+    sent, guard = blocks.vector_sink_c(), adapter.guard.to_basic_block()
+    source = blocks.vector_source_c(np.zeros(99), tags=[rx_time(0, 0)])
+    top.connect(source, adapter, blocks.null_sink(8))
+    top.connect((adapter, 1), sent)
+    top.msg_connect(adapter, "faults", faults, "store")
+    adapter.guard.received(range(7_000_000))  # so the bursts are due as soon as they come
+    for time_s in (0.1, 0.2):
+        burst = {"data": np.ones(1000, np.complex64), "tx_time": (7, time_s)}
+        guard.post(pmt.intern("tx"), to_message(burst))
+    for each in reports:
+        guard._post(pmt.intern("async_msgs"), each)
+    top.start()
+    deadline = time.monotonic() + 20
+    while faults.num_messages() < 3 and time.monotonic() < deadline:
+        time.sleep(0.01)
+    top.stop()
+    top.wait()
+    blamed = [to_dict(faults.get_message(i)) for i in range(faults.num_messages())]
+    assert [(fault["status"], fault["time"][1]) for fault in blamed] == [
+        ("late_burst", 0.1),
+        ("late_burst", 0.2),
+        ("underflow", 0.2005),
+    ]
 
 
 @pytest.mark.parametrize(

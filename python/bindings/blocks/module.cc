@@ -1,5 +1,6 @@
 #include "conversion.h"
 #include "methods.h"
+#include "radio.h"
 #include "times.h"
 
 #include "blocks/medium_impl.h"
@@ -223,6 +224,7 @@ PYBIND11_MODULE(_blocks, module)
     bind_stages(module);
     bind_correlator(module);
     bind_medium(module);
+    bind_radios(module);
     module.def("keep_thread_state", &keep_thread_state);
     module.def("drain_before_finishing", [](const py::object& block) {
         const auto basic = block.attr("to_basic_block")().cast<gr::basic_block_sptr>();

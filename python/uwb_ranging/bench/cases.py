@@ -21,12 +21,12 @@ from ..records import Record
 from ..sim.engine import run_engine
 from ..sim.network import Driver
 from ..sim.simulation import SimulationSettings, simulate
-from . import flowgraphs, recordings
+from . import flowgraphs, radio, recordings
 from .processes import process_cost
 from .recordings import CLEAR, OFFICE, Air
 from .tracking import measure_tracker
 
-GROUPS = ("radios", "receiver", "variants", "stages", "simulate", "locate", "scaling")
+GROUPS = ("drivers", "radios", "receiver", "variants", "stages", "simulate", "locate", "scaling")
 
 _MODE = _core.PhyMode(code=9, preamble=64)
 _RATE_HZ = _MODE.default_sample_rate_hz
@@ -78,6 +78,10 @@ class Benchmark:
     def baseline(self) -> Iterator[Record]:
         msps = 1e-6 / statistics.median(self._baseline_sample_s() for _ in range(self._passes))
         yield _record("baseline", msps, "MS/s", msps)
+
+    def drivers(self) -> Iterator[Record]:
+        yield self._speed("radio_block_sc16", lambda: radio.radio_block_s(4 * self._stream_samples))
+        yield self._speed("uhd_adapter_sc16", lambda: radio.uhd_adapter_s(4 * self._stream_samples))
 
     def radios(self) -> Iterator[Record]:
         """sc16 at the rates that radios give, with fast frames in an office's multipath."""

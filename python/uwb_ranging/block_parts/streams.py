@@ -19,12 +19,6 @@ def tag_rx_time(block: Any, offset: int, time: Time) -> None:
     block.add_item_tag(0, offset, RX_TIME, value)
 
 
-def tag_radio_time(block: Any, offset: int, time: Time) -> None:
-    """Also give the rate, as gr-uhd does. That tells a receiver that it must never wait."""
-    tag_rx_time(block, offset, time)
-    block.add_item_tag(0, offset, pmt.intern("rx_rate"), pmt.from_double(block.sample_rate_hz))
-
-
 def time_of_tag(value: Any) -> Time:
     try:
         time = pmt.to_uint64(pmt.tuple_ref(value, 0)), pmt.to_double(pmt.tuple_ref(value, 1))

@@ -3,45 +3,39 @@
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import pmt
 from gnuradio import gr
 
+from .._blocks import radio_stream, tap_source
 from ..errors import InputError
-from ..radios.base_block import radio_block
+from ..radios.log import keep_logging
 from ..radios.profiles import RadioProfile, find_profile
-from ..radios.settings import RadioFacts, RadioSettings, check_positive
+from ..radios.settings import RadioFacts, RadioSettings, check_positive, check_windows, sample_bytes
 from ..radios.uhd_device import open_usrp, set_gain, usrp_facts
 from .soapy_radio import soapy_radio
-from .uhd_adapter import uhd_adapter
 
 
-class AttachedRadio(NamedTuple):
-    front: Any  # has the ports: the samples, `tx` and `faults`
-    state: radio_block  # has the clock, the counts of faults and the failure
+class OpenRadio(NamedTuple):
+    block: radio_stream
     facts: Callable[[], RadioFacts]
     set_tx_gain_db: Callable[[float], None]
     set_rx_gain_db: Callable[[float], None]
 
 
-def attach_radio(graph: Any, driver: str, settings: RadioSettings, timed: bool) -> AttachedRadio:
-    """Opens a radio, and connects its blocks among themselves in `graph`."""
+def open_radio(driver: str, settings: RadioSettings, timed: bool, sample_format: str) -> OpenRadio:
+    """A blank `sample_format` is sc16 where the driver gives it."""
+    check_windows(settings, timed)
     if driver == "soapy":
-        block = soapy_radio(**dataclasses.asdict(settings), timed=timed)
-        return AttachedRadio(block, block, block.facts, block.set_tx_gain_db, block.set_rx_gain_db)
-    source, sink, sample_rate_hz = open_usrp(settings)
-    adapter = uhd_adapter(sample_rate_hz, timed, transmit=sink is not None)
-    graph.connect(source, adapter)
-    graph.msg_connect(adapter, "command", source, "command")
-    if "async_msgs" in pmt.to_python(source.message_ports_out()):  # after gr-uhd 3.10.5.0
-        graph.msg_connect(source, "async_msgs", adapter, "async_msgs")
-    if sink is not None:
-        graph.connect((adapter, 1), sink)
-        graph.msg_connect(sink, "async_msgs", adapter, "async_msgs")
-    return AttachedRadio(
-        adapter,
-        adapter.guard,
+        soapy = soapy_radio(
+            **dataclasses.asdict(settings), timed=timed, sample_format=sample_format
+        )
+        return OpenRadio(soapy, soapy.facts, soapy.set_tx_gain_db, soapy.set_rx_gain_db)
+    source, sink, streams = open_usrp(settings, sample_format)
+    block = radio_stream("usrp", streams, timed, settings.windowed)
+    keep_logging(block.notes)
+    return OpenRadio(
+        block,
         functools.partial(usrp_facts, source, sink),
         functools.partial(set_gain, sink, "transmit"),
         functools.partial(set_gain, source, "receive"),
@@ -53,6 +47,8 @@ class radio(gr.hier_block2):
     the ranging node's `in`.
 
     It transmits only with a `tx_gain_db`. Whatever is zero, empty or None comes from the profile.
+    `windowed` receives only when the node expects a frame. With `monitor`, output 1 has the same
+    samples as complex floats, for plots and files. If those stall, only they lose samples.
     """
 
     def __init__(
@@ -70,6 +66,9 @@ class radio(gr.hier_block2):
         clock_source: str = "",
         timestamps: str = "",
         tuned_frequency_hz: float | None = None,
+        windowed: bool = False,
+        sample_format: str = "cf32",
+        monitor: bool = False,
     ) -> None:
         profile = find_profile(radio)
         if timestamps not in ("", "timed", "self"):
@@ -87,17 +86,22 @@ class radio(gr.hier_block2):
             clock_source,
             tuned_frequency_hz or None,
             stream_args,
+            windowed,
         )
-        signatures = gr.io_signature(0, 0, 0), gr.io_signature(1, 1, gr.sizeof_gr_complex)
-        gr.hier_block2.__init__(self, "radio", *signatures)
+        sizes = [sample_bytes(sample_format), gr.sizeof_gr_complex][: 2 if monitor else 1]
+        outputs = gr.io_signature.makev(len(sizes), len(sizes), sizes)
+        gr.hier_block2.__init__(self, "radio", gr.io_signature(0, 0, 0), outputs)
         timed = (timestamps or profile.timestamps) == "timed"
-        self._attached = attach_radio(self, profile.driver, settings, timed)
+        self._open = open_radio(profile.driver, settings, timed, sample_format)
         self._transmits, self._usual_rx_gain_db = settings.transmits, profile.rx_gain_db
-        self.connect(self._attached.front, self)
+        block = self._open.block
+        self.connect(block, self)
+        if monitor:
+            self.connect(tap_source(block._add_tap()), (self, 1))
         self.message_port_register_hier_in("tx")
         self.message_port_register_hier_out("faults")
-        self.msg_connect(self, "tx", self._attached.front, "tx")
-        self.msg_connect(self._attached.front, "faults", self, "faults")
+        self.msg_connect(self, "tx", block, "tx")
+        self.msg_connect(block, "faults", self, "faults")
 
     @staticmethod
     def profile(name: str) -> RadioProfile:
@@ -106,13 +110,13 @@ class radio(gr.hier_block2):
 
     def failure(self) -> str:
         """Why the radio is of no more use, or nothing."""
-        return self._attached.state.failure
+        return self._open.block.failure
 
     def set_tx_gain_db(self, tx_gain_db: float | None) -> None:
         if (tx_gain_db is not None) != self._transmits:
             raise InputError("whether the radio transmits cannot change while the flowgraph runs")
         if tx_gain_db is not None:
-            self._attached.set_tx_gain_db(tx_gain_db)
+            self._open.set_tx_gain_db(tx_gain_db)
 
     def set_rx_gain_db(self, rx_gain_db: float | None) -> None:
-        self._attached.set_rx_gain_db(self._usual_rx_gain_db if rx_gain_db is None else rx_gain_db)
+        self._open.set_rx_gain_db(self._usual_rx_gain_db if rx_gain_db is None else rx_gain_db)

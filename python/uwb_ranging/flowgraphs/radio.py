@@ -1,21 +1,24 @@
 """A station, or a receiver alone, on a UHD or SoapySDR radio."""
 
 import threading
+import time as wall_clock
 from collections import deque
 from collections.abc import Callable
 from typing import Any
 
 from gnuradio import gr
 
+from .._blocks import SampleTap, tap_source
 from .._core import PhyMode
-from ..blocks.radio import attach_radio
+from ..blocks.radio import open_radio
 from ..blocks.ranging_node import ranging_node
 from ..blocks.receiver import receiver
 from ..decoding.settings import ReceiverSettings
+from ..io.excerpt import LoudestExcerpt
 from ..protocols.settings import NodeSettings
 from ..protocols.timing import HOST_LATENCY_S
 from ..pulses import Pulse
-from ..radios.native_output import surviving_termination
+from ..radios.log import log_notes
 from ..radios.settings import RadioSettings
 from ..station import ChainSettings
 from ..timebase import Time, rough_arrival, seconds_between
@@ -23,6 +26,7 @@ from .runner import Runner
 from .station import StationBlocks, add_station
 
 _POLL_S = 0.02
+_DRAINING_S = 3.0
 _REMEMBERED_FRAMES = 8
 
 Callback = Callable[[dict[str, Any]], None]
@@ -37,11 +41,13 @@ class RadioFlowgraph:
     def __init__(self, driver: str, settings: RadioSettings, timed: bool = True) -> None:
         self._top = gr.top_block("uwb_ranging radio")
         self._runner = Runner(self._top)
-        self._kept: list[Any] = []  # GNU Radio does not keep Python blocks alive
+        self._sinks: list[tuple[SampleTap, tap_source, Any]] = []
+        self._excerpt_tap: SampleTap | None = None
+        self.excerpt: LoudestExcerpt | None = None
         self._station: StationBlocks | None = None
         self._receiver: Any = None
-        attached = attach_radio(self._top, driver, settings, timed)
-        self._front, self.radio, self.facts = attached.front, attached.state, attached.facts
+        opened = open_radio(driver, settings, timed, sample_format="")
+        self.radio, self.facts = opened.block, opened.facts
 
     def add_station(
         self,
@@ -53,24 +59,44 @@ class RadioFlowgraph:
         """Returns the ranging node."""
         block = ranging_node(on_range=self._runner.deferred(on_range), **node.keywords())
         chain = ChainSettings.for_node(node, self.radio.sample_rate_hz, search, pulse)
-        self._station = station = add_station(self._top, block, chain)
+        self._station = station = add_station(self._top, block, chain, self.radio.sample_format)
         self._receiver = station.receiver
-        self.add_sink(station.receiver)
-        self._top.msg_connect(station.transmitter, "out", self._front, "tx")
-        self._top.msg_connect(self._front, "faults", station.node, "in")
+        self._top.connect(self.radio, station.receiver)
+        self._top.msg_connect(station.transmitter, "out", self.radio, "tx")
+        self._top.msg_connect(self.radio, "faults", station.node, "in")
         return station.node
 
     def add_listener(
         self, mode: PhyMode, search: ReceiverSettings, sts_key: bytes | None, sts_iv: bytes | None
     ) -> None:
         rate_hz = self.radio.sample_rate_hz
-        self._receiver = receiver(mode, rate_hz, sts_key=sts_key, sts_iv=sts_iv, **vars(search))
-        self.add_sink(self._receiver)
+        self._receiver = receiver(
+            mode,
+            rate_hz,
+            sample_format=self.radio.sample_format,
+            sts_key=sts_key,
+            sts_iv=sts_iv,
+            **vars(search),
+        )
+        self._top.connect(self.radio, self._receiver)
 
-    def add_sink(self, block: Any) -> None:
-        """Give a block the received samples."""
-        self._kept.append(block)
-        self._top.connect(self._front, block)
+    def add_sink(self, block: Any) -> SampleTap:
+        """Give a block the received samples as complex floats. If it stalls, it alone loses some,
+        which the tap counts."""
+        tap = self.radio._add_tap()
+        self._sinks.append((tap, tap_source(tap), block))
+        self._top.connect(*self._sinks[-1][1:])
+        return tap
+
+    def keep_excerpt(self) -> None:
+        """Until a frame is heard, `excerpt` has the loudest of the samples."""
+        self.excerpt, self._excerpt_tap = LoudestExcerpt(), (tap := self.radio._add_tap())
+
+        def heard(frame: dict[str, Any]) -> None:
+            self.excerpt = None
+            tap.close()
+
+        self.on_heard(heard)
 
     def on_heard(self, callback: Callback) -> None:
         """For each frame that the receiver decodes, good FCS or not."""
@@ -86,8 +112,9 @@ class RadioFlowgraph:
         unheard: deque[tuple[bytes, Time]] = deque(maxlen=_REMEMBERED_FRAMES)
 
         def sent(frame: dict[str, Any]) -> None:
-            unheard.append((bytes(frame["data"]), frame["rmarker_time"]))
-            callback(*unheard[-1])
+            if frame.get("kind", "frame") == "frame":
+                unheard.append((bytes(frame["data"]), frame["rmarker_time"]))
+                callback(*unheard[-1])
 
         def heard(frame: dict[str, Any]) -> None:
             psdu, time = bytes(frame["data"]), rough_arrival(frame)
@@ -102,7 +129,7 @@ class RadioFlowgraph:
             self._runner.subscribe(self._station.node, "tx", sent)
 
     def on_fault(self, callback: Callback) -> None:
-        self._runner.subscribe(self._front, "faults", callback)
+        self._runner.subscribe(self.radio, "faults", callback)
 
     def run(self, is_done: Callable[[], bool], linger_s: float, duration_s: float) -> None:
         """Until `linger_s` after `is_done()`, or until `duration_s`, Ctrl-C or the radio's failure.
@@ -110,14 +137,16 @@ class RadioFlowgraph:
         After a failure, threads may be stuck in the driver, and the flowgraph cannot be freed.
         """
         ended = threading.Event()
-        threading.Thread(
+        supervisor = threading.Thread(
             target=self._supervise, args=(is_done, linger_s, duration_s, ended)
-        ).start()
+        )
+        supervisor.start()
         try:
-            with surviving_termination(lambda: self.radio.vanished("its driver gave up")):
-                self._runner.run()
+            self._runner.run()
         finally:
             ended.set()
+            supervisor.join()
+            log_notes(self.radio.notes)
         if error := self._node_error():
             raise error
 
@@ -125,12 +154,32 @@ class RadioFlowgraph:
         self, is_done: Callable[[], bool], linger_s: float, end_s: float, ended: threading.Event
     ) -> None:
         while not ended.wait(_POLL_S) and not self.radio.failure and not self._node_error():
-            now_s = self.radio.clock.elapsed_s
+            self._extend_excerpt()
+            now_s = self.radio.elapsed_s
             if is_done():
                 end_s = min(end_s, now_s + linger_s)
             if now_s >= end_s:
                 break
+        self._drain_sinks(ended)
         self._runner.stop()
+
+    def _extend_excerpt(self) -> None:
+        until_s = wall_clock.monotonic() + _POLL_S
+        while self._excerpt_tap and wall_clock.monotonic() < until_s:
+            if (piece := self._excerpt_tap.pop()) is None:
+                return
+            if excerpt := self.excerpt:
+                excerpt.take(piece)
+
+    def _drain_sinks(self, ended: threading.Event) -> None:
+        """So that a recording has the last frame that the receiver has heard."""
+        until_s = wall_clock.monotonic() + _DRAINING_S
+        for tap, source, sink in self._sinks:
+            tap.close()
+            while wall_clock.monotonic() < until_s and not ended.is_set():
+                if source.is_drained() and sink.nitems_read(0) == source.nitems_written(0):
+                    break
+                ended.wait(_POLL_S)
 
     def _node_error(self) -> Exception | None:
         return self._station.node.error() if self._station else None

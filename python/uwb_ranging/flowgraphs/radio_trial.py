@@ -22,7 +22,7 @@ from .radio import RadioFlowgraph
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _CLOSING_S = 5.0
-_MARGIN = 0.25  # of the preamble's length, on each side of a frame's samples
+_MARGIN_SYMBOLS = 18  # on each side of a frame's samples
 _EXCERPT_S = 0.005  # when no frame is heard
 _LISTED_FAULTS = 50
 
@@ -110,7 +110,7 @@ def _try(plan: TrialPlan, deliver: Callable[[Trial], None]) -> None:
     def cut() -> None:
         for frame in () if trial.has_frame else uncut:
             mode = frame["mode"]
-            margin_s, tail_s = _MARGIN * mode.shr_s, mode.tail_s(len(frame["data"]))
+            margin_s, tail_s = _MARGIN_SYMBOLS * mode.symbol_s, mode.tail_s(len(frame["data"]))
             samples = probe.around(rough_arrival(frame), mode.shr_s + margin_s, tail_s + margin_s)
             if samples is not None:
                 trial.samples, trial.has_frame = samples, True

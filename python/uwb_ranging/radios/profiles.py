@@ -130,12 +130,10 @@ _KNOWN = (
         "type=x4xx",
         25e6,
         62.5e6,
-        "UHD 4.10 or later",
+        "UHD 4.10 or later. Below 2.2 GHz it is only 200 MHz wide",
         "RX1",
         "TX/RX0",
-        clocks=_clocks("X4_200", 250, 245.76)
-        + _clocks("CG_400", 491.52, divides=False)
-        + _clocks("CG_1000", 1250, divides=False),
+        clocks=_clocks("X4_200", 250, 245.76) + _clocks("CG_1000", 491.52, 1250, divides=False),
     ),
     RadioProfile(
         "x440",
@@ -148,8 +146,10 @@ _KNOWN = (
         "and it needs an attenuator and a filter outside",
         "RX1",
         "TX/RX0",
-        clocks=_clocks("", 125, 307.2, 360, 368.64, 400, 500, divides=False)
-        + _clocks("CG_1600", 1000, 2000, divides=False),
+        clocks=_clocks("", 125, divides=False)
+        + _clocks("X4_200", 250, 245.76)
+        + _clocks("CG_400", 307.2, 320, 327.68, 360, 368.64, 400, 491.52, 500, divides=False)
+        + _clocks("CG_1600", 1000, 1500, 2000, 2048, divides=False),
         rx_gain_db=0.0,
     ),
     RadioProfile("bladerf", "bladeRF 2.0", "soapy", "driver=bladerf", 10e6, 20e6, "USB 3"),

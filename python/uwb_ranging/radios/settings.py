@@ -10,6 +10,7 @@ from ..errors import InputError
 
 # Synthesisers miss by a few hertz. Beyond this, the driver has chosen another setting.
 _TOLERANCE = 1e-6
+_SAMPLE_BYTES = {"cf32": 8, "sc16": 4}
 _MOST_LISTED = 20
 _LOCK_S, _LOCK_POLL_S = 3.0, 0.05
 
@@ -30,6 +31,7 @@ class RadioSettings:
     clock_source: str = ""
     tuned_frequency_hz: float | None = None  # of the receiver, if that is not `frequency_hz`
     stream_args: str = ""
+    windowed: bool = False
 
     def __post_init__(self) -> None:
         check_positive("sample rate", self.sample_rate_hz)
@@ -74,6 +76,19 @@ def stream_arguments(text: str) -> dict[str, str]:
     if not all(len(pair) == 2 and all(pair) and len(" ".join(pair).split()) == 2 for pair in pairs):
         raise InputError(f"stream arguments are key=value pairs between commas, not {text!r}")
     return {pair[0]: pair[1] for pair in pairs}
+
+
+def sample_bytes(sample_format: str) -> int:
+    if sample_format not in _SAMPLE_BYTES:
+        raise InputError(f"a radio's sample format is cf32 or sc16, not {sample_format!r}")
+    return _SAMPLE_BYTES[sample_format]
+
+
+def check_windows(settings: RadioSettings, timed: bool) -> None:
+    if settings.windowed and settings.transmits and not timed:
+        raise InputError(
+            "windows need timed sends: with self timestamps, no frame's time is known ahead"
+        )
 
 
 def check_positive(name: str, value: float) -> None:

@@ -1,7 +1,6 @@
 """Open and tune a SoapySDR device."""
 
 import functools
-import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -15,13 +14,9 @@ from .settings import (
     check_no_gain,
     check_within,
     not_found,
-    stream_arguments,
 )
 
 CHANNEL = 0
-_BUFFERED_S = 0.1
-_BUFFER_SAMPLES = 32768
-_LEAST_BUFFERS = 32
 _LOCK_SENSORS = ("ref_locked", "clock_locked")
 
 
@@ -95,19 +90,6 @@ def _set_clock_source(device: Any, source: str) -> None:
 
 def _is_true(device: Any, sensor: str) -> bool:
     return bool(device.readSensor(sensor) == "true")
-
-
-def open_stream(device: Any, direction: int, settings: RadioSettings) -> Any:
-    """A bladeRF's default buffers hold 3 ms, which is less than Python may keep a thread waiting.
-    So a driver that offers a number and a length of buffers is asked for more."""
-    offered = {each.key for each in device.getStreamArgsInfo(direction, CHANNEL)}
-    args = {}
-    if {"buffers", "buflen"} <= offered:
-        # Up to half of them are with the USB controller.
-        count = 2 * math.ceil(_BUFFERED_S * settings.sample_rate_hz / _BUFFER_SAMPLES)
-        args = {"buffers": str(max(count, _LEAST_BUFFERS)), "buflen": str(_BUFFER_SAMPLES)}
-    args |= stream_arguments(settings.stream_args)
-    return device.setupStream(direction, import_soapy().SOAPY_SDR_CF32, [CHANNEL], args)
 
 
 def adjust(device: Any, settings: RadioSettings, before: RadioSettings) -> None:

@@ -1,10 +1,10 @@
-"""Open and tune gr-uhd's stock source and sink."""
+"""Open and tune a USRP through gr-uhd's source and sink, which themselves never stream."""
 
 import contextlib
 from typing import Any
 
+from .._blocks import RadioDevice, uhd_device
 from ..errors import InputError
-from .base_block import buffer_samples, chunk_samples
 from .profiles import clock_advice
 from .settings import (
     RadioFacts,
@@ -20,15 +20,15 @@ from .settings import (
     with_defaults,
 )
 
-_RECEIVE_TIMEOUT_S = 2.0  # at a timeout gr-uhd discards the packets that it has collected
-# On USB, the default of 16 frames holds 1.6 ms at 20 MS/s: less than Python may keep a thread
+# On USB, the default of 16 frames holds 1.6 ms at 20 MS/s: less than a busy host may keep a thread
 # waiting. A network radio's samples wait in a socket's buffer instead.
 _USB_BUFFERS = ("num_recv_frames=512", "num_send_frames=256")
 _NETWORK_ARGS = {"addr", "mgmt_addr", "resource", "use_dpdk"}
 
 
-def open_usrp(settings: RadioSettings) -> tuple[Any, Any, float]:
-    """The source, the sink (None unless it transmits), and the sample rate that they run at."""
+def open_usrp(settings: RadioSettings, sample_format: str) -> tuple[Any, Any, RadioDevice]:
+    """The source, the sink (None unless it transmits), and the streams. A blank `sample_format`
+    is sc16 where the driver gives it."""
     try:
         from gnuradio import uhd
     except ImportError:
@@ -48,7 +48,10 @@ def open_usrp(settings: RadioSettings) -> tuple[Any, Any, float]:
             raise InputError(f"the radio refused its master clock ({cause}). {advice}") from None
         raise not_found("UHD", settings.args, "uhd_find_devices", error) from None
     try:
-        return source, sink, _configure(source, sink, settings)
+        rate_hz = _configure(source, sink, settings)
+        library = uhd.uhd_python.__file__
+        streams = uhd_device(library, args, stream_args, rate_hz, sample_format, sink is not None)
+        return source, sink, streams
     except RuntimeError as error:
         raise InputError(f"the radio refused its settings: {error}") from None
 
@@ -87,11 +90,6 @@ def _configure(source: Any, sink: Any, settings: RadioSettings) -> float:
             "sample rate", settings.sample_rate_hz, block.get_samp_rate(), "MS/s"
         )
         check_achieved("frequency", frequency_hz, block.get_center_freq(0), "MHz")
-
-    # One packet for each call, the default, would wake the adapter ten thousand times a second.
-    source.set_recv_timeout(_RECEIVE_TIMEOUT_S, False)
-    source.set_max_noutput_items(chunk_samples(rate_hz))
-    source.set_min_output_buffer(0, buffer_samples(rate_hz))
     return rate_hz
 
 

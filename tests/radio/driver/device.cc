@@ -2,7 +2,7 @@
 //
 // Further arguments, which the program that opens the radio never sees again:
 //   profile               the real radio that it imitates (profile.cc); without one it is ideal
-//   fpga                  a USRP's image
+//   fpga                  a USRP's image; without one, it has the first that offers its clock
 //   position_m            where it stands, on a line
 //   ppm                   its crystal's error, on the carrier and the sample clock alike
 //   pll_ppm               the error of the sample rate, which it reads back but does not date by
@@ -15,9 +15,12 @@
 //   reopen_delay_s        what each opening adds to `rx_delay_s`
 //   reference=absent      it does not lock to any clock source but its own
 //   host_stall_s          four times a second, the host reads nothing for this long
+//   host_delay_s          samples reach the host this long after they were taken
+//   counting=1            as sc16, each sample is its own number, in 15 bits of I and 15 of Q
 //   real_time=1           the air's clock never waits for a busy host
 //   send_times=ignore     bursts leave 1 to 20 ms after they are written
 //   timestamps=none       received samples are not dated
+//   windows=refuse        it has no finite, timed receives
 //   minimal=1             no lists or status reports, and small packets
 //   faultN=KIND           strikes once, at the radio's Nth burst:
 //     overflow, jump, slip    `fault_samples` are lost `fault_after_s` after the burst starts:
@@ -60,6 +63,7 @@ constexpr double light_m_s = 299702547.0;
 constexpr size_t render_samples = 1 << 16;
 constexpr size_t small_packet_samples = 1360;
 constexpr size_t noise_samples = 1 << 18;
+constexpr size_t most_queued_windows = 16;
 constexpr double notice_s = 200e-6; // covers the interpolator's reach and the receive delay
 constexpr double slack_s = 5e-3;
 constexpr double host_check_interval_s = 15e-3;
@@ -204,10 +208,23 @@ public:
     }
     long long getHardwareTime(const std::string&) const override
     {
-        return to_ns(to_tick(air_.now_s()));
+        // A host that reads only in windows shows by this call that it keeps up.
+        const bool is_reader = awaits_windows_ && std::this_thread::get_id() != writer_;
+        const double now_s = air_.now_s();
+        if (is_reader)
+            let_host_catch_up(now_s);
+        return to_ns(to_tick(is_reader ? air_.now_s(now_s) : now_s));
     }
 
-    Names getStreamFormats(int, size_t) const override { return {SOAPY_SDR_CF32}; }
+    Names getStreamFormats(int, size_t) const override
+    {
+        return profile_.bits ? Names{SOAPY_SDR_CF32, SOAPY_SDR_CS16} : Names{SOAPY_SDR_CF32};
+    }
+    std::string getNativeStreamFormat(int, size_t, double& full_scale) const override
+    {
+        full_scale = is(Family::hackrf) ? 128 : profile_.bits ? integer_scale() : 1;
+        return is(Family::hackrf) ? SOAPY_SDR_CS8 : getStreamFormats(0, 0).back();
+    }
     SoapySDR::ArgInfoList getStreamArgsInfo(int, size_t) const override
     {
         SoapySDR::ArgInfoList offered;
@@ -230,17 +247,25 @@ public:
     {
         buffers_[direction] =
             buffers(profile_, direction == SOAPY_SDR_RX, rate_hz_, args_, stream_args);
-        if (format != SOAPY_SDR_CF32)
-            throw std::runtime_error("only CF32 is supported");
+        const bool receives = direction == SOAPY_SDR_RX;
+        if (format != SOAPY_SDR_CF32 && !(receives && profile_.bits && format == SOAPY_SDR_CS16))
+            throw std::runtime_error("this format is not supported");
+        if (receives) {
+            gives_integers_ = format == SOAPY_SDR_CS16;
+            awaits_windows_ = true;
+        }
         return reinterpret_cast<Stream*>(&active_[direction]);
     }
-    int activateStream(Stream* stream, int, long long, size_t) override
+    int activateStream(Stream* stream, int flags, long long time_ns, size_t count) override
     {
+        if (is_receiver(stream) && (flags & SOAPY_SDR_HAS_TIME) && count)
+            return queue_window(SoapySDR::timeNsToTicks(time_ns, rate_hz_), count);
         if (is(Family::lime)) // it calibrates
             std::this_thread::sleep_for(std::chrono::milliseconds(200));
         if (!is_receiver(stream) && is(Family::rfnoc) && is_behind_uhd())
             sleeps_at_activation_ = times_this_thread_slept();
         if (is_receiver(stream)) {
+            awaits_windows_ = false;
             const double now_s = air_.now_s();
             read_tick_ = first_tick_ = to_tick(now_s);
             idle_since_s_ = now_s;
@@ -252,8 +277,11 @@ public:
     int deactivateStream(Stream* stream, int, long long) override
     {
         active_[is_receiver(stream) ? SOAPY_SDR_RX : SOAPY_SDR_TX] = false;
-        if (is_receiver(stream))
+        if (is_receiver(stream)) {
             air_.now_s(HUGE_VAL);
+            windows_.clear();
+            awaits_windows_ = true;
+        }
         return vanished_ ? SOAPY_SDR_STREAM_ERROR : 0;
     }
 
@@ -261,8 +289,23 @@ public:
                    long timeout_us) override
     {
         flags = 0;
-        if (strike_receiver())
+        if (awaits_windows_) {
+            if (windows_.empty()) {
+                std::this_thread::sleep_for(microseconds(timeout_us));
+                return SOAPY_SDR_TIMEOUT;
+            }
+            if (windows_.front().is_late) {
+                windows_.pop_front();
+                return SOAPY_SDR_TIME_ERROR;
+            }
+            read_tick_ = std::max(read_tick_, windows_.front().from);
+            room = std::min<size_t>(room, windows_.front().to - read_tick_);
+        }
+        if (strike_receiver() || (awaits_windows_ && has_window_overflowed())) {
+            if (awaits_windows_)
+                windows_.pop_front();
             return SOAPY_SDR_OVERFLOW;
+        }
         if (vanished_ && fault_ == "throw")
             throw std::runtime_error("USB transfer failed");
         if (vanished_ && fault_ == "error" && !is(Family::pluto))
@@ -273,26 +316,33 @@ public:
         // A Pluto hands over nothing of a buffer until all of it is full.
         const size_t rest = is(Family::pluto) ? most - (read_tick_ - first_tick_) % most : most;
         size_t count = std::min(room, rest);
-        if (!wait_until_sampled(read_tick_ + (is(Family::pluto) ? rest : count) + stall_samples(),
+        if (!wait_until_sampled(read_tick_ + (is(Family::pluto) ? rest : count) + stall_samples() +
+                                    host_delay_s_ * rate_hz_,
                                 timeout_us))
             return SOAPY_SDR_TIMEOUT;
 
-        let_host_catch_up();
-        notice_overflow();
+        if (!awaits_windows_) {
+            let_host_catch_up(to_true_s(read_tick_));
+            notice_overflow();
+        }
         if (hasHardwareTime("")) {
             flags = SOAPY_SDR_HAS_TIME;
             time_ns = to_ns(read_tick_ - slipped_);
         }
-        auto* out = static_cast<Sample*>(buffers[0]);
+        auto* out = static_cast<char*>(buffers[0]);
         const size_t before_gap = gap_ ? std::min<size_t>(count, gap_->from - read_tick_) : count;
         deliver(out, before_gap);
         if (is(Family::lime) && pass_gap())
-            deliver(out + before_gap, count - before_gap);
+            deliver(out + before_gap * sample_bytes(), count - before_gap);
         else
             count = before_gap;
         // UHD's bridge would read on into the overflow, where a USRP's own streamer returns.
         if (gap_ && gap_->from == read_tick_ && is_behind_uhd())
             flags |= SOAPY_SDR_END_BURST;
+        if (awaits_windows_ && read_tick_ >= windows_.front().to) {
+            windows_.pop_front();
+            flags |= SOAPY_SDR_END_BURST;
+        }
         return count;
     }
 
@@ -325,6 +375,7 @@ public:
     int readStreamStatus(Stream*, size_t& channels, int& flags, long long& time_ns,
                          long timeout_us) override
     {
+        writer_ = std::this_thread::get_id();
         if (minimal_ || is(Family::pluto))
             return SOAPY_SDR_NOT_SUPPORTED;
         if (is(Family::lime) && active_[SOAPY_SDR_RX])
@@ -351,6 +402,40 @@ private:
         long long to;
     };
 
+    struct Window : Gap {
+        bool is_late;
+    };
+
+    // A USRP queues finite receives, and takes them in order. One whose time has passed is refused.
+    int queue_window(long long tick, size_t count)
+    {
+        if (!hasHardwareTime("") || !awaits_windows_ || text("windows") == "refuse")
+            return SOAPY_SDR_NOT_SUPPORTED;
+        if (windows_.size() >= most_queued_windows)
+            throw std::runtime_error("the queue of stream commands is full");
+        const bool is_late = tick <= to_tick(air_.now_s()) || tick <= last_window_end_tick_;
+        windows_.push_back({{tick, tick + static_cast<long long>(count)}, is_late});
+        if (!is_late)
+            last_window_end_tick_ = windows_.back().to;
+        active_[SOAPY_SDR_RX] = true;
+        return 0;
+    }
+
+    // Whether the windows that have been sampled but not read exceed the host's buffer.
+    bool has_window_overflowed() const
+    {
+        const long long now_tick = to_tick(air_.now_s() - host_delay_s_);
+        long long waiting = 0;
+        for (const auto& window : windows_)
+            if (!window.is_late)
+                waiting += std::max(0LL, std::min(window.to, now_tick) -
+                                             std::max(window.from, read_tick_));
+        return waiting > static_cast<long long>(buffers_[SOAPY_SDR_RX].held_samples);
+    }
+
+    // A bladeRF's and a Pluto's twelve bits are the low ones.
+    int integer_scale() const { return is(Family::bladerf) || is(Family::pluto) ? 2048 : 32768; }
+    size_t sample_bytes() const { return gives_integers_ ? 2 * sizeof(int16_t) : sizeof(Sample); }
     bool is(Family family) const { return profile_.family == family; }
     bool is_behind_uhd() const { return text("type") == "soapy"; }
     double pll() const { return 1 + pll_error_; }
@@ -399,22 +484,26 @@ private:
     {
         const auto deadline = std::chrono::steady_clock::now() + microseconds(timeout_us);
         while (active_[SOAPY_SDR_RX] && !vanished_) {
-            const double left_s = to_true_s(tick) - air_.now_s(to_true_s(tick));
+            // Between windows, the host may yet ask for another before this one is due.
+            const double reached_s =
+                std::min(to_true_s(tick), awaits_windows_ ? air_.now_s() : HUGE_VAL);
+            const double left_s = to_true_s(tick) - air_.now_s(reached_s);
             if (left_s <= 0)
                 return true;
             if (std::chrono::steady_clock::now() >= deadline)
                 return false;
-            std::this_thread::sleep_for(std::chrono::duration<double>(std::max(left_s, 1e-3)));
+            std::this_thread::sleep_for(std::chrono::duration<double>(
+                std::clamp(left_s, 1e-3, std::max(timeout_us * 1e-6, 1e-3))));
         }
         std::this_thread::sleep_until(deadline);
         return false;
     }
 
-    void let_host_catch_up()
+    void let_host_catch_up(double now_s) const
     {
-        if (read_tick_ < next_host_check_tick_ || number("real_time", 0))
+        if (now_s < next_host_check_s_ || number("real_time", 0))
             return;
-        next_host_check_tick_ = read_tick_ + host_check_interval_s * rate_hz_;
+        next_host_check_s_ = now_s + host_check_interval_s;
         wait_for_other_threads();
     }
 
@@ -434,7 +523,7 @@ private:
         const long long full_tick = read_tick_ + buffers_[SOAPY_SDR_RX].held_samples;
         if (gap_ || is(Family::ideal))
             return;
-        if (const long long now_tick = to_tick(air_.now_s()); now_tick > full_tick)
+        if (const long long now_tick = to_tick(air_.now_s() - host_delay_s_); now_tick > full_tick)
             gap_ = Gap{full_tick, now_tick};
     }
 
@@ -447,18 +536,32 @@ private:
         return true;
     }
 
-    void deliver(Sample* out, size_t count)
+    void deliver(char* out, size_t count)
     {
         for (size_t done = 0; done < count; done += render_samples) {
             const size_t part = std::min(count - done, render_samples);
-            render(out + done, part);
+            void* to = out + done * sample_bytes();
+            auto* samples = gives_integers_ ? rendered_.data() : static_cast<Sample*>(to);
+            render(samples, part);
             // Eight bits need more gain before the noise fills a step.
             const double usual_db = usual_rx_gain_db - (is(Family::hackrf) ? 20 : 0);
             if (profile_.bits)
-                convert(out + done, part, gain_over(SOAPY_SDR_RX, usual_db), dc_offset,
-                        profile_.bits);
+                convert(samples, part, gain_over(SOAPY_SDR_RX, usual_db), dc_offset, profile_.bits);
+            if (gives_integers_)
+                write_integers(samples, part, static_cast<int16_t*>(to));
             read_tick_ += part;
         }
+    }
+
+    void write_integers(const Sample* samples, size_t count, int16_t* out) const
+    {
+        const auto* values = reinterpret_cast<const float*>(samples);
+        const float scale = integer_scale();
+        for (size_t i = 0; i < 2 * count; ++i)
+            out[i] = int16_t(values[i] * scale);
+        if (number("counting", 0))
+            for (size_t i = 0; i < 2 * count; ++i)
+                out[i] = int16_t(((read_tick_ + i / 2) >> (i % 2 * 15)) & 0x7fff);
     }
 
     // With no filter before its converter, an X440 also hears what is whole converter rates away.
@@ -618,7 +721,14 @@ private:
     std::vector<Sample> noise_;
     std::vector<Burst> heard_;
     long long read_tick_ = 0;
-    long long next_host_check_tick_ = 0;
+    std::vector<Sample> rendered_ = std::vector<Sample>(render_samples);
+    bool gives_integers_ = false;
+    const double host_delay_s_ = number("host_delay_s", 0);
+    mutable std::atomic<double> next_host_check_s_ = 0;
+    std::atomic<bool> awaits_windows_ = false; // unless it streams without a pause
+    std::deque<Window> windows_;
+    long long last_window_end_tick_ = 0;
+    std::atomic<std::thread::id> writer_;
     long long slipped_ = 0;
     long long first_tick_ = 0; // since the start or the last gap
     long long stall_tick_ = 0;

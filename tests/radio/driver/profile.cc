@@ -57,17 +57,22 @@ struct Image {
     bool has_resampler;
 };
 
-// A radio's first image is the one that it has unless `fpga` names another.
 const Image images[] = {
     {"x310", "HG", {200e6, 184.32e6}, true},
     {"n320", "HG", {245.76e6, 200e6, 250e6}, true},
     {"x410", "X4_200", {245.76e6, 250e6}, true},
     {"x410", "CG_400", {491.52e6, 500e6}, false},
-    {"x420", "X4_200", {245.76e6, 250e6}, true},
-    {"x420", "CG_400", {491.52e6}, false},
-    {"x420", "CG_1000", {1250e6}, false},
-    {"x440", "X4_400", {368.64e6, 125e6, 307.2e6, 360e6, 400e6, 500e6}, false},
-    {"x440", "CG_1600", {368.64e6, 125e6, 307.2e6, 360e6, 400e6, 500e6, 1000e6, 2000e6}, false},
+    {"x420", "X4_200", {250e6, 245.76e6}, true},
+    {"x420", "CG_1000", {1250e6, 245.76e6, 250e6, 491.52e6}, false},
+    {"x440", "X4_200", {245.76e6, 125e6, 250e6}, true},
+    {"x440",
+     "CG_400",
+     {368.64e6, 125e6, 307.2e6, 320e6, 327.68e6, 360e6, 400e6, 491.52e6, 500e6},
+     false},
+    {"x440",
+     "CG_1600",
+     {368.64e6, 125e6, 307.2e6, 360e6, 400e6, 500e6, 1000e6, 1500e6, 2000e6, 2048e6},
+     false},
 };
 
 } // namespace
@@ -89,19 +94,29 @@ MasterClock master_clock(const Profile& profile, const Kwargs& args)
 {
     if (profile.family != Family::rfnoc)
         return {};
+    const double asked_hz = number_in(args, "master_clock_rate", 0);
+    const Image* loaded = nullptr;
     for (const auto& image : images) {
         if (image.radio != profile.name || (args.count("fpga") && args.at("fpga") != image.name))
             continue;
-        const double asked_hz = number_in(args, "master_clock_rate", image.clocks_hz.front());
-        const double nearest_hz = *std::min_element(
-            image.clocks_hz.begin(), image.clocks_hz.end(),
-            [&](double a, double b) { return std::abs(a - asked_hz) < std::abs(b - asked_hz); });
-        const bool coerces = profile.name == "x420" || profile.name == "x440";
-        if (nearest_hz != asked_hz && !coerces)
-            throw std::runtime_error("Invalid master clock rate: " + std::to_string(asked_hz));
-        return {nearest_hz, image.has_resampler};
+        if (std::count(image.clocks_hz.begin(), image.clocks_hz.end(), asked_hz))
+            return {asked_hz, image.has_resampler};
+        loaded = loaded ? loaded : &image;
     }
-    throw std::runtime_error("no such FPGA image");
+    if (!loaded)
+        throw std::runtime_error("no such FPGA image");
+    if (!asked_hz)
+        return {loaded->clocks_hz.front(), loaded->has_resampler};
+    const double nearest_hz = *std::min_element(
+        loaded->clocks_hz.begin(), loaded->clocks_hz.end(),
+        [&](double a, double b) { return std::abs(a - asked_hz) < std::abs(b - asked_hz); });
+    // These two coerce, but not a clock beyond their image's.
+    const bool coerces =
+        (profile.name == "x420" || profile.name == "x440") &&
+        asked_hz < 1.03 * *std::max_element(loaded->clocks_hz.begin(), loaded->clocks_hz.end());
+    if (!coerces)
+        throw std::runtime_error("Invalid master clock rate: " + std::to_string(asked_hz));
+    return {nearest_hz, loaded->has_resampler};
 }
 
 RangeList rates_hz(const Profile& profile, const MasterClock& clock)

@@ -10,14 +10,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ..._core import PhyMode, min_reaction_s
 from ...decoding.settings import ReceiverSettings
-from ...io.excerpt import LoudestExcerpt
 from ...io.pcap import open_pcap
 from ...io.range_log import RangeLog
 from ...protocols import timing
 from ...protocols.settings import NodeSettings
 from ...pulses import Pulse
 from ...radios.native_output import native_output_to_stderr
-from ...radios.settings import RadioSettings
+from ...radios.settings import RadioSettings, check_windows
 from ...records import RadioSetup
 from ..advice import likely_cause
 from ..main import EXIT_BAD_INPUT
@@ -29,6 +28,7 @@ from ..output import warn
 from ..radio_report import RadioOutput
 
 if TYPE_CHECKING:
+    from ..._blocks import SampleTap
     from ...flowgraphs.radio import RadioFlowgraph
 
 # Beyond one reply: the time for a node's last frame to leave a radio with no timed transmission.
@@ -75,6 +75,11 @@ def _node_settings(args: argparse.Namespace, mode: PhyMode, setup: RadioSetup) -
     return settings
 
 
+def _warn_of_gaps(recording: "SampleTap") -> None:
+    if lost := recording.lost_samples():
+        warn(f"the recording lacks {lost} samples, since it could not be written fast enough")
+
+
 def _save_the_air(
     args: argparse.Namespace, mode: PhyMode, graph: "RadioFlowgraph", files: contextlib.ExitStack
 ) -> None:
@@ -87,7 +92,7 @@ def _save_the_air(
         tuned = mode.replace(frequency_hz=args.tuned_frequency) if args.tuned_frequency else mode
         sink = recorder(args.record, tuned, graph.radio.sample_rate_hz, args.format, args.force)
         files.callback(sink.close)
-        graph.add_sink(sink)
+        files.callback(_warn_of_gaps, graph.add_sink(sink))
     if args.pcap:
         pcap = files.enter_context(open_pcap(args.pcap, force=args.force))
         graph.on_traffic(pcap.write)
@@ -104,9 +109,9 @@ def _linger_s(node: NodeSettings | None) -> float:
 
 def _explain_silence(graph: "RadioFlowgraph", chain: _Chain) -> None:
     radio = graph.radio
-    if radio.excerpt is None or radio.failure:
+    if graph.excerpt is None or radio.failure:
         return
-    values = radio.excerpt.values()
+    values = graph.excerpt.values()
     if cause := likely_cause(values, [chain.mode], radio.sample_rate_hz, chain.receiver):
         warn(f"no frame was heard; {cause}")
 
@@ -122,9 +127,7 @@ def _operate(
     else:
         node = graph.add_station(chain.node, chain.receiver, report.range, chain.pulse)
     graph.on_fault(report.fault)
-
-    graph.radio.excerpt = LoudestExcerpt()
-    graph.on_heard(lambda _: setattr(graph.radio, "excerpt", None))
+    graph.keep_excerpt()
 
     def served() -> int:
         return int(node.served()) if node else 0
@@ -152,6 +155,7 @@ def run(args: argparse.Namespace) -> int:
     radio_defaults.fill_in(args)
     mode = radio_options.phy_mode(args)
     settings = radio_options.radio_settings(args, mode)
+    check_windows(settings, args.timestamps == "timed")
     setup = _setup_of(args, mode, settings)
     # Whatever can be refused is refused now: opening a radio takes seconds.
     node = None if args.role == "listen" else _node_settings(args, mode, setup)

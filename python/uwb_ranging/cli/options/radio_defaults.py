@@ -13,6 +13,8 @@ _LEAST_STANDARD_RATE_HZ = 491.52e6
 # A stretched frame of the usual 1024 symbols would outlast the reply time.
 _STRETCHED_PREAMBLE = 64
 _FAST_DATA_BELOW_HZ = 5e6
+# As in the examples of Qorvo's DW3000.
+_BOARD_PHY = {"code": 9, "preamble": 128, "data_rate": "6.8M", "sfd": "decawave"}
 
 
 def fill_in(args: argparse.Namespace) -> None:
@@ -36,6 +38,8 @@ def _apply(profile: RadioProfile, args: argparse.Namespace) -> None:
     args.timestamps = args.timestamps or profile.timestamps
     args.antenna = args.antenna or profile.antenna
     args.tx_antenna = args.tx_antenna or profile.tx_antenna
+    if args.windowed is None and args.timestamps == "timed":
+        args.windowed = args.chip_rate == _STANDARD_CHIP_RATE_HZ
     if args.rx_gain is None:
         args.rx_gain = profile.rx_gain_db
     if args.phy_set:
@@ -44,6 +48,10 @@ def _apply(profile: RadioProfile, args: argparse.Namespace) -> None:
         args.preamble = _STRETCHED_PREAMBLE
     if args.chip_rate < _FAST_DATA_BELOW_HZ and not is_given(args.data_rate) and args.prf != 250:
         args.data_rate = "6.8M"
+    if args.dialect == "qorvo" and args.chip_rate == _STANDARD_CHIP_RATE_HZ:
+        for name, value in _BOARD_PHY.items():
+            if not is_given(getattr(args, name)) and not (name == "code" and args.prf):
+                setattr(args, name, value)
 
 
 def _choose_rates(profile: RadioProfile, args: argparse.Namespace) -> None:

@@ -51,6 +51,11 @@ def add_radio_options(parser: argparse.ArgumentParser) -> None:
         choices=TIMESTAMPS,
         help="send at set times (default), or hear the node's own frames to learn when they left",
     )
+    add(
+        "--windowed",
+        action=argparse.BooleanOptionalAction,
+        help="receive only when a frame is due (default: with --radio at the standard's chip rate)",
+    )
     add = parser.add_argument_group("run").add_argument
     add("--check", action="store_true", help="try the radio, and say whether this host can range")
     add("--count", type=int, metavar="N", help="exchanges, or frames heard (default: until Ctrl-C)")
@@ -101,6 +106,7 @@ def radio_settings(args: argparse.Namespace, mode: PhyMode) -> RadioSettings:
         clock_source=args.clock_source,
         tuned_frequency_hz=args.tuned_frequency,
         stream_args=args.stream_args,
+        windowed=bool(args.windowed),
     )
 
 
