@@ -25,6 +25,8 @@ constexpr int least_peak_in_place = 128;
 // Another code's crosstalk raises every lag of a column, and its peaks stand less far above those
 // than a path does. These follow `find_peak`, but let a column hold three like paths.
 constexpr float peak_over_crosstalk = 40, crosstalk_over_noise = 1.45f, most_share_asked = 1.0f / 3;
+// Where one code has a strong peak, the others have its crosstalk.
+constexpr float least_share_of_best_code = 0.5f;
 // A column's energy is its peak and the noise of its other lags. That of a peak which the search
 // would just accept is under this many deviations below its mean one time in twenty.
 constexpr float kept_deviations = 1.65f, search_over_screen = 2.5f;
@@ -228,6 +230,11 @@ bool IntegerFold::add_block(int block, const SampleView& view, const Placing& pl
         else
             kernel.summed_peaks(kept, *code.sums, sink, upcoming);
     }
+    for (size_t i = 0; d_codes.size() > 1 && i < d_codes.size(); ++i)
+        std::transform(d_limits.data(), d_limits.data() + d_kept.size(), d_codes[i].peaks.data(),
+                       d_limits.data(), [](float limit, float peak) {
+                           return std::max(limit, least_share_of_best_code * peak);
+                       });
     return unit < largest_sample; // or the sums could overflow
 }
 

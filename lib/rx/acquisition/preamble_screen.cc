@@ -19,12 +19,12 @@ int screened_symbols(const PhyMode& mode)
     return is_short ? block_symbols / 2 : block_symbols;
 }
 
-IntegerFold::Shape window_shape(const PhyMode& mode, const SearchPlan& plan)
+IntegerFold::Shape window_shape(const PhyMode& mode, const SearchPlan& plan, int blocks)
 {
     const int symbols = screened_symbols(mode);
     const double spacing_rad = plan.spacing_rad * block_symbols / symbols;
-    return {symbols, plan.blocks, plan.pairs_at(spacing_rad), spacing_rad,
-            chi_squared_threshold(plan.blocks, window_leniency * plan.window_false_alarm)};
+    return {symbols, blocks, plan.pairs_at(spacing_rad), spacing_rad,
+            chi_squared_threshold(blocks, window_leniency * plan.window_false_alarm)};
 }
 
 } // namespace
@@ -43,14 +43,18 @@ PreambleScreen::PreambleScreen(std::vector<PhyMode> modes, double sample_rate_hz
     : d_modes(std::move(modes)), d_sample_rate_hz(sample_rate_hz),
       d_downconverter(d_modes.front(), sample_rate_hz, settings),
       d_plan(d_modes.front(), sample_rate_hz, settings), d_windows{window_shape(d_modes.front(),
-                                                                                d_plan)},
-      d_probes{{1, 1, 0, 0, chi_squared_threshold(1, probe_leniency * d_plan.probe_false_alarm)}}
+                                                                                d_plan,
+                                                                                d_plan.blocks)},
+      d_probes{{1, 1, 0, 0, chi_squared_threshold(1, probe_leniency * d_plan.probe_false_alarm)}},
+      d_blocks{window_shape(d_modes.front(), d_plan, 1)}
 {
 }
 
 void PreambleScreen::forget()
 {
     for (Verdict& verdict : d_verdicts)
+        verdict.look = -1;
+    for (Verdict& verdict : d_block_verdicts)
         verdict.look = -1;
 }
 
@@ -76,6 +80,21 @@ const PreambleScreen::Verdict& PreambleScreen::judge(const SampleView& view, Sea
     return verdict;
 }
 
+const PreambleScreen::Verdict& PreambleScreen::judge_block(const SampleView& view,
+                                                           SearchPlan::Look look, Position first,
+                                                           const Tones& tones)
+{
+    Verdict& verdict = d_block_verdicts[tones.has_band];
+    if (std::exchange(verdict.look, look) == look)
+        return verdict;
+    // Another code's frame misleads many probes, and a code's own seldom does.
+    const bool is_worth_it = d_modes.size() > 1 && !d_downconverter.energy();
+    verdict.modes.assign(d_modes.size(), is_worth_it ? Suspects() : Suspects::all());
+    if (is_worth_it)
+        sift_turns(view, d_blocks, first, tones, verdict);
+    return verdict;
+}
+
 void PreambleScreen::sift(const SampleView& view, Verdict& verdict, const Tones& tones)
 {
     const Position start{d_plan.start_of(verdict.look), 0};
@@ -84,10 +103,16 @@ void PreambleScreen::sift(const SampleView& view, Verdict& verdict, const Tones&
             sift_at(view, d_probes, start, k, tones, verdict);
         return;
     }
-    const int skipped = (block_symbols - d_windows.shape.symbols) / 2;
+    sift_turns(view, d_windows, start, tones, verdict);
+}
+
+void PreambleScreen::sift_turns(const SampleView& view, Sieve& sieve, Position start,
+                                const Tones& tones, Verdict& verdict)
+{
+    const int skipped = (block_symbols - sieve.shape.symbols) / 2;
     const Position first = start + std::round(skipped * d_downconverter.symbol_step());
     for (int turns = -d_plan.whole_turns; turns <= d_plan.whole_turns; ++turns)
-        sift_at(view, d_windows, first, 2 * turns, tones, verdict);
+        sift_at(view, sieve, first, 2 * turns, tones, verdict);
 }
 
 void PreambleScreen::sift_at(const SampleView& view, Sieve& sieve, Position first, int half_turns,

@@ -6,25 +6,13 @@
 #pragma once
 
 #include "rx/acquisition/integer_fold.h"
+#include "rx/acquisition/screen_share.h"
 #include "rx/acquisition/search_plan.h"
 #include "rx/frontend/downconverter.h"
 
 #include <array>
 
 namespace uwb {
-
-// The carriers, as turns per symbol, that are worth an exact look.
-struct Suspects {
-    double lowest_rad = INFINITY, highest_rad = -INFINITY;
-
-    static constexpr Suspects all() { return {-INFINITY, INFINITY}; }
-    bool any() const { return lowest_rad <= highest_rad; }
-    bool holds(double rate_rad) const { return rate_rad >= lowest_rad && rate_rad <= highest_rad; }
-    void add(const Suspects& more)
-    {
-        *this = {std::min(lowest_rad, more.lowest_rad), std::max(highest_rad, more.highest_rad)};
-    }
-};
 
 class PreambleScreen {
 public:
@@ -41,17 +29,22 @@ public:
     const SearchPlan& plan() const { return d_plan; }
     // The latest verdicts are remembered, for the searches of the other modes.
     const Verdict& judge(const SampleView& view, SearchPlan::Look look);
+    // The same for the block that a look's probe has led to, which starts at `first`.
+    const Verdict& judge_block(const SampleView& view, SearchPlan::Look look, Position first,
+                               const Tones& tones);
     // Other samples now have the same numbers.
     void forget();
 
 private:
-    // For windows or for probes. The folds are made when they are first needed.
+    // For one kind of look. The folds are made when they are first needed.
     struct Sieve {
         IntegerFold::Shape shape;
         std::optional<IntegerFold> of_input{}, of_working_samples{};
     };
 
     void sift(const SampleView& view, Verdict& verdict, const Tones& tones);
+    void sift_turns(const SampleView& view, Sieve& sieve, Position start, const Tones& tones,
+                    Verdict& verdict);
     void sift_at(const SampleView& view, Sieve& sieve, Position first, int half_turns,
                  const Tones& tones, Verdict& verdict);
     Span<const char> prefetchable(const SampleView& view, int64_t first, int symbols) const;
@@ -60,20 +53,11 @@ private:
     double d_sample_rate_hz;
     Downconverter d_downconverter;
     SearchPlan d_plan;
-    Sieve d_windows, d_probes;
+    Sieve d_windows, d_probes, d_blocks;
     std::array<Verdict, 16> d_verdicts;
+    std::array<Verdict, 2> d_block_verdicts; // without and with a band cut out
     Samples d_block;
     Span<const char> d_upcoming; // the next block, which the kernels bring into the cache
 };
-
-// One mode's place in a screen.
-struct ScreenShare {
-    std::shared_ptr<PreambleScreen> screen;
-    size_t index = 0;
-};
-
-// One for each mode, in as few screens as can be.
-std::vector<ScreenShare> share_screens(const std::vector<PhyMode>& modes, double sample_rate_hz,
-                                       const DetectorSettings& settings);
 
 } // namespace uwb

@@ -1,6 +1,7 @@
 #include "rx/acquisition/preamble_search.h"
 
 #include "phy/pulse.h"
+#include "rx/acquisition/preamble_screen.h"
 
 #include <algorithm>
 #include <numeric>
@@ -58,6 +59,8 @@ void PreambleSearch::prepare_folding()
     }
 }
 
+void PreambleSearch::forget() { d_share.screen->forget(); }
+
 int64_t PreambleSearch::end_of(Look look) const
 {
     const int symbols =
@@ -91,12 +94,16 @@ std::optional<Hit> PreambleSearch::look_with(const SampleView& view, Look look, 
     if (!probe(view, first, tones))
         return std::nullopt;
     const Position around = first - std::round(probe_lead_symbols * d_downconverter.symbol_step());
-    if (const auto hit = window(view, around, 1, tones); hit || tones.has_band)
+    const auto block_with = [&](const Tones& some) {
+        const auto& verdict = d_share.screen->judge_block(view, look, around, some);
+        return window(view, around, 1, some, verdict.modes[d_share.index]);
+    };
+    if (const auto hit = block_with(tones); hit || tones.has_band)
         return hit;
     // A burst may begin or end beside the probe.
     Tones with_band = tones;
     with_band.has_band = true;
-    return window(view, around, 1, with_band);
+    return block_with(with_band);
 }
 
 int64_t PreambleSearch::end_of_improvement(const Hit& hit) const

@@ -7,8 +7,10 @@
 // multiple follows from the false-alarm rate through the chi-squared distribution.
 #pragma once
 
-#include "rx/acquisition/preamble_screen.h"
+#include "rx/acquisition/screen_share.h"
+#include "rx/acquisition/search_plan.h"
 #include "rx/cir/matched_filter.h"
+#include "rx/frontend/downconverter.h"
 
 #include <optional>
 
@@ -32,7 +34,7 @@ public:
     PreambleSearch(const PhyMode& mode, Downconverter& downconverter, ScreenShare share);
 
     // Other samples now have the same numbers.
-    void forget() { d_share.screen->forget(); }
+    void forget();
     Look first_look_from(int64_t sample) const { return d_plan.first_look_from(sample); }
     int64_t start_of(Look look) const { return d_plan.start_of(look); }
     int64_t end_of(Look look) const;
