@@ -22,7 +22,7 @@ constexpr Design quick_design{2.8, 1.95}; // 35 dB
 // An undersampled signal leaves no band free, so the filter takes the edge of what there is.
 constexpr double least_transition = 0.125;
 // Nearer to a step of 1, outputs share a filter phase. Beyond the largest, a band is mostly zeros.
-constexpr double least_banded_slip = 5e-4, largest_banded_step = 4.1;
+constexpr double least_banded_slip = 2.5e-3, largest_banded_step = 4.1;
 
 double bessel_i0(double x)
 {
@@ -145,10 +145,11 @@ Resampler::Resampler(double input_rate_hz, double output_rate_hz, double band_ed
 
 void Resampler::place(double delay, Sample gain, Sample* taps) const
 {
-    const double whole = std::floor(delay);
-    const float* row = d_bank.rows + std::lround((delay - whole) * (1 << phase_bits)) * d_bank.taps;
-    for (int t = 0; t < d_bank.taps; ++t)
-        taps[int(whole) - (d_bank.taps / 2 - 1) + t] += gain * row[t];
+    const int whole = int(delay), count = d_bank.taps;
+    const float* row = d_bank.rows + int((delay - whole) * (1 << phase_bits) + 0.5) * count;
+    Sample* first = taps + whole - (count / 2 - 1);
+    for (int t = 0; t < count; ++t)
+        first[t] += gain * row[t];
 }
 
 void Resampler::read(const SampleView& view, Position first, double step, Rotation rotation,

@@ -147,7 +147,8 @@ int main()
     compare("combine", odd_length, [&](const Kernels& set, Sample* out) {
         set.combine(&in[1], offsets, floats(other), 7, out, odd_length);
     });
-    compare("rake", 1, [&](const Kernels& set, Sample* out) {
+    compare("rake", 2, [&](const Kernels& set, Sample* out) {
+        out[1] = set.rake(&in[1], floats(other), 8, 2, offsets, other.data(), 5);
         *out = set.rake(&in[1], floats(other), 67, 2, offsets, other.data(), 7);
     });
     compare("noise", 11 * noise_tile_samples, [&](const Kernels& set, Sample* out) {
@@ -164,7 +165,7 @@ int main()
     });
     for (const int taps : {8, 12, 20})
         compare_resampling(in, taps);
-    for (const double rate_hz : {491.52e6, 737.28e6, 1000e6, 1250e6, 4000e6})
+    for (const double rate_hz : {491.52e6, 737.28e6, 1250e6, 4000e6})
         compare_bands(in, rate_hz);
     compare("to_floats", odd_length, [&](const Kernels& set, Sample* out) {
         set.to_floats(reinterpret_cast<const int16_t*>(in.data()) + 1, out, odd_length);

@@ -169,11 +169,42 @@ void combine(const Sample* in, const int* offsets, const float* weights, int cou
         plain_kernels().combine(in + done, offsets, weights, count, out + done, n - done);
 }
 
+// Loads limit a rake, so several rows share each sign's. Returns the first row that is left.
+template <int Rows>
+HWY_INLINE int rake_rows(int row, int rows, const Sample* in, const float* signs, int count,
+                         int stride, const int* offsets, const Sample* taps, V& straight,
+                         V& crossed)
+{
+    for (; row + Rows <= rows; row += Rows) {
+        for (int column = 0; column < row_samples; column += width) {
+            const Sample* from[Rows];
+            V sum[Rows];
+            for (int r = 0; r < Rows; ++r) {
+                from[r] = in + offsets[row + r] + column;
+                sum[r] = hn::Zero(d);
+            }
+            for (int k = 0; k < count; ++k) {
+                const V sign = hn::Set(d, signs[k]);
+                for (int r = 0; r < Rows; ++r)
+                    sum[r] = hn::MulAdd(load(from[r] + k * stride), sign, sum[r]);
+            }
+            for (int r = 0; r < Rows; ++r) {
+                const V tap = load(taps + (row + r) * row_samples + column);
+                straight = hn::MulAdd(sum[r], tap, straight);
+                crossed = hn::MulAdd(swap_parts(sum[r]), tap, crossed);
+            }
+        }
+    }
+    return row;
+}
+
 Sample rake(const Sample* in, const float* signs, int count, int stride, const int* offsets,
             const Sample* taps, int rows)
 {
     V straight = hn::Zero(d), crossed = hn::Zero(d);
-    for (int row = 0; row < rows; ++row) {
+    int row = rake_rows<6>(0, rows, in, signs, count, stride, offsets, taps, straight, crossed);
+    row = rake_rows<3>(row, rows, in, signs, count, stride, offsets, taps, straight, crossed);
+    for (; row < rows; ++row) {
         for (int column = 0; column < row_samples; column += width) {
             const Sample* from = in + offsets[row] + column;
             V sum[4] = {hn::Zero(d), hn::Zero(d), hn::Zero(d), hn::Zero(d)};

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .. import _blocks, _core
-from ..decoding.codes import every_code
+from ..decoding.codes import HPRF_PREAMBLE, every_code
 from ..decoding.frames import Decoder, usable_cores
 from ..decoding.settings import ReceiverSettings
 from ..flowgraphs.network import run_flowgraph
@@ -91,6 +91,11 @@ class Benchmark:
             "file_source_alone_sc16",
             lambda: flowgraphs.file_source_s(self._other, self._stream_samples, "sc16"),
         )
+        recordings.write_idle(self._other, self._samples, "sc16")
+        hprf = _MODE.replace(code=25, preamble=HPRF_PREAMBLE)
+        for name, mode in (("decode_idle", _MODE), ("decode_idle_hprf", hprf)):
+            name += f"_{_X410_MSPS}_msps"
+            yield self._decode(name, self._other, [mode], _X410_MSPS * 1e6, "sc16")
 
     def receiver(self) -> Iterator[Record]:
         yield from self._receiver_cases("", _MODE, _RATE_HZ, CLEAR)
@@ -162,9 +167,13 @@ class Benchmark:
         yield _record("help", process_cost(["--help"]).wall_s, "s", None)
         yield _record("simulate_10", process_cost(["simulate", "--count", 10]).wall_s, "s", None)
         recordings.write_busy(self._other, _MODE, _RATE_HZ, self._samples // 2, OFFICE)
+        radio, rate_hz = self._other.with_name("radio"), _X410_MSPS * 1e6
+        recordings.write_busy(radio, _FAST_MODE, rate_hz, self._samples // 8, OFFICE, "sc16")
+        auto = f"decode - --format sc16 --sample-rate {rate_hz} --code auto --sfd auto".split()
         exchanges = max(2, self._samples // _SAMPLES_PER_EXCHANGE[64] // 2)
         runs = {
             "decode_pipe": lambda n: process_cost(["decode", "-", "--code", 9], self._other, n),
+            "decode_auto_pipe": lambda n: process_cost(auto, radio, n),
             "simulate": lambda n: process_cost(
                 ["simulate", "--preamble", 64, "--count", n * exchanges]
             ),
