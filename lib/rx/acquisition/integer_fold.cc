@@ -27,9 +27,7 @@ constexpr int least_peak_in_place = 128;
 constexpr float peak_over_crosstalk = 40, crosstalk_over_noise = 1.45f, most_share_asked = 1.0f / 3;
 // Where one code has a strong peak, the others have its crosstalk.
 constexpr float least_share_of_best_code = 0.5f;
-// A column's energy is its peak and the noise of its other lags. That of a peak which the search
-// would just accept is under this many deviations below its mean one time in twenty.
-constexpr float kept_deviations = 1.65f, search_over_screen = 2.5f;
+constexpr float search_over_screen = 2.5f; // between their thresholds
 // The noise is that of all guesses, which a weak frame hardly raises, unless the guess's own is
 // less, or more than a weak frame explains.
 constexpr float most_raised_by_weak_frame = 1.25f;
@@ -249,8 +247,8 @@ void IntegerFold::set_limits()
     const float share =
         std::min(peak_over_crosstalk / (others + peak_over_crosstalk), most_share_asked);
     const bool prunes = d_codes.size() > 1 && d_shape.blocks == 1 && d_columns > screen_lanes;
-    const float least_energy =
-        others - kept_deviations * std::sqrt(others) + d_shape.threshold + search_over_screen;
+    const float least_energy = others - d_shape.kept_deviations * std::sqrt(others) +
+                               d_shape.threshold + search_over_screen;
     d_kept.resize(d_columns);
     int kept = 0;
     for (int first = 0; first < guesses() * count; first += count) {

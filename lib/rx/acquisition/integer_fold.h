@@ -25,6 +25,9 @@ public:
         int pairs;   // of guesses beside 0
         double spacing_rad;
         float threshold; // times the noise
+        // Among several codes, a column is kept down to this many deviations under the mean energy
+        // of one whose peak the search would just accept. This keeps 19 of 20 such peaks.
+        float kept_deviations = 1.65f;
     };
 
     struct Placing {

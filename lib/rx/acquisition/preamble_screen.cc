@@ -9,6 +9,8 @@ namespace {
 constexpr double window_leniency = 12, probe_leniency = 20;
 // With more samples in a pulse, resampling first is the quicker way.
 constexpr double most_samples_per_pulse = 4.2;
+// The columns of a short HPRF preamble then mostly fit one vector.
+constexpr float kept_deviations_of_short = 0.7f;
 constexpr size_t cache_line_bytes = 64;
 
 // HPRF's short preambles need a window every 17 microseconds, and its data need more signal than
@@ -23,8 +25,12 @@ IntegerFold::Shape window_shape(const PhyMode& mode, const SearchPlan& plan, int
 {
     const int symbols = screened_symbols(mode);
     const double spacing_rad = plan.spacing_rad * block_symbols / symbols;
-    return {symbols, blocks, plan.pairs_at(spacing_rad), spacing_rad,
-            chi_squared_threshold(blocks, window_leniency * plan.window_false_alarm)};
+    IntegerFold::Shape shape{
+        symbols, blocks, plan.pairs_at(spacing_rad), spacing_rad,
+        chi_squared_threshold(blocks, window_leniency * plan.window_false_alarm)};
+    if (symbols < block_symbols)
+        shape.kept_deviations = kept_deviations_of_short;
+    return shape;
 }
 
 } // namespace
@@ -90,7 +96,16 @@ const PreambleScreen::Verdict& PreambleScreen::judge_block(const SampleView& vie
     // Another code's frame misleads many probes, and a code's own seldom does.
     const bool is_worth_it = d_modes.size() > 1 && !d_downconverter.energy();
     verdict.modes.assign(d_modes.size(), is_worth_it ? Suspects() : Suspects::all());
-    if (is_worth_it)
+    // Where there is no band to cut, the search has the verdict without one.
+    const auto has_cut = [&] {
+        d_block.resize(
+            std::max<size_t>(d_block.size(), block_symbols * d_downconverter.symbol_size()));
+        PowerWatch blind;
+        return d_downconverter.cut_symbols(view, d_downconverter.grid_for(first, 0), tones,
+                                           d_block.data(), block_symbols, blind);
+    };
+    const bool is_retry = tones.has_band && !judge(view, look).tones.has_band;
+    if (is_worth_it && (!is_retry || has_cut()))
         sift_turns(view, d_blocks, first, tones, verdict);
     return verdict;
 }
