@@ -171,9 +171,14 @@ void PathWeights::select(const PhyMode& mode, bool energy, Span<const Sample> ta
         d_power[half + i] *= taps[i].real() >= 0;
     std::copy_n(&d_power[n], half, d_power.begin());
     std::copy_n(&d_power[half], half, &d_power[n + half]);
+    // Written out, so that the compiler sums many taps at once.
+    static_assert(half == 3);
+    const float* power = d_power.data();
+    float* smoothed = d_smoothed.data();
     for (int i = 0; i < n; ++i)
-        d_smoothed[i] = std::accumulate(&d_power[i], &d_power[i] + 2 * half + 1, 0.0f) *
-                        (1.0f / (2 * half + 1));
+        smoothed[i] = (power[i] + power[i + 1] + power[i + 2] + power[i + 3] + power[i + 4] +
+                       power[i + 5] + power[i + 6]) *
+                      (1.0f / (2 * half + 1));
 
     const float noise = float(noise_power);
     const float top = kernels().summarise(d_smoothed.data(), n).largest;
@@ -183,10 +188,10 @@ void PathWeights::select(const PhyMode& mode, bool energy, Span<const Sample> ta
     d_energy = 0;
     std::fill(d_weights.begin(), d_weights.end(), 0);
     for (int i = 0; i < n; ++i) {
-        if (d_smoothed[i] > least && d_power[half + i] > 0) {
-            d_weights[i] = taps[i] * std::max(0.5f, 1 - noise / d_smoothed[i]);
+        if (smoothed[i] > least && power[half + i] > 0) {
+            d_weights[i] = taps[i] * std::max(0.5f, 1 - noise / smoothed[i]);
             d_energy += std::norm(std::complex<double>(d_weights[i]));
-            signal += energy ? taps[i].real() : d_power[half + i] - noise;
+            signal += energy ? taps[i].real() : power[half + i] - noise;
         }
     }
 

@@ -31,16 +31,16 @@ LateResponse::LateResponse(const PhyMode& mode, const ChannelState& channel, con
     const int count = std::clamp(end - d_first, 0, most_pulses);
     d_offsets.resize(count);
     d_weights.resize(count);
-    for (int k = 0; k < count; ++k) {
-        const int chip = sent.places[d_first + k];
-        d_offsets[k] = chip * stride;
-        d_weights[k] = sent.chips[chip];
-    }
+    const int* places = sent.places.data() + d_first;
+    std::transform(places, places + count, d_offsets.begin(),
+                   [=](int chip) { return chip * stride; });
+    std::transform(places, places + count, d_weights.begin(),
+                   [chips = sent.chips.data()](int chip) { return chips[chip]; });
     const float sum =
         std::transform_reduce(d_weights.begin(), d_weights.end(), d_weights.begin(), 0.0f);
     d_scale = 1 / sum;
-    for (float& weight : d_weights)
-        weight *= d_scale;
+    std::transform(d_weights.begin(), d_weights.end(), d_weights.begin(),
+                   [scale = d_scale](float weight) { return weight * scale; });
     d_blocks.assign(1, {0, count, 1});
     if (channel.energy && count) {
         const int length = d_offsets.back() - d_offsets.front() + stride;

@@ -137,6 +137,29 @@ private:
         return (sums[0] + sums[1]) + (sums[2] + sums[3]);
     }
 
+    // Of the rays from this one on. The precision is symmetric, so half of it is enough.
+    HWY_INLINE V gains(size_t ray) const
+    {
+        constexpr size_t ways = 4;
+        V gain = hn::Zero(d);
+        for (size_t row = 0; row < window_size; row += ways) {
+            V sums[ways] = {hn::Zero(d), hn::Zero(d), hn::Zero(d), hn::Zero(d)};
+            const auto add = [&](size_t first, size_t end) HWY_ATTR {
+                for (size_t point = first; point < end; ++point)
+                    for (size_t way = 0; way < ways; ++way)
+                        sums[way] = hn::MulAdd(rays_at(point, ray),
+                                               all(d_precision[row + way][point]), sums[way]);
+            };
+            add(0, row);
+            for (V& sum : sums)
+                sum += sum;
+            add(row, row + ways);
+            for (size_t way = 0; way < ways; ++way)
+                gain = hn::MulAdd(sums[way], rays_at(row + way, ray), gain);
+        }
+        return gain;
+    }
+
     void start(const Tail& tail)
     {
         for (const Tail::Slice& slice : tail.late)
@@ -153,10 +176,7 @@ private:
         for (size_t i = 0; i < grid_size; i += lanes) {
             store(overlaps(weighted.real, i), &d_real[i]);
             store(overlaps(weighted.imag, i), &d_imag[i]);
-            V gain = hn::Zero(d);
-            for (size_t point = 0; point < window_size; ++point)
-                gain = hn::MulAdd(overlaps(d_precision[point], i), rays_at(point, i), gain);
-            store(gain, &d_gain[i]);
+            store(gains(i), &d_gain[i]);
         }
     }
 
