@@ -83,7 +83,12 @@ class ArrivalModel:
         noise_power = 10 ** ((self._fit["response_loss_db"] - snr_db - self._sync_db) / 10)
         start = int(self._rng.random() * (_NOISE_TAPS - self._size))
         cir = self._noise[start : start + self._size] * np.float32(math.sqrt(noise_power))
-        cir[self._lead : self._lead + len(response.taps)] += response.taps
+        # Each frame falls differently between the taps, which moves the error in dense multipath.
+        count, shift = len(response.taps), self._rng.random()
+        frequencies = np.fft.fftfreq(1 << count.bit_length(), 1.0)
+        spectrum = np.fft.fft(response.taps, len(frequencies))
+        shifted = np.fft.ifft(spectrum * np.exp(-2j * np.pi * shift * frequencies))
+        cir[self._lead : self._lead + count] += shifted[:count]
         found = find_first_path(
             cir,
             method=self._method,
@@ -93,7 +98,8 @@ class ArrivalModel:
         )
         if found is None:
             return None
-        return ArrivalTiming((found[0] - self._lead - response.zero_tap) * self._tap_s, *found[1:3])
+        late_taps = found[0] - self._lead - shift - response.zero_tap
+        return ArrivalTiming(late_taps * self._tap_s, *found[1:3])
 
     def chance(self, response: ChannelResponse, snr_db: float) -> float:
         """That a frame alone on the air is decoded."""
