@@ -9,6 +9,8 @@ from ..errors import printable
 from ..io.range_log import plain
 from ..records import SummaryRecord
 
+_STRICT = json.JSONEncoder(allow_nan=False)
+
 
 class PrintedColumn(NamedTuple):
     key: str
@@ -19,7 +21,11 @@ class PrintedColumn(NamedTuple):
 
 
 def print_json(record: Mapping[str, Any]) -> None:
-    print(json.dumps(plain(record)), flush=True)
+    try:  # most records are plain already, and making them so costs more than writing them
+        text = _STRICT.encode(record)
+    except (TypeError, ValueError):
+        text = json.dumps(plain(record))
+    print(text, flush=True)
 
 
 def warn(message: str) -> None:
