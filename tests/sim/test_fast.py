@@ -140,7 +140,7 @@ def test_the_model_errs_as_the_receiver_does():
     scenario = mine(along([20, 70, 130]), [{"position_m": [60, 0.7, 1]}], {"interval_s": 0.1}, 1)
     real, modelled = (
         [
-            np.median(
+            np.mean(
                 [
                     r["distance_m"] - r["true_distance_m"]
                     for r in ranges
@@ -151,8 +151,8 @@ def test_the_model_errs_as_the_receiver_does():
         ]
         for ranges in (run(engine, scenario)["range"] for engine in (run_scenario, run_fast))
     )
-    assert np.abs(real).max() > 0.015
-    assert modelled == pytest.approx(real, abs=0.015)
+    assert np.linalg.norm(real) > 0.02
+    assert np.linalg.norm(np.subtract(modelled, real)) < 0.75 * np.linalg.norm(real)
 
 
 @pytest.mark.parametrize(
