@@ -37,6 +37,26 @@ def test_a_recording_of_one_round_is_enough(cli, tmp_path, code, session_id, end
     assert (exchange["initiator"], exchange["responder"], exchange["missing"]) == (*ends, [])
     assert exchange["distance_m"] == pytest.approx(7.5, abs=TICK_M)
     assert exchange["reply_s"] == pytest.approx(1e-3, abs=1e-9)
+    assert result.stderr.count("give --channel 9") == 1
+
+
+@pytest.mark.parametrize("lost", [0, 5])
+def test_the_first_counts_are_numbers(cli, tmp_path, lost):
+    frames = fira_round(fira_session(), 0x1234, {0xABCD: 3.0})
+    del frames[lost]
+    shown = cli("analyze", write_records(tmp_path / "r", frames)).stdout
+    assert f"Exchanges: 1, 0 complete, {int(not lost)} with a distance" in shown
+    assert "address=0xabcd" in shown
+
+
+@pytest.mark.parametrize("round_usage", [1, 2])
+def test_a_decrypted_capture_keeps_its_fields(analyze, cli, tmp_path, round_usage):
+    frames = fira_round(fira_session(round_usage=round_usage), 0, {1: 3.0})
+    first = [m for m in analyze(frames, "--pcap", tmp_path / "clear.pcap")[0] if m["psdu"]]
+    again = cli("analyze", tmp_path / "clear.pcap", "--json").records("message")
+    assert [m["session_id"] for m in again] == [42] * 3
+    for key, before, after in zip(("slots", "responders", "distance_m"), first, again, strict=True):
+        assert after["fields"][key] == before["fields"][key]
 
 
 def test_wireshark_reads_the_decrypted_payloads(analyze, cli, tmp_path):

@@ -65,7 +65,8 @@ class Analyser:
             if isinstance(first := self._queue[0], Reading):
                 if now < (first.held_until or 0) and len(self._queue) < _MOST_HELD:
                     break
-                self._counts.update(messages=1, named=first.step is not None)
+                self._counts["messages"] += 1
+                self._counts["named"] += first.step is not None
             found.append(self._queue.popleft())
         return found
 
@@ -86,8 +87,9 @@ class Analyser:
 
     def _conclude(self, exchange: Overheard) -> None:
         record = exchange.record(self.beside)
-        has_distance = record["distance_m"] is not None
-        self._counts.update(exchanges=1, complete=not record["missing"], distances=has_distance)
+        self._counts["exchanges"] += 1
+        self._counts["complete"] += not record["missing"]
+        self._counts["distances"] += record["distance_m"] is not None
         self._sessions.add(record)
         self._queue.append(record)
 

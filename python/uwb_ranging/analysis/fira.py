@@ -9,7 +9,7 @@ from typing import Any
 from ..mac.check_sequence import with_fcs
 from ..mac.frames import BROADCAST, MalformedFrame
 from ..mac.general import GeneralFrame
-from ..protocols.fira.frames import OUI, SealedFrame, messages_in, sealed_frame
+from ..protocols.fira.frames import OUI, SealedFrame, clear_identity, messages_in, sealed_frame
 from ..protocols.fira.keys import SessionParameters
 from ..protocols.fira.messages import (
     TIMED,
@@ -19,6 +19,7 @@ from ..protocols.fira.messages import (
     MessageId,
     ResultReport,
     SlotEntry,
+    parse_message,
     step_name,
 )
 from ..protocols.fira.phy import PREAMBLE_CODES, RATE_CODES, SFD_CODES
@@ -95,14 +96,14 @@ class FiraReader:
         self._schedules: dict[SessionParameters, dict[int, SlotEntry]] = {}  # the last heard
         self._wordless: deque[Reading] = deque(maxlen=_MOST_WAITING)
         self._shut: deque[tuple[Reading, bytes, SealedFrame]] = deque(maxlen=_MOST_WAITING)
+        self._is_clear_double_sided = True  # by the last control message that had no protection
 
     def read(self, reading: Reading, body: bytes, frame: GeneralFrame) -> bool:
         if not any(element.content.startswith(OUI) for element in frame.header_elements):
             return False
         reading.dialect = "fira"
         if frame.security is None:  # as in the pcap that `analyze` writes
-            with contextlib.suppress(MalformedFrame, IndexError):
-                reading.step = step_name(messages_in(frame.payload)[0][0] & 15)
+            self._read_clear(reading, frame)
         elif sealed := sealed_frame(body):
             self._read_sealed(reading, body, sealed)
         return True
@@ -123,6 +124,19 @@ class FiraReader:
             if now - oldest.start <= IDLE_TICKS and len(self._rounds) <= MAX_PAIRINGS:
                 return
             self._close(oldest)
+
+    def _read_clear(self, reading: Reading, frame: GeneralFrame) -> None:
+        """Only the protection told the sender and the session's settings, so it joins no round."""
+        identity = clear_identity(frame)
+        reading.session_id = identity.session_id if identity else None
+        with contextlib.suppress(MalformedFrame):
+            for octets in filter(None, messages_in(frame.payload)):
+                reading.step = reading.step or step_name(octets[0] & 15)
+                message = parse_message(octets, self._is_clear_double_sided)
+                reading.fields |= _fields_of(message)
+                if isinstance(message, ControlMessage):
+                    steps = {each.message_id for each in message.slots}
+                    self._is_clear_double_sided = MessageId.FINAL in steps
 
     def _read_sealed(self, reading: Reading, body: bytes, sealed: SealedFrame) -> None:
         hints = _hints(reading.frame.phy) | {"fcs_type": len(reading.frame.psdu) - len(body) > 2}
@@ -171,9 +185,7 @@ class FiraReader:
         reading.fields |= {"slot": slot, "slots_since_start": opened.slots_since_start}
         for message in opened.messages:
             reading.step = reading.step or step_name(message.id)
-            reading.fields |= message.fields()
-            if isinstance(message, ResultReport) and message.tof_ticks is not None:
-                reading.fields["distance_m"] = message.tof_ticks * METRES_PER_TICK
+            reading.fields |= _fields_of(message)
             if isinstance(message, ControlMessage):
                 reading.fields |= {"channel": parameters.channel, "slot_us": parameters.slot_us}
         if slot is None:
@@ -221,6 +233,12 @@ class FiraReader:
             for responder in dict.fromkeys(this.senders(MessageId.RESPONSE)):
                 if (exchange := this.exchange_with(initiator, responder)).readings:
                     self._emit(exchange)
+
+
+def _fields_of(message: FiraMessage) -> dict[str, Any]:
+    if isinstance(message, ResultReport) and message.tof_ticks is not None:
+        return message.fields() | {"distance_m": message.tof_ticks * METRES_PER_TICK}
+    return message.fields()
 
 
 def _slot_ticks(parameters: SessionParameters) -> int:

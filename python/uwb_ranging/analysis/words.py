@@ -26,6 +26,8 @@ def _field(key: str, value: Any) -> str:
         return f"({' '.join(_field(*item) for item in value.items())})"
     if isinstance(value, list):
         return f"{key}=[{' '.join(_field('', each).removeprefix('=') for each in value)}]"
+    if key == "address":
+        return f"{key}={device_name(value)}"
     return f"{key}={value:.4g}" if isinstance(value, float) else f"{key}={value}"
 
 

@@ -64,6 +64,7 @@ class _Run:
         self.report = AnalysisReport(args.json, is_quiet="-" in (args.pcap, args.plot))
         self._pcap = args.pcap and files.enter_context(open_pcap(args.pcap, force=args.force))
         self._annotations: Annotations | None = None
+        self._assumed_channel: int | None = None  # where nothing tells the recording's carrier
         self._messages: list[MessageRecord] = []
         self._exchanges: list[ExchangeRecord] = []
 
@@ -88,6 +89,9 @@ class _Run:
             args.code, args.sfd = args.code or "auto", args.sfd or "auto"
         args.sp = "auto" if args.sp is None else args.sp
         modes, rate_hz, tuned_hz = listening(args, recording.metadata)
+        stated = args.channel, args.frequency, tuned_hz, recording.metadata.frequency_hz
+        if all(each is None for each in stated):
+            self._assumed_channel = modes[0].channel
         if args.annotations:
             self._annotations = Annotations(args.annotations, recording, rate_hz)
         settings = ReceiverSettings(
@@ -112,6 +116,7 @@ class _Run:
                 continue
             self.report.message(record := finding.record())
             self._messages += [record] if is_plotted else []
+            self._check_channel(finding)
             frame = finding.frame
             if self._pcap:
                 self._pcap.write(finding.decrypted or frame.psdu, from_ticks(frame.time))
@@ -119,6 +124,16 @@ class _Run:
                 before_s, after_s = frame.extent_s
                 start_s, duration_s = record["time_s"] - before_s, before_s + after_s
                 self._annotations.add(start_s, duration_s, label_of(record), words_of(record))
+
+    def _check_channel(self, reading: Reading) -> None:
+        """A clock's offset is the carrier's as a share of its frequency, so the channel matters."""
+        assumed, channel = self._assumed_channel, reading.fields.get("channel")
+        if reading.dialect == "fira" and None not in (assumed, channel) and assumed != channel:
+            self._assumed_channel = None
+            warn(
+                f"the session is on channel {channel}, and the recording was taken for channel "
+                f"{assumed}: give --channel {channel}, or clock offsets may be off by some ppm"
+            )
 
     def finish(self) -> None:
         args = self._args

@@ -65,6 +65,13 @@ def sealed_frame(body: bytes) -> SealedFrame | None:
     return SealedFrame(frame, body[: -len(frame.payload)], blocks[0])
 
 
+def clear_identity(frame: GeneralFrame) -> FrameIdentity | None:
+    """Of a static session's frame, with or without its protection."""
+    blocks = _vendor_contents(frame.header_elements, elements.HEADER_VENDOR)
+    is_whole = [len(each) for each in blocks] == [_IDENTITY.size]
+    return SealedFrame(frame, b"", blocks[0]).identity() if is_whole else None
+
+
 def seal(
     keys: SessionKeys,
     payload_key: bytes,
