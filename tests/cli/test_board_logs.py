@@ -146,6 +146,48 @@ def test_the_reported_logs_give_five_fixes(cli, log, anchors):
     assert_fixes(cli("locate", outside(f"cases/{log}"), *site, "--height", 1, "--json"), 5)
 
 
+def test_a_header_of_the_anchors_numbers(locate):
+    rows = (",".join(each("{m:.2f}")) + "\n") * 3
+    assert_fixes(locate("1,2,3,4\n" + rows, [1, 2, 3, 4]), 3)
+    assert "--columns" in locate("4,3,3,2\n" + rows, [1, 2, 3, 4]).stderr
+
+
+def test_too_few_columns_are_counted(locate):
+    result = locate("5\t0\t3.9\t5.6\t6.6\t5.2\n", NUMBERS, "--columns", "time_s,d0,d1,d2,d3")
+    assert result.status == 2 and "with 6 cells; - skips one" in result.stderr
+
+
+def test_a_first_line_that_lost_its_time(locate):
+    line = ROUNDS["DWM1001 les"][0] + "\n"
+    text = line + "".join(PREFIXES["minicom"].format(s) + line for s in (1, 2))
+    result = locate(text, HEX, "--lost-after", 5)
+    times_s = [position["time_s"] for position in assert_fixes(result, 3)]
+    assert (np.ptp(times_s), result.records("lost"), result.stderr) == (1, [], "")
+
+
+@pytest.mark.parametrize(
+    ("title", "tag_m", "named", "warning"),
+    [
+        ("device", 0.4, "", "gets the bias of 'T'"),
+        ("device", 0.4, "Tag: T ", ""),
+        ("device", 0, "", "only its anchors' biases"),
+        ("anchor", 0, "Tag: 7 ", "only its anchors' biases"),
+    ],
+)
+def test_the_bias_of_a_boards_own_tag(locate, tmp_path, title, tag_m, named, warning):
+    biases_m = dict(zip(HEX, (0.9, 0.3, 1.6, 1.2), strict=True))
+    rows = "".join(f"0x{name},{m}\n" for name, m in biases_m.items())
+    (tmp_path / "cal").write_text(f"{title},bias_m\n{rows}" + f"T,{tag_m}\n" * bool(tag_m))
+    text = "".join(
+        f"{named}from: {name} Range: {m + biases_m[name] + tag_m:.2f} m\n"
+        for name, m in zip(HEX, METRES, strict=True)
+    )
+    result = locate(text, HEX, "--calibration", tmp_path / "cal", "--interval", 1)
+    (position,) = assert_fixes(result, 1)
+    assert position["tag_id"] == (named[5:-1] or None)
+    assert warning in result.stderr and bool(warning) == bool(result.stderr)
+
+
 def test_ids_that_look_like_decoration_are_data(cli):
     result = cli("locate", outside("cases/hash_ids.csv"), "--height", 1, "--json")
     assert assert_fixes(result, 1, (5, 5, 1))[0]["used"] == ["#1", "#2", "#3", "#4"]

@@ -87,6 +87,22 @@ def test_one_damaged_cell_makes_no_table_hex(twr):
     assert [r["distance_m"] for r in records] == pytest.approx([3] * 7, abs=0.01)
 
 
+def test_ticks_with_the_low_octet_first_are_named(twr):
+    result = twr(exchanges(), 8, lambda ticks: ticks.to_bytes(5, "little").hex(":"))
+    assert distances_m(result) == [None] * 8
+    assert result.stdout.count("low octet first") >= 8
+    swapped = ([a, c, b, d] for a, b, c, d in exchanges())
+    assert "low octet first" not in twr(swapped, 8).stdout
+
+
+def test_magnitudes_of_eight_bits_are_no_dump(parts, tmp_path):
+    levels = np.abs(parts @ [1, 1j])
+    levels = np.round(levels / levels.max() * 255).astype(int)
+    (tmp_path / "dump").write_text(",".join(map(str, levels)))
+    (response,) = read_responses(tmp_path / "dump")
+    assert np.array_equal(response["cir"], levels)
+
+
 def test_ticks_with_no_header(twr):
     result = twr(exchanges(), 99, str, "starting", "--columns", "t1,t2,t3,t4,-")
     assert distances_m(result) == pytest.approx([3] * 8, abs=0.01)
@@ -149,13 +165,17 @@ DUMPS = {
     "xxd": lambda p: wrapped(
         octets(p, 2), 16, lambda at, d: f"{at:08x}: {d.hex(' ', 2)}  ..k............."
     ),
+    "decimal octets": lambda p: "CIR: " + ",".join(map(str, b"\7" + octets(p, 2))) + "\n",
+    "decimal, a tap a line": lambda p: wrapped(octets(p, 3), 6, lambda _, d: " ".join(map(str, d))),
+    "binary": lambda p: octets(p, 2).decode("latin-1"),
+    "binary with a dummy octet": lambda p: "Z" + octets(p, 3).decode("latin-1"),
     "terminal": lambda p: wrapped(octets(p, 3), 32, lambda _, d: f"10:15:00.000 -> {d.hex(' ')}"),
 }
 
 
 @pytest.mark.parametrize("name", DUMPS)
 def test_an_accumulator_reads_the_same_however_it_is_dumped(parts, tmp_path, name):
-    (tmp_path / "dump").write_text(DUMPS[name](parts))
+    (tmp_path / "dump").write_bytes(DUMPS[name](parts).encode("latin-1"))
     warnings = []
     (response,) = read_responses(tmp_path / "dump", warn=warnings.append)
     assert np.array_equal(response["cir"], parts @ [1, 1j])

@@ -63,6 +63,14 @@ def rx_time(offset, fraction_s):
     return tag(offset, "rx_time", time)
 
 
+def test_a_wav_file_with_an_audio_rate(cli, tmp_path):
+    wavfile.write(path := tmp_path / "r.wav", 48000, wavfile.read(outside("cases/frame.wav"))[1])
+    result = cli("decode", path, "--code", 9)
+    assert result.status == 2 and "give --sample-rate" in result.stderr
+    result = cli("decode", path, "--code", 9, "--sample-rate", RATE_HZ, "--json")
+    assert [frame["fcs_ok"] for frame in result.records("frame")] == [True]
+
+
 @pytest.mark.parametrize("name", ["frame.wav", "frame.mat", "frame_file_meta.dat"])
 def test_each_container_gives_the_frame_at_its_time(cli, name):
     (frame,) = cli("decode", outside(f"cases/{name}"), "--code", 9, "--json").records("frame")

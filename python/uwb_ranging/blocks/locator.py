@@ -18,7 +18,7 @@ from ..positioning.epochs import DEFAULT_EPOCH_S
 from ..positioning.inputs import read_anchors
 from ..positioning.locator import Locator
 from ..positioning.watch import TICK_S, SiteWatch, checked_silence
-from ..ranging.calibration.corrector import corrector_of
+from ..ranging.calibration.corrector import RangeCorrector, calibration_of
 from ..records import Record
 from ..sim.scenario.site import read_site
 
@@ -56,7 +56,7 @@ class locator(MessageBlock):
         self._site = read_site(scenario)[0]
         self._lock, self._stopped = threading.Lock(), threading.Event()
         self._timer: threading.Thread | None = None
-        self._correct = corrector_of(calibration, _warn)
+        self._calibration = calibration_of(calibration)
         self._lost_after_s = checked_silence(lost_after)
         self._given: dict[str, Any] = {}
         self._watch: SiteWatch
@@ -79,7 +79,7 @@ class locator(MessageBlock):
         self._change(epoch_s=epoch_s)
 
     def set_calibration(self, calibration: Any) -> None:
-        self._correct = corrector_of(calibration, _warn)
+        self._calibration = calibration_of(calibration)
         self._change()
 
     def set_lost_after(self, lost_after: float | None) -> None:
@@ -108,11 +108,12 @@ class locator(MessageBlock):
             "epoch_s": None if given["epoch_s"] == DEFAULT_EPOCH_S else given["epoch_s"],
         }
         settings = self._site | {key: value for key, value in chosen.items() if value is not None}
+        site = settings["anchors"] or {}
         watch = SiteWatch(
             Locator(**settings),
-            settings["anchors"],
+            site,
             lost_after_s=self._lost_after_s,
-            correct=self._correct,
+            correct=RangeCorrector(self._calibration, _warn, site) if self._calibration else None,
             is_eager=True,
         )
         with self._lock:

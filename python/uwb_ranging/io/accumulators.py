@@ -1,4 +1,4 @@
-"""A chip's accumulator as firmware dumps it: unsigned, or as the octets of its memory in hex.
+"""A chip's accumulator as firmware dumps it: unsigned, or as the octets of its memory.
 
 Most taps of any response are noise, which is small. That tells how the numbers are to be read.
 """
@@ -21,7 +21,9 @@ _WIDTHS = (16, 18, 24, 32)  # the DW3000 keeps 18 bits in three octets
 _MIN_SHARE = 0.15  # of the values lie just under the wrap, and as many just over zero
 _MIN_OCTETS_ALONE = 256  # a line or a paragraph so long is a response by itself
 _MAX_BITS_USED = 0.75  # of a value's, on average: more is no accumulator in this layout
+_MIN_OCTETS_TO_JUDGE, _MIN_SIGN_SHARE = 150, 0.08
 
+_DECIMAL_LINE = re.compile(r"[0-9\s,;\[\]{}]*")
 _WORD = re.compile(r"(?<![\w.])(?:0x)?[0-9a-f]+(?![\w.])", re.I)
 _LETTERED = re.compile(r"0x\w+|(?!\d+(?:e\d\d?)?$)\w{2,}", re.I)
 _ADDRESS = re.compile(r"\s*(?:0x)?[0-9a-f]{3,8}(?:: |  (?=[0-9a-f]{2} ))", re.I)
@@ -72,6 +74,28 @@ def _is_hex(text: str) -> bool:
     return _DUMP_LINE.fullmatch(text) is not None
 
 
+def _decimal_octets(line: str) -> list[str]:
+    """As `_dump_words`, for a line of octets that were printed in decimal."""
+    if label := _LABEL.match(line):
+        line = line[label.end() :]
+    numbers = [int(word[:4]) for word in re.findall(r"\d+", line)]
+    is_octets = _DECIMAL_LINE.fullmatch(line) and max(numbers, default=0) < 256
+    return [f"{number:02x}" for number in numbers] if is_octets else []
+
+
+def are_octets(values: Sequence[int]) -> bool:
+    """Whether these are a chip's memory. The high octets of its noise are 0 and 255."""
+    counts = values.count(0), values.count(255)
+    return len(values) >= _MIN_OCTETS_TO_JUDGE and min(counts) >= _MIN_SIGN_SHARE * len(values)
+
+
+def is_decimal_dump(head: Sequence[str]) -> bool:
+    lines = [line[:8192].rstrip("0123456789") for line in head]
+    octets = [int(word, 16) for line in lines for word in _decimal_octets(line)]
+    in_all = sum(len(re.findall(r"\d+", line)) for line in lines)
+    return len(octets) > 0.8 * in_all and are_octets(octets)
+
+
 def hex_style(head: Sequence[str]) -> Literal["dump", "table", ""]:
     """Whether a file's first lines are octets of memory, a table of numbers in hex, or neither."""
     lines = [line[:4096].rstrip("xX") for line in head if not COMMENT.match(line)]
@@ -105,10 +129,10 @@ def in_decimal(lines: Iterable[str], head: Sequence[str]) -> Iterator[str]:
         yield line
 
 
-def _dumps(lines: Iterable[str], name: str) -> Iterator[bytes]:
+def dumps_in(lines: Iterable[str], name: str, is_decimal: bool) -> Iterator[bytes]:
     held = bytearray()
     for line in itertools.chain(lines, [""]):
-        words = _dump_words(line)
+        words = _decimal_octets(line) if is_decimal else _dump_words(line)
         text = "".join(word.zfill(2) for word in words)
         octets = bytes.fromhex(text[: len(text) // 2 * 2])
         is_break = len(octets) >= _MIN_OCTETS_ALONE or not words
@@ -131,12 +155,12 @@ def _values(dump: bytes, octets: int, order: str, skip: int) -> NDArray[np.int64
     return np.where(values >> (bits - 1), values - (1 << bits), values)
 
 
-def dump_responses(lines: Iterable[str], name: str, warn: Warn) -> Iterator[NDArray[Any]]:
+def dump_responses(dumps: Iterable[bytes], name: str, warn: Warn) -> Iterator[NDArray[Any]]:
     """Each tap is a real and an imaginary part of two, three or four octets. A read of the
     chip's memory begins with a dummy octet, which the firmware may have kept."""
     layouts = list(itertools.product((2, 3, 4), ("low", "high"), (0, 1)))
     told = set[str]()
-    for number, dump in enumerate(_dumps(lines, name)):
+    for number, dump in enumerate(dumps):
         if len(dump) < 16:
             continue
         used = [np.log2(1 + abs(_values(dump, *each))).mean() / (8 * each[0]) for each in layouts]
@@ -145,7 +169,7 @@ def dump_responses(lines: Iterable[str], name: str, warn: Warn) -> Iterator[NDAr
             raise InputError(
                 f"{name}: dump {number} is no accumulator of 16, 24 or 32 bits a value"
             )
-        notes = [f"reading the hex as {8 * octets}-bit values, {order} octet first"]
+        notes = [f"reading the octets as {8 * octets}-bit values, {order} octet first"]
         notes += [f"dump {number} ends inside a tap"] * bool((len(dump) - skip) % (2 * octets))
         for note in notes:
             if note not in told:

@@ -34,7 +34,8 @@ class RangeNames(Names):
 
     def __init__(self, fields: Sequence[Field], anchors: Iterable[object] = ()) -> None:
         super().__init__(fields)
-        self._anchors = Spellings(anchors)
+        self._site = sorted(map(str, anchors))
+        self._anchors = Spellings(self._site)
         self._has_plain_header = False
 
     def found_in(self, titles: Sequence[str]) -> set[str]:
@@ -67,7 +68,10 @@ class RangeNames(Names):
             return own
         numbers = {at for at, title in enumerate(titles) if _PLAIN_NUMBER.fullmatch(title)}
         is_data = numbers - own.keys() or len(numbers) == sum(map(bool, titles))
-        return own if len(own) > 1 and not is_data else {}
+        is_whole_site = len(own) == len(self._site) == sum(map(bool, titles)) > 2 and (
+            self._site == sorted(anchor for anchor, _ in own.values())
+        )
+        return own if is_whole_site or (len(own) > 1 and not is_data) else {}
 
     def _anchor_in(self, title: str) -> tuple[str, str] | None:
         title, unit = tidy(title), ""

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from . import accumulators
 from .accumulators import as_signed, dump_responses, hex_style, in_decimal
 from .cir_table import table_responses
 from .cir_writer import FORMAT_VERSION
@@ -76,13 +77,18 @@ def _read(
         except Exception as error:  # NumPy passes on the errors of zipfile, zlib and tokenize
             raise InputError(f"{name} is damaged, or no NumPy file of numbers: {error}") from None
         return _array_responses(arrays, name, functools.cache(warn))
+    if accumulators.are_octets(file.peek(4096)[:4096]):
+        if len(dump := file.read(accumulators.MAX_DUMP_OCTETS + 1)) > accumulators.MAX_DUMP_OCTETS:
+            raise InputError(f"{name}: a dump is over the limit of {len(dump) - 1} octets")
+        return ({"cir": taps} for taps in dump_responses([dump], name, warn))
     rest = iter(TerminalLog(decode_lines(file, name), lambda _: False))
     head = list(itertools.islice(rest, _LOG_HEAD_LINES))
     lines = itertools.chain(head, rest)
     if any(map(_LOG_MARK.search, head)):
         return _log_responses(lines, name, warn)
-    if (style := hex_style(head)) == "dump":
-        return ({"cir": taps} for taps in dump_responses(lines, name, warn))
+    if (style := hex_style(head)) == "dump" or accumulators.is_decimal_dump(head):
+        dumps = accumulators.dumps_in(lines, name, is_decimal=style != "dump")
+        return ({"cir": taps} for taps in dump_responses(dumps, name, warn))
     table = table_responses(in_decimal(lines, head) if style else lines, interleaved, name, warn)
     return ({"cir": taps, "first_tap": first} for taps, first in table)
 

@@ -8,6 +8,12 @@ _ADDRESS = re.compile(r"(?:0x|dw(?=[0-9a-f]{4}$))?0*([0-9a-f]{1,16})")
 _NUMBERED = re.compile(r"(?:anchor|an|a)?[ _]?0*(\d{1,9})")
 
 
+def hex_address(name: str) -> str | None:
+    """A name as 0x1a81, if it can be an address in hex."""
+    digits = _keys(name)[1]
+    return digits and f"0x{digits}"
+
+
 def _keys(name: str) -> list[str | None]:
     """What two spellings of one name may share, the surest first."""
     name = name.casefold()

@@ -215,7 +215,10 @@ class Table:
                     self.has_rows = True
                     return itertools.chain([(number, line)], lines)
             if line.endswith("\n") and any(map(str.isdigit, line)):
+                width = max(len(split(line.strip(), each)) for each in SEPARATORS)
                 seen = f"line {number} is {quoted(line.strip())}"
+                if width != len(titles):
+                    seen += f", with {width} cells" + "; - skips one" * (width > len(titles))
         raise InputError(f"no row of {self.name} fits the {len(titles)} --columns: {seen}")
 
     def _absent(self, found: set[str]) -> str:

@@ -153,4 +153,5 @@ def read_ranges(
     step_s = DEFAULT_INTERVAL_S if interval_s is None else interval_s
     step_s = checked_number("the interval", step_s, 1e-6, 86400)
     arrival_s = time.time if is_device(path) and interval_s is None else None
-    return with_rounds(_in_order(path, fields, read, warn), step_s, arrival_s, on_counting)
+    rows = _in_order(path, fields, read, warn)
+    return with_rounds(rows, step_s, arrival_s, on_counting, is_file=not is_live(path))

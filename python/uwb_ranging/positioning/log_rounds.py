@@ -27,6 +27,7 @@ def with_rounds(
     interval_s: float,
     arrival_s: Callable[[], float] | None,
     on_counting: Callable[[], None],
+    is_file: bool = False,
 ) -> Iterator[Row]:
     """Adds `log_round` and `ends_round` to rows whose times cannot show the rounds, and `time_s`
     if they lack it: the terminal's, else `arrival_s()`, else a count of rounds times `interval_s`.
@@ -35,8 +36,11 @@ def with_rounds(
     """
     rounds: dict[object, _LogRound] = {}
     numbers, latest_count = itertools.count(), 0
-    stamp: TerminalTime | None = None
-    for row in rows:
+    # A log that begins inside a line has lost that line's time. A pipe cannot wait for the next.
+    rows = iter(rows)
+    head = list(itertools.islice(rows, MAX_RANGES + 1 if is_file else 0))
+    stamp = next((row.terminal_time for row in head if row.terminal_time), None)
+    for row in itertools.chain(head, rows):
         key = row["anchor_id"], row["anchor_a"], row["anchor_b"]
         if row.problem or not any(key) or (row.has_time and row.ends_round is None):
             yield row

@@ -27,7 +27,6 @@ _FIELDS = (
     *(Field(key, "text" if kind is str else "number") for key, kind in SETUP_KEYS.items()),
 )
 _COLUMNS = (
-    PrintedColumn("name", "device", 24),
     PrintedColumn("bias_m", "bias m", 10, ".4f"),
     PrintedColumn("sigma_m", "sigma m", 8, ".4f"),
     PrintedColumn("delay_ns", "delay ns", 10, ".3f"),
@@ -105,9 +104,10 @@ def _read(
 
 
 def _print_table(fit: Fit) -> None:
-    printer = Printer(False, _COLUMNS)
     biases: dict[str, Bias] = dict(fit.calibration.devices)
     biases |= {f"sum of {describe(pair)}": bias for pair, bias in fit.calibration.pairs.items()}
+    width = max(24, *map(len, biases))
+    printer = Printer(False, (PrintedColumn("name", "device", width), *_COLUMNS))
     for name, bias in biases.items():
         delays = delays_of(bias)
         printer.row({"name": name, "delay_ns": delays["antenna_delay_s"] * 1e9, **delays})

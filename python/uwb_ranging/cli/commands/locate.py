@@ -22,7 +22,7 @@ from ...positioning.locator import Locator
 from ...positioning.log_rounds import DEFAULT_INTERVAL_S
 from ...positioning.measurements import Point, is_difference
 from ...positioning.watch import TICK_S, SiteWatch, value_of
-from ...ranging.calibration.corrector import corrector_of
+from ...ranging.calibration.corrector import RangeCorrector, calibration_of
 from ...records import LocateSummary, Record
 from ..bad_rows import take_rows
 from ..options.log_options import add_log_options
@@ -44,7 +44,8 @@ _HINTS = {
     "ambiguous": "Anchors in one plane or line leave a mirror image: give --height, or move one.",
     "too_few_anchors": "A fix needs four anchors, or three with --height, within one --epoch."
     " A track needs them anew after an unusually long pause.",
-    "inconsistent": "No place fits the ranges: check the anchors' coordinates and the units.",
+    "inconsistent": "No place fits the ranges: check the anchors' coordinates and the units."
+    " A table is in metres unless its titles say otherwise, as range_mm or A1 (cm) do.",
 }
 
 
@@ -131,7 +132,8 @@ class _Run:
         self._keep = args.truth or bool(args.plot)
         self._has_warned = False
         self._truths: dict[tuple[Any, float], Record] = {}
-        self._correct = corrector_of(args.calibration, warn)
+        biases = calibration_of(args.calibration)
+        self._correct = RangeCorrector(biases, warn, self.anchors) if biases else None
         # Until the first range, which may state the height. Bad settings are refused here.
         self._is_height_open = settings["height_m"] is None
         self.watch = self._new_watch(0.0 if self._is_height_open else settings["height_m"])

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from ..._core import PhyMode, largest_tuning_offset_hz
 from ...decoding.codes import every_code
 from ...decoding.settings import CLOCK_OFFSET_PPM
+from ...errors import InputError
 from ...io.samples import Metadata
 from ..output import warn
 from .phy_options import listening_mode
@@ -135,7 +136,13 @@ def listening(args: argparse.Namespace, metadata: Metadata) -> Listening:
         rate_hz = args.sample_rate
         if recorded_hz not in (None, rate_hz):
             warn(f"--sample-rate {rate_hz:g} overrides the recording's own {recorded_hz:g}")
-    mode.check_sample_rate(rate_hz)
+    try:
+        mode.check_sample_rate(rate_hz)
+    except ValueError as error:
+        if args.sample_rate is not None:
+            raise
+        # Many programs write an audio rate into a WAV file, whatever the samples' own.
+        raise InputError(f"{error}. If the recording misstates it, give --sample-rate") from None
     modes, tuned_hz = _carriers(args, metadata, mode, rate_hz)
     if args.code == "auto":
         modes = [coded for each in modes for coded in _every_code(each, args)]

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 from ..._core import LearntPulse
 from ...io.learnt_pulse import pulse_record
 from ...io.output import PathLike, open_output
-from ...io.spellings import Spellings
+from ...io.spellings import Spellings, hex_address
 from ...io.text import identifier, quoted
 from ...timebase import METRES_PER_TICK, SPEED_OF_LIGHT_M_S
 
@@ -89,6 +89,7 @@ class Calibration:
     pulse: LearntPulse | None = None  # with which the ranges were timed
     # For a pair that one constant does not fit. The first that a range has a value for counts.
     curves: Mapping[Pair, tuple[BiasCurve, ...]] = field(default_factory=dict)
+    is_typed: bool = field(default=False, compare=False)  # as a table, and not made by `calibrate`
 
     def bias(self, one: object, other: object) -> tuple[Bias, str]:
         """The bias of a range between two devices, and a warning if it is partly a guess."""
@@ -156,15 +157,18 @@ class Calibration:
     def _spellings(self) -> Spellings:
         return Spellings({*self.devices, *(name for pair in self.pairs for name in pair)})
 
-    def _spelt(self, device: object) -> str:
+    def spelt(self, device: object) -> str:
+        """A device's name as the file spells it."""
         name = device_name(device)
         if name == UNNAMED or self._spellings.find(name) == name:
             return name
-        return self._spellings.find(identifier(device)) or name
+        # The file keeps 0x1A81 as a number, and a board prints it as 1A81.
+        spellings = identifier(device), device_name(hex_address(identifier(device)))
+        return next(filter(None, map(self._spellings.find, filter(None, spellings))), name)
 
     def _entry(self, one: object, other: object) -> tuple[Pair, Pair]:
         """Two devices as the file spells them, and the pair whose entry may cover them."""
-        one, other = (self._spelt(device) for device in (one, other))
+        one, other = (self.spelt(device) for device in (one, other))
         pair = pair_of(one, other)
         for key in (pair, pair_of(one, None), pair_of(other, None), pair_of(None, None)):
             if key in self.pairs:

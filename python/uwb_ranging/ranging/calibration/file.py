@@ -31,7 +31,9 @@ from .biases import (
 )
 
 _TABLE_FIELDS = (
-    header.Field("device", "text", ("device_id", "id", "name", "anchor_id", "address"), True),
+    header.Field(
+        "device", "text", ("device_id", "id", "name", "anchor_id", "anchor", "address"), True
+    ),
     header.Field("bias_m"),
     header.Field("antenna_delay_s", aliases=("delay_s",)),
     header.Field("sigma_m"),
@@ -109,10 +111,11 @@ def _from_table(lines: list[str], name: str) -> _CalibrationFile:
 def load_calibration(path: PathLike) -> Calibration:
     """The file that `calibrate` wrote, or a table of `device` and `bias_m` or `antenna_delay_s`."""
     text = decode_text(open_input(path), name := display_name(path))
-    if any(line.lstrip().startswith("{") for line in text.splitlines()):
-        top = _CalibrationFile.read(parse_document(text, name), name)
-    else:
+    is_typed = not any(line.lstrip().startswith("{") for line in text.splitlines())
+    if is_typed:
         top = _from_table(text.splitlines(keepends=True), name)
+    else:
+        top = _CalibrationFile.read(parse_document(text, name), name)
     if not top.devices and not top.pairs:
         raise InputError(f"{name} holds no biases")
     return Calibration(
@@ -121,4 +124,5 @@ def load_calibration(path: PathLike) -> Calibration:
         top.setup.model_dump(exclude_none=True),
         None if top.pulse is None else pulse_from(top.pulse, f"{name}, pulse"),
         _curves(top.curves, name),
+        is_typed,
     )

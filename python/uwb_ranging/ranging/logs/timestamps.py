@@ -68,6 +68,13 @@ def _counter_bits(ticks: Sequence[int]) -> int:
     raise _Unusable("bad_value", "a timestamp has more than 64 bits")
 
 
+def _fits_reversed(ticks: Sequence[int], bits: int) -> bool:
+    """Whether a round trip and its reply agree with the octets in the order of a chip's memory."""
+    turned = [int.from_bytes((t % 2**bits).to_bytes(-(-bits // 8), "little"), "big") for t in ticks]
+    round_ticks, reply_ticks = (formulas.elapsed(turned[n], turned[n + 1], bits) for n in (0, 2))
+    return abs(round_ticks - reply_ticks) < 1e-3 * reply_ticks < 1e-3 * 2 ** (bits - 4)
+
+
 def _intervals(
     row: Row, round_keys: Sequence[str], reply_keys: Sequence[str], bits: Sequence[int]
 ) -> tuple[int, int]:
@@ -83,6 +90,8 @@ def _intervals(
     is_backwards = max(bits) > 32 and reply_ticks > 1 << (max(bits) - 1)
     if min(round_ticks, reply_ticks) <= 0 or abs(round_ticks - reply_ticks) > slack or is_backwards:
         cause = f"a round trip of {round_ticks} ticks cannot hold a reply of {reply_ticks}"
+        if _fits_reversed([row[key] for key in (*round_keys, *reply_keys)], max(bits)):
+            cause += "; the timestamps seem to have their low octet first"
         raise _Unusable("inconsistent", cause)
     return round_ticks, reply_ticks
 
