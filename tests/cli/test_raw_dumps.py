@@ -95,6 +95,17 @@ def test_ticks_with_the_low_octet_first_are_named(twr):
     assert "low octet first" not in twr(swapped, 8).stdout
 
 
+@pytest.mark.parametrize("spell", ["{:02X}", '"{}"'])
+def test_a_dump_with_a_damaged_line_gets_a_warning(parts, tmp_path, spell):
+    text = wrapped(octets(parts, 2), 16, lambda _, d: ",".join(map(spell.format, d)))
+    for damage in ("", "?"):
+        (tmp_path / "dump").write_text(damage + text)
+        warnings = []
+        (response,) = read_responses(tmp_path / "dump", warn=warnings.append)
+        assert len(response["cir"]) == len(parts) - 4 * len(damage)
+        assert ("damaged line" in warnings[-1]) == bool(damage)
+
+
 def test_magnitudes_of_eight_bits_are_no_dump(parts, tmp_path):
     levels = np.abs(parts @ [1, 1j])
     levels = np.round(levels / levels.max() * 255).astype(int)

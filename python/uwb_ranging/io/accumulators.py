@@ -23,7 +23,7 @@ _MIN_OCTETS_ALONE = 256  # a line or a paragraph so long is a response by itself
 _MAX_BITS_USED = 0.75  # of a value's, on average: more is no accumulator in this layout
 _MIN_OCTETS_TO_JUDGE, _MIN_SIGN_SHARE = 150, 0.08
 
-_DECIMAL_LINE = re.compile(r"[0-9\s,;\[\]{}]*")
+_DECIMAL_LINE = re.compile(r'[0-9\s,;"\[\]{}]*')
 _WORD = re.compile(r"(?<![\w.])(?:0x)?[0-9a-f]+(?![\w.])", re.I)
 _LETTERED = re.compile(r"0x\w+|(?!\d+(?:e\d\d?)?$)\w{2,}", re.I)
 _ADDRESS = re.compile(r"\s*(?:0x)?[0-9a-f]{3,8}(?:: |  (?=[0-9a-f]{2} ))", re.I)
@@ -171,6 +171,12 @@ def dump_responses(dumps: Iterable[bytes], name: str, warn: Warn) -> Iterator[ND
             )
         notes = [f"reading the octets as {8 * octets}-bit values, {order} octet first"]
         notes += [f"dump {number} ends inside a tap"] * bool((len(dump) - skip) % (2 * octets))
+        count = (len(dump) - skip) // (2 * octets)
+        if 0.9 * min(SYMBOL_TAPS) < count < max(SYMBOL_TAPS) and count not in SYMBOL_TAPS:
+            notes.append(
+                f"a dump has {count} taps, where a chip keeps 992 or 1016: "
+                "a lost or damaged line would make its first path too early"
+            )
         for note in notes:
             if note not in told:
                 told.add(note)
