@@ -49,7 +49,7 @@ def hall(quick: bool) -> None:
         ("gamma", "nothing", 8),
     ]:
         places = 1 if quick else max(20, 100 // rounds)
-        runs = (sites.hall(seed, detour, lasting, places, rounds) for seed in _seeds(4, quick))
+        runs = (sites.hall(seed, detour, lasting, places, rounds) for seed in _seeds(3, quick))
         _compare(f"{detour}, {lasting} last {rounds} rounds", runs, sites.cauchy_fixes, False)
 
 
@@ -67,11 +67,11 @@ def tracks(quick: bool) -> None:
 
 
 def differences(quick: bool) -> None:
-    """tracks of time differences made from real ranges, against a plain Kalman filter"""
+    """tracks of differences made from up to 12,000 real ranges, against a plain Kalman filter"""
     for name in ("cage_1a", "cage_1b", "lab_fast", "labyrinth"):
         for pairing in ("ring", "blink"):
             site = sites.as_differences(
-                sites.real_site(name, slice(80 if quick else None)), pairing
+                sites.real_site(name, slice(80 if quick else 12000)), pairing
             )
             _compare(f"{name}, {pairing}", [site], sites.plain_track, True)
 
@@ -101,7 +101,7 @@ def faults(quick: bool) -> None:
             cells = []
             for track in (False, True):
                 errors_m, right, wrong = [], 0, 0
-                for seed in _seeds(6, quick):
+                for seed in _seeds(4, quick):
                     site, culprit = sites.room(seed, count, 4 if quick else 150), seed % count
                     if fault != "none":
                         site = sites.with_fault(site, fault, culprit, size_m, seed)
@@ -121,7 +121,7 @@ def survey(quick: bool) -> None:
     """made-up plants, against classical scaling and a Cauchy-weighted fit"""
     for errors in sites.LINK_ERRORS_M:
         ours_m, plain_m, inside, wins = [], [], [], 0
-        for seed in _seeds(20, quick):
+        for seed in _seeds(10, quick):
             site = sites.plant(seed, errors, *((8, 22, (20, 15)) if quick else ()))
             anchors = sites.surveyed(site)[1]
             table = np.array([(a["x_m"], a["y_m"], a["sigma_m"]) for a in anchors], dtype=float)
@@ -139,7 +139,7 @@ def survey(quick: bool) -> None:
 
 def cost(quick: bool) -> None:
     """CPU time for a round of three ranges in a gallery with a bend every 200 m"""
-    for count, tags in [(30, 100)] if quick else [(30, 100), (1000, 100), (1000, 2000)]:
+    for count, tags in [(30, 100)] if quick else [(30, 100), (1000, 100)]:
         rng = np.random.default_rng(0)
 
         def place_m(along_m: float, aside_m: float, z_m: float) -> tuple[float, float, float]:
@@ -148,7 +148,7 @@ def cost(quick: bool) -> None:
         corners_m = [place_m(x_m, 0, 0) for x_m in range(0, 70 * count + 200, 200)]
         anchors = {n: place_m(70 * n, 2 * (-1) ** n, 2.6) for n in range(count)}
         starts_m, records = rng.uniform(70, 70 * count - 300, tags), []
-        for number in range(tags if quick else 6000):
+        for number in range(tags if quick else 2000):
             time_s, tag = 2.0 * (number // tags), number % tags
             point_m = place_m(starts_m[tag] + time_s, math.sin(tag), 1.5)
             for slot, n in enumerate(round(point_m[0] / 70) + np.array([-1, 0, 1])):

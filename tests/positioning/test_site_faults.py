@@ -123,3 +123,9 @@ def test_ranges_that_disagree_with_none_to_blame_are_reported():
     findings = located(with_fault(room(9, 3, 40), "misplaced", 0, 2.5)).findings
     assert findings["suspect_anchors"] == []
     assert "Check the anchors' places" in findings["findings"][0]
+
+
+def test_a_misplaced_anchor_of_four_is_named_even_if_it_misled_the_fixes():
+    findings = located(with_fault(room(102, 4), "misplaced", 2, 1.5, 102)).findings
+    assert findings["suspect_anchors"] == [2]
+    assert len(findings["findings"]) == 1

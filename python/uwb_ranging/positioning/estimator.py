@@ -4,9 +4,9 @@ import statistics
 from collections.abc import Sequence
 
 from . import profile
-from .findings import Bias
+from .findings import CommonBias
 from .fixes import Fix, find_fix, find_offset
-from .links import Links
+from .links import TagLinks
 from .measurements import Id, NoiseLevel, Range
 from .motion import Motion
 from .review import Review
@@ -59,11 +59,11 @@ class Estimator:
         track, model = self._track_model, self._model
         self._noise = NoiseLevel(model._replace(floor_m=track.floor_m) if track else model)
         self._motion = Motion()
-        self._links = Links(self._noise, common_m if self._has_ranges else 0.0)
+        self._links = TagLinks(self._noise, common_m if self._has_ranges else 0.0)
         self.tracker = track and Tracker(
             self._space, self._height_m, self._noise, self._links, track
         )
-        self.bias: Bias | None = None  # as of the latest position
+        self.bias: CommonBias | None = None  # as of the latest position
 
     def fix(self, ranges: Sequence[Range], time_s: float) -> Fix:
         """From one round or, in a track, from the ranges since the last call."""
@@ -99,7 +99,7 @@ class Estimator:
     def _learn(self, fix: Fix) -> None:
         if self._has_ranges:
             bias_m = self._offset_m + (self.tracker or self._links).bias_m
-            self.bias = Bias(bias_m, self._links.bias_variance_m2)
+            self.bias = CommonBias(bias_m, self._links.bias_variance_m2)
         if fix.misses:
             (point_m,) = fix.points_m(self._height_m)
             self._suspects.note(fix.misses, self._id, point_m, self._noise.variance_m2)

@@ -20,7 +20,7 @@ _NOTABLE_SHARE, _NOTABLE_SIGMAS = 0.8, 3  # of a common bias that is taken off; 
 _MAX_DESCRIBED = 50
 
 
-class Bias(NamedTuple):
+class CommonBias(NamedTuple):
     """Of all ranges of one tag."""
 
     value_m: float
@@ -129,7 +129,10 @@ def _faults(suspects: Sequence[Suspect], anchors: Iterable[Anchor]) -> list[str]
 
 
 def findings_of(
-    suspects: Sequence[Suspect], verdict: Verdict, anchors: Iterable[Anchor], biases: Sequence[Bias]
+    suspects: Sequence[Suspect],
+    verdict: Verdict,
+    anchors: Iterable[Anchor],
+    biases: Sequence[CommonBias],
 ) -> SiteFindings:
     """`anchors` are those whose places a suspect may have been given by mistake."""
     ids, bias_m = [suspect.anchor.id for suspect in suspects], None
@@ -137,6 +140,9 @@ def findings_of(
     if verdict.swaps:
         pairs = [(ids[0], ids[1])] if is_same else verdict.swaps
         ids, sentences = list(dict.fromkeys(itertools.chain(*pairs))), [_swapped(pairs)]
+    elif verdict.culprit is not None:
+        ids = [verdict.culprit]
+        sentences = [f"The ranges agree only without anchor {_name(ids[0])}: check the survey."]
     else:
         sentences = _faults(suspects, anchors)
     if verdict.misfit_m is not None:
@@ -148,7 +154,7 @@ def findings_of(
     if biases:
         bias_m, variance_m2 = np.median(biases, axis=0).tolist()
         is_sure = bias_m**2 > _NOTABLE_SIGMAS**2 * variance_m2
-        is_founded = verdict.misfit_m is None and (is_same or not verdict.swaps)
+        is_founded = is_same or verdict == Verdict([], None, None)
         if is_founded and is_sure and sure_common_share(bias_m) > _NOTABLE_SHARE:
             sentences.append(
                 f"All ranges read about {abs(bias_m):.2f} m {'long' if bias_m > 0 else 'short'}."

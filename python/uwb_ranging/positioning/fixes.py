@@ -19,7 +19,7 @@ import numpy as np
 
 from . import profile
 from .lateration import Spheres, information
-from .links import Links, Residual
+from .links import Residual, TagLinks
 from .measurements import Key, Miss, NoiseLevel, Point, Range
 from .spaces import Estimate, Space
 
@@ -317,7 +317,7 @@ def find_fix(
     space: Space,
     height_m: float | None,
     noise: NoiseLevel,
-    links: Links | None = None,
+    links: TagLinks | None = None,
 ) -> Fix:
     """Where the tag was at `time_s`. `noise` and `links` learn from the residuals."""
     if _are_too_few(ranges, space.unknowns):

@@ -72,7 +72,7 @@ class _Place(NamedTuple):
 _UNHEARD = _Link()
 
 
-class Links:
+class TagLinks:
     """`corrected` gives the ranges to solve with, and `learn` takes the residuals of that fix.
 
     `common_m` is the sigma of the common bias before any fix, and 0 for time differences.

@@ -24,6 +24,7 @@ _FIT_SHARE = 0.8  # of the rounds
 
 class Verdict(NamedTuple):
     swaps: list[tuple[Id, Id]]  # any one of which makes the ranges agree
+    culprit: Id | None  # the one anchor without which they agree, if that is not the one suspect
     misfit_m: float | None  # what is left without the suspects, if that is far more than noise
 
 
@@ -53,15 +54,19 @@ class Review:
         self._count, self._kept = 0, self._kept + 1
         self._stride = min(2 ** (self._kept // _ROUNDS), _MAX_STRIDE)
 
-    def _misfits_m(self, moved: Mapping[Id, Point], left_out: Sequence[Id] = ()) -> list[float]:
-        """Of each round that has a range to spare, as the sigma that its ranges would need."""
+    def _misfits_m(
+        self, moved: Mapping[Id, Point], left_out: Sequence[Id] = (), trust_bias: bool = True
+    ) -> list[float]:
+        """Of each round that has a range to spare, as the sigma that its ranges would need.
+
+        A common bias that was learnt from wrong fixes is not to be trusted.
+        """
         misfits_m = []
         for kept, bias_m in self._rounds:
-            # A bias that was learnt with two anchors swapped means nothing.
             ranges = [
-                each._replace(anchor_m=moved.get(each.anchor_id, each.anchor_m))
-                if moved
-                else each.less(bias_m)
+                each.less(bias_m * trust_bias)._replace(
+                    anchor_m=moved.get(each.anchor_id, each.anchor_m)
+                )
                 for each in kept
                 if each.anchor_id not in left_out
             ]
@@ -77,15 +82,26 @@ class Review:
     def verdict(self, suspects: Sequence[Id]) -> Verdict:
         places = {each.anchor_id: each.anchor_m for ranges, _ in self._rounds for each in ranges}
         if len(self._rounds) < _MIN_ROUNDS or len(places) > _MAX_ANCHORS:
-            return Verdict([], None)
+            return Verdict([], None, None)
 
         def fits(misfits_m: list[float]) -> bool:
             return sum(m < _FIT_M for m in misfits_m) >= max(_FIT_SHARE * len(misfits_m), 1)
 
         as_given_m, without_m = self._misfits_m({}), self._misfits_m({}, suspects)
         if np.median(as_given_m) < _FIT_M or (len(suspects) == 1 and fits(without_m)):
-            return Verdict([], None)
+            return Verdict([], None, None)
         pairs = itertools.combinations(places, 2) if len(places) > self._space.unknowns + 1 else ()
-        swaps = [(a, b) for a, b in pairs if fits(self._misfits_m({a: places[b], b: places[a]}))]
+        swaps = [
+            (a, b)
+            for a, b in pairs
+            if fits(self._misfits_m({a: places[b], b: places[a]}, (), False))
+        ]
+        if swaps:
+            return Verdict(swaps, None, None)
+        # Among few anchors, wrong fixes can put the blame for one of them on others.
+        is_faulty = bool(suspects) or np.median(as_given_m) > 2 * _FIT_M
+        culprits = [a for a in places if is_faulty and fits(self._misfits_m({}, [a], False))]
+        if len(culprits) == 1:
+            return Verdict([], culprits[0], None)
         left_m = float(np.median(without_m or as_given_m))
-        return Verdict(swaps, left_m if left_m > _POOR_M and not swaps else None)
+        return Verdict([], None, left_m if left_m > _POOR_M else None)

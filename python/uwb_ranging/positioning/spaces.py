@@ -14,6 +14,7 @@ from .lateration import (
     Slices,
     Spheres,
     descend,
+    identity,
     information,
     lattice_starts,
     mirror_starts,
@@ -29,7 +30,9 @@ class Estimate(NamedTuple):
     covariance_m2: np.ndarray
 
     def widened(self, variance_m2: float) -> "Estimate":
-        return Estimate(self.point_m, self.covariance_m2 + variance_m2 * np.eye(len(self.point_m)))
+        return Estimate(
+            self.point_m, self.covariance_m2 + variance_m2 * identity(len(self.point_m))
+        )
 
 
 class Minima(NamedTuple):
@@ -70,7 +73,7 @@ class OpenSpace:
         self, point_m: np.ndarray, misses_m: np.ndarray, gradients: np.ndarray, weights: np.ndarray
     ) -> np.ndarray:
         """One Gauss-Newton step, kept short where the ranges hardly fix the place."""
-        strength = information(gradients, weights) + np.eye(len(point_m)) / self._STEP_M**2
+        strength = information(gradients, weights) + identity(len(point_m)) / self._STEP_M**2
         return np.linalg.solve(strength, (weights * misses_m) @ gradients)
 
     def minima(self, spheres: Spheres, weights: np.ndarray) -> Minima:

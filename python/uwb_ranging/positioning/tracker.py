@@ -14,7 +14,7 @@ import numpy as np
 from . import profile
 from .fixes import Fix, as_arrivals, covering, find_fix
 from .kalman import RangeFilter, Verdict
-from .links import Links
+from .links import TagLinks
 from .measurements import Key, Miss, NoiseLevel, Point, Range
 from .rhythm import Rhythm
 from .spaces import Estimate, Space, TunnelSpace
@@ -59,7 +59,7 @@ class Tracker:
         space: Space,
         height_m: float | None,
         noise: NoiseLevel,
-        links: Links,
+        links: TagLinks,
         model: profile.TrackModel,
     ) -> None:
         self._site, self._height_m, self._model = space, height_m, model

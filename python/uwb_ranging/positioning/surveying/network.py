@@ -14,12 +14,12 @@ _HEIGHT_SPREAD_M = 2.0  # the prior of unknown heights, since nearly level links
 _MAX_STEPS = 60
 
 
-class Layout(NamedTuple):
+class Shape(NamedTuple):
     points_m: np.ndarray
     bias_m: float = 0.0  # common to all links
 
 
-class Network(NamedTuple):
+class Mesh(NamedTuple):
     ends: np.ndarray  # two anchors' numbers for each link
     ranges_m: np.ndarray
     stated_m2: np.ndarray  # the variance that a link's readings state or show
@@ -27,7 +27,7 @@ class Network(NamedTuple):
     scale_m: float = SCALE_M
     bias_sigma_m: float = 0.08  # of calibrated anchors, with what blocked links add on average
 
-    def part(self, members: np.ndarray) -> "Network":
+    def part(self, members: np.ndarray) -> "Mesh":
         """Of the anchors that this mask marks."""
         kept, numbers = members[self.ends].all(1), members.cumsum() - 1
         return self._replace(
@@ -50,19 +50,19 @@ class Network(NamedTuple):
         heights_m = self.known_m[~self.is_free[:, 2], 2]
         return float(heights_m.mean()) if len(heights_m) else 0.0
 
-    def misses_m(self, layout: Layout) -> np.ndarray:
+    def misses_m(self, layout: Shape) -> np.ndarray:
         """Positive where a link reads long."""
         spans_m = layout.points_m[self.ends[:, 0]] - layout.points_m[self.ends[:, 1]]
         return self.ranges_m - layout.bias_m - np.linalg.norm(spans_m, axis=1)
 
-    def cost(self, layout: Layout) -> float:
+    def cost(self, layout: Shape) -> float:
         """Minus the log probability, less a constant."""
         costs = link_costs(self.misses_m(layout) / self.sigmas_m)
         rises_m = (layout.points_m[:, 2] - self.usual_height_m)[self.is_free[:, 2]]
         priors = rises_m @ rises_m / _HEIGHT_SPREAD_M**2 + (layout.bias_m / self.bias_sigma_m) ** 2
         return float(costs.sum() + priors / 2)
 
-    def weights(self, layout: Layout) -> np.ndarray:
+    def weights(self, layout: Shape) -> np.ndarray:
         sigmas = self.misses_m(layout) / self.sigmas_m
         freedom = _freedom(sigmas)
         return (freedom + 1) / (freedom + sigmas**2) / self.sigmas_m**2
@@ -80,12 +80,12 @@ class Network(NamedTuple):
         is_height = np.nonzero(self.is_free)[1] == 2
         return np.r_[is_height / _HEIGHT_SPREAD_M**2, self.bias_sigma_m**-2]
 
-    def moved(self, layout: Layout, step_m: np.ndarray) -> Layout:
+    def moved(self, layout: Shape, step_m: np.ndarray) -> Shape:
         points_m = layout.points_m.copy()
         points_m[self.is_free] += step_m[:-1]
-        return Layout(points_m, layout.bias_m + float(step_m[-1]))
+        return Shape(points_m, layout.bias_m + float(step_m[-1]))
 
-    def pulls(self, layout: Layout) -> np.ndarray:
+    def pulls(self, layout: Shape) -> np.ndarray:
         """The force of the prior on each unknown."""
         rises_m = layout.points_m[self.is_free] - self.usual_height_m
         return -self.priors() * np.r_[rises_m, layout.bias_m]
@@ -100,7 +100,7 @@ def link_costs(sigmas: np.ndarray) -> np.ndarray:
     return (freedom + 1) / 2 * np.log1p(sigmas**2 / freedom)
 
 
-def fit(network: Network, start: Layout, tolerance: float = 1e-3) -> Layout:
+def fit(network: Mesh, start: Shape, tolerance: float = 1e-3) -> Shape:
     """The nearest minimum of the cost, by reweighted and damped Gauss-Newton steps."""
     layout = start._replace(points_m=np.where(network.is_free, start.points_m, network.known_m))
     cost, damping = network.cost(layout), 1e-6
@@ -122,7 +122,7 @@ def fit(network: Network, start: Layout, tolerance: float = 1e-3) -> Layout:
     return layout
 
 
-def eased_fit(network: Network, start: Layout) -> Layout:
+def eased_fit(network: Mesh, start: Shape) -> Shape:
     """From a rough start, at which every link would pass for an outlier, by a shrinking scale."""
     for factor in (10, 3):
         start = fit(network._replace(scale_m=factor * network.scale_m), start, 0.02)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .network import Network
+from .network import Mesh
 
 
-def rigid_part(network: Network) -> np.ndarray:
+def rigid_part(network: Mesh) -> np.ndarray:
     """A mask of the anchors that cannot move against each other, in plan.
 
     Of several such parts, it is the one with the most known coordinates, and then the largest.

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from .frame import placed
-from .network import Layout, Network, eased_fit, fit, link_costs
+from .network import Mesh, Shape, eased_fit, fit, link_costs
 
 RIVAL_COST = 3.0  # odds of 20 to 1
 _STARTS, _START_NOISE = 8, 0.08  # the share by which later starts have their links changed
@@ -28,7 +28,7 @@ def _distances_m(points_m: np.ndarray) -> np.ndarray:
     return np.linalg.norm(points_m[:, None] - points_m, axis=-1)
 
 
-def _linked(network: Network) -> np.ndarray:
+def _linked(network: Mesh) -> np.ndarray:
     """Which pairs have a distance: by a link, or by known coordinates."""
     is_pinned = ~network.is_free[:, :2].any(1)
     linked = is_pinned[:, None] & is_pinned
@@ -36,7 +36,7 @@ def _linked(network: Network) -> np.ndarray:
     return linked | linked.T
 
 
-def _scaled(network: Network, stretches: np.ndarray) -> np.ndarray:
+def _scaled(network: Mesh, stretches: np.ndarray) -> np.ndarray:
     """Classical scaling, in plan unless no height is known."""
     count, known_m = len(network.known_m), network.known_m
     size = 3 if network.is_free[:, 2].all() else 2
@@ -57,7 +57,7 @@ def _scaled(network: Network, stretches: np.ndarray) -> np.ndarray:
     return points_m
 
 
-def _starts(network: Network, count: int) -> Iterator[Layout]:
+def _starts(network: Mesh, count: int) -> Iterator[Shape]:
     rng = np.random.default_rng(0)
     for number in range(count):
         noise = _START_NOISE * (number > 0)
@@ -65,10 +65,10 @@ def _starts(network: Network, count: int) -> Iterator[Layout]:
         # On a line or a plane the gradient across it is zero, and a fit could never leave.
         points_m += rng.normal(0, (0.02, 0.02, 0.5), points_m.shape)
         for mirrored in (False, True)[: 2 - bool(network.is_free[:, :2].all())]:
-            yield Layout(placed(points_m, network.known_m, mirrored=mirrored).points_m)
+            yield Shape(placed(points_m, network.known_m, mirrored=mirrored).points_m)
 
 
-def _jumps(network: Network, layout: Layout) -> Iterator[Layout]:
+def _jumps(network: Mesh, layout: Shape) -> Iterator[Shape]:
     """Each anchor at the best other place where two of its ranges meet, or at its mirror height."""
     points_m = layout.points_m
     for anchor, is_free in enumerate(network.is_free):
@@ -107,7 +107,7 @@ def _is_connected(linked: np.ndarray) -> bool:
     return bool(reached.all())
 
 
-def _folds(network: Network, layout: Layout) -> Iterator[Layout]:
+def _folds(network: Mesh, layout: Shape) -> Iterator[Shape]:
     """Each wing that hangs only on anchors along one line, turned over about that line."""
     linked, plan_m = _linked(network), layout.points_m[:, :2] @ (1, 1j)
     graph, tried = csr_array(linked), set()
@@ -131,7 +131,7 @@ def _folds(network: Network, layout: Layout) -> Iterator[Layout]:
                 yield layout._replace(points_m=folded_m)
 
 
-def moved_m(layout: Layout, other: Layout) -> np.ndarray:
+def moved_m(layout: Shape, other: Shape) -> np.ndarray:
     """How far each anchor has moved against most of the others, however the whole was turned."""
     changes_m = np.abs(_distances_m(layout.points_m) - _distances_m(other.points_m))
     # The largest group that keeps its shape is taken to have stayed.
@@ -141,14 +141,14 @@ def moved_m(layout: Layout, other: Layout) -> np.ndarray:
     return changes_m[:, stayed].max(1) * ~stayed
 
 
-def search(network: Network) -> list[Layout]:
+def search(network: Mesh) -> list[Shape]:
     """The best layout, and then its rivals.
 
     Anchors that are close together usually have a link. That is no proof, but it ranks the layouts.
     """
     unlinked, reach_m = np.triu(~_linked(network), 1), np.median(network.ranges_m)
 
-    def rank(layout: Layout) -> float:
+    def rank(layout: Shape) -> float:
         nearness = np.maximum(1 - _distances_m(layout.points_m)[unlinked] / reach_m, 0)
         return network.cost(layout) + 2 * float(np.minimum(3 * nearness, 1).sum())
 

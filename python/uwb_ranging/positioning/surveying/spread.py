@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .frame import free_motions
-from .network import Layout, Network
+from .network import Mesh, Shape
 
 _SLACK_M = 5.0  # the sigma of a coordinate that the links leave open to first order
 _WIDENING = 2.0  # of the variance, since the weights are themselves guesses
@@ -16,7 +16,7 @@ class Spread(NamedTuple):
     spare_links: float  # beyond those that the unknowns take up
 
 
-def spread_of(network: Network, layout: Layout) -> Spread:
+def spread_of(network: Mesh, layout: Shape) -> Spread:
     """Turning or shifting the whole is no error of the shape, so that is held fast."""
     gradients, weights = network.gradients(layout.points_m), network.weights(layout)
     motions = free_motions(layout.points_m, network.is_free)

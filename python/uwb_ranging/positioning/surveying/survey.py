@@ -11,7 +11,7 @@ import numpy as np
 from ...errors import InputError, LimitError
 from ...records import AnchorRecord
 from .frame import free_motions, is_conventional, placed
-from .network import SCALE_M, Layout, Network, fit
+from .network import SCALE_M, Mesh, Shape, fit
 from .rigidity import rigid_part
 from .search import moved_m, search
 from .spread import spread_of
@@ -51,9 +51,9 @@ class Survey(NamedTuple):
 
 
 class _Solution(NamedTuple):
-    network: Network
-    layout: Layout
-    rivals: list[Layout]
+    network: Mesh
+    layout: Shape
+    rivals: list[Shape]
     spare_links: float
 
     @property
@@ -65,7 +65,7 @@ class _Solution(NamedTuple):
         return network.cost(self.layout) + scales + unknowns
 
 
-def _rescaled(network: Network, layout: Layout) -> _Solution:
+def _rescaled(network: Mesh, layout: Shape) -> _Solution:
     """With the scale of errors that the residuals show."""
     for _ in range(4):
         spare = spread_of(network, layout).spare_links
@@ -81,7 +81,7 @@ def _rescaled(network: Network, layout: Layout) -> _Solution:
     return _Solution(network, layout, [], spare)
 
 
-def _solve(network: Network) -> _Solution:
+def _solve(network: Mesh) -> _Solution:
     best, *rivals = search(network)
     solution = _rescaled(network, best)
     if not 0.5 < solution.network.scale_m / network.scale_m < 1.5:  # other layouts may now win
@@ -96,7 +96,7 @@ def _is_better(richer: _Solution, plain: _Solution, cost: float) -> bool:
     return is_checked and richer.evidence_cost < plain.evidence_cost - cost
 
 
-def _best_model(network: Network) -> _Solution:
+def _best_model(network: Mesh) -> _Solution:
     """Level anchors and little common bias, unless the links clearly show otherwise."""
     has_heights = not network.is_free[:, 2].all()
     level = network._replace(known_m=np.where(np.arange(3) == 2, 0, network.known_m))
@@ -136,7 +136,7 @@ class Surveyor:
             raise LimitError(f"a survey has a limit of {MAX_ANCHORS} anchors: do it in parts")
         return self._numbers.setdefault(name, len(self._numbers))
 
-    def _network(self, known: Known) -> Network:
+    def _network(self, known: Known) -> Mesh:
         ranges_m, stated_m2 = [], []
         for readings in self._readings.values():
             values_m, sigmas_m = zip(*readings, strict=True)
@@ -147,7 +147,7 @@ class Surveyor:
             ranges_m.append(range_m)
             stated_m2.append(max(scatter_m, statistics.median(sigmas_m)) ** 2 / len(values_m))
         known_m = np.array([known.get(name, [None] * 3) for name in self._numbers], dtype=float)
-        return Network(
+        return Mesh(
             np.array(list(self._readings)), np.array(ranges_m), np.array(stated_m2), known_m
         )
 
@@ -198,7 +198,7 @@ def _record(
     }
 
 
-def _surveyed(given: Network, names: list[str], origin_m: np.ndarray) -> Survey:
+def _surveyed(given: Mesh, names: list[str], origin_m: np.ndarray) -> Survey:
     """Of a rigid network."""
     is_upright = not given.is_free[:, 2].all()
     if not len(given.ends):  # only known anchors hold together
