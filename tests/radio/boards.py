@@ -86,9 +86,9 @@ def double_sided_initiator(chip, rx_delay_uus=700, timeout_uus=300, sleep_ms=100
 
 
 @contextlib.contextmanager
-def running(firmware, air, position_m, ppm, **changes):
+def running(firmware, air, position_m, ppm, kind=Chip, **changes):
     """Gives the list of the distances that it has printed. Its counter wraps after a second."""
-    chip, printed = Chip(air, position_m, ppm, counter=2**40 - round(TICKS_PER_S)), []
+    chip, printed = kind(air, position_m, ppm, counter=2**40 - round(TICKS_PER_S)), []
 
     def run():
         with contextlib.suppress(PoweredOff):

@@ -58,37 +58,42 @@ def _resized(spectrum, bins):
 
 
 @functools.cache
-def _responses():
+def _responses(code=9, symbols=128, sfd="dw_8"):
     """The frequencies of a span of chips, the filtered pulse, and the filter that finds the SHR."""
     hz = fft.fftfreq(_bins(refphy.CHIP_RATE), 1 / refphy.CHIP_RATE)
     times_s, coarse_hz = np.arange(-160, 161) * 0.1e-9, np.linspace(0, 250e6, 501)
     pulse = np.cos(2 * np.pi * np.outer(coarse_hz, times_s)) @ refphy.pulse(times_s)
     passed = np.cos(np.pi / 2 * np.clip((abs(hz) - 200e6) / 40e6, 0, 1)) ** 2
     shape = (np.interp(abs(hz), coarse_hz, pulse / pulse[0]) * passed).astype(np.float32)
-    return hz, shape, (shape * fft.fft(_SHR, len(hz)).conj()).astype(np.complex64)
+    shr = refphy.shr(code, 4, symbols, sfd)
+    return hz, shape, (shape * fft.fft(shr, len(hz)).conj()).astype(np.complex64)
 
 
-def _modulate(octets):
+def shaped(chips, rmarker):
     """The samples, and the RMARKER's time in them."""
-    chips, rmarker = refphy.chips(octets, **_SETTINGS)
     hz, shape, _ = _responses()
     spectrum = fft.fft(np.pad(chips, (_LEAD_CHIPS, 0)).astype(np.float32), len(hz)) * shape
     samples = 0.5 * fft.ifft(_resized(spectrum, _bins(_SENT_HZ)))
     return samples[: len(chips) + 2 * _LEAD_CHIPS], (_LEAD_CHIPS + rmarker) / refphy.CHIP_RATE
 
 
-def _demodulate(samples, rate_hz):
-    """The octets, and the RMARKER's time. None if it is no such frame."""
-    if len(samples) > _bins(rate_hz):
-        return None
-    hz, _, finder = _responses()
+def aligned(samples, rate_hz, *shr):
+    """One sample of each chip from the SHR's first, and that chip's place."""
+    hz, _, finder = _responses(*shr)
     spectrum = _resized(fft.fft(samples, _bins(rate_hz)), len(hz))
     correlation = fft.ifft(spectrum * finder)
     near, fine = np.arange(-24, 25), np.linspace(-1, 1, 2001)[:, None]
     peak = int(np.argmax(abs(correlation)))
     weights = np.sinc(near - fine) * np.cos(np.pi * (near - fine) / 52) ** 2
     first = peak + fine[np.argmax(abs(weights @ correlation[(peak + near) % len(hz)])), 0]
-    chips = fft.ifft(spectrum * np.exp(2j * np.pi * hz * first / refphy.CHIP_RATE))
+    return fft.ifft(spectrum * np.exp(2j * np.pi * hz * first / refphy.CHIP_RATE)), first
+
+
+def _demodulate(samples, rate_hz):
+    """The octets, and the RMARKER's time. None if it is no such frame."""
+    if len(samples) > _bins(rate_hz):
+        return None
+    chips, first = aligned(samples, rate_hz)
 
     # The code is systematic: each burst's half of its symbol is the bit before.
     def bits(start, count, size):
@@ -115,13 +120,16 @@ class Chip:
     """`now_s` is the firmware's time. Bursts are on the air's log before they begin, so it runs
     ahead of the air's clock, which waits for it as for a radio."""
 
+    carrier_hz = CARRIER_HZ
+    demodulate = staticmethod(_demodulate)
+
     def __init__(self, air, position_m, ppm, counter=0, seed=1):
         self._clock = os.open(f"{air}/clock", os.O_RDWR | os.O_CREAT, 0o600)
         self._bursts = os.open(f"{air}/bursts", os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o600)
         self._position_m, self._crystal, self._counter = position_m, 1 + ppm * 1e-6, counter
         self._random = np.random.default_rng(seed)
         self.is_powered = True
-        _modulate(b"warm")
+        self.modulate(b"warm")
         with self._turn():
             size = _CLOCK_HEAD.size + 2 * _SEATS * _SEAT.size
             if os.fstat(self._clock).st_size < size:
@@ -131,6 +139,9 @@ class Chip:
             self.now_s, wall_s, joined = _CLOCK_HEAD.unpack(os.pread(self._clock, 24, 0))
             os.pwrite(self._clock, _CLOCK_HEAD.pack(self.now_s, wall_s, joined + 1), 0)
             self._seat, self._read = joined % _SEATS, os.fstat(self._bursts).st_size
+
+    def modulate(self, body):
+        return shaped(*refphy.chips(bytes(body) + refphy.fcs(body), **_SETTINGS))
 
     def close(self):
         os.close(self._clock)
@@ -144,7 +155,7 @@ class Chip:
 
     def send(self, body, delayed=None):
         """At once, or when the counter's top 32 bits reach `delayed`. Gives the timestamp."""
-        samples, rmarker_s = _modulate(bytes(body) + refphy.fcs(body))
+        samples, rmarker_s = self.modulate(body)
         now = self._ticks(self.now_s)
         if delayed is None:
             raw = (now + round((rmarker_s + 20e-6) * TICKS_PER_S)) & ~511
@@ -152,7 +163,7 @@ class Chip:
             raw = now + (((delayed & 0xFFFFFFFE) << 8) - now) % (1 << 40)
         stamp = raw + ANTENNA_DELAY
         start_s = ((stamp - self._counter) / TICKS_PER_S - rmarker_s) / self._crystal
-        rates_hz = _SENT_HZ * self._crystal, CARRIER_HZ * self._crystal
+        rates_hz = _SENT_HZ * self._crystal, self.carrier_hz * self._crystal
         head = _EMISSION.pack(self._seat, self._position_m, start_s, *rates_hz, len(samples))
         with self._turn():
             os.write(self._bursts, head + samples.astype(np.complex64).tobytes())
@@ -171,7 +182,7 @@ class Chip:
             if burst is not None:
                 (_, position_m, start_s, rate_hz, carrier_hz, length), samples = burst
                 start_s += abs(position_m - self._position_m) / LIGHT_M_S
-                crystal = carrier_hz / CARRIER_HZ
+                crystal = carrier_hz / self.carrier_hz
                 last_chance_s = start_s + len(_SHR) / refphy.CHIP_RATE - _ACQUISITION_S
                 if abs(crystal - 1) > 1e-4 or last_chance_s < on_s:
                     continue
@@ -179,7 +190,7 @@ class Chip:
                 self.now_s = off_s
                 return None
             self.now_s = start_s + length / rate_hz
-            if not (found := _demodulate(samples, rate_hz / crystal)):
+            if not (found := self.demodulate(samples, rate_hz / crystal)):
                 return None
             noise_s = self._random.normal(0, _TIMESTAMP_SIGMA_S)
             stamp = self._ticks(start_s + found[1] / crystal + noise_s) % (1 << 40)

@@ -205,24 +205,22 @@ def test_a_controller_that_starts_again_repeats_no_sts(tmp_path, monkeypatch):
 
 
 class SlowHostAir(WindowedAir):
-    """Whatever a controlee sends must have been ready 50 ms before."""
+    """A node with no reply time is a board, which is prompt and hears everything. Whatever
+    another sends must have been ready 50 ms before."""
+
+    def give(self, radio, message):
+        if is_board(radio):
+            self.windows[radio] = [(0, 1 << 90)]
+        (IdealAir if is_board(radio) else WindowedAir).give(self, radio, message)
 
     def _transmit(self, sender, message):
-        if "step" in message and sender.settings.role == "responder":
+        if "step" in message and not is_board(sender):
             assert to_ticks(message["rmarker_time"]) > sender.local(self.now) + ticks(0.05)
         super()._transmit(sender, message)
 
 
-def beside_a_board(*radios, **options):
-    """The controller is prompt, and hears everything."""
-    air = SlowHostAir(*radios[1:], **options)
-    air.radios, air.windows[radios[0]] = radios, [(0, 1 << 90)]
-    air.searches[radios[0]] = False
-    IdealAir.give(air, radios[0], {"kind": "mark", "time": (1_700_000_000, 0.0)})
-    air.give = lambda radio, message: (IdealAir if radio is radios[0] else SlowHostAir).give(
-        air, radio, message
-    )
-    return air
+def is_board(radio):
+    return not radio.settings.responder_reply_s
 
 
 @pytest.mark.parametrize(
@@ -237,7 +235,7 @@ def beside_a_board(*radios, **options):
 )
 def test_a_slow_controlee_keeps_every_slot_once_it_has_found_the_session(settings, caplog):
     a, b = session(count=40, theirs={**SLOW, "hopping": False}, **settings)
-    air = beside_a_board(a, b).run()
+    air = SlowHostAir(a, b).run()
     numbers = [record["exchange"] for record in b.ranges if record["status"] == "ok"]
     assert numbers[-25:] == list(range(15, 40))
     assert statuses(a)[-25:] == ["no_result"] * 25
@@ -247,12 +245,26 @@ def test_a_slow_controlee_keeps_every_slot_once_it_has_found_the_session(setting
         assert air.listening_s(b, 5, 6) < 0.015
 
 
+@pytest.mark.parametrize("key", [None, KEY], ids=["static", "provisioned"])
+def test_one_report_heard_in_a_search_leads_to_the_next_control_message(key):
+    class OneGlimpse(SlowHostAir):
+        def _deliver(self, sender, radio, message, *when):
+            self._share = (message["step"], message["exchange"]) == ("report", 3)
+            super()._deliver(sender, radio, message, *when)
+
+    a, b, c = session(2, 16, hopping=True, session_key=key)
+    b = Radio(4, **{**b.settings.keywords(), **SLOW, "hopping": False})
+    OneGlimpse(a, b, c).run()
+    # It hears block 4's control message. Block 5's round follows that by only 50 ms.
+    assert [(r["exchange"] // 2, r["status"]) for r in b.ranges] == [(6, "ok"), (7, "ok")]
+
+
 def test_a_slow_controlee_goes_quiet_and_finds_its_controller_again():
     def fate(message):
         return [] if 10 <= message["exchange"] < 30 else as_sent(message)
 
     a, b = session(count=50, hopping=True, theirs=SLOW)
-    air = beside_a_board(a, b, fate=fate).run()
+    air = SlowHostAir(a, b, fate=fate).run()
     answered = [each["exchange"] for each in air.sent if each["step"] == "response"]
     assert not set(answered) & set(range(18, 30))
     assert [r["exchange"] for r in b.ranges][-5:] == [45, 46, 47, 48, 49]
@@ -262,7 +274,7 @@ def test_a_slow_controlee_goes_quiet_and_finds_its_controller_again():
 def test_slow_controlees_hop_through_losses():
     draw = random.Random(3).random
     radios = session(3, 150, hopping=True, theirs=SLOW)
-    beside_a_board(*radios, fate=lambda m: [] if draw() < 0.2 else as_sent(m)).run()
+    SlowHostAir(*radios, fate=lambda m: [] if draw() < 0.2 else as_sent(m)).run()
     # A lost control message costs nothing, which leaves four frames.
     assert all(statuses(each).count("ok") > 12 for each in radios[1:])
     assert_right(*radios)
@@ -291,7 +303,7 @@ def test_a_controlee_follows_a_stride_and_stops_when_told(monkeypatch, caplog):
     entries = controller.round_entries(a.settings, a.node._role._session, a.node._link.timing)
     monkeypatch.setattr(controller, "round_entries", lambda *_: entries)
     monkeypatch.setattr(controller, "ControlMessage", control)
-    air = beside_a_board(a, b, share=1, fate=every_other).run()
+    air = SlowHostAir(a, b, share=1, fate=every_other).run()
     assert [each["exchange"] for each in air.sent if each["step"] == "response"] == [
         *range(2, 21, 2)
     ]

@@ -45,6 +45,13 @@ class ControlReader:
             self._say(self._why_unread(sealed))
         return None
 
+    def age_of(self, heard: Heard) -> int | None:
+        """The slots since the session's start, as any frame's header gives them, unconfirmed."""
+        sealed, own = sealed_frame(body_of(heard)), self._session.parameters.session_id
+        found = [(keys, sealed and sealed.identity(keys)) for keys in self._candidates]
+        ages = (k.slots_since_start(i.phy_index) for k, i in found if i and i.session_id == own)
+        return min(ages, default=None)
+
     def _open(
         self, sealed: SealedFrame, heard: Heard, keys: SessionKeys, sources: Sequence[int]
     ) -> tuple[Round, int] | None:

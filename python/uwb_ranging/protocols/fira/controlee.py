@@ -43,6 +43,7 @@ from .slots import Collected, Round, SlotLink, control_entry, frame_octets, slot
 # A receiver queues 64 changes of its STS, and each round takes three.
 MAX_ROUNDS_AHEAD = 16
 _MISSED_ROUNDS = 6  # after which the controller counts as gone, and nothing more is sent unasked
+_CRYSTALS_APART = 100e-6
 _DRIFT = 5e-6  # of a prediction, once the carrier has given the clocks' offset
 _MISSING = {MessageId.POLL: "no_poll", MessageId.FINAL: "no_final", MessageId.REPORT: "no_report"}
 
@@ -80,6 +81,8 @@ class Controlee:
         link = self._link
         found = self._reader.read(heard, self._last if self._is_following() else None)
         if found is None:
+            if link.windows.is_on and not self._is_following():
+                self._look_for_control(heard)
             return
         round_, stride = found
         part = self._part_in(round_)
@@ -97,6 +100,18 @@ class Controlee:
         self._last, self._stride = round_, stride
         if is_slow or link.windows.is_on:
             link.tasks.spawn("plan", self._plan())
+
+    def _look_for_control(self, heard: Heard) -> None:
+        """A search hears few frames, and any of the session's says when the next rounds begin."""
+        age, session, layout = self._reader.age_of(heard), self._session, self._session.layout
+        if age is None:
+            return
+        block, within = divmod(age, layout.slots_per_block)
+        for later in (1, 2):
+            for index in {0, self._hopped(block + later)}:
+                slots = index * layout.slots_per_round - within
+                ahead = later * session.block + slots * session.slot
+                self._slots.guess(heard.rmarker + ahead, round(_CRYSTALS_APART * ahead))
 
     def _say(self, sentence: str) -> None:
         """Once. These concern no exchange, so no record could hold them."""

@@ -88,6 +88,12 @@ class SlotLink:
             link.listen(self._modulation(round_, entry), at)
             link.windows.expect(start - self._margin - early, self._end(round_, entry, late))
 
+    def guess(self, rmarker: int, doubt: int) -> None:
+        """Have a windowed radio listen where a control message may come."""
+        link, doubt = self._link, doubt + self._margin
+        tail = ticks(link.usual_modulation.mode.tail_s(MAX_PSDU_OCTETS))
+        link.windows.expect(rmarker - self._shr - doubt, rmarker + tail + doubt, is_due=False)
+
     def send(
         self, round_: Round, entry: SlotEntry, destination: int, message: FiraMessage | None = None
     ) -> Task[Sent]:
