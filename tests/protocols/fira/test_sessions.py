@@ -142,6 +142,16 @@ def test_a_controlee_learns_the_protocol_and_the_controllers_address():
     assert_right(a, b)
 
 
+@pytest.mark.parametrize(("count", "result_report"), [(8, True), (12, False)])
+def test_the_largest_rounds(count, result_report):
+    common = {"mode": MODE, "dialect": "fira", "result_report": result_report}
+    others = [Radio(n, role="responder", address=n, **common) for n in range(1, count + 1)]
+    air = IdealAir(Radio(peers=range(1, count + 1), count=count, **common), *others).run()
+    assert max(len(each["data"]) for each in air.sent) == 123
+    distances_m = [each.ranges[0]["distance_m"] for each in others]
+    assert distances_m == pytest.approx(list(range(1, count + 1)), abs=0.01)
+
+
 def test_slots_longer_than_a_reports_counters():
     radios = session(3, 3, slot_rstu=60000, block_ms=1000)
     IdealAir(*radios).run()
@@ -371,7 +381,8 @@ def test_no_message_of_a_public_session_upsets_a_controlee(data, reply_s):
         ({"hopping": True, **SLOW}, "leaves slots empty"),
         ({"sts_v_upper": "0102"}, "16 hex digits"),
         ({"sts_v_upper": "11" * 8, "session_key": KEY}, "static"),
-        ({"peers": range(1, 10)}, "9 controlees has 131 octets"),
+        ({"peers": range(1, 10)}, "9 controlees needs frames of 131 octets"),
+        ({"peers": range(1, 14), "result_report": False}, "129 octets"),
         ({"peers": [1, 1]}, "twice"),
         ({"peers": [1 << 20]}, "short addresses"),
         ({"sts_key": KEY}, "derives its keys"),

@@ -30,7 +30,6 @@ from ..user_data import UserData
 from .control_reader import ControlReader
 from .messages import (
     TIME_BITS,
-    ControlMessage,
     MeasurementReport,
     MessageId,
     ResultReport,
@@ -38,7 +37,7 @@ from .messages import (
 )
 from .rounds import hopped_round
 from .session import SESSION_KEY_VARIABLE, session_of
-from .slots import Collected, Round, SlotLink, control_entry, frame_octets, slots_to_answer
+from .slots import Collected, Round, SlotLink, control_entry, longest_frame_octets, slots_to_answer
 
 # A receiver queues 64 changes of its STS, and each round takes three.
 MAX_ROUNDS_AHEAD = 16
@@ -127,9 +126,9 @@ class Controlee:
         return bool(last and self._link.now < last.origin + _MISSED_ROUNDS * self._period())
 
     def _slots_to_answer(self, round_: Round) -> int:
-        """For any frame of the round, of which the control message is the longest."""
+        """For any frame of the round."""
         timing = self._link.timing
-        octets = frame_octets(timing.mode, ControlMessage(round_.entries))
+        octets = longest_frame_octets(timing.mode, round_.entries)
         return slots_to_answer(self._session, timing, timing.reply, octets)
 
     def _is_slow(self, round_: Round) -> bool:

@@ -39,7 +39,7 @@ from .messages import (
 )
 from .rounds import deferred_round, hopped_round
 from .session import MAX_SLOT_INDEX, SESSION_KEY_VARIABLE, FiraSession, session_of
-from .slots import Collected, Round, SlotLink, control_entry, frame_octets, slots_to_answer
+from .slots import Collected, Round, SlotLink, control_entry, longest_frame_octets, slots_to_answer
 
 _ROUNDING_M = METRES_PER_TICK / math.sqrt(12)  # of a result report
 _RESERVED_BLOCKS = 256
@@ -54,10 +54,10 @@ def round_entries(
     usual = deferred_round(
         settings.address, peers, session.parameters.is_double_sided, settings.result_report
     )
-    octets = frame_octets(mode, ControlMessage(usual))
+    octets = longest_frame_octets(mode, usual)
     if octets > mode.max_psdu_octets:
         raise InputError(
-            f"a control message for {len(peers)} controlees has {octets} octets, and a frame of "
+            f"a round with {len(peers)} controlees needs frames of {octets} octets, and one of "
             f"this mode holds {mode.max_psdu_octets}"
         )
     last_response = 1 + len(peers)

@@ -11,10 +11,9 @@ from ..timing import TICKS_PER_US, Timing, ticks
 from .controlee import MAX_ROUNDS_AHEAD, Controlee
 from .controller import Controller, round_entries
 from .frames import EMPTY_OCTETS
-from .messages import ControlMessage
 from .rounds import deferred_round
 from .session import RSTU_TICKS, session_of, session_refusals
-from .slots import frame_octets
+from .slots import longest_frame_octets
 
 # Two such replies fit the usual block, with eight controlees.
 _HOST_REPLY_S = 0.08
@@ -27,7 +26,7 @@ class _Fira(RangingProtocol):
 
     def longest_octets(self, settings: NodeSettings) -> int:
         entries = deferred_round(0, settings.peers, self.timed_frames == 3, settings.result_report)
-        octets = frame_octets(settings.mode, ControlMessage(entries))
+        octets = longest_frame_octets(settings.mode, entries)
         return min(octets, settings.mode.max_psdu_octets) - settings.mode.fcs_octets + FCS_OCTETS
 
     def refusals(self, settings: NodeSettings) -> Iterator[str]:

@@ -19,6 +19,7 @@ from .session import FiraSession
 _HOST_LEAD_S = 0.2
 # A window opens this much early, for a receiver to settle and for the sender's jitter.
 _WINDOW_MARGIN_SYMBOLS = 64
+_CONTROL_OCTETS, _REPORT_OCTETS = 4, 8  # before their entries
 
 
 class Round(NamedTuple):
@@ -51,8 +52,11 @@ class Collected(NamedTuple):
     message: FiraMessage | None  # None in a timed frame
 
 
-def frame_octets(mode: PhyMode, message: FiraMessage) -> int:
-    return EMPTY_OCTETS + MESSAGE_OVERHEAD_OCTETS + len(message.encode()) + mode.fcs_octets
+def longest_frame_octets(mode: PhyMode, entries: Sequence[SlotEntry]) -> int:
+    """The control message's or, in a large round with no result reports, the report's."""
+    responses = sum(each.message_id == MessageId.RESPONSE for each in entries)
+    message = max(_CONTROL_OCTETS + 4 * len(entries), _REPORT_OCTETS + 6 * responses)
+    return EMPTY_OCTETS + MESSAGE_OVERHEAD_OCTETS + message + mode.fcs_octets
 
 
 def slots_to_answer(session: FiraSession, timing: Timing, reply: int, octets: int = 0) -> int:
@@ -140,7 +144,7 @@ class SlotLink:
         link = self._link
         tail = link.timing.timed_tail
         if entry.message_id not in TIMED:
-            octets = max(MAX_PSDU_OCTETS, 2 * EMPTY_OCTETS + 4 * len(round_.entries))
+            octets = max(MAX_PSDU_OCTETS, longest_frame_octets(link.settings.mode, round_.entries))
             tail = ticks(link.usual_modulation.mode.tail_s(octets))
         elif link.settings.mode.sp != 3:  # it may carry user data
             tail = ticks(link.settings.mode.tail_s(MAX_PSDU_OCTETS))
