@@ -32,6 +32,8 @@ def twins(name, frames, *arguments):
         CODE_3.replace(data_rate="110k"),
         MODE.replace(sfd="decawave"),
         *(MODE.replace(sp=sp) for sp in (1, 2, 3)),
+        PhyMode(phy_set="hprf_19"),
+        PhyMode(sp=2, sts_segments=3, sts_length=16, gap_index=1, extra_gap=7, fcs_octets=4),
     ],
     ids=str,
 )

@@ -38,6 +38,20 @@ PhyMode any_mode()
     settings.any_code = true;
     settings.prf = rate.prf;
     settings.code = rate.prf == 64 ? 9 + int(below(16)) : 1 + int(below(8));
+    if (rate.format->has_two_bursts) {
+        settings.code = 25 + int(below(8));
+        settings.data_rate = rate.id;
+        settings.preamble = any_of({16, 24, 64});
+        settings.sfd = any_of({SfdType::ieee, SfdType::ieee_4z1, SfdType::ieee_4z4});
+        settings.sp = int(below(4));
+        settings.sts_segments = 1 + int(below(4));
+        settings.sts_length = any_of({16, 16, 32});
+        if (settings.sp == 2 && one_in(2)) {
+            settings.gap_index = int(below(4));
+            settings.extra_gap = int(below(128));
+        }
+        return PhyMode(settings);
+    }
     settings.data_rate = rate.phr_field == 0 && !one_in(4) ? BitRate::kbps_850 : rate.id;
     settings.preamble = any_of({16, 16, 32, 64});
     settings.sfd = any_of({SfdType::ieee, SfdType::ieee, SfdType::ieee, SfdType::ieee_4z1,
@@ -56,7 +70,10 @@ Chips any_frame(const PhyMode& mode)
         shr[below(shr.size())] = int8_t(below(3)) - 1;
     if (one_in(6) && !payload.empty()) // gives a PHR of any content
         std::rotate(payload.begin(), payload.begin() + below(payload.size()), payload.end());
-    return spread_frame(mode, shr, payload, Chips(mode.sts().pulses(), 1));
+    Chips sts(mode.sts().pulses(), 1);
+    for (int8_t& sign : sts)
+        sign = one_in(2) ? 1 : -1;
+    return spread_frame(mode, shr, payload, sts);
 }
 
 void damage(Samples& air)
@@ -131,8 +148,9 @@ size_t run_case()
         mode.default_sample_rate_hz() * any_of({1.0, 1.0, 1.0, 1.0016, 0.5, 1.3});
     DetectorSettings settings;
     settings.any_sfd = one_in(3);
+    settings.any_sp = one_in(2);
     settings.for_own_demodulator = !one_in(4);
-    settings.energy = one_in(3) && mode.prf() != 64 && mode.payload().convolutional &&
+    settings.energy = one_in(3) && mode.prf() < 64 && mode.payload().convolutional &&
                       mode.settings().sfd == SfdType::ieee;
     FirstPathFinder finder(first_path_methods()[below(first_path_methods().size())]);
     ModeSettings heard = mode.settings();

@@ -39,9 +39,11 @@ int StsScan::end_chip() const
     return d_first_chip + (pulses() + d_look_pulses) * d_spacing_chips;
 }
 
-double StsScan::contrast(int first_pulse, int end_pulse) const
+// Over the power between the pulses.
+double StsScan::excess(int first_pulse, int end_pulse) const
 {
-    return d_sums[std::min(end_pulse, pulses())] - d_sums[std::min(first_pulse, pulses())];
+    const int first = std::min(first_pulse, pulses()), end = std::min(end_pulse, pulses());
+    return d_sums[end] - d_sums[first] - d_midway_power * (end - first);
 }
 
 // HPRF's SYNC has its pulses as far apart as the STS, and the next frame may follow at once.
@@ -58,20 +60,23 @@ bool StsScan::look(const Rake& rake, Span<const Sample> samples)
 {
     const int first = pulses(), step = d_spacing_chips * d_samples_per_chip;
     Samples outputs(d_look_pulses);
-    double midway = 0;
+    double mean = 0, midway = 0;
+    std::complex<double> squares = 0;
     for (int k = 0; k < d_look_pulses; ++k) {
         const int sample = d_first_chip * d_samples_per_chip + (first + k) * step;
-        outputs[k] = rake.pulse_at(samples, sample);
+        const std::complex<double> output = outputs[k] = rake.pulse_at(samples, sample);
         const double between = std::norm(rake.pulse_at(samples, sample + step / 2));
-        d_sums.push_back(d_sums.back() + std::norm(outputs[k]) - between);
+        mean += (std::norm(output) - between) / d_look_pulses;
         midway += between / d_look_pulses;
+        squares += output * output;
     }
-    const double mean = contrast(first, pulses()) / d_look_pulses;
-    const double least = first ? 0 : d_least_sigmas * midway * std::sqrt(2.0 / d_look_pulses);
-    if (!std::isfinite(mean) || repeats(outputs, mean)) {
-        d_sums.resize(first + 1);
+    if (!std::isfinite(mean) || repeats(outputs, mean))
         return true;
-    }
+    // The few pulses that a gap lacks are easier to miss in the half of the noise that they share.
+    const Sample undo(std::polar(1.0, -std::arg(squares) / 2));
+    for (const Sample output : outputs)
+        d_sums.push_back(d_sums.back() + 2 * std::pow((output * undo).real(), 2));
+    const double least = first ? 0 : d_least_sigmas * midway * std::sqrt(2.0 / d_look_pulses);
     if (!(mean > std::max(least, least_share * d_expected)))
         return true;
     d_midway_power = (d_midway_power * first + midway * d_look_pulses) / pulses();
@@ -85,7 +90,7 @@ std::vector<StsScan::Layout> StsScan::layouts(int least_gap, int most_gap) const
     constexpr ModeSettings usual;
     if (!d_is_hprf)
         return {{usual.sts_segments, usual.sts_length, 0, 0}};
-    const double level = contrast(0, d_present_pulses) / d_present_pulses;
+    const double level = excess(0, d_present_pulses) / d_present_pulses;
     const double variance =
         std::max(2 * d_midway_power * (d_midway_power + level), level * level / 16);
     const int unit = sts_unit_chips / d_spacing_chips;
@@ -95,7 +100,7 @@ std::vector<StsScan::Layout> StsScan::layouts(int least_gap, int most_gap) const
             double sum = 0;
             int first = gap * extra_gap_unit_chips / d_spacing_chips;
             for (int segments = 1; segments <= most_sts_segments; ++segments) {
-                sum += contrast(first, first + length * unit) - level / 2 * length * unit;
+                sum += excess(first, first + length * unit) - level / 2 * length * unit;
                 first += (length + 1) * unit;
                 all.push_back({segments, length, gap, sum * level / variance});
             }

@@ -32,7 +32,7 @@ public:
 
 private:
     int pulses() const { return int(d_sums.size()) - 1; }
-    double contrast(int first_pulse, int end_pulse) const;
+    double excess(int first_pulse, int end_pulse) const;
     bool repeats(const Samples& outputs, double contrast) const;
 
     bool d_is_hprf;
@@ -43,7 +43,7 @@ private:
     int d_look_pulses;
     int d_present_pulses = 0;
     double d_midway_power = 0;
-    std::vector<double> d_sums{0}; // of the contrast, before each pulse
+    std::vector<double> d_sums{0}; // of the power in the carrier's phase, before each pulse
 };
 
 } // namespace uwb

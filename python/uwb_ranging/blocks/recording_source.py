@@ -16,7 +16,7 @@ from ..io.recording import Recording, open_recording
 
 _BUFFER_ITEMS = 1 << 18
 # A receiver finds the other settings from the signal, or can be told to.
-_DECISIVE_SETTINGS = ("code", "prf", "sp", "chip_rate_hz")
+_DECISIVE_SETTINGS = ("code", "prf", "sp", "sts_segments", "sts_length", "chip_rate_hz")
 
 
 class recording_source(gr.sync_block):
@@ -59,6 +59,8 @@ class recording_source(gr.sync_block):
         """Warns if a receiver with this mode would not hear the recording."""
         path, warn, recorded = self._path, self._warn, self._recorded
         for name in _DECISIVE_SETTINGS:
+            if name == "prf" and mode.is_hprf:  # one receiver hears both
+                continue
             if recorded.get(name) not in (None, own := getattr(mode, name)):
                 warn(f"{path} was recorded with {name} {recorded[name]}, but the mode has {own}")
 

@@ -14,10 +14,11 @@ from numpy.typing import NDArray
 
 from .._core import PhyMode, largest_tuning_offset_hz
 from ..decoding import sample_evidence as evidence
+from ..decoding.codes import every_code
+from ..decoding.frames import has_good_fcs
 from ..decoding.settings import ReceiverSettings
 
 _FORMATS = {"cf32": np.float32, "sc16": np.int16, "sc8": np.int8}
-_CODES = range(1, 25)
 _OFFSETS_TRIED = 6
 _RATE_TOLERANCE = 60e-6  # two crystals, and the error of the period
 _LEAST_CLIPPED_SHARE, _LEAST_ABSURD_SHARE = 0.01, 0.05
@@ -36,26 +37,30 @@ class _Trial(NamedTuple):
 
 
 def _listen(trial: _Trial) -> tuple[PhyMode | None, list[PhyMode]]:
-    """The mode of a frame with a good FCS, and the modes that heard only a preamble."""
+    """The mode of a frame with a good FCS or in SP3, and the modes that heard only a preamble."""
     samples = trial.values.view(np.complex64) if trial.values.dtype.kind == "f" else trial.values
-    with_preamble = []
+    with_preamble, without_data = [], []
     for mode in trial.modes:
         with contextlib.suppress(ValueError):  # a rate or a tuning that the mode cannot have
             receiver = trial.settings.kernels(mode, trial.rate_hz)
             frames = receiver.decode(samples)
-            if good := [frame["mode"] for frame in frames if frame["fcs_ok"]]:
+            if good := [frame["mode"] for frame in frames if has_good_fcs(frame)]:
                 return good[0], []
+            without_data += [frame for frame in frames if frame["mode"].sp == 3]
             if frames or receiver.rejections():
                 with_preamble.append(mode)
+    if without_data:  # a strong one may be heard on other codes too
+        return max(without_data, key=lambda frame: frame["snr_db"])["mode"], []
     return None, with_preamble
 
 
 def _with_other_codes(modes: Sequence[PhyMode]) -> list[PhyMode]:
-    others = []
-    for code in set(_CODES) - {mode.code for mode in modes}:
-        with contextlib.suppress(ValueError):
-            others.append(modes[0].replace(code=code, prf=None, any_code=True))
-    return [*modes, *others]
+    first, codes = modes[0], {mode.code for mode in modes}
+    # The trials find the STS by themselves, and without one a mode can take any code.
+    kept = ("channel", "chip_rate_hz", "frequency_hz")
+    plain = PhyMode(preamble=64, **{name: getattr(first, name) for name in kept})
+    others = every_code(plain if first.is_hprf or first.sp else first)
+    return [*modes, *(mode for mode in others if mode.code not in codes and mode.prf != 4)]
 
 
 def _rounded_rate_hz(rate_hz: float) -> float:
@@ -118,13 +123,16 @@ def _mode_options(given: _Trial, heard: PhyMode) -> list[str]:
             options.append(f"--sfd {heard.sfd}")
         if (heard.data_rate == "110k") != (mode.data_rate == "110k"):
             options.append(f"--data-rate {heard.data_rate}")
+    if heard.sp != mode.sp and not given.settings.any_sp:
+        options.append("--sp auto")
     return options
 
 
 def _cause_of(given: _Trial, trial: _Trial, heard: PhyMode) -> str:
     causes = [trial.cause] if trial.cause else []
     if options := _mode_options(given, heard):
-        causes.append(f"the frames have another code or SFD: give {' '.join(options)}")
+        what = "code, SFD or STS" if "--sp auto" in options else "code or SFD"
+        causes.append(f"the frames have another {what}: give {' '.join(options)}")
     return "; and ".join(causes)
 
 
@@ -183,7 +191,7 @@ def likely_cause(
         return "the samples are all zero"
     given = _Trial(values, modes, rate_hz, settings)
     # A user's first-path method has no say in whether a frame is there.
-    wider = dataclasses.replace(settings, any_sfd=True, method=ReceiverSettings.method)
+    wider = dataclasses.replace(settings, any_sfd=True, any_sp=True, method=ReceiverSettings.method)
     base = given._replace(settings=wider)
     loudest = evidence.loudest_part(values)
     period = evidence.symbol_period(loudest)

@@ -33,7 +33,7 @@ def _turns(mode: _core.PhyMode) -> NDArray[np.complex128]:
     firsts, _ = sts_parts(mode)
     if mode.sts_segments * mode.sts_length <= _STEADY_UNITS:
         return np.ones((1, len(firsts)), complex)
-    cycles_per_part = np.fft.fftfreq(_TURNS_PER_PART * len(firsts))
+    cycles_per_part = np.fft.fftfreq(_TURNS_PER_PART * len(firsts), 1.0)
     parts = firsts / (_PART_UNITS * _core.STS_GAP_CHIPS)
     return np.exp(-2j * np.pi * np.outer(cycles_per_part, parts))
 

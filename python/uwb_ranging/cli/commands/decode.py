@@ -208,7 +208,8 @@ def run(args: argparse.Namespace) -> int:
         warn(_hint(args, modes[0], rate_hz, Counter(summary["rejected"]), cause))
     elif cause:
         warn(f"no frame has a good FCS; {cause}")
-    _remark_on_sts(args, modes, listing.counts + Counter(summary["rejected"]))
+    if "--sp auto" not in cause:
+        _remark_on_sts(args, modes, listing.counts + Counter(summary["rejected"]))
     if listing.printer is not None:
         sentence = "Frames: {frames}. With a good FCS: {fcs_ok}. Samples: {samples}."
         listing.printer.summary(summary, sentence.format(**summary))

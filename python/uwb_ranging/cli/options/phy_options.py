@@ -73,9 +73,11 @@ def add_phy_options(parser: argparse.ArgumentParser, *, preamble: int = 1024) ->
             continue
         default = preamble if field.name == "preamble" else field.default
         shown = f"{default / 1e6:g}e6" if field.name.endswith("_hz") and default else default
+        # Without a type, argparse leaves a name's default as it is, and so still `Unasked`.
+        kind: Any = {int: _number_or_auto, float: float}.get(field.type)
         add(
             option,
-            type={int: _number_or_auto, float: float}.get(field.type),
+            type=kind,
             default=None if field.name in _NONE_UNLESS_GIVEN else _unasked(default),
             metavar="HZ" if field.name.endswith("_hz") else "NAME" if field.type is str else "N",
             help=field.help if default is None else f"{field.help} (default: {shown})",

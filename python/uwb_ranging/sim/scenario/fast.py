@@ -37,6 +37,8 @@ def run_fast(
     """As `run_scenario`. Every record has `modelled` true."""
     if scenario.receiver != "coherent":
         raise InputError(f"{scenario.name}: --fast has a model of the coherent receiver alone")
+    if scenario.mode.sp:
+        raise InputError(f"{scenario.name}: --fast has no model of exchanges with an STS")
     Impairments(wander=wander).front_end(scenario.sample_rate_hz)  # refuses a bad value
     rng = np.random.default_rng(checked_seed(scenario.seed))
     model = ArrivalModel(scenario.mode, rng, method)

@@ -2,12 +2,12 @@
 
 import collections
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, create_model
 
-from ..._core import PhyMode
+from ..._core import MODE_FIELDS, PhyMode
 from ...errors import InputError, located
 from ...io.documents import read_toml
 from ...io.output import PathLike
@@ -40,18 +40,18 @@ _Setting = Annotated[Whole, Field(le=10**6)] | None
 _Reply = Annotated[Number, Field(ge=1, le=1e7)]
 
 
-class _Phy(Schema):
+class _PhyChoices(Schema):
     phy_set: Text | None = None
-    channel: _Setting = None
-    code: _Setting = None
-    prf: _Setting = None
-    preamble: _Setting = None
-    data_rate: Text | None = None
-    sfd: Text | None = None
-    chip_rate_hz: Number | None = None
-    frequency_hz: Number | None = None
     sample_rate_hz: Number | None = None
     receiver: Annotated[Text, one_of("coherent", "noncoherent")] = "coherent"
+
+
+_KINDS: dict[type, Any] = {int: _Setting, float: Number | None, str: Text | None, bool: bool | None}
+_MODE_FIELDS: dict[str, Any] = {field.name: (_KINDS[field.type], None) for field in MODE_FIELDS}
+if TYPE_CHECKING:
+    _Phy = _PhyChoices
+else:
+    _Phy = create_model("_Phy", __base__=_PhyChoices, **_MODE_FIELDS)
 
 
 class _Radio(Schema):
@@ -170,6 +170,8 @@ def scenario_of(document: dict[str, Any], path: PathLike) -> Scenario:
             raise InputError(
                 f"plan.anchor_height_m must be between 0 and {top.tunnel.height_m:g}, the roof"
             )
+        if mode.sp and top.schedule.protocol == "tdoa":
+            raise InputError("blinks have no STS, so tdoa needs phy.sp = 0")
         return Scenario(
             name=Path(path).stem if top.name is None else top.name,
             mode=mode,

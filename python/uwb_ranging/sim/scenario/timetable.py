@@ -14,6 +14,7 @@ from ...protocols import timing
 from ...protocols.beacons import BEACON_OCTETS
 from ...protocols.settings import MAX_DISTANCE_M, NodeSettings
 from ...protocols.tdoa import WAITING_BEACONS
+from ...security.keys import KEY_OCTETS
 from .model import Scenario
 
 _GUARDS_S = (5e-4, 5e-5)  # on each side of a beacon, for tags that drift: the first that fits
@@ -33,6 +34,7 @@ def node_settings(scenario: Scenario, protocol: str) -> NodeSettings:
             responder_reply_s=anchor_reply_s,
             max_distance_m=max(MAX_DISTANCE_M, 2 * math.hypot(*np.ptp(places_m, axis=0))),
             seed=scenario.seed,
+            sts_key=bytes(KEY_OCTETS) if scenario.mode.sp else None,  # it guards nothing real
         )
         timing.plan(settings, min_reaction_s(scenario.mode))
     except InputError as error:
