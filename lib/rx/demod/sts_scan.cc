@@ -61,19 +61,19 @@ bool StsScan::look(const Rake& rake, Span<const Sample> samples)
     const int first = pulses(), step = d_spacing_chips * d_samples_per_chip;
     Samples outputs(d_look_pulses);
     double mean = 0, midway = 0;
-    std::complex<double> squares = 0;
+    d_squares /= 2; // the last look may hold too few pulses for a phase of its own
     for (int k = 0; k < d_look_pulses; ++k) {
         const int sample = d_first_chip * d_samples_per_chip + (first + k) * step;
         const std::complex<double> output = outputs[k] = rake.pulse_at(samples, sample);
         const double between = std::norm(rake.pulse_at(samples, sample + step / 2));
         mean += (std::norm(output) - between) / d_look_pulses;
         midway += between / d_look_pulses;
-        squares += output * output;
+        d_squares += output * output;
     }
     if (!std::isfinite(mean) || repeats(outputs, mean))
         return true;
     // The few pulses that a gap lacks are easier to miss in the half of the noise that they share.
-    const Sample undo(std::polar(1.0, -std::arg(squares) / 2));
+    const Sample undo(std::polar(1.0, -std::arg(d_squares) / 2));
     for (const Sample output : outputs)
         d_sums.push_back(d_sums.back() + 2 * std::pow((output * undo).real(), 2));
     const double least = first ? 0 : d_least_sigmas * midway * std::sqrt(2.0 / d_look_pulses);

@@ -43,7 +43,8 @@ private:
     int d_look_pulses;
     int d_present_pulses = 0;
     double d_midway_power = 0;
-    std::vector<double> d_sums{0}; // of the power in the carrier's phase, before each pulse
+    std::complex<double> d_squares = 0; // of the latest outputs, which shows the carrier's phase
+    std::vector<double> d_sums{0};      // of the power in the carrier's phase, before each pulse
 };
 
 } // namespace uwb
