@@ -112,6 +112,34 @@ def test_a_longer_sts_than_bprfs_is_remarked_on(refphy):
     assert "longer than BPRF's" in frame.warnings[0]
 
 
+@pytest.mark.parametrize("spoil", ["quieter", "louder", "noise"])
+def test_the_segments_are_followed_through_a_disturbance(spoil):
+    mode, rng = HPRF.replace(sp=1, sts_segments=2, sts_length=32), np.random.default_rng(4)
+    psdu = random_psdu(rng, 20)
+    clean, true_s = reference_frame(mode, psdu, 2e-6, 11)
+    air, at = add_noise(clean, 15, rng), round((true_s + 12e-6) * RATE_HZ)
+    if spoil == "noise":
+        air[at : at + 12_000] = add_noise(air[at : at + 12_000], -15, rng)
+    else:
+        air[at:] *= 0.25 if spoil == "quieter" else 4
+    (frame,) = api.receive(air, HPRF, any_sp=True)
+    assert (frame.mode, frame.psdu) == (mode, psdu)
+
+
+@pytest.mark.parametrize(
+    "other", [BPRF, PhyMode(code=3, preamble=64), HPRF.replace(code=30)], ids=str
+)
+def test_the_next_frames_sync_is_no_sts(other):
+    rng = np.random.default_rng(5)
+    behind = reference_frame(other, bytes(2), 0.6e-6)[0]
+    for mode in (HPRF, HPRF.replace(sp=3, sts_length=16)):
+        clean = reference_frame(mode, b"" if mode.sp else bytes(5), 2e-6)[0]
+        for shift in range(8):  # one of these puts its pulses where the STS has them
+            air = np.concatenate([clean, np.zeros(shift), (1 + shift % 2) * behind[:60_000]])
+            frames = api.receive(add_noise(air, 10, rng), HPRF, any_sp=True)
+            assert [frame.mode for frame in frames] == [mode]
+
+
 @pytest.fixture(scope="module")
 def mixed(tmp_path_factory):
     modes = [*MIXED_BPRF[:4], *MIXED_HPRF[:2], MIXED_HPRF[4], PhyMode(code=3, preamble=64)]
@@ -156,3 +184,18 @@ def test_the_table_does_not_call_a_missing_fcs_ok(cli, mixed):
 def test_sts_frames_are_not_dropped_without_a_word(cli, mixed):
     result = cli("decode", mixed[0], "--code", 10, "--sfd", "4z2")
     assert "--sp auto lists them" in result.stderr
+
+
+def test_the_advice_names_hprfs_code_and_the_sts(cli, tmp_path):
+    traffic([MIXED_HPRF[4]], 20)[0].tofile(tmp_path / "air.cf32")
+    assert "give --code 27 --sfd 4z2 --sp auto" in cli("decode", tmp_path / "air.cf32").stderr
+
+
+def test_a_recording_keeps_its_hprf_settings(cli, tmp_path):
+    (key := tmp_path / "key").write_text(STS_KEY.hex())
+    words = "--phy-set", "hprf_17", "--sp", 2, "--gap-index", 1, "--extra-gap", 5, "--psdu", "0000"
+    assert cli("encode", *words, "--sts-key-file", key, "-o", tmp_path / "a.sigmf").status == 0
+    result = cli("decode", tmp_path / "a.sigmf", "--sts-key-file", key, "--json")
+    frame = json.loads(result.stdout.splitlines()[0])
+    keys = "sts_ok", "data_rate", "sts_segments", "sts_length", "extra_gap", "warnings"
+    assert [frame[key] for key in keys] == [True, "27M", 2, 32, 5, []]

@@ -7,6 +7,8 @@ namespace {
 
 // SECDED passes a third of all words, and only one in 64 without a correction.
 constexpr double least_significance = 22, for_a_correction = 6;
+// Nothing but a PHR fits this well, so it counts even if the gain has stepped.
+constexpr double beyond_doubt = 100;
 // An STS has a pulse on at most every second chip of a burst, and its signs are not the burst's.
 constexpr double least_gain = 0.55, most_gain = 2;
 
@@ -85,7 +87,8 @@ std::optional<Header> find_header(Rake& rake, const PhyMode& mode, Span<const Sa
             header &&
             fit.significance > least_significance + (header->bits == bits ? 0 : for_a_correction);
         if (is_clear)
-            header->is_convincing = fit.gain > least_gain && fit.gain < most_gain;
+            header->is_convincing =
+                (fit.gain > least_gain && fit.gain < most_gain) || fit.significance > beyond_doubt;
         // BPRF's PHR has fields that noise seldom gets right, so its own format needs no more.
         const bool is_own = most_significance < 0 && !mode.is_hprf();
         if (is_clear || is_own || mode.is_hprf()) {

@@ -1,9 +1,12 @@
 // Finds an STS, and its segments, without the key.
 //
 // The signs are secret, but the places are not: the rake's output has more power where a pulse is
-// due than midway between two. Noise, interference, data and the SYNC of a length-127 code fill
-// both alike, so no noise level need be known. The scan goes on, look by look, while it sees that
-// contrast. The layout is then chosen by maximum likelihood.
+// due than midway between two. Noise, interference and data fill both alike, so no noise level need
+// be known. Another frame's SYNC may not, but it repeats, and what repeats is taken off.
+//
+// The scan goes on, look by look, while it sees that contrast or is blinded by interference. Each
+// look has its own noise and level, since the gain may step. The layout is then chosen by maximum
+// likelihood.
 #pragma once
 
 #include "rx/demod/rake.h"
@@ -17,8 +20,8 @@ public:
         double log_likelihood;
     };
 
-    // The STS's first gap would begin at `first_chip`. To count, its first look must stand this
-    // many sigmas over the noise.
+    // The STS's first gap would begin at `first_chip`. To count, it must stand this many sigmas
+    // over the noise.
     StsScan(const PhyMode& mode, const Rake& rake, int first_chip, double least_sigmas);
 
     // The chips after the RMARKER that the next look reads.
@@ -26,25 +29,37 @@ public:
     // True once no further look is needed.
     bool look(const Rake& rake, Span<const Sample> samples);
 
-    bool is_present() const { return d_present_pulses > 0; }
+    bool is_present() const { return d_present_looks > 0; }
     // All that the mode's PRF allows, with each of these extra gaps; the likeliest first.
     std::vector<Layout> layouts(int least_gap, int most_gap) const;
 
 private:
+    // Powers, for one pulse.
+    struct Look {
+        double contrast;
+        double floor; // what the pulses' places would hold without an STS
+        double sigma; // of the contrast, without an STS
+        bool has_sync;
+    };
+
     int pulses() const { return int(d_sums.size()) - 1; }
-    double excess(int first_pulse, int end_pulse) const;
-    bool repeats(const Samples& outputs, double contrast) const;
+    Look measure(const Rake& rake, Span<const Sample> samples);
+    double repeating_power(const Samples& outputs) const;
+    void weigh_pulses(const Look& look);
+    bool shows_through(const Look& blinded);
 
     bool d_is_hprf;
     int d_first_chip, d_spacing_chips, d_samples_per_chip;
-    int d_symbol_pulses;
     double d_least_sigmas;
-    double d_expected = 1; // the contrast of one pulse
-    int d_look_pulses;
-    int d_present_pulses = 0;
-    double d_midway_power = 0;
+    int d_shortest_pulses, d_look_pulses;
+    double d_level = 1; // the contrast that an STS would have
+    double d_usual_floor;
+    int d_present_looks = 0;
+    double d_blinded_weight = 0, d_blinded_sum = 0;
+
+    Samples d_outputs, d_between;       // of the latest look
     std::complex<double> d_squares = 0; // of the latest outputs, which shows the carrier's phase
-    std::vector<double> d_sums{0};      // of the power in the carrier's phase, before each pulse
+    std::vector<double> d_sums{0};      // of the log-likelihood ratios, before each pulse
 };
 
 } // namespace uwb

@@ -12,16 +12,15 @@ from numpy.typing import NDArray
 from .. import _core
 
 _PULSE_SPAN = 4  # pulse durations to each side that the matched filter covers
-# An STS of up to this many units is short enough to keep the carrier that SYNC showed. A longer
-# one is summed in parts, and the turn from part to part is searched for.
-_STEADY_UNITS, _PART_UNITS, _TURNS_PER_PART = 64, 16, 4
+# HPRF's SYNC can be too short, and its STS too long, for the carrier of one to hold in the other.
+# So that STS is summed in parts, and the turn from part to part is searched for.
+_PART_UNITS, _TURNS_PER_PART = 16, 4
 
 
 @functools.lru_cache(maxsize=64)
 def sts_parts(mode: _core.PhyMode) -> tuple[NDArray[np.int64], int]:
     """The chip on which each part begins, from the STS's first pulse, and the pulses in one."""
-    is_steady = mode.sts_segments * mode.sts_length <= _STEADY_UNITS
-    units = mode.sts_length if is_steady else _PART_UNITS
+    units = _PART_UNITS if mode.is_hprf else mode.sts_length
     segments = np.arange(mode.sts_segments)[:, None] * (mode.sts_length + 1)
     firsts = (segments + np.arange(0, mode.sts_length, units)).ravel() * _core.STS_GAP_CHIPS
     return firsts, mode.sts_pulses // len(firsts)
@@ -31,8 +30,8 @@ def sts_parts(mode: _core.PhyMode) -> tuple[NDArray[np.int64], int]:
 def _turns(mode: _core.PhyMode) -> NDArray[np.complex128]:
     """A row for each carrier offset to try, with the phasor that undoes it in each part."""
     firsts, _ = sts_parts(mode)
-    if mode.sts_segments * mode.sts_length <= _STEADY_UNITS:
-        return np.ones((1, len(firsts)), complex)
+    if len(firsts) == 1:
+        return np.ones((1, 1), complex)
     cycles_per_part = np.fft.fftfreq(_TURNS_PER_PART * len(firsts), 1.0)
     parts = firsts / (_PART_UNITS * _core.STS_GAP_CHIPS)
     return np.exp(-2j * np.pi * np.outer(cycles_per_part, parts))
