@@ -11,6 +11,13 @@ RATE_HZ, KEY = 998.4e6, bytes(range(16))
 MODE = PhyMode(phy_set="hprf_17", fcs_octets=4)
 
 
+class Inlet(uwb_ranging.frame_stage):
+    """A hierarchical block has no queue to post to."""
+
+    def process(self, frame):
+        pass
+
+
 def received(samples, *stages):
     top, source, sink = gr.top_block(), blocks.vector_source_c(samples), blocks.message_debug()
     top.connect(source, stages[0])
@@ -26,11 +33,12 @@ def air():
     """A plain PDU, and then frames that name other modes."""
     frames = [{"data": bytes(200)}, {"data": b"", "mode": MODE.replace(sp=3, sts_length=16)}]
     frames.append({"data": b"last", "mode": MODE.replace(sp=0, data_rate="7.8M")})
-    bursts = through([uwb_ranging.transmitter(MODE, RATE_HZ, sts_key=KEY, add_fcs=True)], frames)
+    sender = uwb_ranging.transmitter(MODE, RATE_HZ, sts_key=KEY, add_fcs=True)
+    bursts = through([Inlet(), sender], frames)
     return np.concatenate([np.pad(burst["data"], (0, 30_000)) for burst in bursts])
 
 
-@pytest.mark.parametrize(("key", "verdict"), [(KEY, True), (None, None)])
+@pytest.mark.parametrize(("key", "verdict"), [(KEY, True), (None, None)], ids=["key", "none"])
 def test_one_receiver_hears_every_configuration(air, key, verdict):
     frames = received(air, uwb_ranging.receiver(MODE, RATE_HZ, sts_key=key, any_sp=True))
     assert [(f["mode"].sp, f["fcs_octets"], f["fcs_ok"], f.get("sts_ok")) for f in frames] == [

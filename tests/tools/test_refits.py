@@ -23,6 +23,7 @@ SIMULATED = {
     "mine_figures": "agreement",
     "first_path_figures": "frames methods other_pulses nlos_and_speed numpy_stage",
     "positioning_figures": "hall flights faults cost",
+    "hprf_figures": "sensitivity configurations sharpening multipath search",
     "receiver_figures": "sensitivity timing interference disturbances narrow_radio noise",
 }
 REAL = {
