@@ -56,7 +56,12 @@ PhyMode any_mode()
     settings.preamble = any_of({16, 16, 32, 64});
     settings.sfd = any_of({SfdType::ieee, SfdType::ieee, SfdType::ieee, SfdType::ieee_4z1,
                            SfdType::ieee_4z4, SfdType::decawave});
-    settings.sp = rate.prf == 64 ? int(below(4)) : 0;
+    settings.sp = rate.prf >= 64 ? int(below(4)) : 0;
+    if (rate.prf > 64) {
+        settings.code = 25 + int(below(8));
+        settings.data_rate = rate.id;
+        settings.sfd = any_of({SfdType::ieee_4z1, SfdType::ieee_4z4});
+    }
     return PhyMode(settings);
 }
 

@@ -167,13 +167,13 @@ class Benchmark:
         yield _record("help", process_cost(["--help"]).wall_s, "s", None)
         yield _record("simulate_10", process_cost(["simulate", "--count", 10]).wall_s, "s", None)
         recordings.write_busy(self._other, _MODE, _RATE_HZ, self._samples // 2, OFFICE)
-        radio, rate_hz = self._other.with_name("radio"), _X410_MSPS * 1e6
-        recordings.write_busy(radio, _FAST_MODE, rate_hz, self._samples // 8, OFFICE, "sc16")
+        sc16, rate_hz = self._other.with_name("radio"), _X410_MSPS * 1e6
+        recordings.write_busy(sc16, _FAST_MODE, rate_hz, self._samples // 8, OFFICE, "sc16")
         auto = f"decode - --format sc16 --sample-rate {rate_hz} --code auto --sfd auto".split()
         exchanges = max(2, self._samples // _SAMPLES_PER_EXCHANGE[64] // 2)
         runs = {
             "decode_pipe": lambda n: process_cost(["decode", "-", "--code", 9], self._other, n),
-            "decode_auto_pipe": lambda n: process_cost(auto, radio, n),
+            "decode_auto_pipe": lambda n: process_cost(auto, sc16, n),
             "simulate": lambda n: process_cost(
                 ["simulate", "--preamble", 64, "--count", n * exchanges]
             ),
