@@ -79,7 +79,7 @@ class Tracker:
         self._plane: _Plane | None = None
         self._bounds: tuple[list[float], float] | None = None  # of the anchors of differences
         self._may_have_crossed = False
-        self._rhythm = Rhythm()
+        self._rhythm, self._time_s = Rhythm(), math.nan
         self._held_s = -math.inf  # when enough anchors last held the track
         self._before_round: RangeFilter | None = None  # the prediction across a pause
         self._lost: RangeFilter | None = None
@@ -148,6 +148,8 @@ class Tracker:
 
     def _judge(self, verdicts: list[list[Verdict]], count: int) -> list[bool]:
         """From each filter's verdicts on some ranges, whether each range counts as used."""
+        if verdicts == [["used"]]:  # as nearly always
+            return [True]
         kinds = {verdict for each in verdicts for verdict in each}
         self._is_round_doubted |= self._before_round is not None and bool(kinds - {"used"})
         if "lost" in kinds:
@@ -242,6 +244,9 @@ class Tracker:
         return [residual.miss for residual in residuals] if is_checked else []
 
     def _advance(self, time_s: float) -> None:
+        if time_s == self._time_s and len(self._heard) <= _MAX_ANCHORS:
+            return
+        self._time_s = time_s
         if self._rhythm.has_lapsed(time_s):
             self._heard, self._filters, self._before_round = {}, [], None
         window_s = max(WINDOW_S, self._rhythm.window_s)
