@@ -12,7 +12,7 @@ from ...positioning.measurements import distance_of, quality_of
 from ...positioning.surveying.files import read_known, save_anchors
 from ...positioning.surveying.summary import summary_of
 from ...positioning.surveying.survey import Surveyor
-from ...ranging.calibration.corrector import corrector_of
+from ...ranging.calibration.corrector import RangeCorrector, calibration_of
 from ..bad_rows import take_rows
 from ..log_input import whole_log
 from ..options.log_options import add_log_options
@@ -58,7 +58,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _read(args: argparse.Namespace) -> Surveyor:
-    surveyor, corrector = Surveyor(), corrector_of(args.calibration, warn)
+    surveyor, calibration = Surveyor(), calibration_of(args.calibration)
+    corrector = RangeCorrector(calibration, warn, ()) if calibration else None
     count = failed = 0
 
     def take(row: Row) -> None:
