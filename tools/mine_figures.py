@@ -138,7 +138,7 @@ def placement(quick: bool) -> None:
         )
         draft = ScenarioDraft(bare)
         planner = Planner(ScenarioDraft(placed).scenario)
-        for even in (count, count + 1):
+        for even in (count - 1, count):
             best = max(_evenly_accurate(draft, planner, even, inset) for inset in (0, 0.5))
             print(f"  {even} evenly on alternate walls: {best:.1%} of the site")
 
