@@ -143,7 +143,7 @@ class Node:
         link.windows.is_on = True
         # The mark for a timer comes a little late, and the polls must keep their period even so.
         link.tasks.max_lag = max(link.tasks.max_lag, link.timing.reply // 2)
-        if not link.settings.definition.plans_windows:
+        if link.settings.role == "loopback" or not link.settings.definition.plans_windows:
             self._guesser = WindowGuesser(link)
 
     def _adopt(self, wanted: NodeSettings) -> bool:

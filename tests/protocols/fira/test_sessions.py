@@ -403,3 +403,8 @@ def test_what_a_running_session_refuses():
             a.node.change(**change)
     with pytest.raises(MalformedMessage, match="no user data"):
         a.node.queue_payload({"data": b"hello"})
+
+
+def test_a_loopback_in_this_dialect_still_asks_for_its_windows():
+    radio = Radio(mode=MODE, role="loopback", dialect="fira", count=2, initiator_reply_s=0.08)
+    assert len(WindowedAir(radio).run().windows[radio]) == 2
