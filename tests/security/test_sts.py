@@ -69,6 +69,15 @@ def test_verifier_follows_the_counter_past_lost_frames_and_refuses_replays(hear)
     assert list(map(verifier.check, order)) == [True, False, False, True, False, True]
 
 
+def test_a_repeated_sts_is_told_from_a_wrong_key(hear):
+    verifier = StsVerifier(KEY, IV)
+    frames = [hear((0, 1, key, IV)) for key in (KEY, KEY, OTHER_KEY, KEY)]
+    for frame in frames:
+        verifier.judge(frame)
+    assert [frame["sts_ok"] for frame in frames] == [True, False, False, False]
+    assert ["repeats" in str(f.get("warnings")) for f in frames] == [False, True, False, True]
+
+
 def test_frames_own_iv_is_good_once(hear):
     frame = hear((0, 1, KEY, IV)) | {"sts_iv": np.frombuffer(IV, np.uint8)}
     verifier = StsVerifier(KEY)

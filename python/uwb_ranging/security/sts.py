@@ -35,6 +35,7 @@ _FILTER_ERROR = 0.01  # of the strongest path, for what the two correlators do d
 _LEAST_SHARE = 0.6  # of what SYNC says, however much the noise would excuse
 _LOOK_AHEAD_FRAMES = 16
 _REMEMBERED_FRAMES = 4096
+_REPEATED = "the STS repeats an earlier frame's: it is a replay, or the sender's V does not count"
 
 
 def load_sts_key(source: KeySource) -> bytes:
@@ -126,6 +127,7 @@ class StsVerifier:
     ) -> None:
         self._sequence = StsSequence(key, needs_key=needs_key)
         self._next_iv = parse_iv(iv)
+        self._last_iv: bytes | None = None  # the counter's, of the last valid frame
         self._has_begun = False
         self._failures = 0
         self._used: dict[tuple[bytes | None, bytes], None] = {}  # a set that keeps its order
@@ -137,22 +139,30 @@ class StsVerifier:
             frame["sts_ok"] = valid is not None
             if valid is not None:
                 sharpen_arrival(frame, valid.first, valid.signs, valid.undo)
+            elif self._is_repeat(frame):
+                frame["warnings"] = [*frame.get("warnings", ()), _REPEATED]
         frame.pop("sts_key", None)
 
     def check(self, frame: Mapping[str, Any]) -> bool:
         return self._validated(frame) is not None
 
+    def _is_repeat(self, frame: Mapping[str, Any]) -> bool:
+        """Otherwise a sender that reloads its V for each frame would look like a wrong key."""
+        if self._last_iv is None or frame.get("sts_iv") is not None:
+            return False
+        signs = self._sequence.signs(self._last_iv, frame["mode"], _own_key(frame))
+        path = _first_path_of(frame)
+        return path is not None and path.carries(signs)
+
     def _validated(self, frame: Mapping[str, Any]) -> "_FirstPath | None":
-        if frame.get("energy") or frame.get("sts_samples") is None:
-            return None
-        path, mode = _FirstPath(frame), frame["mode"]
-        if not path.is_covered:
+        path, mode = _first_path_of(frame), frame["mode"]
+        if path is None:
             return None
         if frame.get("sts_iv") is not None:
             return path if self._accept(frame, path, parse_iv(frame["sts_iv"])) else None
         for ahead in self._candidates():
-            if self._accept(frame, path, advance(self._next_iv, ahead, mode)):
-                self._next_iv, self._failures = advance(self._next_iv, ahead + 1, mode), 0
+            if self._accept(frame, path, iv := advance(self._next_iv, ahead, mode)):
+                self._last_iv, self._next_iv, self._failures = iv, advance(iv, 1, mode), 0
                 return path
         self._failures += 1
         return None
@@ -175,6 +185,14 @@ class StsVerifier:
         if len(self._used) > _REMEMBERED_FRAMES:
             del self._used[next(iter(self._used))]
         return True
+
+
+def _first_path_of(frame: Mapping[str, Any]) -> "_FirstPath | None":
+    """None if the frame lacks the STS's samples at that path."""
+    if frame.get("energy") or frame.get("sts_samples") is None:
+        return None
+    path = _FirstPath(frame)
+    return path if path.is_covered else None
 
 
 class _FirstPath:
