@@ -1,6 +1,7 @@
 """A controller and its controlees on an air without waveforms."""
 
 import random
+import re
 
 import hypothesis
 import pytest
@@ -378,6 +379,8 @@ def test_no_message_of_a_public_session_upsets_a_controlee(data, reply_s):
         ({"block_ms": 1}, "cannot hold a round"),
         ({"slots_per_round": 5}, "slots_per_round is 5"),
         ({"slot_rstu": 200}, "too short"),
+        ({"mode": MODE.replace(chip_rate_hz=1e6)}, "raise the chip rate"),
+        ({"block_ms": 2000, "responder_reply_s": 0.6}, "none can have over 255"),
         ({"hopping": True, **SLOW}, "leaves slots empty"),
         ({"sts_v_upper": "0102"}, "16 hex digits"),
         ({"sts_v_upper": "11" * 8, "session_key": KEY}, "static"),
@@ -394,6 +397,26 @@ def test_no_message_of_a_public_session_upsets_a_controlee(data, reply_s):
 def test_refusals(settings, cause):
     with pytest.raises(InputError, match=cause):
         session(**settings)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"mode": MODE.replace(chip_rate_hz=10e6), "initiator_reply_s": 0.08, **SLOW},
+        {"hopping": True, **SLOW},
+        {"slots_per_round": 3, "block_ms": 8},
+        {"block_ms": 10},
+    ],
+)
+def test_a_refusal_names_settings_that_are_accepted(settings):
+    named = {}
+    for _ in range(2):  # the slot, and then the round
+        try:
+            session(**settings | named)
+        except InputError as error:
+            named |= {key: int(n) for key, n in re.findall(r"(\w+_\w+) to (\d+)", str(error))}
+    assert named
+    session(**settings | named)
 
 
 def test_what_a_running_session_refuses():

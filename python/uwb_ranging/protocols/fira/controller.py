@@ -75,15 +75,26 @@ def round_entries(
     room = layout.slots_per_round if is_fixed else min(layout.slots_per_block, MAX_SLOT_INDEX)
     if needed > room:
         cause = f"the round needs {needed} slots, and "
-        cause += f"slots_per_round is {room}" if is_fixed else f"the block has room for {room}"
+        cause += _shortage(session, needed, room, bool(is_fixed))
         if entries != usual:
             replies_us = (
                 f"{timing.reply / TICKS_PER_US:.0f} and {timing.peer_reply / TICKS_PER_US:.0f}"
             )
-            cause += f". It leaves slots empty for replies of {replies_us} us: shorten those, "
-            cause += "switch the result report off, or lengthen the slots or the round"
+            cause += f". It leaves slots empty for replies of {replies_us} us, so you may instead "
+            cause += "shorten those, or switch the result report off"
         raise InputError(cause)
     return entries
+
+
+def _shortage(session: FiraSession, needed: int, room: int, is_fixed: bool) -> str:
+    """What limits the round, and the settings that would hold it."""
+    if needed > MAX_SLOT_INDEX:
+        return f"none can have over {MAX_SLOT_INDEX}: raise slot_rstu at both ends"
+    remedies = [f"slots_per_round to {needed}"] if is_fixed else []
+    if needed > session.layout.slots_per_block:
+        remedies.append(f"block_ms to {math.floor(needed * session.slot / TICKS_PER_US / 1e3) + 1}")
+    limit = f"slots_per_round is {room}" if is_fixed else f"the block has room for {room}"
+    return f"{limit}: raise {' and '.join(remedies)} at both ends"
 
 
 class Controller:

@@ -12,7 +12,7 @@ from .controlee import MAX_ROUNDS_AHEAD, Controlee
 from .controller import Controller, round_entries
 from .frames import EMPTY_OCTETS
 from .rounds import deferred_round
-from .session import RSTU_TICKS, session_of, session_refusals
+from .session import MAX_SLOT_RSTU, RSTU_TICKS, session_of, session_refusals
 from .slots import longest_frame_octets
 
 # Two such replies fit the usual block, with eight controlees.
@@ -39,9 +39,13 @@ class _Fira(RangingProtocol):
         tail_s = mode.replace(sp=0).tail_s(self.longest_octets(settings))
         needed = ticks(mode.shr_s + 2 * reaction_s) + max(ticks(tail_s), timing.timed_tail)
         if needed > session.slot:
+            rstu = needed // RSTU_TICKS + 1
+            remedy = f"Set slot_rstu to {rstu} or more, the same at both ends"
+            if rstu > MAX_SLOT_RSTU:
+                remedy = f"No slot is longer than {MAX_SLOT_RSTU}, so raise the chip rate"
             raise InputError(
                 f"a slot of {session.slot // RSTU_TICKS} RSTU is too short for this mode's frames: "
-                f"they need {needed // RSTU_TICKS + 1}, which is {needed / TICKS_PER_US:.0f} us"
+                f"they need {rstu}, which is {needed / TICKS_PER_US:.0f} us. {remedy}"
             )
         if settings.role == "initiator":
             round_entries(settings, session, timing)

@@ -23,14 +23,14 @@ from .rounds import BlockLayout
 SESSION_KEY_VARIABLE = "UWB_RANGING_SESSION_KEY"
 SLOT_RSTU, BLOCK_MS, SLOTS_PER_ROUND = 2400, 200, 25
 RSTU_TICKS = 416 * 128
-MAX_SLOT_INDEX = 255
+MAX_SLOT_INDEX, MAX_SLOT_RSTU = 255, (1 << 16) - 1
 # A receiver queues 64 changes of its STS, and each controlee's response takes one.
 MAX_CONTROLEES = 31
 
 _LIMITS: tuple[tuple[str, type, float, float], ...] = (
     ("session_id", Integral, 0, (1 << 32) - 1),
     ("key_rotation", Integral, 0, 15),
-    ("slot_rstu", Integral, 1, (1 << 16) - 1),
+    ("slot_rstu", Integral, 1, MAX_SLOT_RSTU),
     ("slots_per_round", Integral, 1, MAX_SLOT_INDEX),
     ("block_ms", Real, 1, 3_600_000),
 )
