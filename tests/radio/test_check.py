@@ -64,6 +64,12 @@ def test_it_finds_gains_that_do_not_clip(check):
     assert (summary["rx_gain_db"], summary["can_range"]) == (20, True)
 
 
+def test_a_half_duplex_radio_is_not_told_to_send(radio, tmp_path):
+    options = "--check", "--duration", 0.2, "--record", tmp_path / "check.sigmf"
+    result = radio("hackrf", "listen", *options, settings=("--tx-gain", 0)).result()
+    assert "half duplex, so it cannot range" in result.stdout
+
+
 def test_without_a_gain_it_only_listens(check):
     _, failed, summary = check("bladerf", "--frequency", 433e6, settings=("--json",))
     assert (failed, summary["can_range"]) == ({}, None)

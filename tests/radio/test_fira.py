@@ -18,6 +18,7 @@ def test_a_controlee_keeps_the_slots_of_a_board_that_hops(radio):
     board = fira_board.controller, radio.air, 14.2, -17, fira_board.FiraChip
     with boards.running(*board, hopping=True) as rounds:
         result = controlee.result()
+    assert len(result.records("range")) == 6
     ranges = good_ranges(result)
     assert [r["distance_m"] for r in ranges] == pytest.approx([14.2] * len(ranges), abs=0.05)
     last_four = [r["exchange"] for r in ranges[-4:]]

@@ -12,6 +12,7 @@ from .. import __version__
 from ..flowgraphs.radio_check import RadioCheck
 from ..flowgraphs.radio_trial import Trial, TrialPlan
 from ..io.recording_writer import create_recording
+from ..radios.profiles import PROFILES
 from ..records import CheckRecord, CheckSummary
 from .output import PrintedColumn, Printer
 
@@ -45,11 +46,14 @@ def run_check(args: argparse.Namespace, plan: TrialPlan) -> int:
         if best and best.samples is not None:
             bundle.write(best.samples)
         bundle.notes["check"] = _notes(args, plan, check, records, summary)
-    printer.summary(summary, f"{_verdict(check)}\nTo report what happened, send {path}")
+    printer.summary(summary, f"{_verdict(check, args.radio)}\nTo report what happened, send {path}")
     return 0 if summary["ok"] else 1
 
 
-def _verdict(check: RadioCheck) -> str:
+def _verdict(check: RadioCheck, radio: str | None) -> str:
+    if radio and not (profile := PROFILES[radio]).transmits:
+        listens = "can listen" if check.can_range is None else "cannot listen yet"
+        return f"This host {listens}. The {profile.title} is half duplex, so it cannot range."
     if check.reply_s:
         return f"This host can range, with --reply-us {check.reply_s * 1e6:.0f} or more."
     if check.can_range is None:

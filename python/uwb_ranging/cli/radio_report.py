@@ -34,6 +34,8 @@ class RadioOutput:
         self._warned: set[str] = set()
 
     def range(self, measured: Mapping[str, Any]) -> None:
+        if self.exchanges == self._args.count:
+            return  # a responder that waits for its last frame to leave may answer once more
         record = {**measured, **self._setup}
         self.exchanges += 1
         self._statuses[record["status"]] += 1
