@@ -146,3 +146,12 @@ def test_one_radio_learns_a_pulse_and_another_expects_it(radio, tmp_path):
         assert good_ranges(radio("soapy", "initiator", "--count", 2, *sent, **A).result())
         responder.interrupt()
         assert min(json.loads(pulse.read_text())["real"]) < -0.14  # the reference has -0.12
+
+
+@pytest.mark.parametrize("option", ["--sfd", "--sp"])
+def test_a_listener_finds_the_sfd(radio, option):
+    listener = radio("soapy", "listen", option, "auto", "--count", 1).wait_for("Ctrl-C")
+    sender = radio("soapy", "initiator", "--sfd", "4z3", position_m=5)
+    frames = listener.result().records("frame")
+    sender.interrupt()
+    assert [(frame["sfd"], frame["fcs_ok"]) for frame in frames] == [("4z3", True)]

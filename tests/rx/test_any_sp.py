@@ -164,6 +164,19 @@ def test_one_pass_lists_all_traffic(cli, mixed):
     assert "the STS is not checked" in result.stderr
 
 
+def test_sp_auto_tries_every_sfd_unless_one_is_named(cli, tmp_path):
+    modes = [HPRF.replace(sfd=sfd, sp=sp) for sfd, sp in (("4z1", 0), ("4z2", 1), ("4z3", 3))]
+    traffic(modes, 10)[0].tofile(path := tmp_path / "air.cf32")
+
+    def heard(*words):
+        result = cli("decode", path, "--code", 27, "--sp", "auto", "--json", *words)
+        return [json.loads(line)["sfd"] for line in result.stdout.splitlines()[:-1]]
+
+    assert heard() == ["4z1", "4z2", "4z3"]
+    assert heard("--sfd", "4z3") == ["4z3"]
+    assert heard("--phy-set", "hprf_2") == ["4z2"]
+
+
 def test_a_key_checks_the_frames_that_have_an_sts(cli, mixed):
     key = "--sts-key-file", mixed[0].parent / "key", "--sts-iv", STS_V.hex()
     result = cli(

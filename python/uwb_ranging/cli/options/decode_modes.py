@@ -12,7 +12,7 @@ from ...decoding.settings import CLOCK_OFFSET_PPM
 from ...errors import InputError
 from ...io.samples import Metadata
 from ..output import warn
-from .phy_options import listening_mode
+from .phy_options import implies_any_sfd, listening_mode
 
 _CHANNELS = range(16)
 # An option that the user gives voids the recorded settings that followed from the recorded one.
@@ -122,7 +122,10 @@ def _carriers(
 
 
 def listening(args: argparse.Namespace, metadata: Metadata) -> Listening:
+    """Sets `args.sfd` to "auto" where the other options imply that."""
     defaults = _recorded_settings(args, metadata)
+    if implies_any_sfd(args) and "sfd" not in defaults:
+        args.sfd = "auto"
     if args.code == "auto" and defaults.get("code", 0) <= 24:
         defaults.pop("code", None)  # the other settings choose one that goes with them
     mode = listening_mode(args, auto=("code", "sfd", "preamble", "sp"), defaults=defaults)

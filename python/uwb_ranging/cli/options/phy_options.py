@@ -168,6 +168,11 @@ def listening_mode(
     return mode.replace(preamble=HPRF_PREAMBLE if mode.is_hprf else LISTENING_PREAMBLE)
 
 
+def implies_any_sfd(args: argparse.Namespace) -> bool:
+    """Who does not know a sender's STS seldom knows its SFD, and 802.15.4z has five."""
+    return args.sp == "auto" and not is_given(args.sfd) and not args.phy_set
+
+
 def has_sts(args: argparse.Namespace) -> bool:
     return bool(args.sp if is_given(args.sp) else PhyMode(phy_set=args.phy_set).sp)
 

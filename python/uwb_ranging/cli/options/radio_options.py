@@ -79,7 +79,9 @@ def phy_mode(args: argparse.Namespace) -> PhyMode:
         return phy_options.phy_mode(args, auto=("preamble",))
     if args.dialect == "fira" and not phy_options.is_given(args.sp):
         args.sp = "auto"  # a round has frames with an STS and without
-    return phy_options.listening_mode(args, auto=("sp",))
+    if args.dialect == "native" and phy_options.implies_any_sfd(args):
+        args.sfd = "auto"
+    return phy_options.listening_mode(args, auto=("sfd", "sp"))
 
 
 def radio_settings(args: argparse.Namespace, mode: PhyMode) -> RadioSettings:
@@ -153,6 +155,7 @@ def receiver_settings(args: argparse.Namespace) -> ReceiverSettings:
         max_clock_offset_ppm=args.max_clock_offset,
         tuned_frequency_hz=args.tuned_frequency,
         expect_pulse=load_learnt_pulse(args.expect_pulse),
+        any_sfd=args.sfd == "auto",
         any_sp=args.sp == "auto",
     )
 
