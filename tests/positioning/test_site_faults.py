@@ -129,3 +129,28 @@ def test_a_misplaced_anchor_of_four_is_named_even_if_it_misled_the_fixes():
     findings = located(with_fault(room(102, 4), "misplaced", 2, 1.5, 102)).findings
     assert findings["suspect_anchors"] == [2]
     assert len(findings["findings"]) == 1
+
+
+def scaled(site, factor):
+    return site._replace(records=[r | {"tdoa_m": factor * r["tdoa_m"]} for r in site.records])
+
+
+@both
+@pytest.mark.parametrize(("count", "pairing"), [(5, "blink"), (6, "ring"), (10, "blink")])
+def test_differences_of_the_other_sign_are_told_and_no_anchor_is_blamed(track, count, pairing):
+    findings = located(scaled(as_differences(room(7, count, 20), pairing), -1), track).findings
+    (sentence,) = findings["findings"]
+    assert ("other sign" in sentence, findings["suspect_anchors"]) == (True, [])
+
+
+@both
+@pytest.mark.parametrize("pairing", ["ring", "blink"])
+def test_differences_tell_swapped_anchors(track, pairing):
+    site = as_differences(with_fault(room(7, 6, 20), "swapped", 0), pairing)
+    (sentence,) = located(site, track).findings["findings"]
+    assert sentence.startswith("Anchors 0 and 1 seem to be swapped")
+
+
+def test_differences_in_nanoseconds_are_reported():
+    findings = located(scaled(as_differences(room(7, 6, 20)), 1 / 0.3)).findings
+    assert "the units" in findings["findings"][-1]

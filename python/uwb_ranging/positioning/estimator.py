@@ -84,13 +84,13 @@ class Estimator:
             fix = self.tracker.fix(time_s)
         if fix.status == "ok":
             self._learn(fix)
-        if self._has_ranges and self._review.is_due():
+        if self._review.is_due():
             latest = self.tracker.latest if self.tracker else ranges
             measured = [
                 Range(*r[:3], r.distance_m + r.link_bias_m + r.common_bias_m + self._offset_m)
                 for r in latest
                 if r.reference is None
-            ]
+            ] or list(latest)
             self._review.keep(measured, self._offset_m + self._links.sure_bias_m)
         if self._has_ranges and (self._offsets_m or self._is_poor(fix)):
             self._seek_offset(ranges, time_s)

@@ -18,6 +18,10 @@ _MIN_PLACES = 5  # to tell one kind of fault from another
 _FIT_M, _FIT_SHARE = 0.1, 0.2  # a cause fits if it leaves this much, or this share of the misses
 _NOTABLE_SHARE, _NOTABLE_SIGMAS = 0.8, 3  # of a common bias that is taken off; and its size
 _MAX_DESCRIBED = 50
+_REVERSED = (
+    "The time differences fit far better with the other sign, so these positions are wrong."
+    " tdoa_m is the distance to anchor_b less that to anchor_a: exchange those two columns' names."
+)
 
 
 class CommonBias(NamedTuple):
@@ -137,7 +141,9 @@ def findings_of(
     """`anchors` are those whose places a suspect may have been given by mistake."""
     ids, bias_m = [suspect.anchor.id for suspect in suspects], None
     is_same = any(set(pair) == set(ids) for pair in verdict.swaps)
-    if verdict.swaps:
+    if verdict.is_reversed:
+        ids, sentences = [], [_REVERSED]
+    elif verdict.swaps:
         pairs = [(ids[0], ids[1])] if is_same else verdict.swaps
         ids, sentences = list(dict.fromkeys(itertools.chain(*pairs))), [_swapped(pairs)]
     elif verdict.culprit is not None:
@@ -154,7 +160,7 @@ def findings_of(
     if biases:
         bias_m, variance_m2 = np.median(biases, axis=0).tolist()
         is_sure = bias_m**2 > _NOTABLE_SIGMAS**2 * variance_m2
-        is_founded = is_same or verdict == Verdict([], None, None)
+        is_founded = is_same or verdict == Verdict()
         if is_founded and is_sure and sure_common_share(bias_m) > _NOTABLE_SHARE:
             sentences.append(
                 f"All ranges read about {abs(bias_m):.2f} m {'long' if bias_m > 0 else 'short'}."
