@@ -107,12 +107,15 @@ def room(seed, count=6, rounds=150, noise_m=0.04, multipath_m=0.04, speed_m_s=0.
     return Site(dict(enumerate(map(tuple, anchors_m))), records, 1)
 
 
-def flight(seed, gross_share=0.05, lasting_s=1.0, duration_s=40, rate_hz=250, speed_m_s=0.6):
+def flight(
+    seed, gross_share=0.05, lasting_s=1.0, duration_s=40, rate_hz=250, speed_m_s=0.6, ring=True
+):
     """A drone among eight anchors round 7 by 8 by 3 m, with one pair's difference at a time.
 
     Errors are about 15 cm in the median and 55 cm at 90%. A `gross_share` of them come from an
     anchor that is blocked, for `lasting_s` at a time. The drone starts and ends with 4 s on the
-    floor, where the low anchors' signals come up to 3 m late.
+    floor, where the low anchors' signals come up to 3 m late. The pairs go round a `ring`, or
+    else the anchors send in any order, and each makes a pair with the one before it.
     """
     rng = np.random.default_rng(seed)
     corners = np.array([(-1, -1), (-1, 1), (1, 1), (1, -1)] * 2) * (3.5, 4)
@@ -133,16 +136,20 @@ def flight(seed, gross_share=0.05, lasting_s=1.0, duration_s=40, rate_hz=250, sp
     floor_m = rng.uniform(0, 3, 8) * (heights_m < 1) * (1 + 0.1 * rng.normal(size=late_m.shape))
     late_m += floor_m * np.clip(1 - points_m[:, 2:] / 0.3, 0, 1)
     arrivals_m = np.linalg.norm(points_m[:, None] - anchors_m, axis=2) + late_m
-    pairs_m = rng.normal(0, 0.06, 8)
+    pairs_m = rng.normal(0, 0.06, (8, 8))  # by the step from a to b, and by a
+    steps = np.ones(len(times_s), int) if ring else rng.integers(1, 8, len(times_s))
+    senders = (np.r_[0, steps.cumsum()] % 8).tolist()
     records = [
         {
             "time_s": time_s,
-            "anchor_a": n % 8,
-            "anchor_b": (n + 1) % 8,
-            "tdoa_m": float(arrivals_m[n, (n + 1) % 8] - arrivals_m[n, n % 8] + pairs_m[n % 8]),
+            "anchor_a": a,
+            "anchor_b": b,
+            "tdoa_m": float(arrivals_m[n, b] - arrivals_m[n, a] + pairs_m[steps[n] - 1, a]),
             "true_m": points_m[n].tolist(),
         }
-        for n, time_s in enumerate(times_s.tolist())
+        for n, (time_s, a, b) in enumerate(
+            zip(times_s.tolist(), senders, senders[1:], strict=False)
+        )
     ]
     return Site(dict(enumerate(map(tuple, anchors_m))), records, None)
 

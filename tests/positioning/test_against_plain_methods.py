@@ -44,9 +44,10 @@ def test_a_real_flight_is_tracked_in_three_dimensions():
     "site",
     [
         lambda: flight(0, duration_s=30, rate_hz=150),
+        lambda: flight(0, 0.03, duration_s=22, rate_hz=150, ring=False),
         lambda: as_differences(real_site("cage_1a", slice(7000))),
     ],
-    ids=["made up", "real ranges"],
+    ids=["made up", "any pairs", "real ranges"],
 )
 def test_differences_are_tracked_as_well_as_by_a_plain_filter(site):
     site = site()
