@@ -141,3 +141,13 @@ def test_the_air_carries_as_many_tags_as_the_plan_says(cli, place, tmp_path, pro
 
     assert located(air["most_tags"]) >= 0.95
     assert air["most_tags"] * air["round_s"] == pytest.approx(0.05, abs=air["round_s"] + 1e-3)
+
+
+def test_air_time_says_that_fewer_anchors_a_round_carry_more_tags(cli, tmp_path):
+    anchors = (f"[[anchor]]\nid = {i}\nposition_m = [{i}, {i % 2 * 8}, 2]\n" for i in range(1, 9))
+    site = ROOM + "".join(anchors)
+    for text, count in (("", 8), ("schedule = { anchors_per_round = 4 }\n", 4)):
+        (tmp_path / "site.toml").write_text(text + site)
+        words = cli("plan", tmp_path / "site.toml").stdout
+        assert f"slots for {count} anchors" in words
+        assert ("more tags fit" in words) == (count == 8)

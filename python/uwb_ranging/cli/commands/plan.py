@@ -20,6 +20,8 @@ from ...sim.scenario.site import anchors_of, corridor_of
 from ..output import Printer, warn
 from ..output_files import check_output_files
 
+_AMPLE_PER_ROUND = 4  # anchors: a fix at a known height, and one to check it
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -89,6 +91,11 @@ def _describe_air(air_times: list[AirTime], scenario: Scenario) -> str:
             f" {each['most_tags']} tags every {schedule.interval_s:g} s"
             + (f", or {tags} every {often:.3g} s" if often else "")
         )
+    lines.append(
+        f"A two-way round has slots for {schedule.anchors_per_round} anchors."
+        + " With a smaller schedule.anchors_per_round, more tags fit."
+        * (schedule.anchors_per_round > _AMPLE_PER_ROUND)
+    )
     if (share := len(scenario.tags) * schedule.round_s / schedule.interval_s) > 1:
         lines.append(f"The scenario's own slots need {share:.0%} of the time, so rounds overlap.")
     return "\n".join(lines)
