@@ -68,6 +68,7 @@ class RangeRecord(Truth, RadioSetup):
     # From a simulation
     true_distance_m: NotRequired[float]
     tag_height_m: NotRequired[float | None]
+    tag_above_floor_m: NotRequired[float]
     anchor_x: NotRequired[float]
     anchor_y: NotRequired[float]
     anchor_z: NotRequired[float]
@@ -88,6 +89,7 @@ class TdoaRecord(Truth):
     snr_db: float  # of the weaker arrival
     true_tdoa_m: float
     tag_height_m: float | None
+    tag_above_floor_m: NotRequired[float]
     anchor_a_x: float
     anchor_a_y: float
     anchor_a_z: float

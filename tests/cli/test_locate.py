@@ -186,3 +186,27 @@ def test_a_map_replaces_a_file_only_by_force(cli, save):
     assert plot.read_text() == "mine"
     assert cli("locate", ranges, "--height", 1, "--plot", plot, "--force").status == 0
     assert plot.read_bytes().startswith(b"\x89PNG")
+
+
+DEEP_MINE = """duration_s = 2
+locator = { height_m = 1.5 }
+tunnel = { centre_line_m = [[0, 0], [80, 0]], floor_m = -20, width_m = 4, height_m = 3 }
+anchor = [
+    { id = "A", position_m = [5, 1.8, -17.5] },
+    { id = "B", position_m = [25, -1.8, -17.5] },
+    { id = "C", position_m = [45, 1.8, -17.5] },
+]
+tag = [{ id = "T", position_m = [20, 0, -18.5] }]
+"""
+
+
+@pytest.mark.parametrize("protocol", ["ds", "tdoa"])
+def test_a_height_over_a_deep_floor_is_not_taken_for_z(cli, save, protocol):
+    site = save(DEEP_MINE + f'schedule = {{ protocol = "{protocol}" }}', "mine.toml")
+    log = save(cli("simulate", "--scenario", site, "--fast", "--json").stdout, "log.jsonl")
+    alone = cli("locate", log, "--json")
+    assert "as --scenario" in alone.stderr
+    assert {position["z_m"] for position in alone.records("position")} == {None}
+    mapped = cli("locate", log, "--scenario", site, "--json")
+    assert point_of(mapped.records("position")[-1]) == pytest.approx((20, 0, -18.5), abs=1)
+    assert mapped.stderr == ""

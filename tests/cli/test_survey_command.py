@@ -80,3 +80,18 @@ def test_bad_input_names_its_cause(cli, save, links, known, cause):
 def test_known_anchors_with_other_names_are_pointed_out(cli, save):
     result = cli("survey", save(WHOLE), "--anchors", save("id,z\n1,2\n2,2\n", "known.csv"))
     assert "check their names" in result.stderr
+
+
+def test_locate_warns_of_an_anchor_that_the_survey_left_ambiguous(cli, save, tmp_path):
+    table = tmp_path / "anchors.csv"
+    ranges = save("time_s,anchor_id,range_m\n0,A1,5\n0,A2,5\n0,A3,5\n0,A4,5\n", "tag.csv")
+    for links, is_doubted in ((SIDES + "A1,A3,10\n", True), (WHOLE, False)):
+        cli("survey", save(links), "-o", table, "--force")
+        result = cli("locate", ranges, "--anchors", table, "--height", 0)
+        assert (result.status, "more than one place for 'A" in result.stderr) == (0, is_doubted)
+
+
+def test_links_in_other_units_than_the_coordinates_point_to_the_units(cli, save):
+    links = save(WHOLE.replace("range_m", "range").replace("\n", "00\n").replace("e00", "e"))
+    known = save("anchor_id,x,y,z\nA1,0,0,2\nA2,8,0,2\nA3,8,6,2\n", "known.csv")
+    assert "check the units" in cli("survey", links, "--anchors", known).stderr

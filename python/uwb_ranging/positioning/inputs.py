@@ -22,6 +22,7 @@ MAX_ANCHORS = 10_000
 MAX_SORTED_ROWS = 1_000_000
 _ROWS_TO_JUDGE_ORDER = 20_000
 _MIN_SESSION_ROWS = 20
+_MOST_NAMED = 10
 
 _RANGE_FIELDS = (
     *(
@@ -32,6 +33,7 @@ _RANGE_FIELDS = (
     *(Field(f"anchor_{end}", "text", (f"anchor_{end}_id", f"id_{end}")) for end in "ab"),
     Field("tdoa_m", aliases=("range_difference_m", "distance_difference_m")),
     Field("tag_height_m"),
+    Field("tag_above_floor_m", is_extra=True),
     Field("calibration_m", is_extra=True),
     range_log.LEVEL,
 )
@@ -50,7 +52,9 @@ ANCHOR_FIELDS = (
 def read_anchors(path: PathLike, warn: Warn = ignore) -> dict[str, tuple[float, ...]]:
     """Each anchor's (x, y, z), or (x, y) if the table has no z."""
     anchors: dict[str, tuple[float, ...]] = {}
-    table = Table(read_lines(path), display_name(path), ANCHOR_FIELDS, warn=warn, read_ahead=True)
+    fields = (*ANCHOR_FIELDS, Field("status", "text", is_extra=True))
+    table = Table(read_lines(path), display_name(path), fields, warn=warn, read_ahead=True)
+    ambiguous: list[str] = []
     keys: list[str] = []
     for row in table:
         where = f"{table.name}, line {row.line}"
@@ -65,10 +69,19 @@ def read_anchors(path: PathLike, warn: Warn = ignore) -> dict[str, tuple[float, 
         name, *point = (row[key] for key in keys)
         if anchors.setdefault(name, tuple(point)) != tuple(point):
             raise InputError(f"{where}: anchor {quoted(name)} is given two different places")
+        if row["status"] == "ambiguous":
+            ambiguous.append(name)
         if len(anchors) > MAX_ANCHORS:
             raise InputError(f"{where}: over the limit of {MAX_ANCHORS} anchors")
     if not anchors:
         raise InputError(f"{table.name} lists no anchors")
+    if ambiguous:
+        more = len(ambiguous) - _MOST_NAMED
+        warn(
+            f"{table.name}: the survey found more than one place for"
+            f" {', '.join(map(quoted, ambiguous[:_MOST_NAMED]))}{f' and {more} more' * (more > 0)},"
+            " so positions may be wrong. Check the place, then clear the row's status"
+        )
     return anchors
 
 

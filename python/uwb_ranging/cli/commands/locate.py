@@ -193,6 +193,8 @@ class _Run:
         )
 
     def _settle_height(self, first: Row) -> None:
+        if first["tag_above_floor_m"] is not None:
+            warn("these ranges are from a mine with ramps or levels: give its file as --scenario")
         try:
             self.watch = self._new_watch(_implied_height_m(self._settings["anchors"], first))
         except InputError as error:  # no further row could mend it

@@ -58,7 +58,7 @@ def _link_warnings(survey: Survey) -> Iterator[str]:
     if survey.residual_m is not None and survey.residual_m > _POOR_RESIDUAL_M:
         yield (
             f"the links fit poorly, missing by {survey.residual_m:.2f} m in the median: check the"
-            " heights, the known coordinates and the calibration"
+            " units, the heights, the known coordinates and the calibration"
         )
     if survey.bias_m is not None:
         side = "long" if survey.bias_m > 0 else "short"

@@ -24,7 +24,7 @@ from ..channel.nodes import Point, SimulatedNode
 from ..profile import sensitivity_db
 from .anchor_map import AnchorMap
 from .model import Scenario
-from .site import check_height, settings_of
+from .site import check_height, height_keys, settings_of
 from .timetable import Timetable
 
 _RATED_WANDER = 1e-9  # the least that the server allows for
@@ -73,6 +73,7 @@ class Deployment:
         if calibration is not None and schedule.is_tdoa:
             raise InputError("a calibration corrects ranges, and the protocol tdoa has none")
         self.scenario, self.nodes, self.first_tag = scenario, scenario.nodes, len(scenario.anchors)
+        self._height_keys = height_keys(scenario)
         self.timetable, self.map = Timetable(scenario), AnchorMap(scenario)
         self.crystals = [
             Crystal(node, ClockWander(wander, scenario.seed, index) if wander else None)
@@ -147,7 +148,7 @@ class Deployment:
             "time_s": rounds.clock.site_s(record["time_s"]),
             "tag_id": self.nodes[tag].id,
             "anchor_id": self.nodes[address - 1].id,
-            "tag_height_m": self.scenario.height_m,  # for a locator at the other end of a pipe
+            **self._height_keys,
             "anchor_x": x_m,
             "anchor_y": y_m,
             "anchor_z": z_m,
@@ -238,7 +239,7 @@ class Deployment:
             "sigma_m": sigma_m,
             "nlos_probability": max(first.nlos_probability, second.nlos_probability),
             "snr_db": min(first.snr_db, second.snr_db),
-            "tag_height_m": self.scenario.height_m,
+            **self._height_keys,
         }
         for key, stamp in (("anchor_a", first), ("anchor_b", second)):
             record[key] = self.nodes[stamp.anchor - 1].id

@@ -23,6 +23,14 @@ def corridor_of(scenario: Scenario) -> Corridor | None:
     return Corridor(lines, tunnel.height_m)
 
 
+def height_keys(scenario: Scenario) -> dict[str, float | None]:
+    """For a locator at the other end of a pipe. A height over a floor that is not at 0 is no z."""
+    corridor = corridor_of(scenario)
+    if corridor is None or corridor.is_flat:
+        return {"tag_height_m": scenario.height_m}
+    return {"tag_height_m": None, "tag_above_floor_m": scenario.height_m}
+
+
 def anchors_of(scenario: Scenario) -> dict[str, Point]:
     return {node.id: node.position_m() for node in scenario.anchors}
 
