@@ -298,3 +298,14 @@ def test_bad_input(cli, tmp_path, monkeypatch, args, cause):
     result = cli("decode", *args)
     assert (result.status, result.stdout) == (2, "")
     assert cause in result.stderr
+
+
+def test_frames_with_another_sfd_are_mentioned_beside_those_that_are_listed(cli, refphy, tmp_path):
+    psdu = b"abc" + refphy.fcs(b"abc")
+    waves = [
+        refphy.waveform(refphy.chips(psdu, sfd=sfd)[0], RATE_HZ, 2e-4) for sfd in (None, "dw_8")
+    ]
+    noise = np.random.default_rng(0).normal(0, 0.02, 2 * sum(map(len, waves))).view(complex)
+    (np.concatenate(waves) + noise).astype(np.complex64).tofile(tmp_path / "r.cf32")
+    result = cli("decode", tmp_path / "r.cf32", "--code", 9, "--json")
+    assert len(result.records("frame")) == 1 and "--sfd auto" in result.stderr

@@ -11,7 +11,6 @@ EXAMPLES = {
         "simulate --distance 25 --ppm=20,-20 --json > 25m.jsonl",
         "simulate --channel-model cm2 --save-cir cir.npz",
         "simulate --scenario apps/scenarios/room.toml --duration 2 --json > room.jsonl",
-        "simulate --scenario apps/scenarios/room.toml --fast",
     ),
     "encode": (
         "encode --psdu 02006ae479 --code 9 -o ack.sigmf-meta",

@@ -208,6 +208,10 @@ def run(args: argparse.Namespace) -> int:
         warn(_hint(args, modes[0], rate_hz, Counter(summary["rejected"]), cause))
     elif cause:
         warn(f"no frame has a good FCS; {cause}")
+    elif (unended := summary["rejected"].get("no_sfd")) and not settings.any_sfd:
+        warn(
+            f"preambles with no {modes[0].sfd} SFD behind them: {unended}. --sfd auto tries others"
+        )
     if "--sp auto" not in cause:
         _remark_on_sts(args, modes, listing.counts + Counter(summary["rejected"]))
     if listing.printer is not None:
