@@ -21,8 +21,9 @@ from .settings import (
 )
 
 # On USB, the default of 16 frames holds 1.6 ms at 20 MS/s: less than a busy host may keep a thread
-# waiting. A network radio's samples wait in a socket's buffer instead.
-_USB_BUFFERS = ("num_recv_frames=512", "num_send_frames=256")
+# waiting. These hold 100 ms, in 10 of the 16 MB that Linux allows USB by default. A network radio's
+# samples wait in a socket's buffer instead.
+_USB_BUFFERS = ("num_recv_frames=1024", "num_send_frames=256")
 _NETWORK_ARGS = {"addr", "mgmt_addr", "resource", "use_dpdk"}
 
 
