@@ -76,6 +76,13 @@ Sample interpolate(const std::vector<Sample>& samples, double position)
     const auto& row = rows[int((position - whole) * phases + 0.5)];
     const long first = long(whole) - (taps / 2 - 1);
     const long end = std::min<long>(taps, long(samples.size()) - first);
+    if (first >= 0 && end == taps) { // in separate sums, which do not wait for each other
+        Sample sums[4] = {};
+        for (int tap = 0; tap < taps; tap += 4)
+            for (int k = 0; k < 4; ++k)
+                sums[k] += row[tap + k] * samples[first + tap + k];
+        return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+    }
     Sample sum = 0;
     for (long tap = std::max(0L, -first); tap < end; ++tap)
         sum += row[tap] * samples[first + tap];
@@ -228,10 +235,13 @@ void add_arrival(const Burst& burst, double delay_s, float gain, double start_s,
         std::abs(offset_hz) > rate_hz / 2)
         return;
 
-    const double turns = offset_hz * start_s - burst.carrier_hz * delay_s;
+    // A window is much longer than a burst.
+    const auto begin = size_t(std::max(0.0, (-taps - first) / step));
+    const auto end = size_t(std::min<double>(count, (burst.length + taps - first) / step));
+    const double turns = offset_hz * (start_s + begin / rate_hz) - burst.carrier_hz * delay_s;
     auto carrier = std::polar<double>(gain, 2 * M_PI * (turns - std::floor(turns)));
     const auto rotation = std::polar(1.0, 2 * M_PI * offset_hz / rate_hz);
-    for (size_t i = 0; i < count; ++i, carrier *= rotation)
+    for (size_t i = begin; i < end; ++i, carrier *= rotation)
         out[i] += Sample(carrier) * interpolate(burst.samples, first + i * step);
 }
 
