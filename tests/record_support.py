@@ -24,6 +24,9 @@ def _fits(value, kind):
         return isinstance(value, list) and all(_fits(item, parts[0]) for item in value)
     if origin is dict:
         return isinstance(value, dict) and all(_fits(item, parts[1]) for item in value.values())
+    if typing.is_typeddict(kind):
+        hints = typing.get_type_hints(kind)
+        return value.keys() == hints.keys() and all(_fits(value[key], hints[key]) for key in hints)
     return kind is typing.Any or type(value) in ((int, float) if kind is float else (kind,))
 
 

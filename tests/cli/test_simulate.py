@@ -228,4 +228,5 @@ def test_a_slot_that_is_too_short_is_refused(cli, tmp_path):
 
 
 def test_the_table_shows_a_ranges_warnings(cli):
-    assert "collision" in cli("simulate", "--preamble", 64, "--count", 1, "--echo", "1100:3").stdout
+    table = cli("simulate", "--preamble", 64, "--count", 1, "--echo", "1100:3").stdout
+    assert "too early to be timed" in table

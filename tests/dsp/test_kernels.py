@@ -28,6 +28,7 @@ def test_every_vector_kernel_equals_its_plain_version(program, kernels):
     assert [row for row in rows if not float(row[2]) < TOLERANCES.get(row[1], 1e-4)] == []
 
 
+@pytest.mark.timeout(900)  # it compiles the kernels again
 def test_the_decoder_survives_fuzzing_under_the_sanitizers():
     build = ["cmake", "--build", ROOT / "build", "--target", "fuzz_receiver"]
     subprocess.run(build, check=True, stdout=subprocess.DEVNULL)

@@ -12,6 +12,8 @@ add_executable(fuzz_receiver EXCLUDE_FROM_ALL fuzz_receiver.cc ${core_sources})
 target_include_directories(fuzz_receiver PRIVATE ${PROJECT_SOURCE_DIR}/lib ${PROJECT_SOURCE_DIR}/include)
 target_link_libraries(fuzz_receiver PRIVATE ${core_libraries})
 target_compile_options(fuzz_receiver PRIVATE ${sanitizers} -Og -g1 -D_GLIBCXX_ASSERTIONS)
+# Only this processor's vector code would run, and each further version takes a minute to compile.
+target_compile_options(fuzz_receiver PRIVATE -march=native -DHWY_COMPILE_ONLY_STATIC)
 target_link_options(fuzz_receiver PRIVATE ${sanitizers})
 if(SHARE_HEADERS)
     get_target_property(core_headers uwb_ranging_core PRECOMPILE_HEADERS)

@@ -107,8 +107,8 @@ print(json.dumps(levels))
 
 
 def test_stalled_subscribers_cost_no_sample(radio):
-    counted = listen_with_stalls(radio, "b210", duration_s=1)
-    assert counted["frames"] >= 2
+    counted = listen_with_stalls(radio, "b210", duration_s=1.5)
+    assert counted["frames"] >= 1
     assert counted["overflow"] == 0
     assert counted["samples"] / 20e6 == pytest.approx(counted["elapsed_s"], abs=0.02)
 

@@ -5,7 +5,7 @@ import itertools
 import pytest
 from gnuradio.uwb_ranging import PhyMode
 from gnuradio.uwb_ranging.sim.channel.environment import MODEL_NAMES
-from gnuradio.uwb_ranging.sim.channel.links import _audible_db
+from gnuradio.uwb_ranging.sim.channel.links import audible_db
 from gnuradio.uwb_ranging.sim.profile import sensitivity_db
 from reference import RATE_MODES
 from sensitivity_support import measured_sensitivity_db
@@ -42,4 +42,4 @@ def test_the_simulator_renders_every_frame_that_could_be_decoded():
     for (prf, rate), preamble in itertools.product(RATE_MODES, (16, 64, 256, 1024, 4096)):
         if prf > 4 or preamble < 4096:
             mode = PhyMode(code=9 if prf == 64 else 3, prf=prf, data_rate=rate, preamble=preamble)
-            assert _audible_db(mode) < sensitivity_db(mode) - 4, mode
+            assert audible_db(mode) < sensitivity_db(mode) - 4, mode

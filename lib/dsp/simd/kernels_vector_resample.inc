@@ -55,8 +55,9 @@ HWY_INLINE void add_taps(const Sample* from, const float* row, V* even_sum, V* o
         next[k] = load_once(from + k * width);
     HWY_UNROLL(4)
     for (int first = 0; first < HWY_MIN(width, Taps); first += 2) {
+        const int needed = Ways + (Taps - 1 - first) / width;
         HWY_UNROLL(16)
-        for (int k = 0; k < Ways + (Taps - 1 - first) / width; ++k) {
+        for (int k = 0; k < needed; ++k) {
             even[k] = next[k];
             next[k] = load_once(from + first + 2 + k * width);
             odd[k] = hn::CombineShiftRightBytes<sizeof(Sample)>(d, next[k], even[k]);
