@@ -20,7 +20,16 @@ def build_driver():
     if not library.exists():
         folder.mkdir(parents=True, exist_ok=True)
         draft = folder / f"draft-{os.getpid()}"
-        flags = ["-std=c++17", "-O3", "-fcx-limited-range", "-Wall", "-Wextra", "-shared", "-fPIC"]
+        flags = [
+            "-std=c++17",
+            "-O3",
+            "-fcx-limited-range",
+            "-fno-trapping-math",
+            "-Wall",
+            "-Wextra",
+            "-shared",
+            "-fPIC",
+        ]
         sources = [source for source in SOURCES if source.suffix == ".cc"]
         compiler = os.environ.get("CXX", "c++")
         subprocess.run([compiler, *flags, *sources, "-lSoapySDR", "-o", draft], check=True)

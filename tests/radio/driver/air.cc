@@ -8,6 +8,7 @@
 #include <array>
 #include <chrono>
 #include <cmath>
+#include <cstring>
 #include <filesystem>
 #include <fstream>
 #include <optional>
@@ -76,12 +77,15 @@ Sample interpolate(const std::vector<Sample>& samples, double position)
     const auto& row = rows[int((position - whole) * phases + 0.5)];
     const long first = long(whole) - (taps / 2 - 1);
     const long end = std::min<long>(taps, long(samples.size()) - first);
-    if (first >= 0 && end == taps) { // in separate sums, which do not wait for each other
-        Sample sums[4] = {};
-        for (int tap = 0; tap < taps; tap += 4)
-            for (int k = 0; k < 4; ++k)
-                sums[k] += row[tap + k] * samples[first + tap + k];
-        return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+    if (first >= 0 && end == taps) {
+        using Pairs = float __attribute__((vector_size(16))); // two samples
+        Pairs sums[2] = {}, two;
+        for (int tap = 0; tap < taps; tap += 2) {
+            std::memcpy(&two, &samples[first + tap], sizeof two);
+            sums[tap / 2 % 2] += two * Pairs{row[tap], row[tap], row[tap + 1], row[tap + 1]};
+        }
+        two = sums[0] + sums[1];
+        return {two[0] + two[2], two[1] + two[3]};
     }
     Sample sum = 0;
     for (long tap = std::max(0L, -first); tap < end; ++tap)
