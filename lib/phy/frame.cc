@@ -44,10 +44,11 @@ std::vector<SymbolBits> code_symbols(const PhyMode& mode, Bits header, const Bit
 Chips paired_bursts(const PhyMode& mode, Bits bits, const Bits& data, int symbols)
 {
     const PayloadFormat& format = mode.payload();
+    const auto add_tail = [&] { std::fill_n(std::back_inserter(bits), format.tail_bits(), 0); };
     if (!format.has_reed_solomon())
-        bits.resize(bits.size() + format.tail_bits());
+        add_tail();
     bits.insert(bits.end(), data.begin(), data.end());
-    bits.resize(bits.size() + format.tail_bits());
+    add_tail();
 
     const auto slots = burst_slots(mode, symbols);
     const int spacing = mode.data_rate().pulse_spacing_chips;
