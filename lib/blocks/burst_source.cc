@@ -2,6 +2,8 @@
 
 #include <gnuradio/io_signature.h>
 
+#include <algorithm>
+
 namespace gr::uwb_ranging {
 
 burst_source::burst_source()

@@ -4,6 +4,8 @@
 
 #include <gnuradio/io_signature.h>
 
+#include <algorithm>
+
 namespace gr::uwb_ranging {
 namespace radio_limits {
 

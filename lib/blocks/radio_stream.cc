@@ -8,6 +8,8 @@
 
 #include <boost/thread/thread.hpp>
 
+#include <algorithm>
+
 namespace gr::uwb_ranging {
 namespace stream_limits {
 

@@ -5,6 +5,8 @@
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer_reader.h>
 
+#include <algorithm>
+
 namespace gr::uwb_ranging {
 
 uhd_guard::uhd_guard(double sample_rate_hz, uwb::SampleFormat format, bool is_timed)

@@ -3,6 +3,7 @@
 #include "radio/driver_time.h"
 #include "radio/sc16.h"
 
+#include <algorithm>
 #include <cstring>
 
 namespace uwb::radio {
