@@ -22,7 +22,7 @@ from ..protocols.fira.messages import (
     parse_message,
     step_name,
 )
-from ..protocols.fira.phy import PREAMBLE_CODES, RATE_CODES, SFD_CODES
+from ..protocols.fira.phy import coded_settings
 from ..protocols.fira.recovery import OpenedFrame, SessionFinder
 from ..protocols.fira.rounds import deferred_round
 from ..timebase import METRES_PER_TICK, TICKS_PER_SECOND
@@ -259,10 +259,5 @@ def _usual_schedule(opened: OpenedFrame, message: FiraMessage) -> tuple[SlotEntr
 
 
 def _hints(phy: Mapping[str, Any]) -> dict[str, int]:
-    coded = {
-        "code": phy.get("code"),
-        "sfd": SFD_CODES.get(phy.get("sfd", "")),
-        "data_rate": RATE_CODES.get(phy.get("data_rate", "")),
-        "preamble_duration": PREAMBLE_CODES.get(phy.get("preamble", 0)),
-    }
-    return {name: value for name, value in coded.items() if value is not None and value < 256}
+    """A record may hold any number, and the keys have one octet for each."""
+    return {name: value for name, value in coded_settings(phy).items() if value < 256}

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from ..mac.check_sequence import with_fcs, without_fcs
 from ..mac.frames import BROADCAST, FrameType, MacFrame, MalformedFrame
 from ..protocols.beacons import beacon_of
-from ..protocols.messages import EXCHANGE_OCTETS, Report, Setup, Step
+from ..protocols.messages import EXCHANGE_OCTETS, SESSION_OCTETS, Report, Setup, Step
 from ..security.counters import Counters
 from ..security.frame_security import FrameSecurity
 from ..timebase import TICKS_PER_SECOND
@@ -19,7 +19,6 @@ _TIMED = {**dict.fromkeys(_PROTOCOLS, "poll"), Step.RESPONSE: "response", Step.F
 _COMMANDS = {step: step.name.lower() for step in Step if step not in _TIMED}
 _SINGLE_SIDED = ("poll", "response", "report")
 _DOUBLE_SIDED = ("poll", "response", "final", "report")
-_SESSION_OCTETS = 4  # after the tag of a secured command
 _SINGLE_SIDED_REPORT_OCTETS = 35  # sealed, with narrow counters
 _LONGEST_WAIT_TICKS = TICKS_PER_SECOND
 _MOST_UNANSWERED = 64
@@ -104,7 +103,7 @@ class NativeReader:
                 tag, body = payload[1 : 1 + EXCHANGE_OCTETS], payload[1 + EXCHANGE_OCTETS :]
                 reading.fields["exchange"] = int.from_bytes(tag, "little")
                 if step == Step.REPORT:
-                    report = Report.decode(body[_SESSION_OCTETS if frame.security else 0 :])
+                    report = Report.decode(body[SESSION_OCTETS if frame.security else 0 :])
         except MalformedFrame as error:
             reading.warnings.append(str(error))
         if step == Step.REPORT:

@@ -1,7 +1,5 @@
 """The frame check sequence, of two octets or of HPRF's four."""
 
-import zlib
-
 from .._core import fcs
 from .frames import MalformedFrame
 
@@ -9,9 +7,7 @@ MAX_LONG_PSDU_OCTETS = 4095
 
 
 def with_fcs(body: bytes, fcs_octets: int = 2) -> bytes:
-    if fcs_octets == 4:
-        return body + zlib.crc32(body.ljust(4, b"\0")).to_bytes(4, "little")
-    return body + fcs(body)
+    return body + fcs(body, fcs_octets)
 
 
 def fcs_octets_of(psdu: bytes) -> int:

@@ -14,6 +14,7 @@ from ..ranging.formulas import elapsed
 EXCHANGE_OCTETS = 2
 EXCHANGE_MODULUS = 1 << 8 * EXCHANGE_OCTETS
 MAX_REPORT_OCTETS = 30
+SESSION_OCTETS = 4  # after the tag of a secured command
 
 _NARROW_OCTETS, _WIDE_OCTETS = 4, 6
 _WIDE, _HAS_FINAL = 1, 2

@@ -1,5 +1,8 @@
 """A PHY mode in the codes that enter a session's keys."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from ..._core import PhyMode
 
 SFD_CODES = {"ieee": 0, "ieee8": 0, "4z1": 1, "4z2": 2, "4z3": 3, "4z4": 4}
@@ -8,13 +11,19 @@ PREAMBLE_CODES = {32: 0, 64: 1}
 BPRF_CODES, HPRF_CODES = range(9, 25), range(25, 33)
 
 
-def phy_parameters(mode: PhyMode) -> dict[str, int]:
-    """Fields of `SessionParameters`. Those for whose value FiRa has no code are left out."""
+def coded_settings(settings: Mapping[str, Any]) -> dict[str, int]:
+    """Fields of `SessionParameters`, from any of a mode's settings by name. Those that are not
+    given, or for whose value FiRa has no code, are left out."""
     coded = {
-        "channel": mode.channel,
-        "code": mode.code,
-        "sfd": SFD_CODES.get(mode.sfd),
-        "data_rate": RATE_CODES.get(mode.data_rate),
-        "preamble_duration": PREAMBLE_CODES.get(mode.preamble),
+        "channel": settings.get("channel"),
+        "code": settings.get("code"),
+        "sfd": SFD_CODES.get(settings.get("sfd", "")),
+        "data_rate": RATE_CODES.get(settings.get("data_rate", "")),
+        "preamble_duration": PREAMBLE_CODES.get(settings.get("preamble", 0)),
     }
     return {name: value for name, value in coded.items() if value is not None}
+
+
+def phy_parameters(mode: PhyMode) -> dict[str, int]:
+    names = "channel", "code", "sfd", "data_rate", "preamble"
+    return coded_settings({name: getattr(mode, name) for name in names})

@@ -5,7 +5,7 @@ from functools import partial
 from ...mac.frames import BROADCAST, FCS_OCTETS
 from ...security.frame_security import OVERHEAD_OCTETS
 from .. import estimate
-from ..messages import EXCHANGE_OCTETS, MAX_REPORT_OCTETS, POLLS, Step
+from ..messages import EXCHANGE_OCTETS, MAX_REPORT_OCTETS, POLLS, SESSION_OCTETS, Step
 from ..registry import RangingProtocol
 from ..settings import NodeSettings
 from .initiator import Initiator
@@ -14,7 +14,6 @@ from .responder import Responder
 
 _SHORT_HEADER_OCTETS, _EXTENDED_HEADER_OCTETS = 9, 21
 _FIXED_OCTETS = 1 + EXCHANGE_OCTETS + FCS_OCTETS  # the step, the exchange's tag and the FCS
-_SESSION_OCTETS = 4
 
 
 class _Native(RangingProtocol):
@@ -23,7 +22,7 @@ class _Native(RangingProtocol):
         return (_EXTENDED_HEADER_OCTETS if is_extended else _SHORT_HEADER_OCTETS) + _FIXED_OCTETS
 
     def longest_octets(self, settings: NodeSettings) -> int:
-        protection = OVERHEAD_OCTETS + _SESSION_OCTETS if self.is_protected(settings) else 0
+        protection = OVERHEAD_OCTETS + SESSION_OCTETS if self.is_protected(settings) else 0
         return _EXTENDED_HEADER_OCTETS + _FIXED_OCTETS + MAX_REPORT_OCTETS + protection
 
     def is_protected(self, settings: NodeSettings) -> bool:
