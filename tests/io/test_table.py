@@ -1,5 +1,7 @@
 import contextlib
+import gzip
 import itertools
+import lzma
 import math
 import tracemalloc
 
@@ -120,6 +122,9 @@ def test_missing_values_are_none(read, blank):
         (CLEAN.replace("Süd", '"Süd'), "never closed"),
         ("time_s anchor_id range_m\n1 2\n", "2 cells, but the header has 3"),
         (b"PK\x03\x04" + bytes(50), "save the sheet as CSV"),
+        (bytes.fromhex("d0cf11e0a1b11ae1") + bytes(50), "save the sheet as CSV"),
+        (gzip.compress(CLEAN.encode(), mtime=0), "unpack it"),
+        (lzma.compress(CLEAN.encode()), "unpack it"),
         ("x" * 3_000_000, "over the limit"),
     ],
     ids=lambda value: repr(value)[-30:],

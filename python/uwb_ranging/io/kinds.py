@@ -9,6 +9,12 @@ FILE_META = "a GNU Radio recording with file metadata"
 PCAP = "a pcap of decoded frames (give it to `uwb-ranging analyze`)"
 RECORDS = "JSON text"
 SAMPLE_CONTAINERS = (WAV, MAT, FILE_META)
+_NUMPY = "a NumPy array (write it with tofile)"
+_ZIP = "a zip archive"
+_WORKBOOK = "a workbook or a document"
+_GZIP = "compressed (pipe it in with zcat)"
+_COMPRESSED = "compressed (unpack it, or pipe it in)"
+PACKED = (_NUMPY, _ZIP, _WORKBOOK, _GZIP, _COMPRESSED)  # these may well hold a table
 
 _MAGIC = {
     b"(RIF[FX]|RF64)....WAVE|riff\\.\x91\xcf\x11": WAV,
@@ -20,7 +26,7 @@ _MAGIC = {
     b'(\xef\xbb\xbf)?[\\s -~]*{\\s*"[ -~]{2,40}"\\s*:': RECORDS,  # after any warnings
     b"(\xff\xfe|\xfe\xff\0)([\\s -~]\0)*{\0([\\s -~]\0){8}": RECORDS,  # in UTF-16
     b"[\\s -~]*RMARKER s +code": "decode's table (run it again with --json)",
-    b"\x93NUMPY": "a NumPy array (write it with tofile)",
+    b"\x93NUMPY": _NUMPY,
     b"\x89HDF\r\n": "an HDF5 file",
     b"# Created by Octave": "Octave's text (save it again with -v7)",
     b"BLUE(EEEI|IEEE)": "a Midas BLUE file",
@@ -28,9 +34,10 @@ _MAGIC = {
     b"fLaC[\0\x80]\0\0\x22": "a FLAC file",
     b"\x89PNG\r\n|%PDF-\\d": "a picture or a document",
     b".{257}ustar[ \0]": "a tar archive (a SigMF archive's name ends in .sigmf)",
-    b"PK\x03\x04.\0": "a zip archive",
-    b"\x1f\x8b\x08[\0\x08]": "compressed (pipe it in with zcat)",
-    b"\xfd7zXZ\0|BZh\\d1AY&SY|\\(\xb5/\xfd": "compressed (unpack it, or pipe it in)",
+    b"PK\x03\x04.\0": _ZIP,
+    b"\xd0\xcf\x11\xe0\xa1\xb1": _WORKBOOK,
+    b"\x1f\x8b\x08[\0\x08]": _GZIP,
+    b"\xfd7zXZ\0|BZh\\d1AY&SY|\\(\xb5/\xfd": _COMPRESSED,
 }
 
 

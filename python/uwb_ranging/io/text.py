@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from ..errors import InputError
-from .kinds import PCAP, SAMPLE_CONTAINERS, kind_of
+from .kinds import PACKED, PCAP, SAMPLE_CONTAINERS, kind_of
 from .output import PathLike
 from .serial_port import DEFAULT_BAUD, is_device, is_port, open_device
 
@@ -21,7 +21,6 @@ MAX_CHARACTERS = 1 << 20
 # A lone NUL is no sign of it: a board that starts may send one.
 _WIDE_START = re.compile(rb"\xff\xfe|(\0\0)?\xfe\xff|\0{0,3}([^\0]\0(\0\0)?){2}")
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
-_NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"\x93NUMPY")
 # Joined files hold BOMs, copies of a terminal colour codes, and copies of a web page code fences.
 _INVISIBLE = re.compile("[\0\ufeff\u200b]|\x1b\\[[0-9;]*m|```.*")
 _FROM_FULL_WIDTH = {0xFF00 + n: 0x20 + n for n in range(1, 95)} | {0xA0: 0x20}
@@ -69,10 +68,11 @@ def decode_lines(file: Any, name: str, max_characters: int = MAX_CHARACTERS) -> 
     """A buffered binary file's lines as they come. Each ends in a newline, but the last may not."""
     # What a serial port gives first may be noise from a board that is starting.
     head, match = b"" if is_port(file) else file.peek(4), None
-    if head and (kind := kind_of(file)) in (PCAP, *SAMPLE_CONTAINERS):
+    kind = kind_of(file) if head else None
+    if kind in (PCAP, *SAMPLE_CONTAINERS):
         file.close()
         raise InputError(f"{name} is {kind}, and no text")
-    if head.startswith(_NOT_TEXT):
+    if kind in PACKED:
         file.close()
         raise InputError(f"{name} is a workbook or packed: save the sheet as CSV, or unpack it")
     if _WIDE_START.match(head):
