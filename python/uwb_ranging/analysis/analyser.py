@@ -6,8 +6,8 @@ from collections import Counter, deque
 
 from ..errors import InputError
 from ..mac.blink import blink_of
-from ..mac.check_sequence import with_fcs, without_fcs
-from ..mac.frames import FrameType, MalformedFrame, parse
+from ..mac.check_sequence import without_fcs
+from ..mac.frames import FrameType, MalformedFrame, parse_body
 from ..mac.general import TYPE_NAMES, GeneralFrame, parse_general
 from ..protocols.fira.recovery import SessionFinder
 from ..records import AnalyzeSummary, ExchangeRecord
@@ -99,7 +99,8 @@ class Analyser:
                 self._native.read_wordless(reading)
             return
         try:
-            frame = parse_general(body := without_fcs(reading.frame.psdu))
+            reading.body = body = without_fcs(reading.frame.psdu)
+            frame = parse_general(body)
         except MalformedFrame as error:
             reading.warnings.append(str(error))
             return
@@ -107,7 +108,7 @@ class Analyser:
         if self._fira.read(reading, body, frame):
             return
         with contextlib.suppress(MalformedFrame):  # the other dialects keep to the older versions
-            older = parse(with_fcs(body))
+            older = parse_body(body)
             if self._native.read(reading, older) or self._decawave.read(reading, older):
                 return
         reading.step = "ack" if frame.type == FrameType.ACK else blink_of(frame) and "blink"

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 
-from ..mac.check_sequence import with_fcs, without_fcs
+from ..mac.check_sequence import with_fcs
 from ..mac.frames import BROADCAST, FrameType, MacFrame, MalformedFrame
 from ..protocols.beacons import beacon_of
 from ..protocols.messages import EXCHANGE_OCTETS, SESSION_OCTETS, Report, Setup, Step
@@ -114,11 +114,10 @@ class NativeReader:
                 self._give_up_wordless()
 
     def _opened(self, reading: Reading, frame: MacFrame) -> bytes | None:
+        psdu = with_fcs(reading.body or b"")  # the node's own code knows only the short FCS
         for key in self._keys:
             # A recording may well hold a frame twice, so no counter is remembered.
-            if clear := FrameSecurity(key, Counters()).open(
-                with_fcs(without_fcs(reading.frame.psdu))
-            ):
+            if clear := FrameSecurity(key, Counters()).open(psdu):
                 reading.decrypted = clear._replace(security=None).encode()
                 return clear.payload
         reading.warnings.append("the key does not open it" if self._keys else "it needs the key")

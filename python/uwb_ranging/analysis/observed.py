@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..mac.check_sequence import fcs_octets_of
 from ..records import MessageRecord, Record
 from ..timebase import TICKS_PER_SECOND, rough_arrival, to_ticks
 
@@ -52,6 +51,7 @@ def in_hex(value: Any) -> Any:
 @dataclass(eq=False)
 class Reading:
     frame: Observed
+    body: bytes | None = None  # the PSDU without its FCS, if that holds
     dialect: str | None = None
     step: str | None = None
     source: int | None = None
@@ -78,7 +78,7 @@ class Reading:
             "session_id": self.session_id,
             "fields": in_hex(self.fields),
             "psdu": frame.psdu.hex(),
-            "fcs_ok": bool(fcs_octets_of(frame.psdu)) if frame.psdu else None,
+            "fcs_ok": self.body is not None if frame.psdu else None,
             "sp": frame.phy.get("sp"),
             "clock_offset_ppm": frame.clock_offset_ppm,
             "warnings": self.warnings,

@@ -109,6 +109,13 @@ def parse(psdu: bytes) -> MacFrame:
     body = psdu[:-FCS_OCTETS]
     if fcs(body) != psdu[-FCS_OCTETS:]:
         raise MalformedFrame("the FCS is wrong")
+    return parse_body(body)
+
+
+def parse_body(body: bytes) -> MacFrame:
+    """The same, for a PSDU whose FCS has been checked and taken off."""
+    if len(body) + FCS_OCTETS > MAX_PSDU_OCTETS:
+        raise MalformedFrame(f"a frame holds at most {MAX_PSDU_OCTETS} octets")
     reader = Reader(body)
     control, sequence = reader.integer(2), reader.integer(1)
     version = control >> _VERSION_SHIFT & 3
