@@ -17,7 +17,7 @@ from . import registry
 
 ROLES = ("initiator", "responder", "loopback")
 TIMESTAMPS = ("timed", "self")
-INITIATOR_ADDRESS, RESPONDER_ADDRESS = 1, 2
+INITIATOR_ADDRESS = 1
 PAN_ID = 0xDECA
 MAX_DISTANCE_M = 10_000.0
 LATENCY_CHIPS = 512  # what the filters of a radio without calibration may add
