@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pytest
 from gnuradio.uwb_ranging import PhyMode, _core
+from gnuradio.uwb_ranging.preamble_codes import BPRF_CODES, CODES_BELOW_HPRF, HPRF_CODES
 
 
 def test_channels_and_their_codes_follow_the_tables(tables):
@@ -46,6 +47,14 @@ def test_a_copy_gets_the_defaults_of_its_new_settings():
     assert (mode.frequency_hz, mode.code, mode.prf) == (7987.2e6, 10, 64)
     assert PhyMode(prf=4).replace(code=13).prf == 64
     assert PhyMode(prf=4).replace(code=4).prf == 4
+
+
+def test_the_families_of_codes_are_the_modes_own():
+    modes = {code: PhyMode(code=code, any_code=True) for code in (*CODES_BELOW_HPRF, *HPRF_CODES)}
+    assert [code for code, mode in modes.items() if mode.prf == 64] == list(BPRF_CODES)
+    assert [code for code, mode in modes.items() if mode.is_hprf] == list(HPRF_CODES)
+    with pytest.raises(ValueError, match="code"):
+        PhyMode(code=HPRF_CODES.stop, any_code=True)
 
 
 def test_a_mode_survives_as_text():

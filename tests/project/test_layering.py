@@ -15,7 +15,7 @@ PACKAGE = ROOT / "python" / "uwb_ranging"
 # Lowest first. Parts on one line may not use each other.
 PYTHON_LAYERS = [
     ["_build_info"],
-    ["_import_check", "errors", "interrupts", "records"],
+    ["_import_check", "errors", "interrupts", "preamble_codes", "records"],
     ["__init__", "live", "timebase", "script_errors"],
     ["_core"],
     ["io"],

@@ -177,6 +177,16 @@ def test_sp_auto_tries_every_sfd_unless_one_is_named(cli, tmp_path):
     assert heard("--phy-set", "hprf_2") == ["4z2"]
 
 
+def test_analyze_tries_every_sfd_too_if_the_recording_names_only_the_code(cli, tmp_path):
+    traffic([HPRF.replace(sfd=sfd) for sfd in ("4z1", "4z3")], 10)[0].tofile(
+        tmp_path / "air.sigmf-data"
+    )
+    described = {"core:datatype": "cf32_le", "uwb_ranging:mode": {"code": 27}}
+    (meta := tmp_path / "air.sigmf-meta").write_text(json.dumps({"global": described}))
+    assert len(cli("analyze", meta, "--json").records("message")) == 2
+    assert len(cli("analyze", meta, "--json", "--sfd", "4z3").records("message")) == 1
+
+
 def test_a_key_checks_the_frames_that_have_an_sts(cli, mixed):
     key = "--sts-key-file", mixed[0].parent / "key", "--sts-iv", STS_V.hex()
     result = cli(

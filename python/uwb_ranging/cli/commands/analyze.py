@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from ..._core import MODE_FIELDS
 from ...analysis.analyser import Analyser, Finding
 from ...analysis.exchange import PLACES
 from ...analysis.keys import own_keys
@@ -14,7 +13,6 @@ from ...analysis.logged import frames_of_pcap, frames_of_records
 from ...analysis.observed import Observed, Reading, observed_from_receiver
 from ...analysis.words import label_of, words_of
 from ...decoding.frames import Decoder
-from ...decoding.settings import ReceiverSettings
 from ...errors import InputError
 from ...io import kinds
 from ...io.annotations import MAX_ANNOTATIONS, Annotations
@@ -28,9 +26,8 @@ from ...records import ExchangeRecord, MessageRecord
 from ...timebase import from_ticks
 from ..analysis_report import AnalysisReport
 from ..main import EXIT_INTERRUPTED
-from ..options.decode_modes import listening
+from ..options.decode_modes import add_listening_options, listening
 from ..options.fira_options import session_id_of
-from ..options.phy_options import LISTENING_PREAMBLE, add_phy_options, add_tuning_option, option_of
 from ..output import warn
 from ..output_files import check_output_files
 
@@ -53,9 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--annotations", metavar="FILE", help="write the SigMF metadata again, with labels")
     add("--force", action="store_true", help="replace existing output files")
     add("--format", choices=RAW_FORMATS, help="of raw samples (default: cf32)")
-    add_phy_options(parser, preamble=LISTENING_PREAMBLE)
-    add_tuning_option(parser)
-    parser.set_defaults(**dict.fromkeys(map(option_of, MODE_FIELDS)))
+    add_listening_options(parser)
 
 
 class _Run:
@@ -88,19 +83,14 @@ class _Run:
         if "code" not in (recording.metadata.mode_settings or {}):
             args.code, args.sfd = args.code or "auto", args.sfd or "auto"
         args.sp = "auto" if args.sp is None else args.sp
-        modes, rate_hz, tuned_hz = listening(args, recording.metadata)
+        modes, rate_hz, search = listening(args, recording.metadata)
+        tuned_hz = search.tuned_frequency_hz
         stated = args.channel, args.frequency, tuned_hz, recording.metadata.frequency_hz
         if all(each is None for each in stated):
             self._assumed_channel = modes[0].channel
         if args.annotations:
             self._annotations = Annotations(args.annotations, recording, rate_hz)
-        settings = ReceiverSettings(
-            args.receiver,
-            any_sfd=args.sfd == "auto",
-            any_sp=args.sp == "auto",
-            tuned_frequency_hz=tuned_hz,
-        )
-        frames = Decoder(modes, rate_hz, settings).frames(recording)
+        frames = Decoder(modes, rate_hz, search).frames(recording)
         yield from map(
             observed_from_receiver, self._files.enter_context(contextlib.closing(frames))
         )

@@ -5,11 +5,11 @@ import contextlib
 import math
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 
-from ..._core import MODE_FIELDS, PhyMode
+from ..._core import PhyMode
 from ...decoding.custom_method import load_method
 from ...decoding.frames import MAX_THREADS, Decoder, FrameMessage, has_good_fcs
-from ...decoding.settings import ReceiverSettings
 from ...errors import InputError
 from ...io.learnt_pulse import load_learnt_pulse
 from ...io.output import is_stream
@@ -25,9 +25,8 @@ from ...timebase import rough_arrival
 from ..advice import likely_cause
 from ..frame_record import FRAME_COLUMNS, frame_record
 from ..main import EXIT_INTERRUPTED
-from ..options.decode_modes import listening
+from ..options.decode_modes import add_listening_options, listening
 from ..options.method_options import add_method_options, check_method, saving_responses
-from ..options.phy_options import LISTENING_PREAMBLE, add_phy_options, add_tuning_option, option_of
 from ..output import Printer, warn
 from ..output_files import check_output_files
 
@@ -46,11 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--plot", metavar="FILE", help="draw the first frames' impulse responses")
     add("--force", action="store_true", help="replace existing output files")
     add("--threads", type=int, metavar="N", help="default: one for each core")
-    add_phy_options(parser, preamble=LISTENING_PREAMBLE)
-    add_tuning_option(parser)
+    add_listening_options(parser)
     add_method_options(parser)
-    # None tells an option that was left out from one that was given its default value.
-    parser.set_defaults(**dict.fromkeys(map(option_of, MODE_FIELDS)))
 
 
 def _check_arguments(args: argparse.Namespace) -> None:
@@ -165,16 +161,9 @@ def run(args: argparse.Namespace) -> int:
         recording = files.enter_context(open_recording(args.file, args.format, warn=warn))
         if args.check_sha512:
             recording.check_sha512()
-        modes, rate_hz, tuned_hz = listening(args, recording.metadata)
+        modes, rate_hz, search = listening(args, recording.metadata)
         verifier = _verifier(args, modes[0])
-        settings = ReceiverSettings(
-            args.receiver,
-            chosen,
-            any_sfd=args.sfd == "auto",
-            any_sp=args.sp == "auto",
-            tuned_frequency_hz=tuned_hz,
-            expect_pulse=load_learnt_pulse(args.expect_pulse),
-        )
+        settings = replace(search, method=chosen, expect_pulse=load_learnt_pulse(args.expect_pulse))
         threads = args.threads if isinstance(chosen, str) else 1  # a user's code may hold state
         decoder = Decoder(modes, rate_hz, settings, threads=threads)
         listing = _Listing(args, files)

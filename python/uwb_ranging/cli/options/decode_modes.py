@@ -1,4 +1,4 @@
-"""What `decode` listens for: the options, else the recording's metadata, else the defaults."""
+"""What `decode` and `analyze` listen for: the options, else the metadata, else the defaults."""
 
 import argparse
 import contextlib
@@ -6,13 +6,21 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from ..._core import PhyMode, largest_tuning_offset_hz
+from ..._core import MODE_FIELDS, PhyMode, largest_tuning_offset_hz
 from ...decoding.codes import every_code
-from ...decoding.settings import CLOCK_OFFSET_PPM
+from ...decoding.settings import CLOCK_OFFSET_PPM, ReceiverSettings
 from ...errors import InputError
 from ...io.samples import Metadata
+from ...preamble_codes import HPRF_CODES
 from ..output import warn
-from .phy_options import implies_any_sfd, listening_mode
+from .phy_options import (
+    LISTENING_PREAMBLE,
+    add_phy_options,
+    add_tuning_option,
+    implies_any_sfd,
+    listening_mode,
+    option_of,
+)
 
 _CHANNELS = range(16)
 # An option that the user gives voids the recorded settings that followed from the recorded one.
@@ -25,7 +33,14 @@ _CRYSTALS_APART = CLOCK_OFFSET_PPM * 1e-6
 class Listening(NamedTuple):
     modes: list[PhyMode]
     rate_hz: float
-    tuned_hz: float | None  # the middle of the samples, if that is not every mode's carrier
+    search: ReceiverSettings
+
+
+def add_listening_options(parser: argparse.ArgumentParser) -> None:
+    add_phy_options(parser, preamble=LISTENING_PREAMBLE)
+    add_tuning_option(parser)
+    # None tells an option that was left out from one that was given its default value.
+    parser.set_defaults(**dict.fromkeys(map(option_of, MODE_FIELDS)))
 
 
 def _channel_at(frequency_hz: float) -> int | None:
@@ -41,7 +56,7 @@ def _still_holding(args: argparse.Namespace, recorded: Mapping[str, Any]) -> dic
         is_hprf = PhyMode(phy_set=args.phy_set).is_hprf
         kept = (*_OF_THE_CHANNEL, "code") if recorded.get("prf", 0) >= 64 else _OF_THE_CHANNEL
     elif isinstance(args.code, int):
-        is_hprf, kept = args.code > 24, None
+        is_hprf, kept = args.code in HPRF_CODES, None
     else:
         is_hprf, kept = args.prf > 64 if isinstance(args.prf, int) else was_hprf, None
     kept = kept if is_hprf == was_hprf else _OF_THE_CHANNEL
@@ -126,7 +141,7 @@ def listening(args: argparse.Namespace, metadata: Metadata) -> Listening:
     defaults = _recorded_settings(args, metadata)
     if implies_any_sfd(args) and "sfd" not in defaults:
         args.sfd = "auto"
-    if args.code == "auto" and defaults.get("code", 0) <= 24:
+    if args.code == "auto" and defaults.get("code") not in HPRF_CODES:
         defaults.pop("code", None)  # the other settings choose one that goes with them
     mode = listening_mode(args, auto=("code", "sfd", "preamble", "sp"), defaults=defaults)
     if args.sp == "auto" and args.code is None and "code" not in defaults and mode.prf < 64:
@@ -149,4 +164,10 @@ def listening(args: argparse.Namespace, metadata: Metadata) -> Listening:
     modes, tuned_hz = _carriers(args, metadata, mode, rate_hz)
     if args.code == "auto":
         modes = [coded for each in modes for coded in _every_code(each, args)]
-    return Listening(modes, rate_hz, tuned_hz)
+    search = ReceiverSettings(
+        args.receiver,
+        any_sfd=args.sfd == "auto",
+        any_sp=args.sp == "auto",
+        tuned_frequency_hz=tuned_hz,
+    )
+    return Listening(modes, rate_hz, search)

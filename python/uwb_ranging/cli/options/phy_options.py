@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 from ..._core import MODE_FIELDS, PhyMode
 from ...decoding.codes import HPRF_PREAMBLE
 from ...errors import InputError
+from ...preamble_codes import HPRF_CODES
 from ..output import warn
 
 if TYPE_CHECKING:
     from ..._core import ModeField
 
 LISTENING_PREAMBLE = 64
-_FIRST_HPRF_CODE = 25
 # Naming one of these means more than its value, as for transmitting or against a recording.
 _NONE_UNLESS_GIVEN = ("channel", "chip_rate_hz")
 
@@ -116,7 +116,7 @@ def _dialects_defaults(args: argparse.Namespace) -> dict[str, Any]:
         usual = {name: value for name, value in usual.items() if name in kept}
     is_fast = is_given(args.data_rate) and args.data_rate in ("7.8M", "27M", "31M")
     if usual and (is_fast or args.prf in (125, 250)):
-        usual["code"] = _FIRST_HPRF_CODE
+        usual["code"] = HPRF_CODES[0]
         usual.pop("data_rate", None)
     return usual
 

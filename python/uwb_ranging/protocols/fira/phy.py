@@ -8,7 +8,6 @@ from ..._core import PhyMode
 SFD_CODES = {"ieee": 0, "ieee8": 0, "4z1": 1, "4z2": 2, "4z3": 3, "4z4": 4}
 RATE_CODES = {"6.8M": 0, "7.8M": 1, "27M": 2, "31M": 3}
 PREAMBLE_CODES = {32: 0, 64: 1}
-BPRF_CODES, HPRF_CODES = range(9, 25), range(25, 33)
 
 
 def coded_settings(settings: Mapping[str, Any]) -> dict[str, int]:

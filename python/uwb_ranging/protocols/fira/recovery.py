@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ...mac.frames import BROADCAST, MalformedFrame
+from ...preamble_codes import HPRF_CODES
 from .frames import SealedFrame, messages_in, sealed_frame
 from .keys import (
     DYNAMIC,
@@ -24,7 +25,6 @@ from .keys import (
 )
 from .messages import ControlMessage, FiraMessage, OpaqueMessage, parse_message
 from .nonces import EVERY_ADDRESS, likely_nonces
-from .phy import HPRF_CODES
 
 _Choices = Mapping[str, Sequence[int]]
 

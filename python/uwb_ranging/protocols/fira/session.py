@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from ...errors import InputError
 from ...mac.frames import BROADCAST
+from ...preamble_codes import BPRF_CODES
 from ..settings import NodeSettings
 from ..timing import ticks
 from .keys import (
@@ -17,7 +18,7 @@ from .keys import (
     STATIC,
     SessionParameters,
 )
-from .phy import BPRF_CODES, PREAMBLE_CODES, SFD_CODES, phy_parameters
+from .phy import PREAMBLE_CODES, SFD_CODES, phy_parameters
 from .rounds import BlockLayout
 
 SESSION_KEY_VARIABLE = "UWB_RANGING_SESSION_KEY"
