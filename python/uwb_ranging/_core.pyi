@@ -212,14 +212,22 @@ RESPONSE_PROFILES: tuple[str, ...]
 class LearntPulse:
     """One path behind the matched filter, with its peak at the middle tap."""
 
-    def __init__(self, taps: list[complex], spread: list[float], taps_per_pulse: float) -> None: ...
+    def __init__(
+        self,
+        taps: list[complex],
+        spread: list[float],
+        taps_per_pulse: float,
+        sample_rate_hz: float | None = None,
+    ) -> None: ...
     @property
     def taps(self) -> list[complex]: ...
     @property
     def spread(self) -> list[float]: ...
     @property
     def taps_per_pulse(self) -> float: ...
-    def spectrum(self, frequency: Any) -> Any:
+    @property
+    def sample_rate_hz(self) -> float | None: ...
+    def equalising_gain(self, frequency: Any) -> Any:
         """At frequencies in the inverse of the pulse duration."""
 
 def find_first_path(

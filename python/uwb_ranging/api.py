@@ -243,10 +243,8 @@ def learn_pulse(
     force: bool = False,
 ) -> _core.LearntPulse:
     """The pulse of one sender's frames on a clear link, for `expect_pulse`. `path` saves it."""
-    kernels, learner = (
-        ReceiverSettings().kernels(mode, _rate_hz(mode, sample_rate_hz)),
-        PulseLearner(),
-    )
+    rate_hz = _rate_hz(mode, sample_rate_hz)
+    kernels, learner = ReceiverSettings().kernels(mode, rate_hz), PulseLearner(rate_hz)
     for frame in kernels.decode(_complex("the samples", samples)):
         learner.add(frame)
     pulse = learner.pulse()

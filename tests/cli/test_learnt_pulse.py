@@ -10,6 +10,7 @@ from gnuradio.uwb_ranging._blocks import to_dict
 from gnuradio.uwb_ranging.errors import InputError
 from gnuradio.uwb_ranging.io.learnt_pulse import load_learnt_pulse, pulse_record
 from reference import real_air
+from scipy.signal import firwin, resample_poly
 
 MODE = PhyMode(code=9, preamble=64)
 RAW = "--sample-rate", real_air.FS, "--code", 9
@@ -35,6 +36,7 @@ def test_decode_learns_and_expects(cli, learnt, tmp_path):
     pulse, cirs = tmp_path / "pulse.json", tmp_path / "cirs.npz"
     assert cli("decode", air, *RAW, "--save-pulse", pulse).status == 0
     assert cli("decode", air, *RAW, "--save-pulse", pulse).status == 2
+    assert json.loads(pulse.read_text())["sample_rate_hz"] == real_air.FS
     done = cli("decode", air, *RAW, "--expect-pulse", pulse, "--save-cir", cirs, "--json")
     assert real_air.score(records(done, "frame"), truth)["max_m"] < 0.03
     again = records(cli("firstpath", cirs, "--expect-pulse", pulse, "--json"), "first_path")
@@ -59,11 +61,39 @@ def test_a_calibration_carries_the_pulse(cli, tmp_path, driver):
     assert cli("calibrate", log, "--expect-pulse", pulse, "-o", kept).status == 0
     assert errors_m(cli(*link, "--calibration", kept)) == pytest.approx([0] * 3, abs=0.005)
     assert pulse_record(load_learnt_pulse(kept)) == pulse_record(load_learnt_pulse(pulse))
+    assert load_learnt_pulse(kept).sample_rate_hz == MODE.default_sample_rate_hz
+
+
+def through_narrow_radio(air, kind):
+    """The samples, and their rate."""
+    if kind == "slower":
+        return resample_poly(air, 32, 65, window=firwin(4161, 1 / 75, window="blackman")), 491.52e6
+    taps = firwin(127, 0.6, window="blackman") * np.exp(0.2j * np.arange(-63, 64))
+    return np.convolve(air, taps, "same"), real_air.FS  # from -268 to 331 MHz
+
+
+@pytest.mark.parametrize("kind", ["slower", "filtered aside"])
+def test_a_pulse_serves_a_wider_or_a_narrower_radio(learnt, kind):
+    air, truth, wide_pulse = np.fromfile(learnt[0], np.complex64), *learnt[1:]
+    narrow, rate_hz = through_narrow_radio(air, kind)
+    narrow_pulse = api.learn_pulse(narrow, MODE, sample_rate_hz=rate_hz)
+    assert pulse_record(narrow_pulse)["sample_rate_hz"] == rate_hz
+    for frames in (
+        api.receive(air, MODE, expect_pulse=narrow_pulse),
+        api.receive(narrow, MODE, sample_rate_hz=rate_hz, expect_pulse=narrow_pulse),
+        api.receive(narrow, MODE, sample_rate_hz=rate_hz, expect_pulse=wide_pulse),
+    ):
+        times_s = [frame.rmarker_s for frame in frames]
+        assert times_s == pytest.approx([sent.rmarker_s for sent in truth], abs=0.1e-9)
 
 
 @pytest.mark.parametrize("stage", [None, "first_path", "py_first_path"])
-def test_the_blocks_expect_a_pulse(learnt, stage):
+@pytest.mark.parametrize("is_learnt_slower", [False, True])
+def test_the_blocks_expect_a_pulse(learnt, stage, is_learnt_slower, tmp_path):
     air, truth, pulse = learnt
+    if is_learnt_slower:
+        narrow, rate_hz = through_narrow_radio(np.fromfile(air, np.complex64), "slower")
+        api.learn_pulse(narrow, MODE, pulse := tmp_path / "pulse.json", sample_rate_hz=rate_hz)
     if stage is None:
         chain = [uwb_ranging.receiver(MODE, real_air.FS, expect_pulse=str(pulse))]
     else:
@@ -76,7 +106,9 @@ def test_the_blocks_expect_a_pulse(learnt, stage):
     graph.run()
     messages = [to_dict(sink.get_message(i)) for i in range(sink.num_messages())]
     times_s = [sum(m["rmarker_time"]) for m in messages if "rmarker_time" in m]
-    assert times_s == pytest.approx([sent.rmarker_s for sent in truth], abs=0.1e-9)
+    # The NumPy stage knows only the reference's edge, which a narrower band makes less steep.
+    limit_s = 0.5e-9 if is_learnt_slower and stage == "py_first_path" else 0.1e-9
+    assert times_s == pytest.approx([sent.rmarker_s for sent in truth], abs=limit_s)
 
 
 @pytest.mark.parametrize(
@@ -110,6 +142,7 @@ def test_two_senders_are_not_learnt_as_one():
         ({"real": [0] * 65, "imag": [0] * 65}, "peak at its middle"),
         ({"spread": [-1] * 65}, "spread must be"),
         ({"taps_per_pulse": 0}, "from 1.5 to 32"),
+        ({"sample_rate_hz": -1}, "must be positive"),
         ({"real": None}, "real is missing"),
     ],
 )

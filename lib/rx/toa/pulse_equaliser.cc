@@ -8,11 +8,7 @@
 namespace uwb::first_path {
 namespace {
 
-// Where a pulse would need more, as beyond a radio's band, there is nothing but noise to lift.
-constexpr double largest_gain = 5;
 constexpr double padding_pulses = 32;
-
-double reference_spectrum(double f) { return std::pow(root_raised_cosine(std::abs(f)), 2); }
 
 } // namespace
 
@@ -25,16 +21,6 @@ PulseEqualiser::PulseEqualiser(std::shared_ptr<const LearntPulse> pulse)
     constexpr double step = 1.0 / 256;
     for (double f = step / 2; f < pulse_band_edge; f += step)
         d_noise_gain += 2 * step * noise_density(f);
-}
-
-std::complex<double> PulseEqualiser::gain(double frequency) const
-{
-    if (std::abs(frequency) >= pulse_band_edge)
-        return 0;
-    const double wanted = reference_spectrum(frequency);
-    const auto given = d_pulse->spectrum(frequency);
-    return wanted * std::conj(given) /
-           std::max({std::norm(given), std::pow(wanted / largest_gain, 2), 1e-12});
 }
 
 double PulseEqualiser::noise_density(double f) const

@@ -24,7 +24,10 @@ public:
                                            double taps_per_pulse, bool is_circular);
 
 private:
-    std::complex<double> gain(double frequency) const;
+    std::complex<double> gain(double frequency) const
+    {
+        return d_pulse->equalising_gain(frequency);
+    }
     double noise_density(double frequency) const;
 
     std::shared_ptr<const LearntPulse> d_pulse;

@@ -52,12 +52,14 @@ void bind_first_path(py::module_& module)
     module.attr("FIRST_PATH_METHODS") = py::tuple(py::cast(first_path_methods()));
     module.attr("RESPONSE_PROFILES") = py::tuple(py::cast(response_kinds()));
     py::class_<LearntPulse, std::shared_ptr<LearntPulse>>(module, "LearntPulse")
-        .def(py::init<std::vector<std::complex<float>>, std::vector<float>, double>(), "taps"_a,
-             "spread"_a, "taps_per_pulse"_a)
+        .def(py::init<std::vector<std::complex<float>>, std::vector<float>, double,
+                      std::optional<double>>(),
+             "taps"_a, "spread"_a, "taps_per_pulse"_a, "sample_rate_hz"_a = py::none())
         .def_readonly("taps", &LearntPulse::taps)
         .def_readonly("spread", &LearntPulse::spread)
         .def_readonly("taps_per_pulse", &LearntPulse::taps_per_pulse)
-        .def("spectrum", py::vectorize(&LearntPulse::spectrum), "frequency"_a);
+        .def_readonly("sample_rate_hz", &LearntPulse::sample_rate_hz)
+        .def("equalising_gain", py::vectorize(&LearntPulse::equalising_gain), "frequency"_a);
     module.def("find_first_path", &find_first_path, "cir"_a, py::kw_only(),
                "method"_a = first_path_methods().front(), "noise_power"_a = py::none(),
                "tap_s"_a = default_tap_s, "pulse_s"_a = default_pulse_s, "energy"_a = false,

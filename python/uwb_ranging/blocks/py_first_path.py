@@ -18,10 +18,8 @@ def interpolated(taps: Any) -> Any:
 
 
 def equalised(taps: Any, learnt: Any, taps_per_pulse: float) -> Any:
-    """Turns a learnt pulse into the standard's, with a gain of at most 5."""
-    f = np.fft.fftfreq(len(taps), 1 / taps_per_pulse)
-    wanted, given = np.cos(np.pi * np.clip(abs(f) - 0.25, 0, 0.5)) ** 2, learnt.spectrum(f)
-    gain = wanted * given.conj() / (np.maximum(abs(given), wanted / 5) ** 2 + 1e-12)
+    """Turns a learnt pulse into the standard's."""
+    gain = learnt.equalising_gain(np.fft.fftfreq(len(taps), 1 / taps_per_pulse))
     return np.fft.ifft(np.fft.fft(taps) * gain)
 
 

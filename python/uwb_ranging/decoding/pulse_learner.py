@@ -50,7 +50,8 @@ def _without_filter_lag(taps: NDArray[np.complex128], taps_per_pulse: float) -> 
 
 
 class PulseLearner:
-    def __init__(self) -> None:
+    def __init__(self, sample_rate_hz: float | None) -> None:
+        self._sample_rate_hz = sample_rate_hz
         self.frames = 0  # that were offered with a response
         self._pulses: list[NDArray[np.complex128]] = []
         self._noises: list[float] = []
@@ -108,7 +109,9 @@ class PulseLearner:
         # The mean is itself uncertain, and few frames scatter less round it than round the truth.
         spread = np.sqrt(excess * (1 + 3 * share) + noise * share)
         mean = _without_filter_lag(mean, self._taps_per_pulse)
-        return LearntPulse(mean.tolist(), spread.tolist(), self._taps_per_pulse)
+        return LearntPulse(
+            mean.tolist(), spread.tolist(), self._taps_per_pulse, self._sample_rate_hz
+        )
 
 
 def _unlearnt(cause: str) -> InputError:

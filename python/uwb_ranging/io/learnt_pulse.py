@@ -19,6 +19,7 @@ def pulse_record(pulse: LearntPulse) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "version": VERSION,
+        "sample_rate_hz": pulse.sample_rate_hz,
         "taps_per_pulse": pulse.taps_per_pulse,
         "real": [round(tap.real, _DIGITS) for tap in pulse.taps],
         "imag": [round(tap.imag, _DIGITS) for tap in pulse.taps],

@@ -14,6 +14,7 @@ from .text import decode_text, display_name, open_input
 class _StoredPulse(Schema, extra="ignore"):
     format: Annotated[Text, one_of(FORMAT)]
     version: Annotated[Whole, up_to_version(VERSION)] = 1
+    sample_rate_hz: Number | None = None
     taps_per_pulse: Number
     real: list[Number]
     imag: list[Number]
@@ -31,7 +32,7 @@ def pulse_from(document: Any, name: str) -> LearntPulse:
         raise InputError(f"{name}: real and imag must list as many numbers")
     taps = list(map(complex, stored.real, stored.imag))
     try:
-        return LearntPulse(taps, stored.spread, stored.taps_per_pulse)
+        return LearntPulse(taps, stored.spread, stored.taps_per_pulse, stored.sample_rate_hz)
     except ValueError as error:
         raise InputError(f"{name}: {error}") from None
 

@@ -85,12 +85,14 @@ def _remark_on_sts(args: argparse.Namespace, modes: list[PhyMode], counts: Count
 class _Listing:
     """Takes each frame to the screen and to the files that were asked for."""
 
-    def __init__(self, args: argparse.Namespace, files: contextlib.ExitStack) -> None:
+    def __init__(
+        self, args: argparse.Namespace, rate_hz: float, files: contextlib.ExitStack
+    ) -> None:
         self.counts = Counter(frames=0, fcs_ok=0)
         self.first_frames: list[FrameMessage] = []
         is_quiet = "-" in (args.pcap, args.plot, args.save_cir, args.save_pulse)
         self.printer = None if is_quiet else Printer(args.json, FRAME_COLUMNS)
-        self._cirs = files.enter_context(saving_responses(args))
+        self._cirs = files.enter_context(saving_responses(args, rate_hz))
         self._pcap = args.pcap and files.enter_context(open_pcap(args.pcap, force=args.force))
 
     def take(self, frame: FrameMessage) -> None:
@@ -166,7 +168,7 @@ def run(args: argparse.Namespace) -> int:
         settings = replace(search, method=chosen, expect_pulse=load_learnt_pulse(args.expect_pulse))
         threads = args.threads if isinstance(chosen, str) else 1  # a user's code may hold state
         decoder = Decoder(modes, rate_hz, settings, threads=threads)
-        listing = _Listing(args, files)
+        listing = _Listing(args, rate_hz, files)
         frames = files.enter_context(contextlib.closing(decoder.frames(recording)))
         try:
             _list_frames(frames, listing, verifier, chosen)

@@ -83,7 +83,9 @@ def _warn_of_gaps(recording: "SampleTap") -> None:
 def _save_the_air(
     args: argparse.Namespace, mode: PhyMode, graph: "RadioFlowgraph", files: contextlib.ExitStack
 ) -> None:
-    if cirs := files.enter_context(method_options.saving_responses(args)):
+    if cirs := files.enter_context(
+        method_options.saving_responses(args, graph.radio.sample_rate_hz)
+    ):
         graph.on_heard(cirs.add)
     if args.record:
         from ...blocks.recorder import recorder

@@ -196,7 +196,7 @@ def _taps(
     from ...io.recording_writer import create_recording
 
     with contextlib.ExitStack() as files:
-        responses = files.enter_context(saving_responses(args))
+        responses = files.enter_context(saving_responses(args, rate_hz))
         on_sent = on_samples = None
         if args.pcap is not None:
             on_sent = files.enter_context(open_pcap(args.pcap, force=args.force)).write

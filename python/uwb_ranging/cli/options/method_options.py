@@ -51,10 +51,10 @@ class ResponseTakers:
 
 
 @contextlib.contextmanager
-def _learning(args: argparse.Namespace) -> Iterator[PulseLearner]:
+def _learning(args: argparse.Namespace, rate_hz: float | None) -> Iterator[PulseLearner]:
     if getattr(args, "receiver", None) == "noncoherent":
         raise InputError("--save-pulse needs the coherent receiver")
-    learner, interrupt = PulseLearner(), None
+    learner, interrupt = PulseLearner(rate_hz), None
     try:
         yield learner
     except KeyboardInterrupt as error:
@@ -68,7 +68,9 @@ def _learning(args: argparse.Namespace) -> Iterator[PulseLearner]:
 
 
 @contextlib.contextmanager
-def saving_responses(args: argparse.Namespace) -> Iterator[ResponseTakers | None]:
+def saving_responses(
+    args: argparse.Namespace, rate_hz: float | None = None
+) -> Iterator[ResponseTakers | None]:
     """What `--save-cir` and `--save-pulse` ask for, or None. The files appear when the block ends.
 
     Enter this before other outputs, so that they are kept even if no pulse can be learnt.
@@ -76,7 +78,7 @@ def saving_responses(args: argparse.Namespace) -> Iterator[ResponseTakers | None
     with contextlib.ExitStack() as files:
         learner = writer = None
         if args.save_pulse is not None:
-            learner = files.enter_context(_learning(args))
+            learner = files.enter_context(_learning(args, rate_hz))
         if args.save_cir is not None:
             writer = files.enter_context(ResponseWriter(args.save_cir, force=args.force))
         yield ResponseTakers(writer, learner) if writer or learner else None
