@@ -17,6 +17,7 @@ _Array = NDArray[np.float64]
 
 _DECAY_TIMES = 10  # a cluster ends after this many
 _WEAKEST_CLUSTER = 1e-5  # of the strongest one's energy; weaker ones only cost time
+_BATCH = 128  # of a cluster's rays that are drawn together
 _SMALLEST_M = 0.5  # the Nakagami distribution has none below it
 
 
@@ -124,13 +125,24 @@ def draw_rays(name: str, rng: np.random.Generator, pulse_s: float = 2e-9) -> Ray
         raise InputError(f"unknown channel model {name!r}: choose awgn or cm1 to cm9")
     model = MODELS[name]
     dense_step_ns = min(1.0, pulse_s * 1e9 / 2)
+    starts_ns, energies = _cluster_energies(model, rng)
+    decays_ns = model.ray_decay_ns + model.ray_decay_growth * starts_ns
     clusters = [
-        _cluster(model, start_ns, energy, dense_step_ns, rng)
-        for start_ns, energy in zip(*_cluster_energies(model, rng), strict=True)
+        _arrivals(model.ray_rates, length_ns, rng)
+        if model.ray_rates
+        else np.arange(0.0, length_ns, dense_step_ns)
+        for length_ns in (_DECAY_TIMES * decays_ns).tolist()
     ]
-    delays_ns, mean_powers = np.concatenate(clusters, axis=1)
+    within_ns = np.concatenate(clusters)
+    start_ns, energy, decay_ns = np.array([starts_ns, energies, decays_ns]).repeat(
+        [len(cluster) for cluster in clusters], axis=1
+    )
+    mean_powers = energy * np.exp(-within_ns / decay_ns) / decay_ns
+    if model.onset is not None:
+        depth, rise_ns = model.onset
+        mean_powers *= 1 - depth * np.exp(-within_ns / rise_ns)
     gains = _fade(model, mean_powers, rng)
-    return sorted_rays(delays_ns * 1e-9, gains).normalised(pulse_s)
+    return sorted_rays((start_ns + within_ns) * 1e-9, gains).normalised(pulse_s)
 
 
 def _cluster_energies(model: Model, rng: np.random.Generator) -> tuple[_Array, _Array]:
@@ -138,44 +150,30 @@ def _cluster_energies(model: Model, rng: np.random.Generator) -> tuple[_Array, _
         return np.zeros(1), np.ones(1)
     mean_count, rate, decay_ns, shadowing_db = model.clusters
     count = max(1, rng.poisson(mean_count))
-    starts_ns = np.concatenate([[0.0], np.cumsum(rng.exponential(1 / rate, count - 1))])
+    starts_ns = np.zeros(count)
+    starts_ns[1:] = rng.exponential(1 / rate, count - 1).cumsum()
     energies = np.exp(-starts_ns / decay_ns) * 10 ** (rng.normal(0, shadowing_db, count) / 10)
     audible = energies > _WEAKEST_CLUSTER * energies.max()
     audible[0] = True
     return starts_ns[audible], energies[audible]
 
 
-def _cluster(
-    model: Model, start_ns: float, energy: float, dense_step_ns: float, rng: np.random.Generator
-) -> _Array:
-    """Two rows: the delays of a cluster's rays, and their mean powers."""
-    decay_ns = model.ray_decay_ns + model.ray_decay_growth * start_ns
-    length_ns = _DECAY_TIMES * decay_ns
-    if model.ray_rates is None:
-        delays_ns = np.arange(0.0, length_ns, dense_step_ns)
-    else:
-        delays_ns = _arrivals(model.ray_rates, length_ns, rng)
-    powers = energy * np.exp(-delays_ns / decay_ns) / decay_ns
-    if model.onset is not None:
-        depth, rise_ns = model.onset
-        powers *= 1 - depth * np.exp(-delays_ns / rise_ns)
-    return np.array([start_ns + delays_ns, powers])
-
-
 def _arrivals(
     ray_rates: tuple[float, float, float], length_ns: float, rng: np.random.Generator
 ) -> _Array:
     first_rate, second_rate, first_chance = ray_rates
-    batch = 128
-    delays_ns = np.zeros(1)
-    while delays_ns[-1] < length_ns:
-        rates = np.where(rng.random(batch) < first_chance, first_rate, second_rate)
-        delays_ns = np.append(delays_ns, delays_ns[-1] + np.cumsum(rng.exponential(1 / rates)))
-    return delays_ns[delays_ns < length_ns]
+    mean_gaps_ns = np.array([1 / second_rate, 1 / first_rate])
+    batches_ns = [np.zeros(1)]
+    while (last_ns := batches_ns[-1][-1]) < length_ns:
+        gaps_ns = mean_gaps_ns.take(rng.random(_BATCH) < first_chance)
+        batches_ns.append(last_ns + (gaps_ns * rng.standard_exponential(_BATCH)).cumsum())
+    delays_ns = np.concatenate(batches_ns)
+    return delays_ns[: delays_ns.searchsorted(length_ns)]
 
 
 def _fade(model: Model, mean_powers: _Array, rng: np.random.Generator) -> NDArray[np.complex128]:
     m = np.maximum(rng.lognormal(*model.log_m, len(mean_powers)), _SMALLEST_M)
     if model.first_ray_m is not None:
         m[0] = model.first_ray_m
-    return np.sqrt(rng.gamma(m, mean_powers / m)) * np.exp(2j * np.pi * rng.random(len(m)))
+    powers = mean_powers / m * rng.standard_gamma(m)
+    return np.sqrt(powers) * np.exp(2j * np.pi * rng.random(len(m)))

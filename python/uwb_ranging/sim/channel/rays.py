@@ -38,21 +38,21 @@ class Rays(NamedTuple):
             return float(np.sum(np.abs(self.gains) ** 2))
         spectrum = self.spectrum(pulse_s, self.delays_s[-1] - self.delays_s[0])
         weights = pulse_power(len(spectrum))
-        return float((spectrum.real**2 + spectrum.imag**2) @ weights / weights.sum())
+        return float(np.vdot(spectrum, spectrum * weights).real / weights.sum())
 
     def spectrum(self, pulse_s: float, span_s: float) -> NDArray[np.complex128]:
         """The FFT of the rays up to `span_s` after the first, which is at time zero."""
         place = (self.delays_s - self.delays_s[0]) * (BINS_PER_PULSE / pulse_s)
         last = int(span_s * (BINS_PER_PULSE / pulse_s))
         size = 1 << (last + _PULSE_TAIL * BINS_PER_PULSE).bit_length()
-        count = np.searchsorted(place, last + 1)
+        count = place.searchsorted(last + 1)
         place, gains = place[:count], self.gains[:count]
         below = place.astype(int)
         bins = np.concatenate([below, below + 1])
         parts = np.concatenate([gains * (1 + below - place), gains * (place - below)])
-        return np.fft.fft(
-            np.bincount(bins, parts.real, size) + 1j * np.bincount(bins, parts.imag, size)
-        )
+        taps = np.empty(size, complex)
+        taps.real, taps.imag = (np.bincount(bins, part, size) for part in (parts.real, parts.imag))
+        return np.fft.fft(taps)
 
     def normalised(self, pulse_s: float) -> "Rays":
         """Scaled so that a pulse arrives with the energy that it left with, as Ep/N0 assumes."""
@@ -68,7 +68,7 @@ def pulse_power(size: int) -> NDArray[np.float64]:
 
 
 def sorted_rays(delays_s: NDArray[np.float64], gains: NDArray[np.complex128]) -> Rays:
-    order = np.argsort(delays_s, kind="stable")
+    order = delays_s.argsort(kind="stable")
     return Rays(delays_s[order], gains[order])
 
 
