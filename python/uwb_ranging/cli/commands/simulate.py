@@ -100,7 +100,6 @@ def _driver(args: argparse.Namespace) -> Driver:
 def _run_scenario(args: argparse.Namespace) -> SimulateSummary:
     from ...positioning import accuracy
     from ...ranging.calibration.file import load_calibration
-    from ...sim.scenario.fast import run_fast
     from ...sim.scenario.file import MAX_DURATION_S, read_scenario
     from ...sim.scenario.results import MAX_KEPT_POSITIONS
     from ...sim.scenario.run import run_scenario
@@ -140,6 +139,8 @@ def _run_scenario(args: argparse.Namespace) -> SimulateSummary:
             printer.row(record | {"error_m": next(iter(errors_m), None)})
 
     if args.fast:
+        from ...sim.scenario.fast import run_fast
+
         wander = args.wander or 0.0
         summary = run_fast(
             scenario, show, method=args.method, wander=wander, calibration=calibration

@@ -5,6 +5,7 @@ may slope and a roof. The open space is their union. A query looks only at the l
 """
 
 import heapq
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -65,6 +66,11 @@ def unit(vectors: _Array) -> _Array:
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
 
+def distances_m(points: _Array, point: _Array) -> _Array:
+    offsets = points - point
+    return np.sqrt(offsets * offsets @ np.ones(len(point)))
+
+
 class FloorPlan:
     """Points are (x, y, z). In a flat plan they may be (x, y)."""
 
@@ -93,10 +99,15 @@ class FloorPlan:
         size = 2 if self.is_flat else 3
         return self.prisms.sees(np.asarray(starts)[..., :size], np.asarray(ends)[..., :size])
 
+    def both_see(self, start: _Array, end: _Array, points: _Array) -> NDArray[np.bool_]:
+        """Two rows: which points `start` sees, and which `end` does."""
+        eyes = np.array([start, end]).repeat(len(points), axis=0)
+        return self.sees(eyes, np.concatenate([points, points])).reshape(2, -1)
+
     def floor_m(self, legs: ArrayLike, points: _Array) -> _Array:
         """The z of these legs' floors, under these points."""
         numbers = np.asarray(legs)
-        return np.sum(self._slopes[numbers] * points[..., :2], axis=-1) + self._bases_m[numbers]
+        return (self._slopes[numbers] * points[..., :2]).sum(-1) + self._bases_m[numbers]
 
     def legs_at(self, point: _Array) -> NDArray[np.intp]:
         """Those that hold a point, in the file's order."""
@@ -118,17 +129,17 @@ class FloorPlan:
         """The points of a taut string from `start` to `end`, or None if rock parts them (A*)."""
         if self.sees(start, end)[0]:
             return np.array([start, end])
-        longest_m = np.linalg.norm(end - start) + _LONGEST_WAY_ROUND_M
+        longest_m = math.dist(start, end) + _LONGEST_WAY_ROUND_M
         corners = self._corners
-        reached_m, rest_m = (np.linalg.norm(corners - point, axis=1) for point in (start, end))
+        reached_m, rest_m = (distances_m(corners, point) for point in (start, end))
         near = reached_m + rest_m < longest_m
         corners, reached_m, rest_m = corners[near], reached_m[near], rest_m[near]
-        sees_end = self.sees(end, corners)
+        sees_start, sees_end = self.both_see(start, end, corners)
         if not sees_end.any():
             return None
-        reached_m[~self.sees(start, corners)] = np.inf
+        reached_m[~sees_start] = np.inf
         before = np.full(len(corners), -1)
-        queue = sorted((reached_m[i] + rest_m[i], i) for i in np.flatnonzero(reached_m < np.inf))
+        queue = sorted((reached_m[i] + rest_m[i], i) for i in sees_start.nonzero()[0])
         for _ in range(_MOST_CORNERS_TRIED):
             if not queue or queue[0][0] > longest_m:
                 break
@@ -139,8 +150,8 @@ class FloorPlan:
                     way.append(corners[corner])
                     corner = before[corner]
                 return np.array([start, *reversed(way)])
-            via_m = reached_m[corner] + np.linalg.norm(corners - corners[corner], axis=1)
-            better = np.flatnonzero((via_m < reached_m - 1e-6) & (via_m + rest_m < longest_m))
+            via_m = reached_m[corner] + distances_m(corners, corners[corner])
+            (better,) = ((via_m < reached_m - 1e-6) & (via_m + rest_m < longest_m)).nonzero()
             for other in better[self.sees(corners[corner], corners[better])]:
                 reached_m[other], before[other] = via_m[other], corner
                 heapq.heappush(queue, (via_m[other] + rest_m[other], other))

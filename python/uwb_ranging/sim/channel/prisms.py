@@ -13,7 +13,7 @@ _Array = NDArray[np.float64]
 
 _TOLERANCE_M = 1e-6
 _WALLS = 4
-_FEW = 2  # so few prisms are quicker to test than to sift
+_FEW = 256  # so few pairs of a prism and a point are quicker to test than to sift
 
 
 class Prisms(NamedTuple):
@@ -27,7 +27,7 @@ class Prisms(NamedTuple):
     def near(self, low_m: _Array, high_m: _Array) -> NDArray[np.intp]:
         """Those that may reach into a box."""
         is_near = (self.lows_m <= high_m[:2]) & (self.highs_m >= low_m[:2])
-        return np.flatnonzero(is_near[:, 0] & is_near[:, 1])
+        return (is_near[:, 0] & is_near[:, 1]).nonzero()[0]
 
     def only(self, numbers: NDArray[np.intp]) -> "Prisms":
         return Prisms(*(part[numbers] for part in self))
@@ -42,34 +42,40 @@ class Prisms(NamedTuple):
     def sees(self, starts: ArrayLike, ends: ArrayLike) -> NDArray[np.bool_]:
         """Whether each straight line stays in the open. One start or one end serves for all."""
         near, far = self._clearances_of_ends_m(starts, ends)
-        is_clear = ((near.min(0) >= 0) & (far.min(0) >= 0)).any(0)
-        if near.shape[1] > 1 and len(rest := np.flatnonzero(~is_clear)):
-            near, far = (each if each.shape[2] == 1 else each[..., rest] for each in (near, far))
+        is_clear = (np.minimum(near.min(0), far.min(0)) >= 0).any(0)
+        if near.shape[1] > 1 and len(rest := (~is_clear).nonzero()[0]):
+            near, far = (each if each.shape[2] == 1 else each.take(rest, 2) for each in (near, far))
             gap_starts, gap_ends = _gaps(near, far)
-            is_clear[rest] = np.all(gap_ends <= gap_starts, axis=1)
+            is_clear[rest] = (gap_ends <= gap_starts).all(0)
         return is_clear
 
     def gaps(self, starts: ArrayLike, ends: ArrayLike) -> tuple[_Array, _Array]:
         """The stretches of each line that lie in rock, as fractions of it; most are empty."""
-        return _gaps(*self._clearances_of_ends_m(starts, ends))
+        gap_starts, gap_ends = _gaps(*self._clearances_of_ends_m(starts, ends))
+        return gap_starts.T, gap_ends.T
 
     def _clearances_of_ends_m(self, starts: ArrayLike, ends: ArrayLike) -> tuple[_Array, _Array]:
-        first, last = (np.atleast_2d(np.asarray(points, float)) for points in (starts, ends))
-        prisms = self
-        if len(self.inward) > _FEW and len(first) and len(last):
-            both = np.vstack([first, last]).T.copy()
-            prisms = self.only(self.near(both.min(1), both.max(1)))
-        return prisms.clearances_m(first) + _TOLERANCE_M, prisms.clearances_m(last) + _TOLERANCE_M
+        first, last = (np.array(points, float, ndmin=2) for points in (starts, ends))
+        both, prisms = np.concatenate([first, last]), self
+        if len(self.inward) > 1 and len(self.inward) * len(both) > _FEW:
+            axes = both.T.copy()
+            prisms = self.only(self.near(axes.min(1), axes.max(1)))
+        clearances_m = prisms.clearances_m(both)
+        clearances_m += _TOLERANCE_M
+        return clearances_m[..., : len(first)], clearances_m[..., len(first) :]
 
 
 def _gaps(near: _Array, far: _Array) -> tuple[_Array, _Array]:
+    """(gaps, lines). A line is in rock where it has left as many prisms as it has entered, so the
+    two kinds of crossing can be sorted apart."""
     with np.errstate(divide="ignore", invalid="ignore"):
         crossings = near / (near - far)
-    enters = np.where(near < 0, crossings, 0.0).max(axis=0).T
-    leaves = np.where(far < 0, crossings, 1.0).min(axis=0).T
-    missed = np.any((near < 0) & (far < 0), axis=0).T | (leaves < enters)
-    enters[missed] = leaves[missed] = 0.0
-    order = np.argsort(enters, axis=1)
-    reached = np.maximum.accumulate(np.take_along_axis(leaves, order, axis=1), axis=1)
-    zeros = np.zeros((len(order), 1))
-    return np.hstack([zeros, reached]), np.hstack([np.sort(enters, axis=1), zeros + 1])
+    enters = np.where(near < 0, crossings, 0.0).max(0)
+    leaves = np.where(far < 0, crossings, 1.0).min(0)
+    is_met = enters <= leaves  # a line that lies behind a plane crosses it beyond its own ends
+    starts, ends = gaps = np.zeros((2, len(enters) + 1, enters.shape[1]))
+    ends[-1] = 1.0
+    np.copyto(starts[1:], leaves, where=is_met)
+    np.copyto(ends[:-1], enters, where=is_met)
+    gaps.sort(1)
+    return starts, ends

@@ -9,6 +9,8 @@ are those of the same tunnel laid out flat.
 """
 
 import itertools
+import math
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +20,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...timebase import SPEED_OF_LIGHT_M_S
-from .floor_plan import FloorPlan, Passage, left_of, unit
+from .floor_plan import FloorPlan, Passage, distances_m, left_of, unit
 from .rays import Rays, sorted_rays
 
 _Array = NDArray[np.float64]
@@ -92,9 +94,10 @@ class Tunnel:
         scattered = self._scattered(start, end, longest_m, faintest, wavelength_m)
         lengths_m, amplitudes = map(np.concatenate, zip(mirrored, scattered, strict=True))
 
-        keep = np.abs(amplitudes) > _WEAKEST_RAY * np.abs(amplitudes).max()
+        levels = np.abs(amplitudes)
+        keep = levels > _WEAKEST_RAY * levels.max()
         keep &= lengths_m < lengths_m.min() + _LONGEST_DETOUR_M
-        detours_m = np.maximum(lengths_m[keep] - np.linalg.norm(end - start), 0.0)
+        detours_m = np.maximum(lengths_m[keep] - math.dist(start, end), 0.0)
         gains = amplitudes[keep] * np.exp(-2j * np.pi * detours_m / wavelength_m)
         return sorted_rays(detours_m / SPEED_OF_LIGHT_M_S, gains * wavelength_m / (4 * np.pi))
 
@@ -108,17 +111,18 @@ class Tunnel:
         level_m2 = (end_up - start_up) ** 2
         straight = [[length_m(way) ** 2 - (0.0 if self.plan.is_flat else level_m2)], [0.0], [0.0]]
         shared = [leg for leg in start_legs if leg in end_legs]
-        bounced = np.hstack([self._one_bounce(start, end), self._zigzags(start, end, shared)])
+        once, zigzags = self._one_bounce(start, end), self._zigzags(start, end, shared)
+        bounced = np.concatenate([once, zigzags], 1)
         bounced[0] += (end[2] - start[2]) ** 2 - level_m2
-        flat_m2, across_m, bounces = np.hstack([straight, bounced])
+        flat_m2, across_m, bounces = np.concatenate([straight, bounced], 1)
         rises_m = _images(end_up, self.height_m, _FLOOR_ORDERS) - start_up
         lengths_m2 = np.maximum(flat_m2[:, None] + rises_m**2, wavelength_m**2)
 
         # Roughness alone rules out most images, before the costly part.
-        edges = diffraction(way, wavelength_m).prod()
+        edges = math.prod(diffraction(way, wavelength_m))
         tilts_m2 = (bounces * across_m**2)[:, None] + np.abs(_FLOOR_ORDERS) * rises_m**2
         roughness = 8 * (np.pi * self.roughness_m / wavelength_m) ** 2
-        row, column = np.nonzero(roughness * tilts_m2 < -np.log(_WEAKEST_RAY * edges) * lengths_m2)
+        row, column = (roughness * tilts_m2 < -np.log(_WEAKEST_RAY * edges) * lengths_m2).nonzero()
         lengths_m = np.sqrt(lengths_m2[row, column])
         walls = self._reflection(across_m[row] / lengths_m, 1.0, wavelength_m)
         sines = np.abs(rises_m[column]) / lengths_m
@@ -129,26 +133,23 @@ class Tunnel:
 
     def _one_bounce(self, start: _Array, end: _Array) -> _Array:
         origins, along, widths_m = self._wall_axes
-        to_start, to_end = start[:2] - origins, end[:2] - origins
-        start_at, end_at = (
-            to[:, 0] * along[:, 0] + to[:, 1] * along[:, 1] for to in (to_start, to_end)
-        )
-        start_off, end_off = (
-            to[:, 1] * along[:, 0] - to[:, 0] * along[:, 1] for to in (to_start, to_end)
-        )
+        x_m, y_m = (np.array([start, end])[:, None, :2] - origins).transpose(2, 0, 1)
+        start_at, end_at = x_m * along[:, 0] + y_m * along[:, 1]
+        start_off, end_off = y_m * along[:, 0] - x_m * along[:, 1]
         across_m = np.maximum(start_off + end_off, 1e-9)
         shares = start_off / across_m
         hit_at = start_at + (end_at - start_at) * shares
         flat_m2 = (end_at - start_at) ** 2 + across_m**2
-        longest_m = np.linalg.norm(end - start) + 2 * _LONGEST_DETOUR_M
+        longest_m = math.dist(start, end) + 2 * _LONGEST_DETOUR_M
         is_hit = (start_off > 0) & (end_off > 0) & (hit_at >= 0) & (hit_at < widths_m)
-        real = np.flatnonzero(is_hit & (flat_m2 < longest_m**2))
-        hits = origins[real] + hit_at[real, None] * along[real]
-        hits = np.column_stack([hits, start[2] + (end[2] - start[2]) * shares[real]])
+        (real,) = (is_hit & (flat_m2 < longest_m**2)).nonzero()
+        hits = np.empty((len(real), 3))
+        hits[:, :2] = origins[real] + hit_at[real, None] * along[real]
+        hits[:, 2] = start[2] + (end[2] - start[2]) * shares[real]
         # A wall of another level may lie right over this one's, or over its open space.
         up_m = hits[:, 2] - self.plan.floor_m(self.plan.wall_legs[real], hits)
         is_seen = (up_m > 0) & (up_m < self.height_m)
-        real = real[is_seen & self.plan.sees(start, hits) & self.plan.sees(end, hits)]
+        real = real[is_seen & self.plan.both_see(start, end, hits).all(0)]
         return np.array([flat_m2[real], across_m[real], np.ones(len(real))])
 
     @cached_property
@@ -164,7 +165,7 @@ class Tunnel:
         clearances_m = ends @ prisms.inward[legs[0]].T - prisms.offsets_m[legs[0]]
         (start_off, _, start_rest, *_), (end_off, *_) = clearances_m
         across_m = np.abs(_images(end_off, start_off + start_rest, _WALL_ORDERS) - start_off)
-        along_m2 = max(np.sum((end - start)[:2] ** 2) - (end_off - start_off) ** 2, 0.0)
+        along_m2 = max(math.dist(start[:2], end[:2]) ** 2 - (end_off - start_off) ** 2, 0.0)
         return np.array([along_m2 + across_m**2, across_m, np.abs(_WALL_ORDERS)])
 
     def _reflection(self, sine: _Array, weight: float, wavelength_m: float) -> _Array:
@@ -180,10 +181,10 @@ class Tunnel:
         self, start: _Array, end: _Array, longest_m: float, faintest: float, wavelength_m: float
     ) -> _Paths:
         rock = self._scatterers
-        via_m = _distances_m(rock.centres_m, start) + _distances_m(rock.centres_m, end)
-        clumps = np.flatnonzero(via_m < longest_m + 2 * rock.radii_m)
+        via_m = distances_m(rock.centres_m, start) + distances_m(rock.centres_m, end)
+        (clumps,) = (via_m < longest_m + 2 * rock.radii_m).nonzero()
         places = rock.places_m[clumps].reshape(-1, 3)
-        out_m, back_m = _distances_m(places, start), _distances_m(places, end)
+        out_m, back_m = distances_m(places, start), distances_m(places, end)
         index = np.sqrt(self.permittivity)
         reflected = ((index - 1) / (index + 1)) ** 2
         cross_section_m2 = _PATCH_M2 * reflected * (1 - self._smooth(1.0, wavelength_m) ** 2)
@@ -232,13 +233,8 @@ def _by_place(points: _Array) -> NDArray[np.intp]:
     return np.lexsort(np.floor(points / _CLUMP_CELL_M).T)
 
 
-def _distances_m(points: _Array, point: _Array) -> _Array:
-    offsets = points - point
-    return np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
-
-
 def length_m(way: _Array) -> float:
-    return float(np.linalg.norm(np.diff(way, axis=0), axis=1).sum())
+    return sum(itertools.starmap(math.dist, itertools.pairwise(way.tolist())))
 
 
 def straight_tunnel(length_m: float) -> Tunnel:
@@ -256,13 +252,13 @@ def _images(place_m: float, gap_m: float, orders: NDArray[np.int_]) -> _Array:
     return orders * gap_m + np.where(orders % 2, gap_m - place_m, place_m)
 
 
-def diffraction(way: _Array, wavelength_m: float) -> _Array:
+def diffraction(way: _Array, wavelength_m: float) -> list[float]:
     """The share of the amplitude that each corner of the way leaves, as a knife edge."""
-    steps = np.diff(way, axis=0)
-    if len(steps) < 2:
-        return np.ones(0)
-    lengths_m = np.linalg.norm(steps, axis=1)
-    turns = np.arccos(np.clip(np.sum(unit(steps[:-1]) * unit(steps[1:]), axis=1), -1, 1))
-    reach_m = lengths_m[:-1] * lengths_m[1:] / (lengths_m[:-1] + lengths_m[1:])
-    shadow = turns * np.sqrt(2 * reach_m / wavelength_m) - 0.1
-    return 10 ** (-6.9 / 20) / (np.sqrt(shadow**2 + 1) + shadow)
+    shares = []
+    for before, after in itertools.pairwise((way[1:] - way[:-1]).tolist()):
+        before_m, after_m = math.hypot(*before), math.hypot(*after)
+        cosine = sum(map(operator.mul, before, after)) / (before_m * after_m)
+        reach_m = before_m * after_m / (before_m + after_m)
+        shadow = math.acos(min(max(cosine, -1), 1)) * math.sqrt(2 * reach_m / wavelength_m) - 0.1
+        shares.append(10 ** (-6.9 / 20) / (math.hypot(shadow, 1) + shadow))
+    return shares

@@ -58,8 +58,11 @@ class AnchorMap:
         hidden = near[~in_sight & (distances_m[near] * _LEAST_CORNER < worst_m)]
         for anchor in hidden[:_MOST_WAYS_ROUND].tolist():
             if (way := self._tunnel.way(place_m, self._places_m[anchor])) is not None:
-                corners = np.clip(1 / diffraction(way, wavelength_m), _LEAST_CORNER, _WORST_CORNER)
-                if (cost_m := length_m(way) * corners.prod()) < worst_m:
+                corners = math.prod(
+                    min(max(1 / share, _LEAST_CORNER), _WORST_CORNER)
+                    for share in diffraction(way, wavelength_m)
+                )
+                if (cost_m := length_m(way) * corners) < worst_m:
                     costs.append((cost_m, anchor))
         return tuple(anchor for _, anchor in sorted(costs)[: self._count])
 
