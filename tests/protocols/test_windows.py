@@ -4,7 +4,7 @@ import random
 
 import pytest
 from gnuradio.uwb_ranging.protocols.timing import ticks
-from gnuradio.uwb_ranging.timebase import TICKS_PER_SECOND, to_ticks
+from gnuradio.uwb_ranging.timebase import TICKS_PER_SECOND, from_ticks, to_ticks
 from ideal_air import KEY, IdealAir, as_sent, pair
 
 REPLIES = {"initiator_reply_s": 0.03, "responder_reply_s": 0.03}
@@ -105,3 +105,23 @@ def test_the_window_for_a_chips_prompt_answer_narrows():
     air = Air(a, b).run()
     assert set(statuses(a)) == {"ok"}
     assert air.listening_s(a, 1, 2) < 10 * 0.0005
+
+
+@pytest.mark.parametrize("settings", [{}, {"protocol": "tw", "dialect": "qorvo"}], ids=str)
+@pytest.mark.parametrize("pause_s", [0.017, 0.1, 5.07])
+def test_an_initiator_that_wakes_late_keeps_its_polls_in_step(settings, pause_s):
+    a, b = pair(count=24, period_s=0.2, **REPLIES, **settings)
+
+    class Air(WindowedAir):
+        has_paused = False
+
+        def give(self, radio, message):
+            if radio is a and len(a.ranges) == 12 and not self.has_paused:
+                self.has_paused = True
+                message = message | {"time": from_ticks(to_ticks(message["time"]) + ticks(pause_s))}
+            super().give(radio, message)
+
+    Air(a, b).run()
+    assert statuses(a)[10:] == ["ok"] * 14
+    before_s, after_s = (record["time_s"] for record in a.ranges[11:13])
+    assert after_s - before_s == pytest.approx(0.2 * (2 + pause_s // 0.2), abs=1e-6)

@@ -22,7 +22,7 @@ from . import estimate
 from .mac_link import Failed, MacLink
 from .messages import exchange_tag
 from .registry import RangingProtocol
-from .schedule import turns
+from .schedule import take_turns
 from .settings import NodeSettings
 from .tasks import Heard, Task, Wait
 from .user_data import UserData
@@ -135,21 +135,18 @@ class _Asker:
         self._function, self._link, self._data = function, link, data
 
     def run(self) -> Task[None]:
-        link = self._link
-        for number, time, (peer,) in turns(link):
-            yield from self._data.rest_until(time)
-            began = link.now
-            record = estimate.blank_record(
-                link.settings, number, link.settings.address, peer, began
-            )
-            try:
-                outcome = yield from self._measure(
-                    Dialogue(link, peer, exchange_tag(number)), record
-                )
-            except Failed as failure:
-                outcome = {"status": failure.args[0]}
-            link.conclude(record, outcome, began)
+        yield from take_turns(self._link, self._take_turn, self._data.rest_until)
         self._data.release()
+
+    def _take_turn(self, number: int, peers: tuple[int, ...]) -> Task[None]:
+        link, (peer,) = self._link, peers
+        began = link.now
+        record = estimate.blank_record(link.settings, number, link.settings.address, peer, began)
+        try:
+            outcome = yield from self._measure(Dialogue(link, peer, exchange_tag(number)), record)
+        except Failed as failure:
+            outcome = {"status": failure.args[0]}
+        link.conclude(record, outcome, began)
 
     def overhear(self, heard: Heard) -> None:
         """An initiator acts only on the frames that it waits for."""

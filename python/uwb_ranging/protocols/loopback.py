@@ -6,7 +6,7 @@ from ..timebase import METRES_PER_TICK, SPEED_OF_LIGHT_M_S
 from .estimate import blank_record, check_plausible, check_timed, quality_of
 from .mac_link import Failed, MacLink, Sent
 from .messages import Step, exchange_tag
-from .schedule import turns
+from .schedule import take_turns
 from .tasks import Heard, Task, Wait
 
 
@@ -15,23 +15,23 @@ class Loopback:
         self._link = link
 
     def run(self) -> Task[None]:
+        return take_turns(self._link, self._take_turn)
+
+    def _take_turn(self, number: int, _: tuple[int, ...]) -> Task[None]:
         link, address = self._link, self._link.settings.address
-        for number, time, _ in turns(link):
-            if time > link.now:
-                yield Wait(time)
-            began = link.now
-            payload = bytes([Step.POLL]) + exchange_tag(number)
-            psdu = link.frame(FrameType.DATA, address, payload).encode()
-            labels = {"step": "poll", "destination": address, "exchange": number}
-            wanted = link.last_activity() + link.timing.reply
-            sent = yield from link.send_timed(psdu, wanted, link.usual_modulation, labels)
-            try:
-                measured = yield from self._measure(psdu, sent)
-            except Failed as failure:
-                measured = {"status": failure.args[0]}
-            record = blank_record(link.settings, number, address, address, sent.rmarker)
-            record["protocol"] = "loopback"
-            link.conclude(record, measured, began)
+        began = link.now
+        payload = bytes([Step.POLL]) + exchange_tag(number)
+        psdu = link.frame(FrameType.DATA, address, payload).encode()
+        labels = {"step": "poll", "destination": address, "exchange": number}
+        wanted = link.last_activity() + link.timing.reply
+        sent = yield from link.send_timed(psdu, wanted, link.usual_modulation, labels)
+        try:
+            measured = yield from self._measure(psdu, sent)
+        except Failed as failure:
+            measured = {"status": failure.args[0]}
+        record = blank_record(link.settings, number, address, address, sent.rmarker)
+        record["protocol"] = "loopback"
+        link.conclude(record, measured, began)
 
     def overhear(self, heard: Heard) -> None:
         """Only the node's own frames matter."""

@@ -25,7 +25,7 @@ from .estimate import (
 )
 from .mac_link import Failed, MacLink, Sent
 from .registry import RangingProtocol
-from .schedule import turns
+from .schedule import take_turns
 from .settings import INITIATOR_ADDRESS, NodeSettings
 from .tasks import Heard, Message, Task, Wait
 from .timing import ticks
@@ -100,19 +100,19 @@ class _End:
 
 class QorvoInitiator(_End):
     def run(self) -> Task[None]:
-        link = self._link
-        for number, time, (peer,) in turns(link):
-            if time > link.now:
-                yield Wait(time)
-            poll_time = self._reply_time(link.last_activity())
-            record = blank_record(link.settings, number, link.settings.address, peer, poll_time)
-            labels = {"destination": peer, "initiator": link.settings.address, "exchange": number}
-            began = link.now
-            try:
-                measured = yield from self._measure(poll_time, labels)
-            except Failed as failure:
-                measured = {"status": failure.args[0]}
-            link.conclude(record, measured, began)
+        return take_turns(self._link, self._take_turn)
+
+    def _take_turn(self, number: int, peers: tuple[int, ...]) -> Task[None]:
+        link, (peer,) = self._link, peers
+        poll_time = self._reply_time(link.last_activity())
+        record = blank_record(link.settings, number, link.settings.address, peer, poll_time)
+        labels = {"destination": peer, "initiator": link.settings.address, "exchange": number}
+        began = link.now
+        try:
+            measured = yield from self._measure(poll_time, labels)
+        except Failed as failure:
+            measured = {"status": failure.args[0]}
+        link.conclude(record, measured, began)
 
     def overhear(self, heard: Heard) -> None:
         """An initiator acts only on the frames that it waits for."""

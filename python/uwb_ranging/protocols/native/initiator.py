@@ -9,7 +9,7 @@ from ..adaptation import HPRF_LADDER, LADDER, SHORT, Adaptation
 from ..estimate import Intervals, blank_record, measure, quality_of
 from ..mac_link import Failed, MacLink, acknowledgement, step_of
 from ..messages import EXCHANGE_MODULUS, Report, Step, exchange_tag
-from ..schedule import turns
+from ..schedule import take_turns
 from ..tasks import Heard, Task, Wait
 from ..timing import Timing
 from ..user_data import UserData
@@ -32,9 +32,7 @@ class Initiator:
         self._adaptations: dict[int, Adaptation] = {}
 
     def run(self) -> Task[None]:
-        for first, time, peers in turns(self._link):
-            yield from self._data.rest_until(time)
-            yield from self.take_turn(first, peers)
+        yield from take_turns(self._link, self.take_turn, self._data.rest_until)
         self._data.release()
 
     def take_turn(self, first: int, peers: Sequence[int]) -> Task[None]:
