@@ -9,6 +9,7 @@
 #include <boost/thread/thread.hpp>
 
 #include <algorithm>
+#include <cstring>
 
 namespace gr::uwb_ranging {
 namespace stream_limits {
@@ -23,6 +24,8 @@ constexpr double due_lead_s = 0.1, guess_lead_s = 0.02;
 constexpr int64_t window_step_samples = 64;
 constexpr size_t most_requested_windows = 12; // a B200's queue holds 16
 constexpr double plan_interval_s = 4e-3;
+// A receiver that has kept up with a window for so long can take a search straight after it.
+constexpr double keeping_up_s = 0.04;
 constexpr double mark_interval_s = 0.05;
 constexpr double longest_window_s = 10, window_patience_s = 0.5;
 constexpr int most_windows_that_never_came = 5;
@@ -248,7 +251,7 @@ void radio_stream::give_requested_windows(size_t room)
         if (!d_requests_windows)
             return;
     }
-    if (!d_is_in_window && give_mark(d_radio_time))
+    if (!d_is_in_window && !is_window_joined() && give_mark(d_radio_time))
         return;
     double wait_s = d_windows.empty() ? HUGE_VAL : d_windows.front().start - d_radio_time;
     if (wait_s <= 0)
@@ -264,7 +267,9 @@ void radio_stream::read_requested_window(size_t room)
     using namespace stream_limits;
     const uwb::radio::Window window = d_windows.front();
     while (d_given < room) {
-        const auto piece = read(room - d_given, plan_interval_s);
+        const bool is_joined = !d_is_in_window && is_window_joined();
+        const size_t spare = is_joined ? most_pause_samples() : 0;
+        const auto piece = read(room - d_given - spare, plan_interval_s);
         if (!piece) {
             const bool never_came = d_radio_time - window.end > window_patience_s;
             const auto outcome = std::exchange(d_outcome, Reading::fine);
@@ -291,10 +296,42 @@ void radio_stream::read_requested_window(size_t room)
         // A radio may start a few samples after the time that it was given.
         if (!std::exchange(d_is_in_window, true) && piece->time - window.start > window_pause_s)
             lost_samples(samples_between(window.start, piece->time, sample_rate_hz), window.start);
+        else if (is_joined)
+            fill_pause(*piece);
         give(*piece);
         if (samples_between(d_clock.time(), window.end, sample_rate_hz) <= 0)
             return close_window();
     }
+}
+
+// Zeros before the piece that has just been read, in place of the pause between two windows. A gap
+// would end a frame that spans both. Only a stretched frame is likely to, and it hardly notices.
+void radio_stream::fill_pause(const Piece& piece)
+{
+    const int64_t count = samples_between(*d_given_until, piece.time, sample_rate_hz);
+    if (count <= 0 || size_t(count) > most_pause_samples())
+        return;
+    const size_t size = sample_bytes(format);
+    char* const first = d_out + d_given * size;
+    std::memmove(first + size_t(count) * size, first, piece.count * size);
+    std::fill_n(first, size_t(count) * size, 0);
+    d_given += size_t(count);
+}
+
+// The pause itself, the rounding of a window's length, and a radio's late start.
+size_t radio_stream::most_pause_samples() const
+{
+    using namespace stream_limits;
+    return size_t(std::min(2 * window_pause_s * sample_rate_hz + window_step_samples + 2,
+                           d_chunk_samples / 2.0));
+}
+
+// Whether only the radio's pause lies between the samples that have been given and the next window.
+bool radio_stream::is_window_joined() const
+{
+    return d_output_follows_clock && !d_windows.empty() &&
+           samples_between(*d_given_until, d_windows.front().start, sample_rate_hz) <=
+               int64_t(most_pause_samples());
 }
 
 void radio_stream::open_windows(Instant now)
@@ -306,8 +343,7 @@ void radio_stream::open_windows(Instant now)
     const double cut_lead_s = 2 * d_chunk_samples / sample_rate_hz;
     const uwb::radio::WindowPlan::Leads cut{0, 0, cut_lead_s, cut_lead_s};
     auto opened = d_plan->open(now, d_requests_windows ? requested : cut,
-                               most_requested_windows - d_windows.size(),
-                               is_receiver_idle() && d_windows.empty());
+                               most_requested_windows - d_windows.size(), may_search(now));
     for (const auto& missed : opened.missed)
         fault(Fault::overflow,
               "a window was asked for " +
@@ -354,6 +390,17 @@ bool radio_stream::give_mark(Instant now)
     d_given_until = time + 1 / sample_rate_hz;
     d_owes_mark = d_output_follows_clock = false;
     return true;
+}
+
+// Samples reach the host late. To wait for a window's last would leave the radio deaf for that
+// long.
+bool radio_stream::may_search(Instant now)
+{
+    using namespace stream_limits;
+    const bool keeps_up = d_requests_windows && d_is_in_window && d_windows.size() == 1 &&
+                          d_clock.time() - d_windows.front().start > keeping_up_s &&
+                          d_windows.front().end - now < guess_lead_s;
+    return is_receiver_idle() && (d_windows.empty() || keeps_up);
 }
 
 // A reader keeps some history, so the buffer is as empty as it gets when it has the most space yet.

@@ -42,9 +42,13 @@ private:
     void give_cut_windows(size_t room);
     void give_requested_windows(size_t room);
     void read_requested_window(size_t room);
+    void fill_pause(const Piece& piece);
+    size_t most_pause_samples() const;
+    bool is_window_joined() const;
     void open_windows(uwb::Instant now);
     void close_window();
     bool give_mark(uwb::Instant now);
+    bool may_search(uwb::Instant now);
     bool is_receiver_idle();
 
     const std::shared_ptr<uwb::radio::Device> d_device;

@@ -57,12 +57,12 @@ std::optional<Instant> WindowPlan::timer() const
     return d_timer;
 }
 
-WindowPlan::Opened WindowPlan::open(Instant now, const Leads& leads, size_t room, bool is_idle)
+WindowPlan::Opened WindowPlan::open(Instant now, const Leads& leads, size_t room, bool may_search)
 {
     const std::lock_guard lock(d_mutex);
     d_first_call = d_first_call.value_or(now);
     const bool searches = d_searches.value_or(now - *d_first_call > wait_for_node_s);
-    if (searches && is_idle) {
+    if (searches && may_search) {
         // At random, so that the windows do not keep step with a period and miss every frame.
         const double delay_s = leads.notice_s * std::uniform_real_distribution(1.0, 3.0)(d_random);
         insert({now + delay_s, now + (delay_s + d_search_s), false});
@@ -76,8 +76,8 @@ WindowPlan::Opened WindowPlan::open(Instant now, const Leads& leads, size_t room
             d_latest->end = std::max(d_latest->end, wanted.end);
             d_latest->is_due |= wanted.is_due;
             opened.windows.back() = *d_latest;
-            if (wanted.is_due && wanted.start < d_latest->start)
-                opened.missed.push_back({wanted.start, d_latest->start, true});
+            if (wanted.is_due && wanted.start < d_joined_since)
+                opened.missed.push_back({wanted.start, d_joined_since, true});
             continue;
         }
         const double lead_s = wanted.is_due && !searches ? leads.due_s : leads.guess_s;
@@ -85,15 +85,21 @@ WindowPlan::Opened WindowPlan::open(Instant now, const Leads& leads, size_t room
             break;
 
         Instant needed = wanted.start, start = std::max(needed, now + leads.notice_s);
+        bool joins = false;
         if (d_latest) {
-            if (!(needed < d_latest->start))
-                needed = std::max(needed, d_latest->end);
-            start = std::max(start, d_latest->end + leads.pause_s);
+            const Instant free = d_latest->end + leads.pause_s;
+            if (!(needed < d_joined_since))
+                needed = std::max(needed, free);
+            joins = !(free < start);
+            start = std::max(start, free);
         }
         if (wanted.is_due && needed < wanted.end && start - needed > 1e-9)
             opened.missed.push_back({needed, start, true});
-        if (start < wanted.end)
-            opened.windows.push_back(*(d_latest = Window{start, wanted.end, wanted.is_due}));
+        if (!(start < wanted.end))
+            continue;
+        if (!joins)
+            d_joined_since = start;
+        opened.windows.push_back(*(d_latest = Window{start, wanted.end, wanted.is_due}));
     }
     return opened;
 }

@@ -20,6 +20,7 @@ struct Window {
 //
 // A radio cannot put a window before one that it has been given. So each is kept back until its
 // start is near, and guesses longest, since an exchange may yet need the time before them.
+// Nor can it lengthen one. The next then follows after the least pause, which is no fault to lack.
 class WindowPlan {
 public:
     struct Leads {
@@ -41,8 +42,8 @@ public:
     bool take_timer(Instant time);
     std::optional<Instant> timer() const;
 
-    // At most `room` windows. A search needs the radio and the receiver to be idle.
-    Opened open(Instant now, const Leads& leads, size_t room, bool is_idle);
+    // At most `room` windows. A search needs the radio and the receiver to be ready for it.
+    Opened open(Instant now, const Leads& leads, size_t room, bool may_search);
 
 private:
     void insert(const Window& window);
@@ -51,6 +52,7 @@ private:
     mutable std::mutex d_mutex;
     std::deque<Window> d_wanted; // by their starts
     std::optional<Window> d_latest;
+    Instant d_joined_since; // from then to the latest's end, only the least pauses are lacking
     std::optional<Instant> d_timer;
     std::optional<bool> d_searches; // unset until a node has spoken
     std::optional<Instant> d_first_call;

@@ -11,7 +11,7 @@ from radio.processes import listen_with_stalls
 pytestmark = pytest.mark.timeout(900)
 
 PRELUDE = """
-import json, sys, time
+import itertools, json, sys, time
 import numpy as np, pmt
 from gnuradio import blocks, gr, uwb_ranging
 from gnuradio.uwb_ranging._blocks import to_message
@@ -88,6 +88,49 @@ print(json.dumps([block.counts["overflow"], block.dropped(), [w for w in windows
         [2_500_000, pytest.approx(4032, abs=32), True],
         [2_600_000, pytest.approx(2024, abs=24), True],
     ]
+
+
+@pytest.mark.parametrize(
+    "asking",
+    [
+        # The first is with the radio before the second is known.
+        """
+ask(kind="wake", search=False)
+ask(kind="window", time=(1, 0.5), length_s=0.5, is_due=False)
+later = [dict(kind="window", time=(1, 0.95), length_s=0.2, is_due=True)]
+""",
+        """
+ask(kind="wake", search=True)
+later = []
+""",
+    ],
+    ids=["due", "searches"],
+)
+def test_the_pause_between_two_windows_does_not_end_a_frame(radio, asking):
+    program = f"""
+top, sink = gr.top_block(), blocks.vector_sink_s(2)
+radio = uwb_ranging.radio("b210", 1e9, 1e6, args=sys.argv[1], sample_format="sc16", windowed=True)
+top.connect(radio, sink)
+block = radio._open.block
+def ask(**fields):
+    block.to_basic_block().post(pmt.intern("tx"), to_message(fields))
+{asking}
+def is_done():
+    if block._samples() and later:
+        ask(**later.pop())
+    return block._samples() > 640_000 and sink.nitems_read(0) > 640_000
+run(top, is_done)
+parts = list(itertools.dropwhile(lambda each: len(each[1]) == 1, stretches(sink)))
+values = np.concatenate([part for _, part in parts])[:600_000]
+is_right = values[:, 0] + (values[:, 1] << 15) == parts[0][0] + np.arange(len(values))
+filling = values[~is_right]
+print(json.dumps([block.counts["overflow"], len(filling), bool(filling.any())]))
+"""
+    overflows, filled, is_filled_with_more_than_zeros = printed(
+        radio, program, "uhd", profile="b210", counting=1, host_delay_s=0.05
+    )
+    assert (overflows, is_filled_with_more_than_zeros) == (0, False)
+    assert 20 <= filled <= 2 * 85
 
 
 @pytest.mark.parametrize("name", ["bladerf", "hackrf"])
