@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <sys/file.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -97,7 +98,16 @@ bool is_runnable(const std::filesystem::path& thread)
 {
     std::string status;
     std::getline(std::ifstream(thread / "stat"), status);
-    return status.find(") R ") != std::string::npos;
+    // D is a wait for the disk, or for memory.
+    return status.find(") R ") != std::string::npos || status.find(") D ") != std::string::npos;
+}
+
+long times_other_threads_slept()
+{
+    rusage all, own;
+    getrusage(RUSAGE_SELF, &all);
+    getrusage(RUSAGE_THREAD, &own);
+    return all.ru_nvcsw - own.ru_nvcsw;
 }
 
 std::optional<std::filesystem::path> other_runnable_thread()
@@ -220,13 +230,16 @@ std::vector<Burst> Air::collect()
 void wait_for_other_threads()
 {
     const double deadline_s = wall_clock_s() + longest_host_wait_s;
-    // Looking at all threads costs twenty times as much as watching one.
-    while (const auto busy = other_runnable_thread())
-        do {
-            if (wall_clock_s() > deadline_s)
-                return;
+    while (wall_clock_s() < deadline_s) {
+        const long sleeps = times_other_threads_slept();
+        const auto busy = other_runnable_thread();
+        // One that has just gone to sleep may have woken another that had been looked at already.
+        if (!busy && sleeps == times_other_threads_slept())
+            return;
+        // Looking at all threads costs twenty times as much as watching one.
+        while (busy && is_runnable(*busy) && wall_clock_s() < deadline_s)
             std::this_thread::sleep_for(std::chrono::milliseconds(1));
-        } while (is_runnable(*busy));
+    }
 }
 
 void add_arrival(const Burst& burst, double delay_s, float gain, double start_s, double rate_hz,

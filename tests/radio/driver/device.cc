@@ -208,12 +208,12 @@ public:
     }
     long long getHardwareTime(const std::string&) const override
     {
-        // A host that reads only in windows shows by this call that it keeps up.
+        // A host that reads only in windows shows by this call that it keeps up between them.
         const bool is_reader = awaits_windows_ && std::this_thread::get_id() != writer_;
         const double now_s = air_.now_s();
         if (is_reader)
             let_host_catch_up(now_s);
-        return to_ns(to_tick(is_reader ? air_.now_s(now_s) : now_s));
+        return to_ns(to_tick(is_reader ? air_.now_s(std::min(now_s, unread_since_s())) : now_s));
     }
 
     Names getStreamFormats(int, size_t) const override
@@ -417,8 +417,19 @@ private:
         windows_.push_back({{tick, tick + static_cast<long long>(count)}, is_late});
         if (!is_late)
             last_window_end_tick_ = windows_.back().to;
+        window_reader_ = std::this_thread::get_id();
         active_[SOAPY_SDR_RX] = true;
         return 0;
+    }
+
+    // When the first sample that the host has yet to read from a window reaches it.
+    double unread_since_s() const
+    {
+        if (std::this_thread::get_id() == window_reader_ && !vanished_)
+            for (const auto& window : windows_)
+                if (!window.is_late)
+                    return to_true_s(std::max(window.from, read_tick_)) + host_delay_s_;
+        return HUGE_VAL;
     }
 
     // Whether the windows that have been sampled but not read exceed the host's buffer.
@@ -728,7 +739,7 @@ private:
     std::atomic<bool> awaits_windows_ = false; // unless it streams without a pause
     std::deque<Window> windows_;
     long long last_window_end_tick_ = 0;
-    std::atomic<std::thread::id> writer_;
+    std::atomic<std::thread::id> writer_, window_reader_;
     long long slipped_ = 0;
     long long first_tick_ = 0; // since the start or the last gap
     long long stall_tick_ = 0;
