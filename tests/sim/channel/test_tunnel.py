@@ -20,6 +20,21 @@ def gain_over_free_space_db(tunnel, start, end):
     return 10 * math.log10(energy) + FREE_SPACE.mean_db(math.dist(start, end), FREQUENCY_HZ)
 
 
+@pytest.mark.parametrize("lines", [20, 400])  # prisms are sifted only for many
+def test_a_line_is_clear_if_every_point_of_it_is_in_the_open(lines):
+    prisms = FloorPlan(
+        [Passage(((0, 0), (12, 0), (20, 6)), 5.0), Passage(((6, 0), (6, 9)), 3.0)]
+    ).prisms
+    starts, ends = np.random.default_rng(1).uniform((0, -3), (16, 5), (2, lines, 2))
+    points = np.linspace(starts, ends, 500)
+    is_open = (prisms.clearances_m(points).min(0) >= 0).any(0).reshape(-1, lines)
+    assert 0.1 < is_open.all(0).mean() < 0.9
+    assert prisms.sees(starts, ends).tolist() == is_open.all(0).tolist()
+    gap_starts, gap_ends = prisms.gaps(starts, ends)
+    in_rock = np.maximum(gap_ends - gap_starts, 0).sum(1)
+    assert in_rock == pytest.approx(1 - is_open.mean(0), abs=0.01)
+
+
 def test_walls_go_round_the_open_space_and_leave_a_drift_open():
     lengths_m = np.linalg.norm(np.diff(MINE.plan.walls, axis=1), axis=2)
     assert lengths_m.sum() == pytest.approx(2 * 200 + 2 * 4 + 2 * 28, abs=0.01)
