@@ -1,4 +1,5 @@
 import contextlib
+import csv
 import gzip
 import itertools
 import lzma
@@ -10,7 +11,7 @@ import pytest
 from gnuradio.uwb_ranging.errors import InputError
 from gnuradio.uwb_ranging.io import matrix
 from gnuradio.uwb_ranging.io.header import Field
-from gnuradio.uwb_ranging.io.table import Table
+from gnuradio.uwb_ranging.io.table import Table, split
 from gnuradio.uwb_ranging.io.text import ignore, read_lines
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -244,6 +245,12 @@ PIECES = [
     "2j",
     "ms",
 ]
+
+
+@given(st.text("a1 ,;|\t\xa0\"'\\"), st.sampled_from(",;|\t"), st.sampled_from(["", "\n"]))
+def test_a_line_splits_as_the_csv_module_has_it(text, separator, end):
+    cells = next(csv.reader([text + end], delimiter=separator, skipinitialspace=True))
+    assert split(text + end, separator) == [cell.strip() for cell in cells]
 
 
 @settings(max_examples=300)

@@ -98,7 +98,8 @@ class RangeNames(Names):
 def one_range_a_row(rows: Iterable[Row]) -> Iterator[Row]:
     """A row with a column for each anchor is one round. A blank cell is an anchor not tried."""
     for row in rows:
-        keys = [key for key in row if key.startswith(_PREFIX)]
+        is_plain = row.get("distance_m") is not None
+        keys = [] if is_plain else [key for key in row if key.startswith(_PREFIX)]
         if row.problem or not keys:
             yield row
             continue

@@ -252,7 +252,7 @@ def read_ranges(
         if (version := row.pop(_LOG_VERSION.name)) not in (None, *range(1, VERSION + 1)):
             raise InputError(f"{name} has version {version}; this release reads up to {VERSION}")
         row.terminal_time = reader.terminal.time_of(row.line)
-        if _keyword(row.get("type") or "range") in ("range", "tdoa"):
+        if not row.get("type") or _keyword(row["type"]) in ("range", "tdoa"):
             yield row
         else:
             other(row)
@@ -262,10 +262,12 @@ def plain(value: Any) -> Any:
     """A value as JSON can hold it: with no NaN, infinity or NumPy type."""
     if isinstance(value, float):
         return value if math.isfinite(value) else None
+    if value is None or type(value) in (str, int):
+        return value
+    if isinstance(value, (list, tuple)):
+        return list(map(plain, value))
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
     return plain(value.tolist()) if hasattr(value, "tolist") else value
 
 

@@ -30,6 +30,7 @@ SUMMARY = re.compile(
 _FORMULA_STARTS = tuple("=+-@\t\r")
 _STYLE_LINES = 500  # of a file, read ahead to learn its decimal mark
 _MAX_LINES_IN_CELL = 20
+_SHORT_LINE = 1 << 16  # no cell of it can be over the csv module's limit
 _MAX_WARNINGS = 3
 _ROWS_TO_SHOW_A_CUT = 8
 _Lines = Iterator[tuple[int, str]]
@@ -45,7 +46,9 @@ class Row(dict[str, Any]):
     def __init__(
         self, line: int, fields: Iterable[Field] = (), others: Any = (), problem: str = ""
     ) -> None:
-        super().__init__(others, **{field.name: None for field in fields})
+        super().__init__(others)
+        for field in fields:
+            self[field.name] = None
         self.line, self.problem = line, problem
 
     def fill(self, cells: Sequence[str], columns: Sequence[Column], style: NumberStyle) -> Self:
@@ -81,6 +84,8 @@ def split(line: str, separator: str, following: Iterable[str] = ()) -> list[str]
         # A unit in brackets belongs to the name before it.
         cells = re.findall(r'"[^"]*+"|\S++(?: [(\[][^\W\d]{1,12}[)\]])?', line)
         return [cell.strip('"') for cell in cells]
+    if separator in line and '"' not in line and "\r" not in line and len(line) < _SHORT_LINE:
+        return list(map(str.strip, line.split(separator)))  # as below, in a third of the time
     rows = csv.reader(
         itertools.chain([line], following), delimiter=separator, skipinitialspace=True
     )
@@ -124,9 +129,10 @@ class Table:
                 style.learn(cell for at, cell in enumerate(cells) if at not in self._text)
                 style.learn_ticks(cells[at] for at in self._ticks if at < len(cells))
         endings: collections.deque[str] = collections.deque(maxlen=_ROWS_TO_SHOW_A_CUT)
+        blank = Row(0, self._names.fields)
         for number, line, cells in itertools.chain(ahead, rows):
             if cells is None:
-                yield Row(number, self._names.fields, problem="a quote is never closed")
+                yield Row(number, others=blank, problem="a quote is never closed")
                 continue
             if not self._is_data(line, cells):
                 self._pass_over(number, line, cells)
@@ -139,7 +145,7 @@ class Table:
                 self._warn(f"{self.name}, line {number}: skipped {quoted(line)}, cut short")
                 continue
             endings.append(cells[-1])
-            row, width = Row(number, self._names.fields), len(self._titles)
+            row, width = Row(number, others=blank), len(self._titles)
             if any(cells[width:]) or (self._separator == " " and len(cells) != width):
                 hint = " (decimal commas need another separator)" if self._separator == "," else ""
                 row.problem = f"{len(cells)} cells, but the header has {width}{hint}"
@@ -147,7 +153,8 @@ class Table:
                 is_cut = len(cells) < width and not line.endswith("\n")  # perhaps inside a cell
                 row.fill(cells[: len(cells) - is_cut] + [""] * width, self._columns, style)
             if not (row.problem and COMMENT.match(line)):
-                self._doubt(number, line, cells[0])
+                if not cells[0][:1].isdigit():
+                    self._doubt(number, line, cells[0])
                 yield row
 
     def _doubt(self, number: int, line: str, label: str) -> None:
@@ -164,6 +171,8 @@ class Table:
 
     def _cells(self, line: str) -> list[str] | None:
         """None if a quote is never closed. The lines that it would have swallowed are kept."""
+        if '"' not in line:
+            return split(line, self._separator)
         taken: list[tuple[int, str]] = []
 
         def following() -> Iterator[str]:

@@ -17,6 +17,7 @@ _MARKED = (
     re.compile(r"\[ *(?P<seconds>\d{1,10}\.(?P<fraction>\d{1,9}))(?: +\d+\.\d+)?\]:? "),  # uptime
     re.compile(r"[IWD] \((?P<milliseconds>\d{1,12})\) [\w.-]{1,40}: "),  # ESP-IDF
 )
+_MARK = re.compile(r"[>→\[(]")  # each of those holds one
 _BARE = (  # ts, CoolTerm and scripts
     re.compile(rf"{_TIME}(?:[ \t]+(?:[-|] )?|[,;:] ?)"),
     re.compile(r"(?P<seconds>\d{1,10}\.(?P<fraction>\d{3,9}))(?:[ \t]+|[,;:] ?)"),
@@ -55,7 +56,7 @@ class TerminalLog:
                 line = _CURSOR_CODE.sub("", line)
             # A spreadsheet that saves the log again may quote the first cell, time and all.
             quote = '"' * line.startswith('"')
-            found = _match(_MARKED, line[len(quote) :])
+            found = _MARK.search(line) and _match(_MARKED, line[len(quote) :])
             if not (found or quote) and (self._has_bare_times or not self.is_settled):
                 found = _match(_BARE, line)
                 if found and not self._has_bare_times:

@@ -50,7 +50,9 @@ def quoted(value: object) -> str:
 
 def identifier(value: object) -> str:
     """A device's name in one spelling, whether it was saved as 12, "12" or 12.0."""
-    text = unicodedata.normalize("NFC", str(value)).translate(_FROM_FULL_WIDTH).strip()
+    if (text := str(value)).isascii() and text.isalnum():
+        return text
+    text = unicodedata.normalize("NFC", text).translate(_FROM_FULL_WIDTH).strip()
     whole = re.fullmatch(r"(-?\d+)[.,]0+", text)
     return whole[1] if whole else text
 

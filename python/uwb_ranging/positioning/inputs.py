@@ -95,10 +95,8 @@ def _needs_sorting(log: Iterable[Row]) -> bool:
     for row in itertools.islice(log, _ROWS_TO_JUDGE_ORDER):
         if (time_s := row["time_s"]) is None:
             continue
-        tag, link = (
-            row["tag_id"],
-            tuple(row[key] for key in ("tag_id", "anchor_id", "anchor_a", "anchor_b")),
-        )
+        tag = row["tag_id"]
+        link = tag, row["anchor_id"], row["anchor_a"], row["anchor_b"]
         if time_s < latest_s.get(link, time_s) - WINDOW_S:
             restarts += 1
             latest_s.clear()
