@@ -7,9 +7,10 @@ changes only as the tag moves: so a still tag's covariance stops shrinking, as i
 
 import copy
 import math
+import operator
 import statistics
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -25,7 +26,6 @@ _OFFSET_M = 3.0  # far more than the typical arrival of a blink can miss by
 _MAX_SAG_M = 0.5
 _SIDE_SIGMAS = 4.0  # an anchor that is nearer than this may have been passed
 _SCATTER_MEMORY, _SCATTER_SIGMAS = 25, 3.0  # in ranges; and the most that one counts for
-_SIGNS = {1: (1,), 2: (-1, 1)}  # of a range's anchor, and of a difference's two
 
 Verdict = Literal["used", "rejected", "lost"]
 
@@ -111,22 +111,27 @@ class RangeFilter:
         if step_s <= 0:
             return
         self.time_s = time_s
-        size, state, covariance = self._size, self._state, self._covariance
-        speed = slice(size, 2 * size)
-        state[:size] += step_s * state[speed]
-        covariance[:size] += step_s * covariance[speed]
-        covariance[:, :size] += step_s * covariance[:, speed]
+        size, covariance = self._size, self._covariance
+        # So few numbers are quicker one by one than through NumPy's own calls.
+        state: Any = self._state.data
+        cells: Any = covariance.data
+        velocity_m_s, rows = self.velocity_m_s, covariance[:size]
+        rows += step_s * covariance[size : 2 * size]
+        covariance[size:, :size] = rows[:, size:].T
+        for row in range(size):
+            for column in range(size):
+                cells[row, column] += step_s * cells[row, column + size]
         density = (
-            self._model.acceleration_m2_s3
-            + profile.AGILITY_PER_S * math.hypot(*self.velocity_m_s) ** 2
+            self._model.acceleration_m2_s3 + profile.AGILITY_PER_S * math.hypot(*velocity_m_s) ** 2
         )
         for axis in range(size):
+            state[axis] += step_s * velocity_m_s[axis]
             gain = density * step_s * (profile.CLIMB_SHARE if axis == 2 else 1)
-            covariance[axis, axis] += gain * step_s**2 / 3
-            covariance[axis, axis + size] += gain * step_s / 2
-            covariance[axis + size, axis] += gain * step_s / 2
-            covariance[axis + size, axis + size] += gain
-        covariance[self._bias, self._bias] += profile.COMMON_DRIFT_M2_S * step_s
+            cells[axis, axis] += gain * step_s**2 / 3
+            cells[axis, axis + size] += gain * step_s / 2
+            cells[axis + size, axis] += gain * step_s / 2
+            cells[axis + size, axis + size] += gain
+        cells[self._bias, self._bias] += profile.COMMON_DRIFT_M2_S * step_s
 
     def _sight(self, point_m: list[float], anchor_m: Point) -> tuple[float, list[float]]:
         """The distance from an anchor, and its gradient."""
@@ -172,35 +177,36 @@ class RangeFilter:
 
         With `hold_bias` the common bias keeps its value and its uncertainty (a Schmidt update).
         """
-        size, anchors = self._size, measured.anchors
+        size, own = self._size, (1, measured.anchor_id, measured.anchor_m)
+        ends = (own,) if measured.reference is None else ((-1, *measured.reference), own)
         point_m = self._state[:size].tolist()
         spread_m2 = self._covariance[:size, :size].tolist()
-        trace_m2 = sum([spread_m2[axis][axis] for axis in range(size)])
+        trace_m2 = sum(map(operator.getitem, spread_m2, range(size)))
         innovation_m, sag_m, slopes = measured.distance_m, 0.0, [0.0] * size
-        signs = _SIGNS[len(anchors)]
-        for sign, (_, anchor_m) in zip(signs, anchors, strict=True):
+        for sign, _, anchor_m in ends:
             distance_m, direction = self._sight(point_m, anchor_m)
             # A sphere sags below its tangent plane. Over the position's spread, that is a range
             # error which a first-order filter would mistake for information.
             radial_m2 = 0.0
             for axis, row in enumerate(spread_m2):
                 slopes[axis] += sign * direction[axis]
-                radial_m2 += direction[axis] * sum(map(float.__mul__, direction, row))
+                radial_m2 += direction[axis] * sum(map(operator.mul, direction, row))
             sag_m = max(sag_m, (trace_m2 - radial_m2) / (2 * max(distance_m, 1.0)))
             if sag_m > _MAX_SAG_M or (wary and distance_m**2 < _SIDE_SIGMAS**2 * trace_m2):
                 return "lost"
             innovation_m -= sign * distance_m
 
-        links = [self._link(anchor.id, point_m, trace_m2) for anchor in anchors]
+        links = [(sign, self._link(anchor_id, point_m, trace_m2)) for sign, anchor_id, _ in ends]
         state, bias = self._state, self._bias
         gradient = np.zeros(len(state))
-        gradient[:size], gradient[bias] = slopes, sum(signs)
-        for sign, link in zip(signs, links, strict=True):
+        gradient[:size] = slopes
+        for sign, link in links:
             gradient[link.index] = gradient[link.index + 1] = sign
-        innovation_m -= float(gradient[bias:] @ state[bias:])
+        gradient[bias] = measured.reference is None  # it cancels in a difference
+        innovation_m -= float(gradient[bias:].dot(state[bias:]))
         noise_m2 = level_m2 = measured.variance_at_m2(self.time_s) + noise.variance_m2
-        leverage = self._covariance @ gradient
-        variance_m2 = float(gradient @ leverage) + noise_m2 + 2 * sag_m**2
+        leverage = self._covariance.dot(gradient)
+        variance_m2 = float(gradient.dot(leverage)) + noise_m2 + 2 * sag_m**2
 
         # An anchor that scatters more than the others loses weight. A range's gate stays theirs.
         # Differences are too seldom right for that, as when a drone stands on the floor.
@@ -223,9 +229,9 @@ class RangeFilter:
         is_late = innovation_m > 0 or measured.reference is not None
         knee = profile.LONG_SIGMAS if is_late else profile.SHORT_SIGMAS
         beyond = max(1.0, abs(innovation_m) / math.sqrt(variance_m2) / knee)
-        held = state[bias], self._covariance[bias, bias]
+        held = hold_bias and (state[bias], self._covariance[bias, bias])
         self._correct(leverage, innovation_m, variance_m2 * beyond)
-        if hold_bias:
+        if held:
             state[bias], self._covariance[bias, bias] = held
         return "used"
 
@@ -258,8 +264,8 @@ class RangeFilter:
 
     def _correct(self, leverage: np.ndarray, innovation_m: float, variance_m2: float) -> None:
         self._state += leverage * (innovation_m / variance_m2)
-        root = leverage / math.sqrt(variance_m2)  # keeps the covariance exactly symmetric
-        self._covariance -= root[:, None] * root
+        root = leverage[None] / math.sqrt(variance_m2)  # keeps the covariance exactly symmetric
+        self._covariance -= root.T.dot(root)
 
     def _scatter(self, key: Key) -> _Scatter:
         scatter = self._scatters.pop(key, None) or _Scatter()
@@ -295,9 +301,10 @@ class RangeFilter:
     def _forget(self, index: int, memory: float, sigma_m: float) -> None:
         """One step of a Gauss-Markov process."""
         self._state[index] *= memory
-        self._covariance[index] *= memory
-        self._covariance[:, index] *= memory
-        self._covariance[index, index] += (1 - memory**2) * sigma_m**2
+        row, column = self._covariance[index], self._covariance[:, index]
+        row *= memory
+        column *= memory
+        row[index] += (1 - memory**2) * sigma_m**2
 
     def confine(self, leg: Leg) -> None:
         """Keep the tag between the walls, and no vaguer than anywhere between them.

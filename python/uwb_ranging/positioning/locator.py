@@ -1,6 +1,7 @@
 """Range records in, position records out, for any number of tags."""
 
 import math
+import operator
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -37,8 +38,14 @@ MAX_TAGS = 10_000
 
 def _anchor_ids(keys: Sequence[Key]) -> list[Id]:
     """A range's anchor each time that it comes, and each anchor of the differences once."""
-    paired = dict.fromkeys(each for key in keys if isinstance(key, tuple) for each in key)
-    return [key for key in keys if not isinstance(key, tuple)] + list(paired)
+    single: list[Id] = []
+    paired: dict[Id, None] = {}
+    for key in keys:
+        if isinstance(key, tuple):
+            paired |= dict.fromkeys(key)
+        else:
+            single.append(key)
+    return [*single, *paired]
 
 
 class _Tag:
@@ -60,11 +67,13 @@ class _Tag:
         self._has_differences = False
 
     def close(self, track: bool) -> list[Record]:
-        if self.epoch is None:
+        if self.epoch is None or self.epoch.is_reported:
+            self.epoch = None
             return []
         ranges, time_s = self.epoch.ranges, self.epoch.time_s
         self.last_round, self.epoch = self.epoch.tried, None
-        self._has_differences |= any(r.reference for r in ranges)
+        for measured in ranges:
+            self._has_differences |= measured.reference is not None
         if ranges and self.estimator is None:
             self.estimator = Estimator(
                 self._id,
@@ -87,10 +96,14 @@ class _Tag:
         if fix.status == "ok":
             x_m, y_m, z_m = points_m.pop()
             covariance_m2 = fix.estimates[0].covariance_m2.tolist()
-            sigma_m = math.sqrt(sum(row[axis] for axis, row in enumerate(covariance_m2)))
+            sigma_m = math.sqrt(sum(map(operator.getitem, covariance_m2, range(3))))
         used = _anchor_ids(fix.used)
-        pairs = [key for key in fix.rejected if isinstance(key, tuple)]
-        rejected = [key for key in fix.rejected if not isinstance(key, tuple)]
+        pairs: list[tuple[Id, Id]] = []
+        rejected: list[Id] = []
+        if fix.rejected:
+            pairs = [key for key in fix.rejected if isinstance(key, tuple)]
+            rejected = [key for key in fix.rejected if not isinstance(key, tuple)]
+            rejected += [each for each in _anchor_ids(pairs) if each not in used]
         record: PositionRecord = {
             "type": "position",
             "status": fix.status,
@@ -102,7 +115,7 @@ class _Tag:
             "sigma_m": sigma_m,
             "covariance_m2": covariance_m2,
             "used": used,
-            "rejected": rejected + [each for each in _anchor_ids(pairs) if each not in used],
+            "rejected": rejected,
             "candidates_m": points_m,
         }
         if self._has_differences:
@@ -156,8 +169,8 @@ class Locator:
         """
         names = ("anchor_a", "anchor_b") if is_difference(record) else ("anchor_id",)
         distance_m = difference_of(record) if len(names) == 2 else distance_of(record)
-        is_placed = all(record.get(name) is not None for name in (*names, "time_s"))
-        if distance_m is None and "status" in record and not is_placed:
+        may_be_unplaced = distance_m is None and "status" in record
+        if may_be_unplaced and any(record.get(name) is None for name in (*names, "time_s")):
             return []  # a failure with no anchor or no time belongs to no round
         time_s = checked_number("time_s", record.get("time_s"), -MAX_TIME_S, MAX_TIME_S)
         ids = [checked_id(name, record.get(name)) for name in names]
@@ -173,7 +186,7 @@ class Locator:
         tag = self._tag(record.get("tag_id"))
         positions, log_round = [], record.get("log_round")
         if tag.epoch and not tag.epoch.admits(time_s, anchor_id, log_round):
-            positions = self._close([tag])
+            positions = tag.close(self._track)
         tag.epoch = tag.epoch or Epoch(time_s, self._epoch_s, log_round)
         tag.epoch.add(time_s, anchor_id, measured)
         return positions
@@ -220,7 +233,7 @@ class Locator:
         key, prefix = str(record[name]), name.removesuffix("_id")
         if key in self._anchors:
             return self._anchors[key]
-        point = [record.get(f"{prefix}_{axis}") for axis in "xyz"]
+        point = record.get(prefix + "_x"), record.get(prefix + "_y"), record.get(prefix + "_z")
         if point[0] is None and point[1] is None:
             raise InputError(
                 f"anchor {key!r:.40} has no position: it is not among the anchors given,"
@@ -239,9 +252,6 @@ class Locator:
         return bool(expected) and expected <= {str(key) for key in tag.epoch.tried}
 
     def _close(self, tags: Sequence[_Tag]) -> list[Record]:
-        for tag in tags:
-            if tag.epoch and tag.epoch.is_reported:
-                tag.epoch = None
         positions = [position for tag in tags for position in tag.close(self._track)]
         return sorted(positions, key=lambda position: position["time_s"])
 

@@ -132,9 +132,15 @@ def checked_point(name: str, values: Sequence[Any], default_z_m: float | None) -
     z_m = values[2] if len(values) == 3 and values[2] is not None else default_z_m
     if z_m is None:
         raise InputError(f"{name} has no z: give it one, or give the tag's height")
+    x_m, y_m = values[0], values[1]
+    if (
+        type(x_m) is type(y_m) is type(z_m) is float
+        and math.hypot(x_m, y_m, z_m) < MAX_COORDINATE_M
+    ):
+        return x_m, y_m, z_m  # as nearly always, with no names to be made
     return (
-        checked_coordinate(f"x of {name}", values[0]),
-        checked_coordinate(f"y of {name}", values[1]),
+        checked_coordinate(f"x of {name}", x_m),
+        checked_coordinate(f"y of {name}", y_m),
         checked_coordinate(f"z of {name}", z_m),
     )
 

@@ -192,7 +192,7 @@ class Tracker:
         if isinstance(self._space, TunnelSpace):
             for each in self._filters:
                 each.confine(self._space.leg_under(each.point_m))
-        estimates = [self._reported(place) for place in self._places()]
+        estimates = list(map(self._reported, self._places()))
         if len(estimates) > 1:
             return Fix("ambiguous", estimates, used, rejected, self._space)
         return Fix("ok", estimates, used, rejected, self._space, self._teach(time_s, estimates[0]))
@@ -211,8 +211,10 @@ class Tracker:
         if self._model.false_bias_m and len(self._filters) == 1:
             shift = self._filters[0].shift_by_bias()
             point_m = point_m - shift * self._filters[0].bias_m
-            widened_m2 += shift[:, None] * (shift * self._links.bias_variance_m2)
-        return Estimate(point_m, widened_m2).widened(self._model.shift_m**2)
+            widened_m2 += shift[:, None].dot(shift[None] * self._links.bias_variance_m2)
+        for axis in range(len(point_m)):
+            widened_m2[axis, axis] += self._model.shift_m**2
+        return Estimate(point_m, widened_m2)
 
     def _teach(self, time_s: float, place: Estimate) -> list[Miss]:
         """Now and then, the links learn from one range of each anchor."""

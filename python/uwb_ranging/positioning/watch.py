@@ -105,10 +105,10 @@ class SiteWatch:
         records = self._kept(self.locator.push(record))
         epoch = self.locator.epoch_of(tag_id)
         time_s: Any = record.get("time_s")
-        is_timed = isinstance(time_s, Real) and abs(float(time_s)) <= MAX_TIME_S
+        is_timed = isinstance(time_s, (float, Real)) and abs(float(time_s)) <= MAX_TIME_S
         if epoch is None or epoch.is_reported or not is_timed:
             return records  # a failure that belongs to no round
-        tag = self._tags.setdefault(tag_id, _WatchedTag(time_s))
+        tag = tag or self._tags.setdefault(tag_id, _WatchedTag(time_s))
         if time_s < tag.time_s - _RESTART_S:
             tag.clock_offset_s = self._log_s - time_s
         tag.time_s = time_s
