@@ -44,7 +44,8 @@ void Propagation::check(const PhyMode& mode) const
     for (size_t i = 0; i < ray_gains.size(); ++i) {
         require(ray_delays_s[i] >= 0 && ray_delays_s[i] <= longest_s, "a ray must come 0 to ",
                 longest_s * 1e9, " ns after the direct path");
-        require(is_level(std::abs(ray_gains[i])), "a ray's gain must be finite");
+        require(std::norm(ray_gains[i]) < double(largest_sample) * largest_sample,
+                "a ray's gain must be finite");
     }
 }
 

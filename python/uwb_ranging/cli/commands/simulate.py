@@ -99,7 +99,6 @@ def _driver(args: argparse.Namespace) -> Driver:
 
 def _run_scenario(args: argparse.Namespace) -> SimulateSummary:
     from ...positioning import accuracy
-    from ...ranging.calibration.file import load_calibration
     from ...sim.scenario.file import MAX_DURATION_S, read_scenario
     from ...sim.scenario.results import MAX_KEPT_POSITIONS
     from ...sim.scenario.run import run_scenario
@@ -117,7 +116,11 @@ def _run_scenario(args: argparse.Namespace) -> SimulateSummary:
             raise InputError(f"--duration must be above 0 and at most {MAX_DURATION_S:g} s")
         scenario = dataclasses.replace(scenario, duration_s=args.duration)
     chosen = load_method(args.method)
-    calibration = None if args.calibration is None else load_calibration(args.calibration)
+    calibration = None
+    if args.calibration is not None:
+        from ...ranging.calibration.file import load_calibration
+
+        calibration = load_calibration(args.calibration)
     _warn_of_mismatches(calibration, scenario.mode, scenario.sample_rate_hz)
     columns = (
         *locate.COLUMNS[:6],
