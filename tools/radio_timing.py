@@ -7,7 +7,6 @@ pause   two `x410`s at 491.52 MS/s by the wall clock, each of which is stopped f
 
 import argparse
 import os
-import signal
 import statistics
 import tempfile
 import time
@@ -15,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from radio import boards
-from radio.processes import first_contact, good_ranges, listen_with_stalls, one_air
+from radio.processes import air_time_s, first_contact, good_ranges, listen_with_stalls, one_air
 
 CHANNEL_5 = first_contact("x410", 6489.6e6)
 DISTANCE_M, PAUSE_S = 12.0, 5.0
@@ -58,19 +57,19 @@ def pause(radio: Any, seconds: float) -> None:
     settings = {"settings": (*CHANNEL_5, "--sample-rate", 491.52e6), "real_time": 1}
     responder = radio("x410", "responder", position_m=DISTANCE_M, ppm=-9, **settings)
     responder.wait_for("Ctrl-C")
-    initiator = radio("x410", "initiator", ppm=11, **settings).wait_for('"ok"')
-    for name, paused in (("responder", responder), ("initiator", initiator)):
+    initiator = radio("x410", "initiator", ppm=11, epoch_s=0, **settings).wait_for('"ok"')
+    for name, process in (("responder", responder), ("initiator", initiator)):
         began_s = [cpu_s(each) for each in (initiator, responder)]
         time.sleep(seconds / 2)
         shares = [
             f"{(cpu_s(each) - before_s) / (seconds / 2):.0%}"
             for each, before_s in zip((initiator, responder), began_s, strict=True)
         ]
-        paused.popen.send_signal(signal.SIGSTOP)
-        time.sleep(PAUSE_S)
-        good, resumed_s = initiator.count('"status": "ok"'), time.monotonic()
-        paused.popen.send_signal(signal.SIGCONT)
-        while initiator.count('"status": "ok"') == good:
+        with process.paused(radio.air):
+            time.sleep(PAUSE_S)
+            air_s, resumed_s = air_time_s(radio.air), time.monotonic()
+        # An exchange from before the pause may yet be completed from the radio's buffer.
+        while initiator.last_range_s() < air_s:
             time.sleep(0.02)
         after_s = time.monotonic() - resumed_s
         print(f"CPU {' and '.join(shares)}. A range {after_s:.1f} s after the {name}'s pause")

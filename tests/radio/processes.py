@@ -1,8 +1,11 @@
 """`uwb-ranging radio` processes on virtual radios."""
 
 import contextlib
+import fcntl
 import json
+import os
 import signal
+import struct
 import subprocess
 import sys
 import tempfile
@@ -45,6 +48,11 @@ class Process:
         """In what it has printed so far."""
         return self._out.read_text().count(text)
 
+    def last_range_s(self):
+        """When the latest good exchange that it has printed began, by its own clock."""
+        records = map(json.loads, self._out.read_text().split("\n")[:-1])
+        return max((r["time_s"] for r in records if r.get("status") == "ok"), default=0)
+
     def result(self):
         result = Result(self.popen.wait(), self._out.read_text(), self._err.read_text())
         if "--json" in self.popen.args:
@@ -56,6 +64,25 @@ class Process:
     def interrupt(self):
         self.popen.send_signal(signal.SIGINT)
         return self.result()
+
+    @contextlib.contextmanager
+    def paused(self, air):
+        """Never while it has locked the air, which would stop the other radios too."""
+        with Path(air, "clock").open("rb") as clock:
+            fcntl.flock(clock, fcntl.LOCK_EX)
+            self.popen.send_signal(signal.SIGSTOP)
+            os.waitid(os.P_PID, self.popen.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
+        try:
+            yield
+        finally:
+            self.popen.send_signal(signal.SIGCONT)
+
+
+def air_time_s(air):
+    """As the last radio to look at the clock has left it."""
+    with Path(air, "clock").open("rb") as clock:
+        fcntl.flock(clock, fcntl.LOCK_SH)
+        return struct.unpack("d", clock.read(8))[0]
 
 
 @contextlib.contextmanager

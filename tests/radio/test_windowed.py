@@ -1,10 +1,16 @@
 """`--windowed`: two processes range, and a third listens, at the standard's rate among others."""
 
-import signal
 import time
 
 import pytest
-from radio.processes import NO_LATENCY, errors_in_sigmas, exchange, first_contact, good_ranges
+from radio.processes import (
+    NO_LATENCY,
+    air_time_s,
+    errors_in_sigmas,
+    exchange,
+    first_contact,
+    good_ranges,
+)
 
 pytestmark = pytest.mark.timeout(900)
 
@@ -26,19 +32,22 @@ def wait_for_ranges(process, count):
 
 
 def test_two_x410s_range_and_recover_after_either_has_paused(radio):
-    """The air waits 2 s for a radio. tools/radio_timing.py pauses for longer."""
+    """The air waits 2 s for a radio, and then goes on for three polls.
+    tools/radio_timing.py pauses for longer."""
     responder = radio("x410", "responder", *QUICK, settings=STANDARD, position_m=12, ppm=-9)
     responder.wait_for("Ctrl-C")
     initiator = radio("x410", "initiator", *QUICK, settings=STANDARD, ppm=11, epoch_s=1.7e9)
-    for paused in (responder, initiator):
+    for process, other in ((responder, initiator), (initiator, responder)):
         wait_for_ranges(initiator, 3)
-        paused.popen.send_signal(signal.SIGSTOP)
-        time.sleep(2.6)
-        paused.popen.send_signal(signal.SIGCONT)
+        with process.paused(radio.air):
+            until_s = air_time_s(radio.air) + 0.6
+            while air_time_s(radio.air) < until_s:
+                assert other.popen.poll() is None
+                time.sleep(0.05)
     wait_for_ranges(initiator, 4)
     result = initiator.interrupt()
     assert (result.status, responder.interrupt().status) == (0, 0)
-    assert "no_response" in statuses(result)
+    assert "no_response" in statuses(result)[statuses(result).index("ok") :]
     assert statuses(result)[-3:] == ["ok"] * 3
     assert [r["distance_m"] for r in good_ranges(result)] == pytest.approx(
         [12] * len(good_ranges(result)), abs=0.05
@@ -63,7 +72,8 @@ def test_slower_radios_range_in_windows_too(radio, driver, options, properties):
 def test_a_listener_takes_windows_through_soapysdr(radio):
     options = ("--windowed", *SHORT, "--sample-rate", 491.52e6, "--count", 2)
     options += ("--rx-gain", 30, "--duration", 5)
-    radio("x410", "loopback", "--reply-us", "15000,15000", "--period", 0.02, settings=STANDARD)
+    often = ("--reply-us", "15000,15000", "--period", 0.02)
+    radio("x410", "loopback", *often, settings=STANDARD).wait_for("Ctrl-C")
     properties = {"profile": "x410", "master_clock_rate": 491.52e6}
     result = radio("soapy", "listen", *options, settings=("--json",), **properties).result()
     assert [frame["fcs_ok"] for frame in result.records("frame")] == [True, True]

@@ -131,7 +131,10 @@ public:
         const double wall_s = wall_clock_s();
         if (pread(file_, &clock, sizeof clock, 0) != sizeof clock)
             clock.wall_s = wall_s;
-        double next_s = clock.now_s + (wall_s - clock.wall_s);
+        // It starts with the first reader, however long a radio takes to open.
+        const bool has_started = std::any_of(std::begin(clock.readers), std::end(clock.readers),
+                                             [](const auto& reader) { return reader.wall_s > 0; });
+        double next_s = clock.now_s + (has_started ? wall_s - clock.wall_s : 0);
         for (const auto& reader : clock.readers)
             if (wall_s - reader.wall_s < abandoned_after_s)
                 next_s = std::min(next_s, reader.reached_s + air.slack_s_);
