@@ -14,6 +14,10 @@ constexpr int least_on_rail = 4;
 // Pulses that only just reach the last code of a converter fill it up to 3 times as much as the
 // one before it.
 constexpr int least_pile = 4;
+// Pulses that span so few of a converter's steps share a few codes. By chance, the top one may then
+// get this many more.
+constexpr float coarse_steps = 32;
+constexpr int chance_pile = 6;
 
 // Noise leaves so many of the largest values within this share of its RMS less than once in a
 // million times, whatever the signal.
@@ -41,6 +45,16 @@ int32_t rank_of(float value)
 }
 int32_t rank_of(int value) { return std::abs(value); }
 
+template <typename Value>
+float least_step(Span<const Value> values)
+{
+    float least = INFINITY;
+    for (size_t i = 2; i < values.size(); ++i)
+        if (values[i] != values[i - 2])
+            least = std::min(least, std::abs(float(values[i]) - float(values[i - 2])));
+    return least;
+}
+
 // Of the values with this sign.
 template <typename Value>
 int count_on_rail(Span<const Value> values, float sign)
@@ -60,6 +74,8 @@ int count_on_rail(Span<const Value> values, float sign)
         on_next += value == next;
     }
     if (on_rail < least_on_rail || on_rail <= least_pile * on_next)
+        return 0;
+    if (on_rail <= least_pile * on_next + chance_pile && rail < coarse_steps * least_step(values))
         return 0;
 
     // Without noise, pulses that fall on the samples are all alike, at their peaks and around
