@@ -104,7 +104,8 @@ void radio_stream::take_request(const message& keys)
         const double length_s = keys.number("length_s");
         uwb::require(0 < length_s && length_s <= stream_limits::longest_window_s,
                      "a window's length must be from 0 to ", stream_limits::longest_window_s, " s");
-        uwb::require(d_plan->want({start, start + length_s, keys.flag("is_due")}),
+        const double lead_s = keys.find("lead_s") ? keys.number("lead_s") : 0;
+        uwb::require(d_plan->want({start, start + length_s, keys.flag("is_due"), lead_s}),
                      "too many windows lie in the future");
     }
 }

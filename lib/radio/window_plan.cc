@@ -80,7 +80,8 @@ WindowPlan::Opened WindowPlan::open(Instant now, const Leads& leads, size_t room
                 opened.missed.push_back({wanted.start, d_joined_since, true});
             continue;
         }
-        const double lead_s = wanted.is_due && !searches ? leads.due_s : leads.guess_s;
+        const double usual_s = wanted.is_due ? leads.due_s : leads.guess_s;
+        const double lead_s = searches ? leads.guess_s : std::max(usual_s, wanted.lead_s);
         if (opened.windows.size() >= room || wanted.start - now > lead_s)
             break;
 

@@ -12,7 +12,8 @@ namespace uwb::radio {
 
 struct Window {
     Instant start, end;
-    bool is_due; // or else only a guess, which is no fault to miss
+    bool is_due;       // or else only a guess, which is no fault to miss
+    double lead_s = 0; // so long before its start, the node will ask for no earlier one
 };
 
 // Turns the windows that a node wants into ones that a radio can take: in order, apart, and not too

@@ -16,6 +16,7 @@ class WindowedAir(IdealAir):
 
     def __init__(self, *radios, share=0.3, fate=as_sent):
         self.windows = {radio: [] for radio in radios}
+        self.leads = {radio: [] for radio in radios}
         self.searches = dict.fromkeys(radios, False)
         self._share, self._random = share, random.Random(5)
         super().__init__(*radios, fate=fate)
@@ -35,6 +36,10 @@ class WindowedAir(IdealAir):
             start = to_ticks(message["time"])
             is_in_time = start > sender.local(self.now) + NOTICE
             assert is_in_time or not message["is_due"]
+            for given, later in self.leads[sender]:
+                assert not (message["is_due"] and given < sender.local(self.now) and start < later)
+            if "lead_s" in message:
+                self.leads[sender].append((start - ticks(message["lead_s"]), start))
             if is_in_time:
                 self.windows[sender].append((start, start + ticks(message["length_s"])))
         else:
@@ -64,7 +69,9 @@ def statuses(radio):
 )
 def test_once_a_poll_is_found_every_exchange_succeeds(settings):
     a, b = pair(25, (20, -20), (1.7e9, 3), count=30, **REPLIES, **settings)
-    WindowedAir(a, b).run()
+    air = WindowedAir(a, b).run()
+    given, start = air.leads[b][-1]
+    assert start - given > ticks(0.022)
     first = statuses(a).index("ok")
     assert first < 10
     assert set(statuses(a)[first:]) == {"ok"}

@@ -23,6 +23,9 @@ def run(top, is_done):
     top.stop()
     top.wait()
 
+def ask(**fields):
+    block.to_basic_block().post(pmt.intern("tx"), to_message(fields))
+
 def stretches(sink):
     'The time of each, in samples, and its samples.'
     values = np.reshape(sink.data(), (-1, 2))
@@ -72,8 +75,6 @@ top, sink = gr.top_block(), blocks.vector_sink_s(2)
 radio = uwb_ranging.radio("{name}", 1e9, 1e6, args=sys.argv[1], sample_format="sc16", windowed=True)
 top.connect(radio, sink)
 block = radio._open.block
-def ask(**fields):
-    block.to_basic_block().post(pmt.intern("tx"), to_message(fields))
 ask(kind="wake", search=False)
 for start_s, length_s in ((0.6, 0.002), (0.5, 0.003), (0.502, 0.002), (0.4, -1.0)):
     ask(kind="window", time=(2, start_s), length_s=length_s, is_due=True)
@@ -112,8 +113,6 @@ top, sink = gr.top_block(), blocks.vector_sink_s(2)
 radio = uwb_ranging.radio("b210", 1e9, 1e6, args=sys.argv[1], sample_format="sc16", windowed=True)
 top.connect(radio, sink)
 block = radio._open.block
-def ask(**fields):
-    block.to_basic_block().post(pmt.intern("tx"), to_message(fields))
 {asking}
 def is_done():
     if block._samples() and later:
@@ -131,6 +130,27 @@ print(json.dumps([block.counts["overflow"], len(filling), bool(filling.any())]))
     )
     assert (overflows, is_filled_with_more_than_zeros) == (0, False)
     assert 20 <= filled <= 2 * 85
+
+
+@pytest.mark.parametrize(("lead_s", "missed"), [(0.0, 0), (0.6, 1)])
+def test_a_guess_is_with_the_radio_as_early_as_its_lead_allows(radio, lead_s, missed):
+    """That shows in an earlier window, which can then no longer be had."""
+    program = f"""
+top = gr.top_block()
+radio = uwb_ranging.radio("b210", 1e9, 1e6, args=sys.argv[1], windowed=True)
+top.connect(radio, blocks.null_sink(8))
+block = radio._open.block
+ask(kind="wake", search=False)
+ask(kind="window", time=(1, 0.5), length_s=0.001, is_due=False, lead_s={lead_s})
+later = [dict(kind="window", time=(1, 0.45), length_s=0.001, is_due=True)]
+def is_done():
+    if block.elapsed_s > 0.02 and later:
+        ask(**later.pop())
+    return block.elapsed_s > 0.5
+run(top, is_done)
+print(block.counts["overflow"])
+"""
+    assert printed(radio, program, "uhd", profile="b210") == missed
 
 
 @pytest.mark.parametrize("name", ["bladerf", "hackrf"])

@@ -24,6 +24,7 @@ _JITTER_DECAY, _JITTER_MARGIN = 0.8, 3
 _FRACTIONS_AT_ONCE = 16
 _MISSES_TO_SEARCH, _MISSES_TO_FORGET = 2, 200
 _MOST_INITIATORS = 8
+_NOTICE_SHARE = 0.75  # of a reply time, which is how long before an answer its window is asked for
 
 
 @dataclass
@@ -93,14 +94,15 @@ class WindowGuesser:
         drift, flight = round(_DRIFT * reply), 2 * self._link.settings.reach_m / METRES_PER_TICK
         self._expect(rmarker + reply - drift, end + reply + drift + round(flight))
 
-    def _expect(self, first: int, last: int, is_due: bool = True) -> int:
-        """For a frame whose RMARKER lies between these. Returns the window's end."""
+    def _expect(self, first: int, last: int, is_due: bool = True, notice: int = 0) -> int:
+        """For a frame whose RMARKER lies between these. No earlier one will be expected with less
+        than that `notice`. Returns the window's end."""
         settings = self._link.settings
         mode, octets = settings.mode, settings.definition.longest_octets(settings)
         tail_s = max(each.tail_s(octets) for each in (mode, self._link.usual_modulation.mode))
         start = first - ticks(mode.shr_s + _LEAD_SYMBOLS * mode.symbol_s)
         end = last + ticks(tail_s) + self._link.reaction
-        self._link.windows.expect(start, end, is_due)
+        self._link.windows.expect(start, end, is_due, lead=notice - (first - start))
         return end
 
     def _take_poll(self, poll: Heard) -> None:
@@ -124,9 +126,11 @@ class WindowGuesser:
                 self._expect(due - _USUAL_JITTER, due + _USUAL_JITTER, is_due=False)
             polls.next_fraction += _FRACTIONS_AT_ONCE
         while polls.misses < _MISSES_TO_FORGET:
+            timing = self._link.timing
             periods = (self._link.now - polls.latest) // polls.period + 1
             due, slack = polls.latest + periods * polls.period, polls.slack(periods)
-            yield Wait(self._expect(due - slack, due + slack, is_due=False))
+            notice = round(_NOTICE_SHARE * min(timing.reply, timing.peer_reply))
+            yield Wait(self._expect(due - slack, due + slack, is_due=False, notice=notice))
             polls.misses += 1
             self._search_if_lost()
         del self._initiators[source]

@@ -17,12 +17,15 @@ class Windows:
         self._is_searching = is_searching
         self._told: tuple[int | None, bool] | None = None
 
-    def expect(self, start: int, end: int, is_due: bool = True) -> None:
+    def expect(self, start: int, end: int, is_due: bool = True, lead: int = 0) -> None:
         """Frames may be on the air between these times. To miss a window that `is_due` is a fault,
-        whereas any other is a guess."""
+        whereas any other is a guess. From `lead` before the start, the node will ask for no earlier
+        window, so the radio may be given this one, and a host that then stalls does not miss it."""
         if self.is_on:
             length_s = (end - start) / TICKS_PER_SECOND
             window = {"time": from_ticks(max(start, 0)), "length_s": length_s, "is_due": is_due}
+            if lead > 0:
+                window["lead_s"] = lead / TICKS_PER_SECOND
             self._emit("tx", {"kind": "window", **window})
 
     def search(self, is_on: bool) -> None:
