@@ -23,26 +23,32 @@ struct SampleView {
 // Samples first..first+n-1 as floats: in place if they can be, else in `scratch`.
 const Sample* borrow(const SampleView& view, int64_t first, int64_t n, Samples& scratch);
 
+// The same, rotated and with damage as zeros. Samples that are not wanted may be left alone.
+void read_rotated(const SampleView& view, int64_t first, Rotation rotation, Sample* out, int n,
+                  Span<const Run> wanted);
+
 // A Kaiser window over -1..1.
 double kaiser(double x, double beta);
 
-// Timing needs `exact`. Detection and data lose under 0.05 dB to `quick`, which has fewer taps.
-enum class Precision { exact, quick };
+// A simulated channel needs `full`, and timing `exact`. Detection and data lose under 0.05 dB to
+// `quick`, which has fewer taps.
+enum class Precision { full, exact, quick };
 
 // Reads a signal between its samples, through a low-pass filter that suits the two rates.
 class Resampler {
 public:
     // The signal lies within +-band_edge_hz.
     Resampler(double input_rate_hz, double output_rate_hz, double band_edge_hz,
-              Precision precision = Precision::exact);
+              Precision precision = Precision::full);
 
-    // out[i] = the input at first + i * step, rotated.
+    // out[i] = the input at first + i * step, rotated before it is filtered. Outputs that are not
+    // wanted may be left alone. Runs count from `skipped` samples before `out`, and may reach past
+    // both of its ends.
     void read(const SampleView& view, Position first, double step, Rotation rotation, Sample* out,
-              int64_t n);
-    // The same, but outputs that are not wanted may be left alone. Runs count from `skipped`
-    // samples before `out`, and may reach past both of its ends. With `add`, it adds to out[i].
-    void read(const SampleView& view, Position first, double step, Rotation rotation, Sample* out,
-              int64_t n, Span<const Run> wanted, int skipped, bool add = false);
+              int64_t n, Span<const Run> wanted, int skipped);
+    // The same, but rotated after it is filtered, and added to out[i].
+    void add(const SampleView& view, Position first, double step, Rotation rotation, Sample* out,
+             int64_t n, Span<const Run> wanted);
 
     // Valid until the next call.
     const Sample* borrow(const SampleView& view, int64_t first, int64_t n)
@@ -59,10 +65,12 @@ public:
 
 private:
     struct Table;
+    int64_t inputs_for(int outputs, double step) const;
+
     std::shared_ptr<const Table> d_table;
     Polyphase d_bank;
-    Samples d_scratch;
-    std::vector<Run> d_runs;
+    Samples d_scratch, d_rotated, d_filtered;
+    std::vector<Run> d_runs, d_input_runs;
 };
 
 } // namespace uwb

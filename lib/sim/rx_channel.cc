@@ -172,8 +172,7 @@ void RxChannel::add_signal(const Ray& ray, int64_t first, int64_t end, int64_t o
     const Rotation rotation{arrival.rotation.start *
                                 Sample(std::polar(1.0, since * arrival.rotation.step_rad)),
                             arrival.rotation.step_rad};
-    d_resampler.read(burst, at, arrival.step, rotation, out + (first - out_first), count, d_wanted,
-                     0, true);
+    d_resampler.add(burst, at, arrival.step, rotation, out + (first - out_first), count, d_wanted);
 }
 
 void RxChannel::render(int64_t first, int count, Sample* out)

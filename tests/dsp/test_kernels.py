@@ -6,16 +6,16 @@ from support import ROOT
 NATIVE = ROOT / "build" / "tests" / "native"
 KERNELS = {
     *("resample", "dot", "add_scaled", "oscillate", "fold", "correlate_hadamard"),
-    *("combine", "rake", "pulse_power", "noise", "find_sound", "summarise", "two_dots"),
-    *("resample_bands", "to_floats"),
+    *("combine", "rake", "pulse_power", "noise", "find_sound", "summarise", "three_dots"),
+    *("resample_bands", "to_floats", "rotate", "rotate_shorts"),
 }
 SCREEN_KERNELS = {
-    *("largest_part", "energy", "quantise", "filter_and_fold", "gather_rows", "column_energies"),
-    *("scale_columns", "hadamard_peaks", "summed_peaks", "sum_plan"),
+    *("largest_part", "energy", "quantise", "filter_and_fold", "gather_panel", "pick_columns"),
+    *("turn_rows", "hadamard_peaks", "summed_peaks", "sum_plan"),
 }
 # Neighbours share a filter phase to 0.01 sample, which white noise shows as up to a hundredth.
-# Bands round theirs to a 64th of a sample, and `quantise` may round a tie the other way.
-TOLERANCES = {"resample_shared_phases": 0.02, "resample_bands": 0.04, "quantise": 1e-3}
+# Bands round theirs to a 16th of a sample, and `quantise` may round a tie the other way.
+TOLERANCES = {"resample_shared_phases": 0.02, "resample_bands": 0.16, "quantise": 1e-3}
 
 
 @pytest.mark.parametrize(

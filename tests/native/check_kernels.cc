@@ -7,13 +7,13 @@
 #include <cstdio>
 #include <functional>
 #include <random>
-#include <tuple>
 
 using namespace uwb;
 
 namespace {
 
 constexpr int odd_length = 1013;
+const std::vector<Run> wanted = {{0, 320}, {384, 400}, {400, 448}, {640, odd_length}};
 std::mt19937 generator(1);
 
 Samples random_samples(size_t n)
@@ -54,7 +54,7 @@ void compare(const char* name, size_t size, const std::function<void(const Kerne
     }
 }
 
-void compare_resampling(Samples in, int taps)
+void compare_resampling(const Samples& in, int taps)
 {
     constexpr int phase_bits = 10;
     Floats rows, doubled;
@@ -66,20 +66,33 @@ void compare_resampling(Samples in, int taps)
         }
     }
     const Polyphase bank{rows.data(), doubled.data(), taps, phase_bits};
-    const auto with_step = [&](const char* name, double step, bool add) {
+    const auto with_step = [&](const char* name, double step) {
         compare(name, odd_length, [&](const Kernels& set, Sample* out) {
-            const Run runs[] = {{0, 320}, {384, 400}, {400, 448}, {640, odd_length}};
-            set.resample(&in[1], bank, 1.9, step, {{0.6f, 0.8f}, -0.03}, add, out, odd_length,
-                         {runs, std::size(runs)});
+            set.resample(&in[1], bank, 1.9, step, out, odd_length, wanted);
         });
     };
-    with_step("resample_shared_phases", 1 + 40e-6, true);
-    with_step("resample_shared_phases", 1000 / 998.4, false);
-    with_step("resample", 0.4923, true);
-    with_step("resample", 2.0032, false);
+    with_step("resample_shared_phases", 1 + 40e-6);
+    with_step("resample_shared_phases", 1000 / 998.4);
+    for (const double step : {0.4923, 1.0, 2.0032})
+        with_step("resample", step);
+}
+
+void compare_rotation(Samples in)
+{
+    const Rotation rotation{{0.6f, 0.8f}, -0.03};
+    const auto* shorts = reinterpret_cast<const int16_t*>(in.data()) + 1;
+    compare("to_floats", odd_length,
+            [&](const Kernels& set, Sample* out) { set.to_floats(shorts, out, odd_length); });
+    compare("rotate_shorts", odd_length, [&](const Kernels& set, Sample* out) {
+        set.rotate_shorts(shorts, rotation, out, odd_length, wanted);
+    });
     in[100] = {NAN, NAN};
     in[200] = {INFINITY, -INFINITY};
-    with_step("resample", 1, false);
+    for (const bool add : {false, true}) {
+        compare("rotate", odd_length, [&](const Kernels& set, Sample* out) {
+            set.rotate(&in[1], rotation, add, out, odd_length, wanted);
+        });
+    }
 }
 
 // Against filters of 1024 phases, on a signal that fills half the band.
@@ -88,11 +101,17 @@ void compare_bands(const Samples& white, double rate_hz)
     Samples in(white.size() - 3);
     for (size_t i = 0; i < in.size(); ++i)
         in[i] = white[i] + 3.0f * (white[i + 1] + white[i + 2]) + white[i + 3];
-    const Resampler resampler(rate_hz, 998.4e6, 375e6);
+    const Resampler resampler(rate_hz, 998.4e6, 375e6, Precision::exact);
+    const Polyphase& bank = resampler.bank();
+    const double step = rate_hz / 998.4e6;
     compare("resample_bands", odd_length, [&](const Kernels& set, Sample* out) {
-        const Run runs[] = {{0, 320}, {384, 400}, {400, 448}, {640, odd_length}};
-        set.resample(&in[1], resampler.bank(), 1.9, rate_hz / 998.4e6 * (1 + 40e-6),
-                     {{0.6f, 0.8f}, -0.03}, false, out, odd_length, {runs, std::size(runs)});
+        set.resample(&in[1], bank, 1.9, step * (1 + 40e-6), out, odd_length, wanted);
+    });
+    // A single matrix, at a phase that it has.
+    compare("resample", band_outputs, [&](const Kernels& set, Sample* out) {
+        const Run all{0, band_outputs};
+        set.resample(&in[1], bank, 2 - 1.0 / (1 << bank.bands.phase_bits), step, out, all.end,
+                     {&all, 1});
     });
 }
 
@@ -135,8 +154,10 @@ int main()
     compare("dot", 1, [&](const Kernels& set, Sample* out) {
         *out = set.dot(&in[1], other.data(), odd_length);
     });
-    compare("two_dots", 2, [&](const Kernels& set, Sample* out) {
-        std::tie(out[0], out[1]) = set.two_dots(&in[1], other.data(), &in[3001], 1000);
+    compare("three_dots", 2, [&](const Kernels& set, Sample* out) {
+        const ThreeDots dots = set.three_dots(&in[1], other.data(), &in[3001], 1000);
+        out[0] = dots.with_y;
+        out[1] = {dots.with_z, dots.energy / 100};
     });
     compare("add_scaled", odd_length, [&](const Kernels& set, Sample* out) {
         set.add_scaled(&in[1], {0.3f, -2}, out, odd_length);
@@ -167,8 +188,6 @@ int main()
         compare_resampling(in, taps);
     for (const double rate_hz : {491.52e6, 737.28e6, 1250e6, 4000e6})
         compare_bands(in, rate_hz);
-    compare("to_floats", odd_length, [&](const Kernels& set, Sample* out) {
-        set.to_floats(reinterpret_cast<const int16_t*>(in.data()) + 1, out, odd_length);
-    });
+    compare_rotation(in);
     compare_search(in);
 }

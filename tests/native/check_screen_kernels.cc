@@ -13,7 +13,7 @@ namespace {
 
 using Values = std::vector<float>;
 using Iqs = std::vector<Iq>;
-constexpr int columns = 48, stride = 80;
+constexpr int columns = screen_lanes;
 std::mt19937 generator(1);
 Span<const char> nothing;
 
@@ -78,57 +78,75 @@ void compare_folding()
     FilteredSymbol symbols[block_symbols];
     for (int k = 0; k < block_symbols; ++k)
         symbols[k] = {&in[501 * k + 1], &gains[7 * k]};
-    for (const int count : {1, 8, 16}) {
+    for (const auto& shape : {std::pair(1, false), {8, false}, {16, false}, {16, true}}) {
+        const int count = shape.first;
         for (const int taps : {3, 4, 7}) {
             compare("filter_and_fold", [&](auto& set) {
-                Iqs out(7 * 512);
-                const ScreenFold fold{count, taps, count > 1 ? 3 : 0, &gains[200], &gains[300]};
-                set.filter_and_fold(symbols, fold, 512, out.data(), nothing);
+                Iqs out(7 * 480);
+                const ScreenFold fold{count,       taps,        count > 1 ? 3 : 0,
+                                      &gains[200], &gains[300], shape.second};
+                set.filter_and_fold(symbols, fold, 480, out.data(), nothing);
                 return parts_of(out);
             });
         }
     }
-    std::vector<int> starts(31 * 12);
-    std::generate(starts.begin(), starts.end(), [] { return generator() % 8000; });
-    for (const int width : {4, 6, 12, 24}) {
-        compare("gather_rows", [&](auto& set) {
-            Iqs out(31 * stride);
-            set.gather_rows(in.data(), starts.data(), columns / width, width,
-                            {out.data(), 31, columns, stride});
-            for (int row = 0; row < 31; ++row)
-                std::fill_n(&out[row * stride + columns], stride - columns, Iq{});
-            return parts_of(out);
+}
+
+void compare_panels()
+{
+    constexpr int rows = 31;
+    Iqs in = random_iqs(9000, 300);
+    const Iqs gains = random_iqs(2 * rows, 32767);
+    for (Pieces pieces : {Pieces{1, {-20}, {}},
+                          {2, {0, 8}, {}},
+                          {3, {-6, 4, 14}, {}},
+                          {4, {0, 4, 8, 12}, {}},
+                          {5, {-1, 3, 7, 11, 15}, {}}}) {
+        pieces.starts.resize(rows * pieces.count);
+        std::generate(pieces.starts.begin(), pieces.starts.end(),
+                      [] { return generator() % 8000; });
+        compare("gather_panel", [&](auto& set) {
+            Iqs out(rows * columns);
+            float energies[columns];
+            set.gather_panel(in.data(), pieces, {out.data(), rows}, energies);
+            Values values = parts_of(out);
+            for (const float energy : energies)
+                values.push_back(energy / 1000);
+            return values;
         });
     }
-    for (const Gain* turns : {gains.data(), static_cast<const Gain*>(nullptr)}) {
-        compare("scale_columns", [&](auto& set) {
-            Iqs out = in;
-            set.scale_columns({out.data(), 31, columns, stride}, {20000, 20000}, turns);
-            return parts_of(out);
-        });
-    }
+    const std::vector<int> picked = {0, 1, 3, 6, 7, 8, 15, 16, 17, 18, 19, 20, 50, 62, 63, 65};
+    compare("pick_columns", [&](auto& set) {
+        Iqs out(rows * columns);
+        set.pick_columns({in.data(), rows}, picked, {out.data(), rows});
+        return parts_of(out);
+    });
+    compare("turn_rows", [&](auto& set) {
+        Iqs out = in;
+        set.turn_rows({out.data(), rows}, gains.data());
+        return parts_of(out);
+    });
 }
 
 // Once alone, and then added twice.
 template <typename Correlate>
 Values peaks_by(const Correlate& correlate)
 {
+    constexpr Gain half{16384, 16384};
     Values peaks(2 * columns), sums(columns * (SumPlan::longest + PeakSink::spare_rows));
-    correlate(PeakSink{1, nullptr, &peaks[0]});
+    correlate(PeakSink{half, 1, nullptr, &peaks[0]});
     for (const float weight : {0.5f, 1.5f})
-        correlate(PeakSink{weight, sums.data(), &peaks[columns]});
+        correlate(PeakSink{half, weight, sums.data(), &peaks[columns]});
     return peaks;
 }
 
 void compare_correlation(int length)
 {
-    Iqs in = random_iqs(length * stride, 20);
-    const Columns matrix{in.data(), length, columns, stride};
-    compare("column_energies", [&](auto& set) {
-        Values energies(columns);
-        set.column_energies(matrix, energies.data());
-        return energies;
-    });
+    const Iqs in = random_iqs(length * columns, 20);
+    Iqs doubled;
+    for (const Iq x : in)
+        doubled.push_back({int16_t(2 * x.i), int16_t(2 * x.q)});
+    const Panel matrix{doubled.data(), length};
 
     Chips code(length);
     std::generate(code.begin(), code.end(), [] { return int(generator() % 3) - 1; });
@@ -137,7 +155,7 @@ void compare_correlation(int length)
         for (int lag = 0; lag < length; ++lag) {
             Sample sum = 0;
             for (int k = 0; k < length; ++k) {
-                const Iq x = in[(lag + k) % length * stride + column];
+                const Iq x = in[(lag + k) % length * columns + column];
                 sum += float(code[k]) * Sample(x.i, x.q);
             }
             direct[column] = std::max(direct[column], std::norm(sum));
@@ -153,10 +171,10 @@ void compare_correlation(int length)
 
     if (length & (length + 1))
         return;
-    HadamardPlan plan{length + 1, stride, {}, {}, {}, 1};
+    HadamardPlan plan{length + 1, columns, {}, {}, {}, 1};
     for (int* order : {plan.source, plan.middle}) {
         for (int v = 1; v <= length; ++v)
-            order[v] = order == plan.middle ? v : (v - 1) * stride;
+            order[v] = order == plan.middle ? v : (v - 1) * columns;
         std::shuffle(order + 1, order + plan.size, generator);
     }
     compare("hadamard_peaks", [&](auto& set) {
@@ -171,6 +189,7 @@ int main()
 {
     compare_levels();
     compare_folding();
+    compare_panels();
     for (const int length : {31, 91, 127})
         compare_correlation(length);
 }

@@ -1,4 +1,13 @@
-// The Walsh-Hadamard transform, for whichever vectors `V` the including file has.
+// The Walsh-Hadamard transform and its helpers, for whichever vectors `V` the including file has.
+
+// GCC would rather load a vector again for each of its uses.
+HWY_INLINE V in_register(V v)
+{
+#if HWY_ARCH_X86 && HWY_COMPILER_GCC_ACTUAL && HWY_TARGET != HWY_EMU128
+    asm("" : "+v"(v.raw));
+#endif
+    return v;
+}
 
 template <int Size>
 HWY_INLINE void butterflies(V* v)
@@ -17,7 +26,7 @@ HWY_INLINE void butterflies(V* v)
 // A few cache lines at a time: a burst of them would stall as loads do.
 HWY_INLINE void prefetch_some(Span<const char>& upcoming)
 {
-    constexpr size_t line_bytes = 64, bytes = 4 * line_bytes;
+    constexpr size_t line_bytes = 64, bytes = 2 * line_bytes;
     if (upcoming.size() < bytes)
         return;
     for (size_t at = 0; at < bytes; at += line_bytes)
@@ -33,7 +42,7 @@ HWY_INLINE void hadamard(Span<const char>& upcoming, const Get& get, V* work, co
     for (int start = 0; start < Size; start += inner) {
         V v[inner];
         for (int i = 0; i < inner; ++i)
-            v[i] = get(start + i);
+            v[i] = in_register(get(start + i));
         butterflies<inner>(v);
         prefetch_some(upcoming);
         for (int i = 0; i < inner; ++i)
@@ -43,7 +52,7 @@ HWY_INLINE void hadamard(Span<const char>& upcoming, const Get& get, V* work, co
     for (int start = 0; start < inner; ++start) {
         V v[outer];
         for (int i = 0; i < outer; ++i)
-            v[i] = work[start + i * inner];
+            v[i] = in_register(work[start + i * inner]);
         butterflies<outer>(v);
         if (start * outer % 8 == 0)
             prefetch_some(upcoming);

@@ -36,14 +36,16 @@ struct Run {
 };
 
 // The filters of `band_outputs` outputs in a row, `step` inputs apart, as one banded matrix for
-// each phase of the first. A matrix has `span` rows, one for each input, in which the first half
-// of the outputs and the second take turns.
+// each phase of the first. A matrix has a row for every two inputs. In a row, every two outputs
+// have their taps for the first input, and then those for the second.
 struct Bands {
     const float* matrices = nullptr; // none
-    int span = 0;                    // even
+    int rows = 0;
+    int skew = 0; // rows before the later half of the outputs has taps, and after the earlier has
+    int phase_bits = 0;
     double step = 0;
 };
-constexpr int band_outputs = 16, band_phase_bits = 6;
+constexpr int band_outputs = 2 * row_samples;
 
 // A bank of fractional-delay filters: phases + 1 rows of `taps` coefficients. Row p interpolates
 // p / phases of a sample after input taps / 2 - 1.
@@ -81,15 +83,28 @@ struct PowerSummary {
     float sum;
 };
 
+struct ThreeDots {
+    Sample with_y;
+    float with_z; // the real part
+    float energy;
+};
+
 struct Kernels {
-    // out[i] = the input at position + i * step, rotated; or that is added to out[i]. Position 0 is
-    // in[taps / 2 - 1]. Neighbouring outputs may share a filter phase, which moves none by more
-    // than 0.01 sample and leaves their mean position right. The kernel may read up to
-    // resample_slack samples more than the outputs need, and with bands, than chunk_samples
-    // further outputs would. n is at most longest_resampling.
-    // Outputs outside `wanted` may be left alone, which does not change the others.
+    // out[i] = the input at position + i * step. Position 0 is in[taps / 2 - 1]. Neighbouring
+    // outputs may share a filter phase, which moves none by more than 0.01 sample, or a phase of
+    // the bands, and leaves their mean position right. The kernel may read up to resample_slack
+    // samples more than the outputs need, and with bands, than chunk_samples further outputs would.
+    // Chunks outside `wanted` are left alone, and other outputs may be. That changes no others.
     void (*resample)(const Sample* in, const Polyphase& bank, double position, double step,
-                     Rotation rotation, bool add, Sample* out, int n, Span<const Run> wanted);
+                     Sample* out, int n, Span<const Run> wanted);
+
+    // out[i] = in[i], rotated; or that is added to out[i]. Damage reads as zero. n is at most
+    // longest_rotation, and `wanted` is as above.
+    void (*rotate)(const Sample* in, Rotation rotation, bool add, Sample* out, int n,
+                   Span<const Run> wanted);
+    // The same for pairs of I and Q, over 32768.
+    void (*rotate_shorts)(const int16_t* in, Rotation rotation, Sample* out, int n,
+                          Span<const Run> wanted);
 
     // n pairs of I and Q, over 32768.
     void (*to_floats)(const int16_t* in, Sample* out, int n);
@@ -100,8 +115,8 @@ struct Kernels {
     // The sum of x[i] * conj(y[i]).
     Sample (*dot)(const Sample* x, const Sample* y, int n);
 
-    // dot(x, y), and the real part of dot(x, z), in one pass over whole rows.
-    std::pair<Sample, float> (*two_dots)(const Sample* x, const Sample* y, const Sample* z, int n);
+    // dot(x, y), dot(x, z) and dot(x, x), in one pass over whole rows.
+    ThreeDots (*three_dots)(const Sample* x, const Sample* y, const Sample* z, int n);
 
     // sum[i] += gain * x[i]
     void (*add_scaled)(const Sample* x, Sample gain, Sample* sum, int n);
@@ -136,7 +151,7 @@ struct Kernels {
 
 constexpr int resample_slack = 5 * row_samples;
 // Long enough to hide a call's set-up, and short enough for a float oscillator to stay exact.
-constexpr int longest_resampling = 2048;
+constexpr int longest_rotation = 2048;
 constexpr int chunk_samples = 4 * row_samples;
 
 const Kernels& kernels();

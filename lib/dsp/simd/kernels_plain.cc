@@ -17,8 +17,8 @@ Sample phasor_at(Rotation rotation, int i)
 
 float or_zero(float x) { return std::abs(x) < largest_sample ? x : 0; }
 
-void resample(const Sample* in, const Polyphase& bank, double position, double step,
-              Rotation rotation, bool add, Sample* out, int, Span<const Run> wanted)
+void resample(const Sample* in, const Polyphase& bank, double position, double step, Sample* out,
+              int, Span<const Run> wanted)
 {
     const int phases = 1 << bank.phase_bits;
     for (const Run& run : wanted) {
@@ -28,10 +28,24 @@ void resample(const Sample* in, const Polyphase& bank, double position, double s
             Sample sum = 0;
             for (int t = 0; t < bank.taps; ++t)
                 sum += row[t] * in[int(at) + t];
-            sum = Sample(or_zero(sum.real()), or_zero(sum.imag())) * phasor_at(rotation, i);
-            out[i] = add ? out[i] + sum : sum;
+            out[i] = sum;
         }
     }
+}
+
+void rotate(const Sample* in, Rotation rotation, bool add, Sample* out, int, Span<const Run> wanted)
+{
+    for (const Run& run : wanted)
+        for (int i = run.first; i < run.end; ++i)
+            out[i] = (add ? out[i] : 0) +
+                     Sample(or_zero(in[i].real()), or_zero(in[i].imag())) * phasor_at(rotation, i);
+}
+
+void rotate_shorts(const int16_t* in, Rotation rotation, Sample* out, int, Span<const Run> wanted)
+{
+    for (const Run& run : wanted)
+        for (int i = run.first; i < run.end; ++i)
+            out[i] = Sample(in[2 * i], in[2 * i + 1]) / 32768.0f * phasor_at(rotation, i);
 }
 
 void to_floats(const int16_t* in, Sample* out, int n)
@@ -55,9 +69,9 @@ Sample dot(const Sample* x, const Sample* y, int n)
     return sum;
 }
 
-std::pair<Sample, float> two_dots(const Sample* x, const Sample* y, const Sample* z, int n)
+ThreeDots three_dots(const Sample* x, const Sample* y, const Sample* z, int n)
 {
-    return {dot(x, y, n), dot(x, z, n).real()};
+    return {dot(x, y, n), dot(x, z, n).real(), dot(x, x, n).real()};
 }
 
 void add_scaled(const Sample* x, Sample gain, Sample* sum, int n)
@@ -182,9 +196,10 @@ void noise(uint64_t key, uint32_t first_tile, float rms, Sample* out, int tiles)
 
 const Kernels& plain_kernels()
 {
-    static const Kernels set{
-        resample, to_floats,          find_sound, dot,  two_dots,    add_scaled, oscillate,
-        fold,     correlate_hadamard, combine,    rake, pulse_power, summarise,  noise};
+    static const Kernels set{resample,   rotate,      rotate_shorts,      to_floats,
+                             find_sound, dot,         three_dots,         add_scaled,
+                             oscillate,  fold,        correlate_hadamard, combine,
+                             rake,       pulse_power, summarise,          noise};
     return set;
 }
 

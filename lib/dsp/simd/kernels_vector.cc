@@ -3,8 +3,10 @@
 #include "dsp/simd/noise_pool.h"
 #include "dsp/simd/targets.h"
 
+#include <algorithm>
 #include <cmath>
 #include <cstring>
+#include <type_traits>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "dsp/simd/kernels_vector.cc"
@@ -37,8 +39,9 @@ constexpr int width = lanes / 2; // in samples
 
 void get_kernels(Kernels* set)
 {
-    *set = {resample, to_floats,          find_sound, dot,  two_dots,    add_scaled, oscillate,
-            fold,     correlate_hadamard, combine,    rake, pulse_power, summarise,  noise};
+    *set = {resample,   rotate,      rotate_shorts, to_floats, find_sound,         dot,
+            three_dots, add_scaled,  oscillate,     fold,      correlate_hadamard, combine,
+            rake,       pulse_power, summarise,     noise};
 }
 #endif
 

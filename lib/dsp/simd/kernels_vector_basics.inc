@@ -1,6 +1,9 @@
 // Part of kernels_vector.cc: complex arithmetic on vectors, and the kernels that are little more.
 
-HWY_INLINE V load(const Sample* from) { return hn::LoadU(d, reinterpret_cast<const float*>(from)); }
+HWY_INLINE V load(const Sample* from)
+{
+    return in_register(hn::LoadU(d, reinterpret_cast<const float*>(from)));
+}
 
 HWY_INLINE void store(V v, Sample* to) { hn::StoreU(v, d, reinterpret_cast<float*>(to)); }
 
@@ -109,15 +112,16 @@ Sample dot(const Sample* x, const Sample* y, int n)
     return sum;
 }
 
-std::pair<Sample, float> two_dots(const Sample* x, const Sample* y, const Sample* z, int n)
+ThreeDots three_dots(const Sample* x, const Sample* y, const Sample* z, int n)
 {
     V straight[2] = {hn::Zero(d), hn::Zero(d)}, crossed[2] = {hn::Zero(d), hn::Zero(d)},
-      other[2] = {hn::Zero(d), hn::Zero(d)};
+      other[2] = {hn::Zero(d), hn::Zero(d)}, own[2] = {hn::Zero(d), hn::Zero(d)};
     const auto take = [&](int way, int i) HWY_ATTR {
         const V a = load(x + i), b = load(y + i);
         straight[way] = hn::MulAdd(a, b, straight[way]);
         crossed[way] = hn::MulAdd(swap_parts(a), b, crossed[way]);
         other[way] = hn::MulAdd(a, load(z + i), other[way]);
+        own[way] = hn::MulAdd(a, a, own[way]);
     };
     int i = 0;
     for (; i + 2 * width <= n; i += 2 * width) {
@@ -127,7 +131,8 @@ std::pair<Sample, float> two_dots(const Sample* x, const Sample* y, const Sample
     if (i < n)
         take(0, i);
     return {reduce_dot(straight[0] + straight[1], crossed[0] + crossed[1]),
-            hn::GetLane(hn::SumOfLanes(d, other[0] + other[1]))};
+            hn::GetLane(hn::SumOfLanes(d, other[0] + other[1])),
+            hn::GetLane(hn::SumOfLanes(d, own[0] + own[1]))};
 }
 
 void add_scaled(const Sample* x, Sample gain, Sample* sum, int n)

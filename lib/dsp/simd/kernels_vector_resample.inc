@@ -1,7 +1,7 @@
-// Part of kernels_vector.cc: fractional resampling.
+// Part of kernels_vector.cc: fractional resampling, and the rotation that goes with it.
 //
-// It filters into a buffer, and then rotates. In one loop, the two make a chain of steps too long
-// for the processor to overlap with the next.
+// In one loop, the two would make a chain of steps too long for the processor to overlap with the
+// next.
 
 constexpr int group_ways = 4, group_samples = group_ways * width;
 
@@ -16,31 +16,29 @@ HWY_INLINE int phase_of(int64_t position, const Polyphase& bank)
     return int(((fraction >> (fraction_bits - bank.phase_bits - 1)) + 1) >> 1);
 }
 
-// Calls visit(first sample) once for each group that holds a wanted sample.
-template <typename Visit>
-HWY_INLINE void for_each_group(Span<const Run> wanted, const Visit& visit)
+// Calls visit(first sample, its place) once for each group that holds a wanted sample. The place
+// is in `out`, unless the group reaches past the end.
+template <int Group, typename Visit>
+HWY_INLINE void for_each_group(Span<const Run> wanted, Sample* out, int n, const Visit& visit)
 {
+    HWY_ALIGN float spare[2 * Group];
     int i = 0;
-    for (const Run run : wanted)
-        for (i = HWY_MAX(i, run.first & -group_samples); i < run.end; i += group_samples)
-            visit(i);
+    for (const Run run : wanted) {
+        for (i = HWY_MAX(i, run.first & -Group); i < run.end; i += Group) {
+            const bool is_cut = i + Group > n;
+            visit(i, is_cut ? reinterpret_cast<Sample*>(spare) : out + i);
+            if (HWY_UNLIKELY(is_cut))
+                std::memcpy(reinterpret_cast<float*>(out + i), spare, (n - i) * sizeof(Sample));
+        }
+    }
 }
 
-// Where the rotation will write, which has usually left the cache since the last frame.
-HWY_INLINE void prefetch_group(const Sample* first)
+// Where the outputs go has usually left the cache since the last frame.
+HWY_INLINE void prefetch_later_group(const Sample* group)
 {
-    for (int ahead = 0; ahead < group_samples; ahead += row_samples)
-        __builtin_prefetch(first + ahead, 1, 2);
-}
-
-// GCC would rather load a vector again for each of its uses.
-HWY_INLINE V load_once(const Sample* from)
-{
-    V v = load(from);
-#if HWY_ARCH_X86 && HWY_COMPILER_GCC_ACTUAL && HWY_TARGET != HWY_EMU128
-    asm("" : "+v"(v.raw));
-#endif
-    return v;
+    constexpr uintptr_t lead_bytes = 1024, line_bytes = 64;
+    for (uintptr_t at = 0; at < group_samples * sizeof(Sample); at += line_bytes)
+        __builtin_prefetch(reinterpret_cast<const void*>(uintptr_t(group) + lead_bytes + at), 1, 3);
 }
 
 // Loads limit a filter, since each spans two cache lines. So only the even taps load their input,
@@ -52,14 +50,14 @@ HWY_INLINE void add_taps(const Sample* from, const float* row, V* even_sum, V* o
     V even[most], next[most], odd[most];
     HWY_UNROLL(16)
     for (int k = 0; k < most; ++k)
-        next[k] = load_once(from + k * width);
+        next[k] = load(from + k * width);
     HWY_UNROLL(4)
     for (int first = 0; first < HWY_MIN(width, Taps); first += 2) {
         const int needed = Ways + (Taps - 1 - first) / width;
         HWY_UNROLL(16)
         for (int k = 0; k < needed; ++k) {
             even[k] = next[k];
-            next[k] = load_once(from + first + 2 + k * width);
+            next[k] = load(from + first + 2 + k * width);
             odd[k] = hn::CombineShiftRightBytes<sizeof(Sample)>(d, next[k], even[k]);
         }
         HWY_UNROLL(6)
@@ -77,14 +75,14 @@ HWY_INLINE void add_taps(const Sample* from, const float* row, V* even_sum, V* o
 // It takes `Taps` taps at a time: all of them, or four.
 template <int Ways, int Taps>
 void filter_near_unity(const Sample* in, const Polyphase bank, double position, double step,
-                       Span<const Run> wanted, Sample* out, const Sample* destination)
+                       Span<const Run> wanted, Sample* out, int n)
 {
     constexpr int sets = group_ways / Ways, set_samples = Ways * width;
     const int taps = Taps == 4 ? bank.taps : Taps;
     // Each set takes the phase of its middle, which can lie just before the input's start.
     const int64_t first = to_fixed(position + (step - 1) * (set_samples - 1) / 2),
                   stride = to_fixed(step);
-    for_each_group(wanted, [&](int i) HWY_ATTR {
+    for_each_group<group_samples>(wanted, out, n, [&](int i, Sample* to) HWY_ATTR {
         const float* row[sets];
         const Sample* from[sets];
         for (int s = 0; s < sets; ++s) {
@@ -92,9 +90,7 @@ void filter_near_unity(const Sample* in, const Polyphase bank, double position, 
             row[s] = bank.rows + phase_of(at, bank) * taps;
             from[s] = in + (at >> fraction_bits);
         }
-        for (int ahead = 0; ahead < group_samples; ahead += row_samples)
-            prefetch_ahead(from[0] + ahead);
-        prefetch_group(destination + i);
+        prefetch_later_group(to);
         V even[group_ways], odd[group_ways];
         for (int way = 0; way < group_ways; ++way)
             even[way] = odd[way] = hn::Zero(d);
@@ -102,7 +98,7 @@ void filter_near_unity(const Sample* in, const Polyphase bank, double position, 
             for (int s = 0; s < sets; ++s)
                 add_taps<Ways, Taps>(from[s] + t, row[s] + t, even + s * Ways, odd + s * Ways);
         for (int way = 0; way < group_ways; ++way)
-            store(even[way] + odd[way], out + i + way * width);
+            store(even[way] + odd[way], to + way * width);
     });
 }
 
@@ -133,85 +129,125 @@ void filter_any_step(const Sample* in, const Polyphase bank, double position, do
             sum = hn::MulAdd(hn::LoadU(narrow, from + t), hn::LoadU(narrow, row + t), sum);
         return add_halves(narrow, sum);
     };
-    for_each_group(wanted, [&](int start) HWY_ATTR {
-        for (int i = start; i < start + group_samples; i += 2) {
-            const auto a = output(i), b = output(i + 1);
+    for_each_group<group_samples>(wanted, out, n, [&](int start, Sample* to) HWY_ATTR {
+        for (int i = 0; i < group_samples; i += 2) {
+            const auto a = output(start + i), b = output(start + i + 1);
             hn::StoreU(hn::ConcatLowerLower(pair, b, a) + hn::ConcatUpperUpper(pair, b, a), pair,
-                       reinterpret_cast<float*>(out + i));
+                       reinterpret_cast<float*>(to + i));
         }
     });
 }
 
-// One sample, in every pair of lanes.
-HWY_INLINE V broadcast(const Sample* from)
-{
-    uint64_t both;
-    std::memcpy(&both, from, sizeof both);
-    return hn::BitCast(d, hn::Set(hn::Repartition<uint64_t, Tag>(), both));
-}
+// The sums for one vector of outputs. Two inputs are multiplied by a row of taps, and so are the
+// same with I and Q swapped, which needs no shuffle across the vector.
+struct BandSums {
+    V straight, crossed;
 
-// Each input is multiplied by a row of a matrix, and by the same with its pairs swapped. That
-// gives I and Q of as many outputs as a vector has lanes, with no shuffle across the vector.
+    HWY_INLINE BandSums() : straight(hn::Zero(d)), crossed(hn::Zero(d)) {}
+
+    HWY_INLINE void add(V inputs, V swapped, const float* row)
+    {
+        const V taps = load(reinterpret_cast<const Sample*>(row));
+        straight = hn::MulAdd(inputs, taps, straight);
+        crossed = hn::MulAdd(swapped, taps, crossed);
+    }
+
+    HWY_INLINE V outputs() const
+    {
+        constexpr hn::Repartition<uint64_t, Tag> samples;
+        const V back = swap_parts(crossed);
+        const auto first = hn::BitCast(samples, hn::OddEven(back, straight)),
+                   second = hn::BitCast(samples, hn::OddEven(straight, back));
+        return hn::BitCast(d, hn::InterleaveLower(samples, first, second)) +
+               hn::BitCast(d, hn::InterleaveUpper(samples, first, second));
+    }
+};
+
 void filter_in_bands(const Sample* in, const Bands bands, double position, double step,
-                     Span<const Run> wanted, Sample* out, const Sample* destination)
+                     Span<const Run> wanted, Sample* out, int n)
 {
-    constexpr int ways = 2, unrolled = 2, shift = fraction_bits - band_phase_bits;
-    constexpr uint64_t unit = uint64_t(1) << shift;
+    // Enough sums at once to hide how long each addition takes.
+    constexpr int matrices = HWY_MAX(1, group_samples / band_outputs);
+    constexpr int vectors = band_outputs / width, half = vectors / 2, row_floats = 2 * band_outputs;
+    const int shift = fraction_bits - bands.phase_bits;
+    const uint64_t unit = uint64_t(1) << shift;
     const int64_t first = to_fixed(position + (step - bands.step) * (band_outputs - 1) / 2),
                   stride = to_fixed(step);
-    static_assert(ways * lanes == group_samples);
-    const auto filter = [&](int i) HWY_ATTR {
-        const Sample* from[ways];
-        const float* row[ways];
-        Sample* to[ways];
-        V straight[ways][unrolled], crossed[ways][unrolled];
-        for (int way = 0; way < ways; ++way) {
-            const int lane = (i + way * lanes) % band_outputs, start = i + way * lanes - lane;
+    for_each_group<matrices * band_outputs>(wanted, out, n, [&](int i, Sample* to) HWY_ATTR {
+        const float *from[matrices], *taps[matrices];
+        for (int m = 0; m < matrices; ++m) {
             // Each matrix makes up for the rounding of the phases before it, so that their mean is
             // right. Only the fraction of their sum counts, so it may wrap.
-            const auto before = uint64_t(start / band_outputs);
+            const int start = i + m * band_outputs;
+            const auto before = uint64_t(start) / band_outputs;
             const uint64_t sum = before * first + before * (before - 1) / 2 * band_outputs * stride;
-            const auto carry = int64_t((sum + unit / 2) % unit);
+            const auto carry = int64_t((sum + unit / 2) & (unit - 1));
             const int64_t phase = (first + start * stride + carry) >> shift;
-            from[way] = in + (phase >> band_phase_bits);
-            row[way] = bands.matrices + lane +
-                       (phase & ((1 << band_phase_bits) - 1)) * bands.span * band_outputs;
-            to[way] = out + start + lane / 2;
-            for (int k = 0; k < unrolled; ++k)
-                straight[way][k] = crossed[way][k] = hn::Zero(d);
+            from[m] = reinterpret_cast<const float*>(in + (phase >> bands.phase_bits));
+            taps[m] =
+                bands.matrices + (phase & ((1 << bands.phase_bits) - 1)) * bands.rows * row_floats;
         }
-        for (int s = 0; s < bands.span; s += unrolled) {
-            for (int way = 0; way < ways; ++way) {
-                for (int k = 0; k < unrolled; ++k) {
-                    const V x = broadcast(from[way] + s + k);
-                    const V taps = load_once(
-                        reinterpret_cast<const Sample*>(row[way] + (s + k) * band_outputs));
-                    straight[way][k] = hn::MulAdd(x, taps, straight[way][k]);
-                    crossed[way][k] = hn::MulAdd(x, swap_parts(taps), crossed[way][k]);
+        prefetch_later_group(to);
+        BandSums sums[matrices][vectors];
+        int row = 0;
+        const auto add_rows = [&](int end_row, int first_vector, int end_vector) HWY_ATTR {
+            for (; row < end_row; ++row) {
+                for (int m = 0; m < matrices; ++m) {
+                    const V inputs = hn::LoadDup128(d, from[m] + 4 * row);
+                    const V swapped = swap_parts(inputs);
+                    for (int k = first_vector; k < end_vector; ++k)
+                        sums[m][k].add(inputs, swapped, taps[m] + row * row_floats + k * lanes);
                 }
             }
-        }
-        for (int way = 0; way < ways; ++way) {
-            const V a = straight[way][0] + straight[way][1], b = crossed[way][0] + crossed[way][1];
-            store(hn::OddEven(b, a), to[way]);
-            store(hn::OddEven(a, b), to[way] + band_outputs / 2);
-        }
-    };
-    // A group of the narrowest vectors is only half of a matrix.
-    constexpr int together = HWY_MAX(group_samples, band_outputs);
-    for_each_group(wanted, [&](int i) HWY_ATTR {
-        prefetch_group(destination + i);
-        for (int k = 0; k < together; k += group_samples)
-            filter((i & -together) + k);
+        };
+        add_rows(bands.skew, 0, half);
+        add_rows(bands.rows - bands.skew, 0, vectors);
+        add_rows(bands.rows, half, vectors);
+        for (int m = 0; m < matrices; ++m)
+            for (int k = 0; k < vectors; ++k)
+                store(sums[m][k].outputs(), to + m * band_outputs + k * width);
     });
+}
+
+void resample(const Sample* in, const Polyphase& bank, double position, double step, Sample* out,
+              int n, Span<const Run> wanted)
+{
+    const double slip_per_row = std::abs(step - 1) * row_samples;
+    constexpr double largest_slip = 0.02;
+    if (bank.bands.matrices && std::abs(step - bank.bands.step) * band_outputs < largest_slip)
+        filter_in_bands(in, bank.bands, position, step, wanted, out, n);
+    else if (slip_per_row > largest_slip)
+        filter_any_step(in, bank, position, step, wanted, out, n);
+    else if (group_ways * slip_per_row > largest_slip)
+        filter_near_unity<1, 4>(in, bank, position, step, wanted, out, n);
+    else if (bank.taps == 12)
+        filter_near_unity<group_ways, 12>(in, bank, position, step, wanted, out, n);
+    else if (bank.taps == 8)
+        filter_near_unity<group_ways, 8>(in, bank, position, step, wanted, out, n);
+    else
+        filter_near_unity<group_ways, 4>(in, bank, position, step, wanted, out, n);
+}
+
+HWY_INLINE V undamaged(const Sample* from)
+{
+    const V v = load(from);
+    return hn::IfThenElseZero(hn::Abs(v) < hn::Set(d, largest_sample), v);
+}
+
+HWY_INLINE V undamaged(const int16_t* from)
+{
+    constexpr hn::RebindToSigned<Tag> integers;
+    constexpr hn::Rebind<int16_t, Tag> shorts;
+    return hn::ConvertTo(d, hn::PromoteTo(integers, hn::LoadU(shorts, from)));
 }
 
 // A ramp within a group, times the group's phasor from a table: groups left out cost nothing.
-template <bool Add>
-void rotate(const Sample* in, Rotation rotation, Span<const Run> wanted, Sample* out, int n)
+template <bool Add, typename Part>
+void rotate_from(const Part* in, Rotation rotation, Sample* out, int n, Span<const Run> wanted)
 {
+    constexpr int parts = std::is_same_v<Part, Sample> ? 1 : 2; // in a sample
     const Oscillator<group_ways> within(1, std::polar(1.0, rotation.step_rad));
-    HWY_ALIGN float phasors[2 * longest_resampling / group_samples];
+    HWY_ALIGN float phasors[2 * longest_rotation / group_samples];
     Oscillator<2>(rotation.start, within.leap)
         .write(reinterpret_cast<Sample*>(phasors), (n + group_samples - 1) / group_samples);
     V ramp_real[group_ways], ramp_imag[group_ways];
@@ -220,62 +256,48 @@ void rotate(const Sample* in, Rotation rotation, Span<const Run> wanted, Sample*
         ramp_imag[way] = factor_of(within.value[way]).imag;
     }
 
-    const int whole = n & -group_samples;
-    HWY_ALIGN Sample last[group_samples] = {};
     const V signs = alternate(-1, 1);
-    for_each_group(wanted, [&](int i) HWY_ATTR {
+    Part last[parts * group_samples];
+    for_each_group<group_samples>(wanted, out, n, [&](int i, Sample* to) HWY_ATTR {
+        const Part* from = in + parts * i;
+        if (HWY_UNLIKELY(i + group_samples > n)) {
+            std::fill(std::copy_n(from, parts * (n - i), last), std::end(last), 0);
+            from = last;
+            if (Add)
+                std::fill(std::copy(out + i, out + n, to), to + group_samples, 0);
+        }
+        for (int ahead = 0; ahead < parts * group_samples; ahead += 64 / int(sizeof(Part)))
+            prefetch_ahead(from + ahead);
         const float* phasor = phasors + unsigned(i) / (group_samples / 2);
         const V real = hn::Set(d, phasor[0]), imag = hn::Set(d, phasor[1]) * signs;
-        Sample* to = i < whole ? out + i : last;
-        for (int way = 0; way < group_ways; ++way, to += width) {
-            const V sum = load(in + i + way * width);
-            const V clean = hn::IfThenElseZero(hn::Abs(sum) < hn::Set(d, largest_sample), sum);
-            const V ramped = times(clean, {ramp_real[way], ramp_imag[way]});
+        for (int way = 0; way < group_ways; ++way, from += parts * width, to += width) {
+            const V ramped = times(undamaged(from), {ramp_real[way], ramp_imag[way]});
             const V straight = Add ? hn::MulAdd(ramped, real, load(to)) : ramped * real;
             store(hn::MulAdd(swap_parts(ramped), imag, straight), to);
         }
     });
-    for (int i = whole; i < n && wanted[wanted.size() - 1].end > whole; ++i)
-        out[i] = Add ? out[i] + last[i - whole] : last[i - whole];
 }
 
-void resample(const Sample* in, const Polyphase& bank, double position, double step,
-              Rotation rotation, bool add, Sample* out, int n, Span<const Run> wanted)
+void rotate(const Sample* in, Rotation rotation, bool add, Sample* out, int n,
+            Span<const Run> wanted)
 {
-    if (wanted.empty())
-        return;
-    HWY_ALIGN float buffer[2 * longest_resampling];
-    auto* filtered = reinterpret_cast<Sample*>(buffer);
-    const double slip_per_row = std::abs(step - 1) * row_samples;
-    constexpr double largest_slip = 0.02;
-    if (bank.bands.matrices && std::abs(step - bank.bands.step) * band_outputs < largest_slip)
-        filter_in_bands(in, bank.bands, position, step, wanted, filtered, out);
-    else if (slip_per_row > largest_slip)
-        filter_any_step(in, bank, position, step, wanted, filtered, n);
-    else if (group_ways * slip_per_row > largest_slip)
-        filter_near_unity<1, 4>(in, bank, position, step, wanted, filtered, out);
-    else if (bank.taps == 12)
-        filter_near_unity<group_ways, 12>(in, bank, position, step, wanted, filtered, out);
-    else if (bank.taps == 8)
-        filter_near_unity<group_ways, 8>(in, bank, position, step, wanted, filtered, out);
-    else
-        filter_near_unity<group_ways, 4>(in, bank, position, step, wanted, filtered, out);
-    (add ? rotate<true> : rotate<false>)(filtered, rotation, wanted, out, n);
+    (add ? rotate_from<true, Sample> : rotate_from<false, Sample>)(in, rotation, out, n, wanted);
+}
+
+void rotate_shorts(const int16_t* in, Rotation rotation, Sample* out, int n, Span<const Run> wanted)
+{
+    rotate_from<false>(in, {rotation.start / 32768.0f, rotation.step_rad}, out, n, wanted);
 }
 
 void to_floats(const int16_t* in, Sample* out, int n)
 {
-    constexpr hn::RebindToSigned<Tag> integers;
-    constexpr hn::Rebind<int16_t, Tag> shorts;
     if (n < 2 * width)
         return plain_kernels().to_floats(in, out, n);
     for (int i = 0; i < n; i += 2 * width) {
         const int at = HWY_MIN(i, n - 2 * width);
         prefetch_ahead(in + 2 * at);
         for (int k = at; k < at + 2 * width; k += width)
-            store(hn::ConvertTo(d, hn::PromoteTo(integers, hn::LoadU(shorts, in + 2 * k))) *
-                      hn::Set(d, 1.0f / 32768),
-                  out + k);
+            store(undamaged(in + 2 * k) * hn::Set(d, 1.0f / 32768), out + k);
     }
 }
 

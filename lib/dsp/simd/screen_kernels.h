@@ -6,6 +6,8 @@
 
 #include "dsp/simd/kernels.h"
 
+#include <algorithm>
+
 namespace uwb {
 
 struct Iq {
@@ -16,6 +18,7 @@ using Gain = Iq;
 
 // Samples in the widest vector. Lengths marked "whole vectors" are multiples of it.
 constexpr int screen_lanes = 16;
+constexpr int fold_samples = 2 * screen_lanes;
 constexpr float quantised_peak = 1 << 14;
 
 struct FilteredSymbol {
@@ -30,10 +33,14 @@ struct ScreenFold {
     int pairs;
     // Per pair: the cosines, then the sines, of the phase of the later half of the symbols.
     const Gain* weights;
-    // Per vector of the symbol, per pair: the cosine and the sine of what undoes the positive
+    // Per fold_samples of the symbol, per pair: the cosine and the sine of what undoes the positive
     // guess's turn within a symbol, and both again with the factor for Q negated.
     const Gain* phasors;
+    // Of 16 symbols, with guesses a twentieth of a turn apart. Weights k and 9 - k then differ only
+    // in sign, so their symbols are added first.
+    bool has_twins;
 };
+constexpr int twin_terms = 5;
 
 // Correlation with any ternary code. Each step makes a further array from two earlier ones, of
 // which the input is the first, and the terms add up to the result. Lags are circular.
@@ -53,18 +60,36 @@ struct SumPlan {
     std::vector<Term> terms; // the positive ones first
 };
 
-// Rows of `columns` samples (whole vectors), one for each element of a code.
-struct Columns {
+// Rows of `screen_lanes` columns, one for each element of a code. Further panels follow it.
+struct Panel {
     Iq* data;
     int rows;
-    int columns;
-    int stride;
+
+    Iq* row(int index) const { return data + index * screen_lanes; }
+    Panel later(int panels) const { return {row(panels * rows), rows}; }
+};
+
+// The stretches of samples that lie side by side in a panel's rows.
+struct Pieces {
+    static constexpr int least_width = 4, most = screen_lanes / least_width + 1;
+    int count;
+    int first_column[most];
+    // Per row, per piece: the sample that would be in column 0.
+    std::vector<int> starts;
+
+    int piece_of(int column) const
+    {
+        return int(std::upper_bound(first_column + 1, first_column + count, column) -
+                   first_column) -
+               1;
+    }
 };
 
 // Where a correlation leaves each column's largest power, times `weight`. With `sums`, that is the
 // largest after the powers were added there. Their order is the kernel's own.
 struct PeakSink {
     static constexpr int spare_rows = 12; // in `sums`, beyond the code's length
+    Gain gain;                            // for the input
     float weight;
     float* sums;
     float* peaks;
@@ -83,23 +108,23 @@ struct ScreenKernels {
     // nothing.
     float (*quantise)(const Sample* in, Iq* out, int n);
 
-    // Filters n samples (whole vectors) of each symbol, and adds them under each guess. Guess g
-    // goes to out + (pairs + g) * n.
+    // Filters n samples of each symbol, a multiple of fold_samples, and adds them under each guess.
+    // Guess g goes to out + (pairs + g) * n. It may read two samples more than the taps need.
     void (*filter_and_fold)(const FilteredSymbol* symbols, const ScreenFold& fold, int n, Iq* out,
                             Span<const char>& upcoming);
 
-    // Makes each row of `pieces` pieces of `width` samples, from in + the next of `starts`. It may
-    // read and write a vector beyond each piece.
-    void (*gather_rows)(const Iq* in, const int* starts, int pieces, int width, const Columns& out);
+    // Also gives each column's energy. For each piece, it may read as much as a whole row.
+    void (*gather_panel)(const Iq* in, const Pieces& pieces, Panel out, float* energies);
+    // Up to a panel of the columns of `first` and its successors, in rising order. The rest of
+    // `out` is undefined.
+    void (*pick_columns)(Panel first, Span<const int> columns, Panel out);
+    // `turns` holds two gains for each row: (cos, cos) and (-sin, sin) of its rotation.
+    void (*turn_rows)(Panel panel, const Gain* turns);
 
-    void (*column_energies)(const Columns& in, float* energies);
-    // `turns` is null, or holds two gains for each row: (cos, cos) and (-sin, sin) of its rotation.
-    void (*scale_columns)(const Columns& columns, Gain gain, const Gain* turns);
-
-    // The plan's width is the stride, and its scale is left out.
-    void (*hadamard_peaks)(const Columns& in, const HadamardPlan& plan, const PeakSink& sink,
+    // The plan's width is the panel's, and its scale is left out.
+    void (*hadamard_peaks)(Panel in, const HadamardPlan& plan, const PeakSink& sink,
                            Span<const char>& upcoming);
-    void (*summed_peaks)(const Columns& in, const SumPlan& plan, const PeakSink& sink,
+    void (*summed_peaks)(Panel in, const SumPlan& plan, const PeakSink& sink,
                          Span<const char>& upcoming);
 };
 

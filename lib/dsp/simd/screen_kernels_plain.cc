@@ -68,11 +68,16 @@ void filter_and_fold(const FilteredSymbol* symbols, const ScreenFold& fold, int 
         }
         for (int pair = 0; pair < fold.pairs; ++pair) {
             const Gain* weights = fold.weights + pair * fold.symbols;
-            const Gain* phasor = fold.phasors + 4 * (i / screen_lanes * fold.pairs + pair);
+            const Gain* phasor = fold.phasors + 4 * (i / fold_samples * fold.pairs + pair);
             Iq a{}, b{};
-            for (int k = 0; k < half; ++k) {
-                a = a + (filtered[half + k] + filtered[half - 1 - k]) * weights[k];
-                b = b + (filtered[half + k] - filtered[half - 1 - k]) * weights[half + k];
+            const auto even = [&](int k) { return filtered[half + k] + filtered[half - 1 - k]; };
+            const auto odd = [&](int k) { return filtered[half + k] - filtered[half - 1 - k]; };
+            for (int k = 0; k < (fold.has_twins ? twin_terms : half); ++k) {
+                const int twin = 2 * twin_terms - 1 - k;
+                const bool has_twin = fold.has_twins && twin < half;
+                const Iq e = has_twin ? even(twin) : Iq{}, o = has_twin ? odd(twin) : Iq{};
+                a = a + (pair % 2 ? even(k) + e : even(k) - e) * weights[k];
+                b = b + (pair % 2 ? odd(k) - o : odd(k) + o) * weights[half + k];
             }
             const Iq common = a * phasor[0] + b * phasor[1], across = a * phasor[3] - b * phasor[2];
             middle[(pair + 1) * n + i] = common + Iq{across.q, across.i};
@@ -81,30 +86,30 @@ void filter_and_fold(const FilteredSymbol* symbols, const ScreenFold& fold, int 
     }
 }
 
-void gather_rows(const Iq* in, const int* starts, int pieces, int width, const Columns& out)
+void gather_panel(const Iq* in, const Pieces& pieces, Panel out, float* energies)
 {
-    for (int row = 0; row < out.rows; ++row)
-        for (int piece = 0; piece < pieces; ++piece)
-            std::copy_n(in + *starts++, width, out.data + row * out.stride + piece * width);
-}
-
-void column_energies(const Columns& in, float* energies)
-{
-    std::fill_n(energies, in.columns, 0.0f);
-    for (int row = 0; row < in.rows; ++row)
-        for (int column = 0; column < in.columns; ++column)
-            energies[column] += power_of(in.data[row * in.stride + column]);
-}
-
-void scale_columns(const Columns& columns, Gain gain, const Gain* turns)
-{
-    for (int row = 0; row < columns.rows; ++row) {
-        for (Iq& x : Span<Iq>(columns.data + row * columns.stride, columns.columns)) {
-            x = x * gain;
-            if (turns)
-                x = x * turns[2 * row] + Iq{x.q, x.i} * turns[2 * row + 1];
+    for (int column = 0; column < screen_lanes; ++column) {
+        energies[column] = 0;
+        for (int row = 0; row < out.rows; ++row) {
+            const int start = pieces.starts[row * pieces.count + pieces.piece_of(column)];
+            energies[column] += power_of(out.row(row)[column] = in[start + column]);
         }
     }
+}
+
+void pick_columns(Panel first, Span<const int> columns, Panel out)
+{
+    for (int row = 0; row < out.rows; ++row)
+        for (size_t k = 0; k < columns.size(); ++k)
+            out.row(row)[k] =
+                first.later(columns[k] / screen_lanes).row(row)[columns[k] % screen_lanes];
+}
+
+void turn_rows(Panel panel, const Gain* turns)
+{
+    for (int row = 0; row < panel.rows; ++row)
+        for (Iq& x : Span<Iq>(panel.row(row), screen_lanes))
+            x = x * turns[2 * row] + Iq{x.q, x.i} * turns[2 * row + 1];
 }
 
 void leave_peak(Span<const Iq> lags, int column, const PeakSink& sink)
@@ -127,13 +132,12 @@ Column transformed(const Column& in)
     return out;
 }
 
-void hadamard_peaks(const Columns& in, const HadamardPlan& plan, const PeakSink& sink,
-                    Span<const char>&)
+void hadamard_peaks(Panel in, const HadamardPlan& plan, const PeakSink& sink, Span<const char>&)
 {
-    for (int column = 0; column < in.columns; ++column) {
+    for (int column = 0; column < screen_lanes; ++column) {
         Column values(plan.size);
         for (int v = 1; v < plan.size; ++v)
-            values[v] = in.data[plan.source[v] + column];
+            values[v] = in.data[plan.source[v] + column] * sink.gain;
         const Column first = transformed(values);
         for (int v = 0; v < plan.size; ++v)
             values[v] = first[plan.middle[v]];
@@ -141,9 +145,9 @@ void hadamard_peaks(const Columns& in, const HadamardPlan& plan, const PeakSink&
     }
 }
 
-void summed_peaks(const Columns& in, const SumPlan& plan, const PeakSink& sink, Span<const char>&)
+void summed_peaks(Panel in, const SumPlan& plan, const PeakSink& sink, Span<const char>&)
 {
-    for (int column = 0; column < in.columns; ++column) {
+    for (int column = 0; column < screen_lanes; ++column) {
         std::vector<Column> arrays(1, Column(plan.length));
         const auto add = [&](const SumPlan::Term& term, Column& sum) {
             for (int i = 0; i < plan.length; ++i) {
@@ -152,7 +156,7 @@ void summed_peaks(const Columns& in, const SumPlan& plan, const PeakSink& sink, 
             }
         };
         for (int row = 0; row < plan.length; ++row)
-            arrays[0][row] = in.data[row * in.stride + column];
+            arrays[0][row] = in.row(row)[column] * sink.gain;
         for (const SumPlan::Step& step : plan.steps) {
             arrays.push_back(Column(arrays[step.array]));
             add(step.other, arrays.back());
@@ -169,8 +173,8 @@ void summed_peaks(const Columns& in, const SumPlan& plan, const PeakSink& sink, 
 const ScreenKernels& plain_screen_kernels()
 {
     static constexpr ScreenKernels set{largest_part,    energy,         quantise,
-                                       filter_and_fold, gather_rows,    column_energies,
-                                       scale_columns,   hadamard_peaks, summed_peaks};
+                                       filter_and_fold, gather_panel,   pick_columns,
+                                       turn_rows,       hadamard_peaks, summed_peaks};
     return set;
 }
 

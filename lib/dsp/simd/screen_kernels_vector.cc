@@ -30,16 +30,18 @@ constexpr int width = int(hn::MaxLanes(wide)); // in samples
 
 #include "dsp/simd/hadamard.inc"
 
-HWY_INLINE V load(const Iq* from) { return hn::LoadU(d, &from->i); }
+HWY_INLINE V load(const Iq* from) { return in_register(hn::LoadU(d, &from->i)); }
 
 HWY_INLINE void store(V v, Iq* to) { hn::StoreU(v, d, &to->i); }
 
-HWY_INLINE V times(V v, const Gain& gain)
+HWY_INLINE V all(const Gain& gain)
 {
     int32_t both;
     std::memcpy(&both, &gain, sizeof both);
-    return hn::MulFixedPoint15(v, hn::BitCast(d, hn::Set(wide, both)));
+    return hn::BitCast(d, hn::Set(wide, both));
 }
+
+HWY_INLINE V times(V v, const Gain& gain) { return hn::MulFixedPoint15(v, all(gain)); }
 
 HWY_INLINE V swap_parts(V v)
 {
@@ -118,123 +120,71 @@ float quantise(const Sample* in, Iq* out, int n)
     return largest;
 }
 
-template <int Taps>
-HWY_INLINE V filtered(const FilteredSymbol& symbol, int taps, int i)
-{
-    V sum = times(load(symbol.first + i), symbol.taps[0]);
-    for (int t = 1; t < (Taps ? Taps : taps); ++t)
-        sum += times(load(symbol.first + i + t), symbol.taps[t]);
-    return sum;
-}
+#include "dsp/simd/screen_kernels_fold.inc"
 
-// As `fold` does in kernels_vector_search.inc.
-template <int Half, int Taps>
-void fold_halves(const FilteredSymbol* symbols, const ScreenFold fold, int n, Iq* out,
-                 Span<const char>& upcoming)
+// One vector of a panel's columns, which takes its lanes from `Count` pieces.
+template <int Count>
+void gather_from(const Iq* in, const Pieces& pieces, int piece, int column, Panel out,
+                 float* energies)
 {
-    Span<const char> ahead = upcoming;
-    Iq* middle = out + fold.pairs * n;
-    for (int i = 0; i < n; i += width) {
-        V even[Half], odd[Half], total = hn::Zero(d);
-        HWY_UNROLL(8)
-        for (int k = 0; k < Half; ++k) {
-            const V late = filtered<Taps>(symbols[Half + k], fold.taps, i),
-                    early = filtered<Taps>(symbols[Half - 1 - k], fold.taps, i);
-            even[k] = late + early;
-            odd[k] = late - early;
-            total += even[k];
-            if (k % 4 == 0)
-                prefetch_some(ahead);
-        }
-        store(total, middle + i);
-        const Gain* phasor = fold.phasors + 4 * (i / screen_lanes) * fold.pairs;
-        for (int pair = 0; pair < fold.pairs; ++pair, phasor += 4) {
-            const Gain* weights = fold.weights + pair * 2 * Half;
-            V a = times(even[0], weights[0]), b = times(odd[0], weights[Half]);
-            for (int k = 1; k < Half; ++k) {
-                a += times(even[k], weights[k]);
-                b += times(odd[k], weights[Half + k]);
-            }
-            const V common = times(a, phasor[0]) + times(b, phasor[1]),
-                    turned = swap_parts(times(a, phasor[3]) - times(b, phasor[2]));
-            store(common + turned, middle + (pair + 1) * n + i);
-            store(common - turned, middle - (pair + 1) * n + i);
-        }
-    }
-    upcoming = ahead;
-}
-
-template <int Taps>
-void fold_with(const FilteredSymbol* symbols, const ScreenFold& fold, int n, Iq* out,
-               Span<const char>& upcoming)
-{
-    if (fold.symbols > 1)
-        return (fold.symbols == block_symbols
-                    ? fold_halves<block_symbols / 2, Taps>
-                    : fold_halves<block_symbols / 4, Taps>)(symbols, fold, n, out, upcoming);
-    for (int i = 0; i < n; i += width)
-        store(filtered<Taps>(*symbols, fold.taps, i), out + i);
-}
-
-void filter_and_fold(const FilteredSymbol* symbols, const ScreenFold& fold, int n, Iq* out,
-                     Span<const char>& upcoming)
-{
-    (fold.taps == 3   ? fold_with<3>
-     : fold.taps == 4 ? fold_with<4>
-                      : fold_with<0>)(symbols, fold, n, out, upcoming);
-}
-
-// A vector that is no wider than it must be spans two cache lines less often.
-template <int Most>
-void gather_up_to(const Iq* in, const int* starts, int pieces, int piece_width, const Columns out)
-{
-    constexpr hn::CappedTag<int16_t, 2 * Most> part;
-    constexpr int step = int(hn::MaxLanes(part)) / 2;
-    for (int row = 0; row < out.rows; ++row) {
-        Iq* to = out.data + row * out.stride;
-        HWY_UNROLL(4)
-        for (int piece = 0; piece < pieces; ++piece, to += piece_width) {
-            const Iq* from = in + *starts++;
-            for (int i = 0; i < (Most > screen_lanes ? piece_width : Most); i += step)
-                hn::StoreU(hn::LoadU(part, &from[i].i), part, &to[i].i);
-        }
-    }
-}
-
-void gather_rows(const Iq* in, const int* starts, int pieces, int piece_width, const Columns& out)
-{
-    (piece_width <= 4    ? gather_up_to<4>
-     : piece_width <= 8  ? gather_up_to<8>
-     : piece_width <= 16 ? gather_up_to<16>
-                         : gather_up_to<2 * screen_lanes>)(in, starts, pieces, piece_width, out);
-}
-
-void column_energies(const Columns& in, float* energies)
-{
-    for (int column = 0; column < in.columns; column += width) {
-        const auto power = [&](int row) HWY_ATTR {
-            return hn::ConvertTo(floats, power_of(load(in.data + row * in.stride + column)));
+    decltype(hn::FirstN(wide, 0)) is_before[Count];
+    for (int k = 1; k < Count; ++k)
+        is_before[k] = hn::FirstN(wide, pieces.first_column[piece + k] - column);
+    const int *starts = pieces.starts.data() + piece, stride = pieces.count;
+    const auto power = [&](int row) HWY_ATTR {
+        const auto lanes = [&](int k) HWY_ATTR {
+            return hn::BitCast(wide, load(in + column + starts[row * stride + k]));
         };
-        auto sum = hn::Zero(floats);
-        int row = 0;
-        for (; row + 4 <= in.rows; row += 4)
-            sum += (power(row) + power(row + 1)) + (power(row + 2) + power(row + 3));
-        for (; row < in.rows; ++row)
-            sum += power(row);
-        hn::StoreU(sum, floats, energies + column);
+        auto v = lanes(0);
+        for (int k = 1; k < Count; ++k)
+            v = hn::IfThenElse(is_before[k], v, lanes(k));
+        store(hn::BitCast(d, v), out.row(row) + column);
+        return hn::ConvertTo(floats, power_of(hn::BitCast(d, v)));
+    };
+    auto sum = power(0); // every code has an odd length
+    for (int row = 1; row < out.rows; row += 2)
+        sum += power(row) + power(row + 1);
+    hn::StoreU(sum, floats, energies + column);
+}
+
+void gather_panel(const Iq* in, const Pieces& pieces, Panel out, float* energies)
+{
+    constexpr decltype(&gather_from<1>) by_count[Pieces::most] = {
+        gather_from<1>, gather_from<2>, gather_from<3>, gather_from<4>, gather_from<5>};
+    for (int column = 0; column < screen_lanes; column += width) {
+        const int first = pieces.piece_of(column), last = pieces.piece_of(column + width - 1);
+        by_count[last - first](in, pieces, first, column, out, energies);
     }
 }
 
-void scale_columns(const Columns& columns, Gain gain, const Gain* turns)
+void pick_columns(Panel first, Span<const int> columns, Panel out)
 {
-    const Columns in = columns;
-    for (int column = 0; column < in.columns; column += width) {
-        Iq* at = in.data + column;
+    for (size_t k = 0; k < columns.size();) {
+        const int vector = columns[k] / width, lane = int(k % width);
+        Iq* to = out.data + k - lane;
+        HWY_ALIGN int32_t sources[width] = {};
+        do
+            sources[k % width] = columns[k] % width;
+        while (++k < columns.size() && k % width && columns[k] / width == vector);
+        const auto order = hn::SetTableIndices(wide, sources);
+        const auto is_before = hn::FirstN(wide, lane);
+        const Iq* from =
+            first.later(vector * width / screen_lanes).data + vector * width % screen_lanes;
         HWY_UNROLL(4)
-        for (int row = 0; row < in.rows; ++row, at += in.stride) {
-            const V x = times(load(at), gain);
-            store(turns ? times(x, turns[2 * row]) + times(swap_parts(x), turns[2 * row + 1]) : x,
-                  at);
+        for (int at = 0; at < out.rows * screen_lanes; at += screen_lanes) {
+            const auto picked = hn::TableLookupLanes(hn::BitCast(wide, load(from + at)), order);
+            const auto all = hn::IfThenElse(is_before, hn::BitCast(wide, load(to + at)), picked);
+            store(hn::BitCast(d, all), to + at);
+        }
+    }
+}
+
+void turn_rows(Panel panel, const Gain* turns)
+{
+    for (int row = 0; row < panel.rows; ++row) {
+        for (Iq* at = panel.row(row); at < panel.row(row + 1); at += width) {
+            const V x = load(at);
+            store(times(x, turns[2 * row]) + times(swap_parts(x), turns[2 * row + 1]), at);
         }
     }
 }
@@ -273,16 +223,20 @@ struct PeakWatch {
 };
 
 template <int Size, bool Sums>
-void hadamard_peaks_of(const Columns& in, const HadamardPlan& plan, const PeakSink& sink,
+void hadamard_peaks_of(Panel in, const HadamardPlan& plan, const PeakSink& sink,
                        Span<const char>& upcoming)
 {
     Span<const char> ahead = upcoming;
     V first[Size], second[Size];
-    for (int column = 0; column < in.columns; column += width) {
+    const V gain = all(sink.gain);
+    for (int column = 0; column < screen_lanes; column += width) {
         const Iq* from = in.data + column;
         PeakWatch<Sums> watch(sink, column, in.rows);
         hadamard<Size>(
-            ahead, [&](int v) HWY_ATTR { return v ? load(from + plan.source[v]) : hn::Zero(d); },
+            ahead,
+            [&](int v) HWY_ATTR {
+                return v ? hn::MulFixedPoint15(load(from + plan.source[v]), gain) : hn::Zero(d);
+            },
             first, [&](int v, V value) HWY_ATTR { first[v] = value; });
         hadamard<Size>(
             ahead, [&](int v) HWY_ATTR { return first[plan.middle[v]]; }, second,
@@ -295,7 +249,7 @@ void hadamard_peaks_of(const Columns& in, const HadamardPlan& plan, const PeakSi
     upcoming = ahead;
 }
 
-void hadamard_peaks(const Columns& in, const HadamardPlan& plan, const PeakSink& sink,
+void hadamard_peaks(Panel in, const HadamardPlan& plan, const PeakSink& sink,
                     Span<const char>& upcoming)
 {
     const auto small = sink.sums ? hadamard_peaks_of<32, true> : hadamard_peaks_of<32, false>;
@@ -305,21 +259,22 @@ void hadamard_peaks(const Columns& in, const HadamardPlan& plan, const PeakSink&
 
 // Each array goes on with its own start, so that a batch of lags never wraps.
 template <bool Sums>
-void summed_peaks_of(const Columns& in, const SumPlan& plan, const PeakSink& sink,
+void summed_peaks_of(Panel in, const SumPlan& plan, const PeakSink& sink,
                      Span<const char>& upcoming)
 {
     constexpr int batch = PeakSink::spare_rows;
     const int n = plan.length, padded = n + batch;
     Span<const char> ahead = upcoming;
+    const V gain = all(sink.gain);
     V arrays[(SumPlan::most_steps + 1) * (SumPlan::longest + batch)];
     const auto at = [&](const SumPlan::Term& term, int i) HWY_ATTR {
         return arrays + term.array * padded + (i + term.lag < n ? i + term.lag : i + term.lag - n);
     };
-    for (int column = 0; column < in.columns; column += width) {
+    for (int column = 0; column < screen_lanes; column += width) {
         V* out = arrays;
         HWY_UNROLL(4)
         for (int row = 0; row < n; ++row)
-            out[row] = load(in.data + row * in.stride + column);
+            out[row] = hn::MulFixedPoint15(load(in.row(row) + column), gain);
         std::copy_n(out, batch, out + n);
         for (const SumPlan::Step step : plan.steps) {
             out += padded;
@@ -355,8 +310,7 @@ void summed_peaks_of(const Columns& in, const SumPlan& plan, const PeakSink& sin
     upcoming = ahead;
 }
 
-void summed_peaks(const Columns& in, const SumPlan& plan, const PeakSink& sink,
-                  Span<const char>& upcoming)
+void summed_peaks(Panel in, const SumPlan& plan, const PeakSink& sink, Span<const char>& upcoming)
 {
     (sink.sums ? summed_peaks_of<true> : summed_peaks_of<false>)(in, plan, sink, upcoming);
 }
@@ -365,8 +319,8 @@ void summed_peaks(const Columns& in, const SumPlan& plan, const PeakSink& sink,
 
 void get_screen_kernels(ScreenKernels* set)
 {
-    *set = {largest_part,    energy,        quantise,       filter_and_fold, gather_rows,
-            column_energies, scale_columns, hadamard_peaks, summed_peaks};
+    *set = {largest_part, energy,    quantise,       filter_and_fold, gather_panel,
+            pick_columns, turn_rows, hadamard_peaks, summed_peaks};
 }
 #endif
 

@@ -22,6 +22,11 @@ constexpr float largest_column_energy = 250 * 250;
 // Smaller integers are scaled up first, or rounding their products would add noise.
 constexpr int least_peak_in_place = 128;
 
+// With this much everywhere, they can bear the gain that suits any peak, which need not be sought.
+constexpr int least_peak_at_any_gain = 512, glance_samples = 64;
+// A piece of a panel's row is read as a whole row.
+constexpr int fold_margin = 2 * screen_lanes;
+
 // Another code's crosstalk raises every lag of a column, and its peaks stand less far above those
 // than a path does. These follow `find_peak`, but let a column hold three like paths.
 constexpr float peak_over_crosstalk = 40, crosstalk_over_noise = 1.45f, most_share_asked = 1.0f / 3;
@@ -42,7 +47,29 @@ Gain gain_of(double factor, int sign_for_q = 1)
     return {value, int16_t(sign_for_q * value)};
 }
 
-int whole_vectors(int n) { return (n + screen_lanes - 1) & -screen_lanes; }
+// The filters' gain doubles from level to level. The lowest suits any peak.
+constexpr int levels = 5;
+float gain_at(int level) { return largest_filtered / float(32768 >> level); }
+
+int level_for(int peak)
+{
+    int level = 0;
+    while (level + 1 < levels && peak <= 16384 >> level)
+        ++level;
+    return level;
+}
+
+int peak_or_more(const Iq* in, int n)
+{
+    const auto largest_part = screen_kernels().largest_part;
+    for (const int first : {0, n / 2, n - glance_samples})
+        if (largest_part(in + first, glance_samples) < least_peak_at_any_gain)
+            return largest_part(in, n);
+    return 32768;
+}
+
+int rounded_up(int n, int unit) { return (n + unit - 1) / unit * unit; }
+int whole_vectors(int n) { return rounded_up(n, screen_lanes); }
 
 } // namespace
 
@@ -52,13 +79,12 @@ IntegerFold::IntegerFold(const std::vector<PhyMode>& modes, double sample_rate_h
       d_rows(int(modes.front().code_sequence().size())),
       d_phases(
           int(std::ceil(least_samples_per_pulse / (modes.front().pulse_s() * sample_rate_hz)))),
-      d_width(int(std::ceil(d_symbol_step / d_rows - 0.1))),
-      d_length(whole_vectors(int(d_symbol_step) + (shape.blocks > 1 ? d_width : 0) + 3)),
+      d_width(std::max(Pieces::least_width, int(std::ceil(d_symbol_step / d_rows - 0.1)))),
+      d_length(rounded_up(int(d_symbol_step) + (shape.blocks > 1 ? d_width : 0) + 3, fold_samples)),
       d_columns(whole_vectors(guesses() * guess_columns())),
-      // An odd number of cache lines spreads the rows over the cache.
-      d_stride((d_columns + screen_lanes) | screen_lanes),
-      d_folds(d_phases * guesses() * d_length + 2 * screen_lanes), d_matrix(d_rows * d_stride),
-      d_block_energies(d_columns), d_energies(d_columns), d_limits(d_columns)
+      d_folds(d_phases * guesses() * d_length + 2 * fold_margin), d_panels(d_rows * d_columns),
+      d_picked(d_rows * screen_lanes), d_block_energies(d_columns), d_energies(d_columns),
+      d_limits(d_columns)
 {
     plan_filter(modes.front().pulse_s() * sample_rate_hz);
     plan_fold();
@@ -71,18 +97,19 @@ IntegerFold::IntegerFold(const std::vector<PhyMode>& modes, double sample_rate_h
 void IntegerFold::plan_filter(double samples_per_pulse)
 {
     d_taps = std::max(3, int(std::ceil(filter_span_pulses * samples_per_pulse)));
-    d_gains.resize(d_shape.symbols * d_taps);
+    std::vector<double> filters;
     double largest_sum = 0;
     for (int delay = 0; delay < filter_delays; ++delay) {
         double sum = 0;
         for (int t = 0; t < d_taps; ++t) {
             const double lag = t - (d_taps / 2.0 - 1) - (delay + 0.5) / filter_delays;
-            sum += std::abs(d_filters.emplace_back(reference_pulse(lag / samples_per_pulse)));
+            sum += std::abs(filters.emplace_back(reference_pulse(lag / samples_per_pulse)));
         }
         largest_sum = std::max(largest_sum, sum);
     }
-    for (float& tap : d_filters)
-        tap /= float(largest_sum);
+    for (int level = 0; level < levels; ++level)
+        for (const double tap : filters)
+            d_filters.push_back(gain_of(gain_at(level) * tap / largest_sum));
 }
 
 void IntegerFold::plan_fold()
@@ -92,7 +119,7 @@ void IntegerFold::plan_fold()
             for (int k = 0; k < d_shape.symbols / 2; ++k)
                 d_weights.push_back(
                     gain_of(std::cos(pair * d_shape.spacing_rad * (k + 0.5) - quarter)));
-    for (int first = 0; first < d_length; first += screen_lanes) {
+    for (int first = 0; first < d_length; first += fold_samples) {
         for (int pair = 1; pair <= d_shape.pairs; ++pair) {
             const auto phasor =
                 std::polar(1.0, -pair * d_shape.spacing_rad * first / d_symbol_step);
@@ -105,21 +132,31 @@ void IntegerFold::plan_fold()
 
 // A signal that gains carrier phase also comes early, so each guess moves its rows from block to
 // block.
+int IntegerFold::start_of(int block, int row, int piece, double samples_per_rad) const
+{
+    const int guess = piece / d_phases;
+    const double symbols = d_shape.symbols * (block - (d_shape.blocks - 1) / 2.0);
+    const double gained_rad = (guess - d_shape.pairs) * d_shape.spacing_rad * symbols;
+    const double turns = double(row) / d_rows - gained_rad * samples_per_rad / d_symbol_step;
+    const int at =
+        int(std::lround((turns - std::floor(turns)) * d_symbol_step * d_phases)) + piece % d_phases;
+    return fold_margin + (at % d_phases * guesses() + guess) * d_length + at / d_phases;
+}
+
 void IntegerFold::plan_rows(double samples_per_rad)
 {
     for (int block = 0; block < d_shape.blocks; ++block) {
-        const double symbols = d_shape.symbols * (block - (d_shape.blocks - 1) / 2.0);
-        for (int row = 0; row < d_rows; ++row) {
-            for (int guess = 0; guess < guesses(); ++guess) {
-                const double gained_rad = (guess - d_shape.pairs) * d_shape.spacing_rad * symbols;
-                const double turns =
-                    double(row) / d_rows - gained_rad * samples_per_rad / d_symbol_step;
-                const auto nearest =
-                    int(std::lround((turns - std::floor(turns)) * d_symbol_step * d_phases));
-                for (int at = nearest; at < nearest + d_phases; ++at)
-                    d_starts.push_back((at % d_phases * guesses() + guess) * d_length +
-                                       at / d_phases);
-            }
+        for (int column = 0; column < d_columns; column += screen_lanes) {
+            const int first = column / d_width,
+                      end =
+                          std::min((column + screen_lanes - 1) / d_width + 1, guesses() * d_phases);
+            Pieces& pieces = d_pieces.emplace_back(Pieces{end - first, {}, {}});
+            for (int piece = first; piece < end; ++piece)
+                pieces.first_column[piece - first] = piece * d_width - column;
+            for (int row = 0; row < d_rows; ++row)
+                for (int piece = first; piece < end; ++piece)
+                    pieces.starts.push_back(start_of(block, row, piece, samples_per_rad) -
+                                            pieces.first_column[piece - first]);
         }
     }
 }
@@ -138,31 +175,30 @@ void IntegerFold::add_code(const PhyMode& mode)
     }
     HadamardPlan& plan = code.hadamard.emplace(*correlator.hadamard_plan());
     for (int& start : Span<int>(plan.source, plan.size))
-        start = start / plan.width * d_stride;
-    plan.width = d_stride;
+        start = start / plan.width * screen_lanes;
+    plan.width = screen_lanes;
     code.gain /= plan.scale * plan.scale;
 }
 
-void IntegerFold::fold_phases(const Iq* in, const Placing& placing, float gain,
+void IntegerFold::fold_phases(const Iq* in, const Placing& placing, int level,
                               Span<const char>& upcoming)
 {
-    const ScreenFold plan{d_shape.symbols, d_taps, d_shape.pairs, d_weights.data(),
-                          d_phasors.data()};
+    const bool has_twins = d_shape.symbols == block_symbols &&
+                           std::abs(d_shape.spacing_rad * 2 * twin_terms - M_PI) < 1e-9;
+    const ScreenFold plan{d_shape.symbols,  d_taps,           d_shape.pairs,
+                          d_weights.data(), d_phasors.data(), has_twins};
     FilteredSymbol symbols[block_symbols];
     for (int phase = 0; phase < d_phases; ++phase) {
         for (int k = 0; k < d_shape.symbols; ++k) {
-            const auto at = int64_t(
+            const auto at = unsigned(
                 (placing.first.fraction + k * placing.symbol_step + double(phase) / d_phases) *
                 filter_delays);
-            const float* filter = &d_filters[at % filter_delays * d_taps];
-            std::transform(filter, filter + d_taps, &d_gains[k * d_taps], [gain](float tap) {
-                const auto value = int16_t(32768 * gain * tap);
-                return Gain{value, value};
-            });
-            symbols[k] = {in + at / filter_delays, &d_gains[k * d_taps]};
+            symbols[k] = {in + at / filter_delays,
+                          &d_filters[(level * filter_delays + at % filter_delays) * d_taps]};
         }
         screen_kernels().filter_and_fold(symbols, plan, d_length,
-                                         &d_folds[phase * guesses() * d_length], upcoming);
+                                         &d_folds[fold_margin + phase * guesses() * d_length],
+                                         upcoming);
     }
 }
 
@@ -170,13 +206,12 @@ void IntegerFold::fold_phases(const Iq* in, const Placing& placing, float gain,
 float IntegerFold::fold(const SampleView& view, const Placing& placing, Span<const char>& upcoming)
 {
     const int64_t begin = placing.first.whole - (d_taps / 2 - 1);
-    const int n = int((d_shape.symbols - 1) * placing.symbol_step) + d_length + d_taps + 2;
+    const int n = int((d_shape.symbols - 1) * placing.symbol_step) + d_length + d_taps + 4;
     if (view.format == SampleFormat::sc16 && begin >= view.begin && begin + n <= view.end) {
         const Iq* in = static_cast<const Iq*>(view.data) + (begin - view.begin);
-        if (const int peak = screen_kernels().largest_part(in, n); peak >= least_peak_in_place) {
-            const float gain = std::min(largest_filtered / float(peak), largest_gain);
-            fold_phases(in, placing, gain, upcoming);
-            return 32768 * gain;
+        if (const int peak = peak_or_more(in, n); peak >= least_peak_in_place) {
+            fold_phases(in, placing, level_for(peak), upcoming);
+            return 32768 * gain_at(level_for(peak));
         }
     }
     d_quantised.resize(n);
@@ -184,8 +219,9 @@ float IntegerFold::fold(const SampleView& view, const Placing& placing, Span<con
         screen_kernels().quantise(borrow(view, begin, n, d_floats), d_quantised.data(), n);
     if (peak == 0 || std::isinf(peak))
         return peak == 0 ? 0 : NAN;
-    fold_phases(d_quantised.data(), placing, largest_filtered / quantised_peak, upcoming);
-    return largest_filtered / peak;
+    const int level = level_for(int(quantised_peak));
+    fold_phases(d_quantised.data(), placing, level, upcoming);
+    return gain_at(level) * quantised_peak / peak;
 }
 
 bool IntegerFold::add_block(int block, const SampleView& view, const Placing& placing,
@@ -206,28 +242,18 @@ bool IntegerFold::add_block(int block, const SampleView& view, const Placing& pl
     // Powers are counted as the first block has them.
     const float unit = (d_first_gain / gain) * (d_first_gain / gain);
 
-    const ScreenKernels& kernel = screen_kernels();
-    const int pieces = guesses() * d_phases, used = pieces * d_width;
-    const Columns all{d_matrix.data(), d_rows, d_columns, d_stride};
-    kernel.gather_rows(d_folds.data(), &d_starts[block * d_rows * pieces], pieces, d_width, all);
-    kernel.column_energies(all, d_block_energies.data());
+    const Panel panels{d_panels.data(), d_rows};
+    const int count = d_columns / screen_lanes;
+    for (int i = 0; i < count; ++i)
+        screen_kernels().gather_panel(d_folds.data(), d_pieces[block * count + i], panels.later(i),
+                                      &d_block_energies[i * screen_lanes]);
+    const int used = guesses() * guess_columns();
     for (int column = 0; column < used; ++column)
         d_energies[column] += unit * d_block_energies[column];
     const float most = kernels().summarise(d_block_energies.data(), used).largest;
-    const Gain scale = gain_of(std::sqrt(largest_column_energy / std::max(most, 1.0f)));
     set_limits();
-    const Columns kept = kept_columns();
-    kernel.scale_columns(kept, scale, row_turns(placing.half_turns));
-
-    const float undone = 32768.0f / float(scale.i);
-    for (Code& code : d_codes) {
-        const PeakSink sink{unit * undone * undone / code.gain,
-                            code.powers.empty() ? nullptr : code.powers.data(), code.peaks.data()};
-        if (code.hadamard)
-            kernel.hadamard_peaks(kept, *code.hadamard, sink, upcoming);
-        else
-            kernel.summed_peaks(kept, *code.sums, sink, upcoming);
-    }
+    correlate(gain_of(std::sqrt(largest_column_energy / std::max(most, 1.0f))),
+              row_turns(placing.half_turns), unit, upcoming);
     for (size_t i = 0; d_codes.size() > 1 && i < d_codes.size(); ++i)
         std::transform(d_limits.data(), d_limits.data() + d_kept.size(), d_codes[i].peaks.data(),
                        d_limits.data(), [](float limit, float peak) {
@@ -267,16 +293,34 @@ void IntegerFold::set_limits()
     d_kept.resize(kept);
 }
 
-// Moves them to the front of their rows.
-Columns IntegerFold::kept_columns()
+// The kept columns, a panel at a time, which stays in the cache for all the codes.
+void IntegerFold::correlate(Gain scale, const Gain* turns, float unit, Span<const char>& upcoming)
 {
+    const ScreenKernels& kernel = screen_kernels();
+    const Panel panels{d_panels.data(), d_rows};
     const int count = int(d_kept.size());
-    for (int row = 0; count < guesses() * guess_columns() && row < d_rows; ++row) {
-        Iq* samples = &d_matrix[row * d_stride];
-        for (int k = 0; k < count; ++k)
-            samples[k] = samples[d_kept[k]];
+    const float undone = 32768.0f / float(scale.i);
+    for (int first = 0; first < count; first += screen_lanes) {
+        Panel panel = panels.later(first / screen_lanes);
+        if (count < guesses() * guess_columns()) {
+            panel.data = d_picked.data();
+            kernel.pick_columns(
+                panels, {&d_kept[first], size_t(std::min(screen_lanes, count - first))}, panel);
+        }
+        if (turns)
+            kernel.turn_rows(panel, turns);
+        for (Code& code : d_codes) {
+            float* sums = code.powers.empty()
+                              ? nullptr
+                              : &code.powers[first * (d_rows + PeakSink::spare_rows)];
+            const PeakSink sink{scale, unit * undone * undone / code.gain, sums,
+                                &code.peaks[first]};
+            if (code.hadamard)
+                kernel.hadamard_peaks(panel, *code.hadamard, sink, upcoming);
+            else
+                kernel.summed_peaks(panel, *code.sums, sink, upcoming);
+        }
     }
-    return {d_matrix.data(), d_rows, whole_vectors(count), d_stride};
 }
 
 // Columns are independent, so only the turn from row to row need be undone.

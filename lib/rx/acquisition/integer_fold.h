@@ -58,12 +58,13 @@ private:
 
     void plan_filter(double samples_per_pulse);
     void plan_fold();
+    int start_of(int block, int row, int piece, double samples_per_rad) const;
     void plan_rows(double samples_per_rad);
     void add_code(const PhyMode& mode);
     float fold(const SampleView& view, const Placing& placing, Span<const char>& upcoming);
-    void fold_phases(const Iq* in, const Placing& placing, float gain, Span<const char>& upcoming);
+    void fold_phases(const Iq* in, const Placing& placing, int level, Span<const char>& upcoming);
     void set_limits();
-    Columns kept_columns();
+    void correlate(Gain scale, const Gain* turns, float unit, Span<const char>& upcoming);
     const Gain* row_turns(int half_turns);
     int guesses() const { return 2 * d_shape.pairs + 1; }
     int guess_columns() const { return d_phases * d_width; }
@@ -74,17 +75,17 @@ private:
     int d_phases; // of the filter, in a sample
     int d_width;  // input samples in a row
     int d_length; // of a folded symbol, whose last row may run on into the next
-    int d_columns, d_stride;
+    int d_columns;
     int d_taps = 0;
-    std::vector<float> d_filters;
-    std::vector<Gain> d_weights, d_phasors, d_gains;
+    std::vector<Gain> d_filters; // per level, per delay
+    std::vector<Gain> d_weights, d_phasors;
     std::array<std::vector<Gain>, 2 * most_half_turns + 1> d_row_turns;
-    std::vector<int> d_starts;
-    std::vector<int> d_kept; // the columns that are correlated
+    std::vector<Pieces> d_pieces; // per block, per panel
+    std::vector<int> d_kept;      // the columns that are correlated
     std::vector<Code> d_codes;
 
     Samples d_floats;
-    Iqs d_quantised, d_folds, d_matrix;
+    Iqs d_quantised, d_folds, d_panels, d_picked;
     Floats d_block_energies, d_energies, d_limits;
     float d_first_gain = 0;
 };

@@ -58,6 +58,7 @@ PreambleScreen::PreambleScreen(std::vector<PhyMode> modes, double sample_rate_hz
 
 void PreambleScreen::forget()
 {
+    d_is_clean = false;
     for (Verdict& verdict : d_verdicts)
         verdict.look = -1;
     for (Verdict& verdict : d_block_verdicts)
@@ -69,7 +70,12 @@ const PreambleScreen::Verdict& PreambleScreen::judge(const SampleView& view, Sea
     Verdict& verdict = d_verdicts[size_t(look) % d_verdicts.size()];
     if (std::exchange(verdict.look, look) == look)
         return verdict;
-    verdict.tones = d_downconverter.find_tones(view, d_plan.start_of(look));
+    // Tones last, so a probe has none if the window before it had none.
+    const bool is_window = d_plan.is_window(look);
+    verdict.tones =
+        d_downconverter.find_tones(view, d_plan.start_of(look), is_window || !d_is_clean);
+    if (is_window)
+        d_is_clean = !verdict.tones.count && !verdict.tones.has_band;
     // Energy has no carrier to guess, so its exact search is as quick.
     verdict.modes.assign(d_modes.size(), d_downconverter.energy() ? Suspects::all() : Suspects());
     if (d_downconverter.energy())

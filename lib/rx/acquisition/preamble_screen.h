@@ -56,6 +56,7 @@ private:
     Sieve d_windows, d_probes, d_blocks;
     std::array<Verdict, 16> d_verdicts;
     std::array<Verdict, 2> d_block_verdicts; // without and with a band cut out
+    bool d_is_clean = false;                 // the latest window had no interference
     Samples d_block;
     Span<const char> d_upcoming; // the next block, which the kernels bring into the cache
 };

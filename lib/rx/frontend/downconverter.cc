@@ -26,7 +26,8 @@ Downconverter::Downconverter(const PhyMode& mode, double sample_rate_hz,
       d_samples_per_rad(sample_rate_hz / mode.frequency_hz() / (2 * M_PI)),
       d_pulse_lag(int(std::lround(mode.pulse_s() * sample_rate_hz))),
       d_mixer(mode, sample_rate_hz, settings.tuned_frequency_hz),
-      d_resampler(sample_rate_hz, mode.default_sample_rate_hz(), pulse_band_edge / mode.pulse_s()),
+      d_resampler(sample_rate_hz, mode.default_sample_rate_hz(), pulse_band_edge / mode.pulse_s(),
+                  Precision::exact),
       d_quick_resampler(sample_rate_hz, mode.default_sample_rate_hz(),
                         pulse_band_edge / mode.pulse_s(), Precision::quick),
       d_excisor(mode), d_pulse(matched_filter_taps(mode, energy_filter_span))
@@ -47,11 +48,14 @@ Grid Downconverter::grid_for(Position first, double rate_rad) const
             rate_rad / d_symbol_size};
 }
 
-Tones Downconverter::find_tones(const SampleView& view, int64_t first)
+Tones Downconverter::find_tones(const SampleView& view, int64_t first, bool expects_tones)
 {
     const int lag = int(std::ceil(tone_lag * d_step));
-    const Sample* input = d_resampler.borrow(view, first, NotchFilter::quick_length + 2 * lag);
-    const bool suspects_tones = NotchFilter::suspects(input, lag);
+    const Sample* input =
+        d_resampler.borrow(view, first,
+                           expects_tones ? NotchFilter::quick_length + 2 * lag
+                                         : BandExcisor::quick_length + d_pulse_lag);
+    const bool suspects_tones = expects_tones && NotchFilter::suspects(input, lag);
     if (!suspects_tones && !BandExcisor::suspects(input, BandExcisor::quick_length, d_pulse_lag))
         return {};
     Sample* samples = scratch(NotchFilter::length);
@@ -81,10 +85,9 @@ void Downconverter::resample(const SampleView& view, const Grid& grid, Sample* o
     const int reach = resampler.reach() + 1;
     const SampleView centred =
         d_mixer.centre(view, grid.first.whole - reach, int64_t(double(n) * grid.step) + 2 * reach);
-    if (wanted.empty())
-        resampler.read(centred, grid.first, grid.step, grid.undoing(), out, n);
-    else
-        resampler.read(centred, grid.first, grid.step, grid.undoing(), out, n, wanted, skipped);
+    const Run all{skipped, skipped + int(n)};
+    resampler.read(centred, grid.first, grid.step, grid.undoing(), out, n,
+                   wanted.empty() ? Span<const Run>(&all, 1) : wanted, skipped);
 }
 
 void Downconverter::read_coherent(const SampleView& view, const Grid& grid, const Tones& tones,

@@ -57,7 +57,8 @@ public:
         return !d_energy && !tones.count && !tones.has_band && !d_mixer.is_needed();
     }
 
-    Tones find_tones(const SampleView& view, int64_t first);
+    // Unless it expects tones, it looks only for a band.
+    Tones find_tones(const SampleView& view, int64_t first, bool expects_tones);
     void read(const SampleView& view, const Grid& grid, const Tones& tones, Sample* out, int64_t n);
     // The same, but it may leave out samples that are not wanted, as `Resampler::read` does.
     void read(const SampleView& view, const Grid& grid, const Tones& tones, Sample* out, int64_t n,

@@ -19,7 +19,6 @@ Mixer::Mixer(const PhyMode& mode, double sample_rate_hz, double tuned_frequency_
             " MHz is too far from the carrier at ", mode.frequency_hz() / 1e6, " MHz: at ",
             sample_rate_hz / 1e6, " MS/s it must lie within ", largest_hz / 1e6, " MHz");
     d_turns_per_sample = offset_hz / sample_rate_hz;
-    d_copier.emplace(sample_rate_hz, sample_rate_hz, 0, Precision::quick);
 }
 
 SampleView Mixer::centre(const SampleView& view, int64_t first, int64_t n)
@@ -31,9 +30,9 @@ SampleView Mixer::centre(const SampleView& view, int64_t first, int64_t n)
     const double turns = d_turns_per_sample * double(first),
                  rounding = std::fma(d_turns_per_sample, double(first), -turns);
     const double phase_rad = 2 * M_PI * (turns - std::floor(turns) + rounding);
-    d_copier->read(view, {first, 0}, 1,
-                   {Sample(std::polar(1.0, -phase_rad)), -2 * M_PI * d_turns_per_sample},
-                   d_centred.data(), n);
+    const Run all{0, int(n)};
+    read_rotated(view, first, {Sample(std::polar(1.0, -phase_rad)), -2 * M_PI * d_turns_per_sample},
+                 d_centred.data(), int(n), {&all, 1});
     return {d_centred.data(), SampleFormat::cf32, first, first + n};
 }
 

@@ -3,8 +3,6 @@
 #include "dsp/resampler.h"
 #include "phy/mode.h"
 
-#include <optional>
-
 namespace uwb {
 
 // How far from the carrier a receiver may be tuned. Its samples then still hold the middle 80% of
@@ -24,7 +22,6 @@ public:
 
 private:
     double d_turns_per_sample = 0;
-    std::optional<Resampler> d_copier; // at one rate, it only converts and rotates
     Samples d_centred;
 };
 

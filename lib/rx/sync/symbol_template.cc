@@ -61,11 +61,11 @@ void SymbolTemplate::learn_timing()
         d_slope_scale = 0;
 }
 
-std::pair<Sample, double> SymbolTemplate::weight_and_lateness_of(const Sample* symbol) const
+SymbolTemplate::Match SymbolTemplate::match(const Sample* symbol) const
 {
-    const auto [match, slope] =
-        kernels().two_dots(symbol, d_symbol.data(), d_slope.data(), d_filter.size());
-    return {d_scale * match, d_slope_scale * slope};
+    const ThreeDots dots =
+        kernels().three_dots(symbol, d_symbol.data(), d_slope.data(), d_filter.size());
+    return {d_scale * dots.with_y, d_slope_scale * dots.with_z, dots.energy};
 }
 
 } // namespace uwb

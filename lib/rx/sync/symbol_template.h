@@ -24,9 +24,13 @@ public:
     // reference has an error of its own, and the step would look like drift.
     void learn_timing();
 
-    // The weight is 1 for a symbol like those that were learned, and its imaginary part is the
-    // phase error. The lateness of a SYNC symbol is in taps, up to about half a tap.
-    std::pair<Sample, double> weight_and_lateness_of(const Sample* symbol) const;
+    struct Match {
+        // It is 1 for a symbol like those that were learned. Its imaginary part is the phase error.
+        Sample weight;
+        double late_taps; // of a SYNC symbol, up to about half a tap
+        float energy;
+    };
+    Match match(const Sample* symbol) const;
     // Of one symbol's weight.
     double snr() const { return std::min(d_snr, most_trusted_snr); }
     // The same with no limit, so of noise alone.

@@ -175,8 +175,8 @@ SyncTracker::Measurement SyncTracker::measure(const SampleView& view, const Timi
     Grid grid = clock.grid();
     grid.phase_rad += gain.phase_rad();
     d_downconverter.read_symbols(view, grid, d_tones, read, 1);
-    auto [weight, late_taps] = d_template.weight_and_lateness_of(read);
-    float energy = kernels().dot(read, read, d_size).real();
+    SymbolTemplate::Match match = d_template.match(read);
+    auto& [weight, late_taps, energy] = match;
     std::optional<Cut> cut;
     if (energy > rise_worth_watching * d_quiet_energy) {
         d_watch.signal = d_template.signal_power(std::max(gain.level(), std::abs(weight)));
@@ -185,8 +185,7 @@ SyncTracker::Measurement SyncTracker::measure(const SampleView& view, const Timi
     }
     d_quiet_energy = std::min(d_quiet_energy, energy);
     if (cut) {
-        energy = kernels().dot(read, read, d_size).real();
-        std::tie(weight, late_taps) = d_template.weight_and_lateness_of(read);
+        match = d_template.match(read);
         const float share = std::min(1.0f, cut->kept_share / d_template_share);
         weight /= d_downconverter.energy() ? share * share : share;
     }
