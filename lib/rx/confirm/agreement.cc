@@ -6,6 +6,9 @@ namespace uwb {
 namespace {
 
 constexpr int least_pulses = 512;
+// So many are enough for lobes that have this much power over the noise that they leave.
+constexpr int clear_pulses = 1024;
+constexpr double clear_over_noise = 10, strongest_over_noise = 200;
 constexpr int skirt_taps = 4;
 
 // How far the two responses may differ without a cause: a lobe by this share of its own energy,
@@ -68,6 +71,32 @@ double enough_for(const std::vector<Lobe>& paths, size_t i, size_t strongest, do
     return ahead_alone;
 }
 
+// A sharp filter's ringing lies at the edges of the band, so smoothing removes it.
+bool is_ringing(const ChannelState& channel, const Lobe& lobe, double taps_per_pulse)
+{
+    constexpr double reach_pulses = 3, most_left = 0.3;
+    const int size = int(channel.cir.size()), reach = int(reach_pulses * taps_per_pulse);
+    Sample sum = 0;
+    for (int k = -reach; k <= reach; ++k) {
+        const double window = 1 - double(k * k) / ((reach + 1) * (reach + 1));
+        sum += float(std::pow(window, 4)) * channel.cir[(lobe.peak + k + size) % size];
+    }
+    return std::norm(sum) < std::pow(most_left * taps_per_pulse, 2) * lobe.power;
+}
+
+// Weak lobes just behind others get the benefit of the doubt anyway.
+bool stands_clear(const ChannelState& channel, const std::vector<Lobe>& paths, size_t strongest,
+                  double taps_per_pulse, double noise_power)
+{
+    for (size_t i = 0; i < paths.size(); ++i) {
+        const double enough = enough_for(paths, i, strongest, cluster_gap_pulses * taps_per_pulse);
+        if (enough > behind_in_cluster && paths[i].power < clear_over_noise * noise_power &&
+            !(enough == ahead_in_cluster && is_ringing(channel, paths[i], taps_per_pulse)))
+            return false;
+    }
+    return paths[strongest].power > strongest_over_noise * noise_power;
+}
+
 } // namespace
 
 bool agrees_with_sync(const PhyMode& mode, const ChannelState& channel, const SentPulses& sent,
@@ -85,7 +114,15 @@ bool agrees_with_sync(const PhyMode& mode, const ChannelState& channel, const Se
     const size_t strongest = std::max_element(paths.begin(), paths.end(), weaker) - paths.begin();
     if (paths[strongest].peak - paths.front().peak >= searched_lead * size)
         return false;
-    LateResponse response(mode, channel, sent, samples, {0, size}, 0, most_pulses);
+    const double taps_per_pulse = mode.pulse_s() * mode.default_sample_rate_hz();
+    const double sync_pulses = double(channel.sync_symbols) * mode.pulses_per_symbol();
+    // Another frame may well have the same PHR, so the data are better if there are enough.
+    const auto data = std::lower_bound(sent.places.begin(), sent.places.end(), sent.data_chip);
+    const bool is_clear = !sent.is_blind && sent.places.end() - data >= clear_pulses &&
+                          stands_clear(channel, paths, strongest, taps_per_pulse,
+                                       channel.noise_power * (1 + sync_pulses / clear_pulses));
+    LateResponse response(mode, channel, sent, samples, {0, size}, is_clear ? sent.data_chip : 0,
+                          is_clear ? clear_pulses : most_pulses);
     if (response.pulses() < least_pulses)
         return false;
 
@@ -95,13 +132,11 @@ bool agrees_with_sync(const PhyMode& mode, const ChannelState& channel, const Se
                    {std::max(path.first - skirt_taps, 0), std::min(path.end + skirt_taps, size)});
     response.measure_as_in_sync(runs);
     const Difference difference(channel, response, runs);
-    const double sync_pulses = double(channel.sync_symbols) * mode.pulses_per_symbol();
     const double expected_noise = channel.noise_power * (1 + sync_pulses / response.pulses());
     if (!(difference.noise() <
           most_over_expected_noise * expected_noise + overall_tolerance * difference.energy()))
         return false;
 
-    const double taps_per_pulse = mode.pulse_s() * mode.default_sample_rate_hz();
     const double noise = std::max(difference.noise(), expected_noise);
     for (size_t i = 0; i < paths.size(); ++i) {
         const Lobe& path = paths[i];

@@ -18,6 +18,17 @@ bool lacks_strongest_path(const PhyMode& mode, const ChannelState& channel, doub
            gain < tolerance * echo_share(mode, channel) && !needs_confirming(mode, channel);
 }
 
+Payload decoded(const Rake& demodulator, const PhyMode& mode, const Bits& phr)
+{
+    Payload payload{demodulator.psdu(mode, phr), false, {}};
+    // Nothing in an HPRF frame says which FCS it has, and the long one never passes by chance.
+    const bool is_long = mode.is_hprf() && has_good_fcs(payload.psdu, 4);
+    const int fcs_octets = is_long ? 4 : mode.fcs_octets();
+    payload.fcs_ok = is_long || has_good_fcs(payload.psdu, fcs_octets);
+    payload.fcs_octets = int(payload.psdu.size()) < fcs_octets ? 0 : fcs_octets;
+    return payload;
+}
+
 } // namespace
 
 Payload read_payload(Rake& demodulator, const PhyMode& mode, const ChannelState& channel,
@@ -30,18 +41,20 @@ Payload read_payload(Rake& demodulator, const PhyMode& mode, const ChannelState&
         demodulator.expect(mode, symbols);
         if (is_despread) {
             demodulator.set_bursts(samples);
+            payload = decoded(demodulator, mode, phr);
         } else {
             const int chips = phr_start_chip(mode) + payload_chips(mode, symbols);
             require(samples.size() >= samples_for_chips(mode, chips),
                     "the samples end before the frame does");
+            const bool is_quick = demodulator.keep_strongest(mode.data_rate().chips_per_burst);
             demodulator.despread(samples);
+            payload = decoded(demodulator, mode, phr);
+            if (is_quick && !payload.fcs_ok) {
+                demodulator.set_channel(mode, channel);
+                demodulator.despread(samples);
+                payload = decoded(demodulator, mode, phr);
+            }
         }
-        payload.psdu = demodulator.psdu(mode, phr);
-        // Nothing in an HPRF frame says which FCS it has, and the long one never passes by chance.
-        const bool is_long = mode.is_hprf() && has_good_fcs(payload.psdu, 4);
-        const int fcs_octets = is_long ? 4 : mode.fcs_octets();
-        payload.fcs_ok = is_long || has_good_fcs(payload.psdu, fcs_octets);
-        payload.fcs_octets = int(payload.psdu.size()) < fcs_octets ? 0 : fcs_octets;
         payload.lacks_strongest_path = lacks_strongest_path(mode, channel, demodulator.gain());
     }
     if (mode.sp()) {

@@ -16,6 +16,9 @@ constexpr double first_phase_variance = 0.01;
 // In (rad per symbol)^2: real carriers bend away from the line that was fitted to SYNC.
 constexpr double least_rate_variance = 1e-7;
 
+// Bursts with this SNR have next to no errors, unless echoes of other bursts cause them.
+constexpr double ample_snr = 20, least_kept_share = 0.6;
+
 std::vector<uint8_t> octets_of(const Bits& bits)
 {
     std::vector<uint8_t> octets(bits.size() / 8);
@@ -107,6 +110,37 @@ void Rake::set_channel(const PhyMode& mode, const ChannelState& channel)
         for (const int end = i + row_samples; i < end; ++i)
             d_taps.push_back(i < size ? scale * weights[i] : 0);
     }
+}
+
+bool Rake::keep_strongest(int burst_pulses)
+{
+    const size_t rows = d_offsets.size();
+    std::vector<std::pair<float, size_t>> by_energy;
+    float all = 0, kept = 0;
+    for (size_t row = 0; row < rows; ++row) {
+        const Sample* taps = &d_taps[row * row_samples];
+        by_energy.emplace_back(kernels().dot(taps, taps, row_samples).real(), row);
+        all += by_energy.back().first;
+    }
+    std::sort(by_energy.begin(), by_energy.end(), std::greater());
+    const double share = std::max(least_kept_share, ample_snr / (burst_pulses * pulse_snr()));
+    size_t count = 0;
+    while (count < rows && kept < share * all)
+        kept += by_energy[count++].first;
+    if (d_energy || !(kept > 0) || 2 * count > rows)
+        return false;
+
+    std::vector<bool> is_kept(rows);
+    for (size_t i = 0; i < count; ++i)
+        is_kept[by_energy[i].second] = true;
+    for (size_t row = 0, to = 0; row < rows; to += is_kept[row++]) {
+        d_offsets[to] = d_offsets[row];
+        for (int i = 0; i < row_samples; ++i)
+            d_taps[to * row_samples + i] = d_taps[row * row_samples + i] * (all / kept);
+    }
+    d_offsets.resize(count);
+    d_taps.resize(count * row_samples);
+    return true;
 }
 
 void Rake::expect(const PhyMode& mode, int symbols)

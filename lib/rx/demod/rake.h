@@ -27,6 +27,9 @@ size_t samples_for_chips(const PhyMode& mode, int chips);
 class Rake {
 public:
     void set_channel(const PhyMode& mode, const ChannelState& channel);
+    // After `set_channel`, leaves out the weak paths of a strong frame, for a quick first try.
+    // False, and no change, unless that saves half the work.
+    bool keep_strongest(int burst_pulses);
     // The frame has at least this many symbols of PHR and data.
     void expect(const PhyMode& mode, int symbols);
 

@@ -202,15 +202,31 @@ bool FrameCapture::step(const SampleView& view, bool last)
             return true;
         }
     } else {
-        if (!d_frame.is_despread)
-            d_demodulator.despread(d_frame.body.samples);
-        header = checked_header(d_frame.mode, d_demodulator.header(d_frame.mode));
+        header = read_header();
     }
     if (header)
         adopt(*header);
     else
         d_frame.status = "bad_phr";
     return !d_frame.ok();
+}
+
+std::optional<Header> FrameCapture::read_header()
+{
+    const PhyMode& mode = d_frame.mode;
+    const auto bits_by = [&](Rake& rake) {
+        if (!d_frame.is_despread)
+            rake.despread(d_frame.body.samples);
+        return rake.header(mode);
+    };
+    // The strongest paths will do if SECDED finds nothing to correct.
+    if (Rake quick = d_demodulator;
+        !d_frame.is_despread && quick.keep_strongest(mode.phr_rate().chips_per_burst)) {
+        const Bits bits = bits_by(quick);
+        if (auto header = checked_header(mode, bits); header && header->bits == bits)
+            return header;
+    }
+    return checked_header(mode, bits_by(d_demodulator));
 }
 
 // True once the finder has finished.

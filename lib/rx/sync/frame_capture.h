@@ -52,6 +52,7 @@ private:
     int next_piece() const;
     void read_piece(const SampleView& view);
     bool has_run_out(const SampleView& view) const;
+    std::optional<Header> read_header();
     bool find_layout();
     void adopt(const Header& header);
     void name_what_was_heard(const PhyMode& mode, int shortest, int longest);

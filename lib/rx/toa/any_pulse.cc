@@ -10,6 +10,8 @@ namespace {
 
 // In pulse durations. Estimates that lie closer agree, and further apart they prove no more.
 constexpr double least_gap = 0.2, telling_gap = 0.6;
+// Ringing casts its phantoms further ahead of the first peak than this.
+constexpr double ringing_lead = 0.8;
 constexpr double deviation_reach = 8;
 // The sum of a unit path's powers over the points of a window.
 constexpr double power_of_a_path = 1.75;
@@ -69,6 +71,14 @@ Posterior::Result AnyPulse::estimate(const Window& window, const Posterior::Resu
     const ToaProfile& profile = window.statistics().profile();
     return posterior.estimate(window, window.is_cut() ? d_cut_model : d_model, covariance,
                               {profile.any_dense_probability, profile.any_ray_gain});
+}
+
+bool leaves_room_for_phantom(const Window& window, const Posterior::Result& first,
+                             const Posterior::Result& any)
+{
+    const double gap = std::abs(any.path.index - first.path.index);
+    return !(gap < least_gap * window.statistics().taps_per_pulse()) ||
+           (window.may_ring() && !(first.path.index > window.in_taps(-ringing_lead, 0).index));
 }
 
 Estimate without_phantom(const Window& window, const Posterior::Result& listed,

@@ -37,6 +37,11 @@ private:
     std::array<std::array<double, lags>, lags> d_deviation{};
 };
 
+// Whether further pulses could change an estimate under the first one alone. They hardly do where
+// the two opinions agree, unless both have taken a filter's ringing for a path.
+bool leaves_room_for_phantom(const Window& window, const Posterior::Result& first,
+                             const Posterior::Result& any);
+
 // The estimate from the listed pulses, unless it probably rests on a phantom. Where that is in
 // doubt, sigma reaches towards the other estimate.
 Estimate without_phantom(const Window& window, const Posterior::Result& listed,

@@ -88,13 +88,23 @@ struct FirstPathFinder::State {
         if (!statistics.has_phase())
             return {energy_edge(statistics), nullptr};
         const Window window(statistics);
-        auto best = posterior.estimate(window);
+        const auto second_opinion = [&](const Posterior::Result& listed) {
+            if (!any_pulse || !any_pulse->is_made_for(statistics.profile()))
+                any_pulse.emplace(statistics.profile());
+            return any_pulse->estimate(window, listed, posterior);
+        };
+        auto best = posterior.begin(window);
+        std::optional<Posterior::Result> any;
+        if (statistics.own_receiver() && !best.is_plain)
+            any = second_opinion(best);
+        if (any ? leaves_room_for_phantom(window, best, *any) : !statistics.own_receiver())
+            best = posterior.complete(window);
         if (&best.pulse->shape == &chip_shape()) {
             best.path.index = steadied_by_foot(statistics, best.path.index);
         } else if (!best.is_plain) {
-            if (!any_pulse || !any_pulse->is_made_for(statistics.profile()))
-                any_pulse.emplace(statistics.profile());
-            best.path = without_phantom(window, best, any_pulse->estimate(window, best, posterior));
+            if (!any || best.pulse->lost_band)
+                any = second_opinion(best);
+            best.path = without_phantom(window, best, *any);
             best.path.sigma =
                 std::max(best.path.sigma, widened_pulse_sigma(statistics, best.path.index));
         }

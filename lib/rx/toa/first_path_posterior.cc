@@ -33,52 +33,69 @@ double root(double low, double high, const Rising& excess)
     return (low + high) / 2;
 }
 
+const std::vector<PulseModel>& listed_pulses(const Window& window)
+{
+    return window.is_cut()                      ? cut_pulses()
+           : window.statistics().own_receiver() ? filtered_pulses()
+                                                : all_pulses();
+}
+
 } // namespace
 
-Posterior::Result Posterior::estimate(const Window& window)
+Posterior::Result Posterior::begin(const Window& window)
 {
-    const CirStatistics& statistics = window.statistics();
-    const double top = peak_near(statistics, statistics.first_peak());
-    const auto& pulses = window.is_cut()             ? cut_pulses()
-                         : statistics.own_receiver() ? filtered_pulses()
-                                                     : all_pulses();
+    d_top = peak_near(window.statistics(), window.statistics().first_peak());
     d_tail.emplace(window);
     d_modes.clear();
+    d_is_plain = false;
+    d_best_pulse = &listed_pulses(window).front();
+    add_pulse(window, *d_best_pulse);
+    return result(window);
+}
+
+Posterior::Result Posterior::complete(const Window& window)
+{
+    const std::vector<PulseModel>& pulses = listed_pulses(window);
+    for (size_t i = 1; i < pulses.size(); ++i)
+        add_pulse(window, pulses[i]);
+    if (window.statistics().own_receiver() && window.may_ring())
+        for (const PulseModel& pulse : ringing_pulses())
+            add_pulse(window, pulse);
+    return result(window);
+}
+
+void Posterior::add_pulse(const Window& window, const PulseModel& pulse)
+{
+    const CirStatistics& statistics = window.statistics();
+    // The other pulses are there to explain away phantoms ahead of the first peak.
+    if (statistics.own_receiver() && d_is_plain)
+        return;
     const Mode& best = d_modes.best;
-    bool is_plain = false;
-    const PulseModel* best_pulse = &pulses.front();
-    const auto try_each = [&](const std::vector<PulseModel>& models) {
-        for (const auto& pulse : models) {
-            if (statistics.own_receiver() && is_plain)
-                return;
-            const double before = best.weight;
-            scan_rays(window, *d_tail, pulse, window.covariance(pulse.mismatch, pulse.lost_band),
-                      {statistics.profile().dense_probability, 1}, d_modes);
-            if (best.weight > before)
-                best_pulse = &pulse;
-            // The other pulses are there to explain away phantoms ahead of the first peak.
-            const double lead =
-                (top - window.in_taps(best.time, 0).index) / statistics.taps_per_pulse();
-            is_plain = best.sigma < grid_step && std::abs(lead) < 0.02;
-        }
-    };
-    try_each(pulses);
-    if (statistics.own_receiver() && window.may_ring())
-        try_each(ringing_pulses());
-    return {summarise(window), best_pulse, d_modes.amplitude, is_plain};
+    const double before = best.weight;
+    scan_rays(window, *d_tail, pulse, window.covariance(pulse.mismatch, pulse.lost_band),
+              {statistics.profile().dense_probability, 1}, d_modes);
+    if (best.weight > before)
+        d_best_pulse = &pulse;
+    const double lead = (d_top - window.in_taps(best.time, 0).index) / statistics.taps_per_pulse();
+    d_is_plain = best.sigma < grid_step && std::abs(lead) < 0.02;
+}
+
+Posterior::Result Posterior::result(const Window& window)
+{
+    return {summarise(window, d_modes), d_best_pulse, d_modes.amplitude, d_is_plain};
 }
 
 Posterior::Result Posterior::estimate(const Window& window, const PulseModel& pulse,
                                       const Matrix& covariance, Rays rays)
 {
-    d_modes.clear();
-    scan_rays(window, *d_tail, pulse, covariance, rays, d_modes);
-    return {summarise(window), &pulse, d_modes.amplitude};
+    d_other_modes.clear();
+    scan_rays(window, *d_tail, pulse, covariance, rays, d_other_modes);
+    return {summarise(window, d_other_modes), &pulse, d_other_modes.amplitude};
 }
 
-Estimate Posterior::summarise(const Window& window)
+Estimate Posterior::summarise(const Window& window, const Modes& modes)
 {
-    normalise();
+    normalise(modes);
     const double median = root(earliest_ray, grid_time(grid_size),
                                [&](double time) { return probability_before(time) - 0.5; });
     const double radius = root(0, grid_step * grid_size, [&](double distance) {
@@ -88,7 +105,7 @@ Estimate Posterior::summarise(const Window& window)
     return window.in_taps(median, widening * radius / 2);
 }
 
-void Posterior::normalise()
+void Posterior::normalise(const Modes& modes)
 {
     d_bumps.clear();
     double total = 0;
@@ -98,13 +115,13 @@ void Posterior::normalise()
             total += weight;
         }
     };
-    const double best = d_modes.best.weight;
-    for (const Mode& mode : d_modes.narrow)
+    const double best = modes.best.weight;
+    for (const Mode& mode : modes.narrow)
         if (mode.weight > best - negligible_log_weight)
             add(mode.time, mode.sigma, std::exp(mode.weight - best));
-    const double scale = std::exp(d_modes.broad_scale - best);
+    const double scale = std::exp(modes.broad_scale - best);
     for (size_t i = 0; i < grid_size; ++i)
-        add(grid_time(i), grid_step / 2, scale * d_modes.broad[i]);
+        add(grid_time(i), grid_step / 2, scale * modes.broad[i]);
     for (Bump& bump : d_bumps)
         bump.weight /= total;
 }

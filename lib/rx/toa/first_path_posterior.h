@@ -20,19 +20,27 @@ public:
         bool is_plain = false;            // that ray is sharp, and at the top of the first peak
     };
 
-    // Over the pulses that are listed for this kind of response.
-    Result estimate(const Window& window);
-    // The window of the last call again, under one pulse, and noise with this covariance.
+    // Under the first of the pulses that are listed for this kind of response.
+    Result begin(const Window& window);
+    // The same window, over all of those pulses.
+    Result complete(const Window& window);
+    // The same window, under one pulse, and noise with this covariance.
     Result estimate(const Window& window, const PulseModel& pulse, const Matrix& covariance,
                     Rays rays);
 
 private:
-    Estimate summarise(const Window& window);
-    void normalise();
+    void add_pulse(const Window& window, const PulseModel& pulse);
+    Result result(const Window& window);
+    Estimate summarise(const Window& window, const Modes& modes);
+    void normalise(const Modes& modes);
     double probability_before(double time) const;
 
     std::optional<Tail> d_tail;
-    Modes d_modes;
+    Modes d_modes; // of the listed pulses
+    Modes d_other_modes;
+    const PulseModel* d_best_pulse = nullptr;
+    double d_top = 0; // of the first peak, in taps
+    bool d_is_plain = false;
     struct Bump {
         double time, steepness, weight;
     };
