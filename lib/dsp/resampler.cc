@@ -117,10 +117,10 @@ const Sample* borrow(const SampleView& view, int64_t first, int64_t n, Samples& 
 void read_rotated(const SampleView& view, int64_t first, Rotation rotation, Sample* out, int n,
                   Span<const Run> wanted)
 {
-    if (n > longest_rotation) {
+    if (n > longest_resampling) {
         std::vector<Run> parts;
-        for (int done = 0; done < n; done += longest_rotation) {
-            const int end = std::min(n, done + longest_rotation);
+        for (int done = 0; done < n; done += longest_resampling) {
+            const int end = std::min(n, done + longest_resampling);
             runs_within(wanted, {done, end}, parts);
             read_rotated(view, first + done, advanced(rotation, done), out + done, end - done,
                          parts);
@@ -249,10 +249,10 @@ void Resampler::read(const SampleView& view, Position first, double step, Rotati
 void Resampler::add(const SampleView& view, Position first, double step, Rotation rotation,
                     Sample* out, int64_t n, Span<const Run> wanted)
 {
-    const Sample leap = advanced({1, rotation.step_rad}, longest_rotation).start;
-    d_filtered.resize(longest_rotation);
-    for (int done = 0; done < n; done += longest_rotation, rotation.start *= leap) {
-        const int count = int(std::min<int64_t>(longest_rotation, n - done));
+    const Sample leap = advanced({1, rotation.step_rad}, longest_resampling).start;
+    d_filtered.resize(longest_resampling);
+    for (int done = 0; done < n; done += longest_resampling, rotation.start *= leap) {
+        const int count = int(std::min<int64_t>(longest_resampling, n - done));
         runs_within(wanted, {done, done + count}, d_runs);
         if (d_runs.empty())
             continue;

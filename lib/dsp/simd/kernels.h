@@ -95,11 +95,12 @@ struct Kernels {
     // the bands, and leaves their mean position right. The kernel may read up to resample_slack
     // samples more than the outputs need, and with bands, than chunk_samples further outputs would.
     // Chunks outside `wanted` are left alone, and other outputs may be. That changes no others.
+    // n is at most longest_resampling.
     void (*resample)(const Sample* in, const Polyphase& bank, double position, double step,
                      Sample* out, int n, Span<const Run> wanted);
 
-    // out[i] = in[i], rotated; or that is added to out[i]. Damage reads as zero. n is at most
-    // longest_rotation, and `wanted` is as above.
+    // out[i] = in[i], rotated; or that is added to out[i]. Damage reads as zero. n and `wanted`
+    // are as above.
     void (*rotate)(const Sample* in, Rotation rotation, bool add, Sample* out, int n,
                    Span<const Run> wanted);
     // The same for pairs of I and Q, over 32768.
@@ -151,7 +152,7 @@ struct Kernels {
 
 constexpr int resample_slack = 5 * row_samples;
 // Long enough to hide a call's set-up, and short enough for a float oscillator to stay exact.
-constexpr int longest_rotation = 2048;
+constexpr int longest_resampling = 2048;
 constexpr int chunk_samples = 4 * row_samples;
 
 const Kernels& kernels();

@@ -33,14 +33,6 @@ HWY_INLINE void for_each_group(Span<const Run> wanted, Sample* out, int n, const
     }
 }
 
-// Where the outputs go has usually left the cache since the last frame.
-HWY_INLINE void prefetch_later_group(const Sample* group)
-{
-    constexpr uintptr_t lead_bytes = 1024, line_bytes = 64;
-    for (uintptr_t at = 0; at < group_samples * sizeof(Sample); at += line_bytes)
-        __builtin_prefetch(reinterpret_cast<const void*>(uintptr_t(group) + lead_bytes + at), 1, 3);
-}
-
 // Loads limit a filter, since each spans two cache lines. So only the even taps load their input,
 // the odd ones shift theirs together, and taps that are a vector apart share both.
 template <int Ways, int Taps>
@@ -90,7 +82,6 @@ void filter_near_unity(const Sample* in, const Polyphase bank, double position, 
             row[s] = bank.rows + phase_of(at, bank) * taps;
             from[s] = in + (at >> fraction_bits);
         }
-        prefetch_later_group(to);
         V even[group_ways], odd[group_ways];
         for (int way = 0; way < group_ways; ++way)
             even[way] = odd[way] = hn::Zero(d);
@@ -170,24 +161,23 @@ void filter_in_bands(const Sample* in, const Bands bands, double position, doubl
     constexpr int matrices = HWY_MAX(1, group_samples / band_outputs);
     constexpr int vectors = band_outputs / width, half = vectors / 2, row_floats = 2 * band_outputs;
     const int shift = fraction_bits - bands.phase_bits;
-    const uint64_t unit = uint64_t(1) << shift;
-    const int64_t first = to_fixed(position + (step - bands.step) * (band_outputs - 1) / 2),
-                  stride = to_fixed(step);
+    const int64_t unit = int64_t(1) << shift, stride = to_fixed(step * band_outputs);
+    int64_t at = to_fixed(position + (step - bands.step) * (band_outputs - 1) / 2);
+    // Each matrix makes up for the rounding of the phases before it, so that their mean is right.
+    int phases[longest_resampling / band_outputs + matrices];
+    for (int64_t m = 0, carry = unit / 2; m < (n - 1) / band_outputs + matrices;
+         ++m, at += stride) {
+        phases[m] = int((at + carry) >> shift);
+        carry = (at + carry) & (unit - 1);
+    }
+    const int phase_mask = (1 << bands.phase_bits) - 1, matrix_floats = bands.rows * row_floats;
     for_each_group<matrices * band_outputs>(wanted, out, n, [&](int i, Sample* to) HWY_ATTR {
         const float *from[matrices], *taps[matrices];
         for (int m = 0; m < matrices; ++m) {
-            // Each matrix makes up for the rounding of the phases before it, so that their mean is
-            // right. Only the fraction of their sum counts, so it may wrap.
-            const int start = i + m * band_outputs;
-            const auto before = uint64_t(start) / band_outputs;
-            const uint64_t sum = before * first + before * (before - 1) / 2 * band_outputs * stride;
-            const auto carry = int64_t((sum + unit / 2) & (unit - 1));
-            const int64_t phase = (first + start * stride + carry) >> shift;
+            const int phase = phases[unsigned(i) / band_outputs + m];
             from[m] = reinterpret_cast<const float*>(in + (phase >> bands.phase_bits));
-            taps[m] =
-                bands.matrices + (phase & ((1 << bands.phase_bits) - 1)) * bands.rows * row_floats;
+            taps[m] = bands.matrices + (phase & phase_mask) * matrix_floats;
         }
-        prefetch_later_group(to);
         BandSums sums[matrices][vectors];
         int row = 0;
         const auto add_rows = [&](int end_row, int first_vector, int end_vector) HWY_ATTR {
@@ -247,7 +237,7 @@ void rotate_from(const Part* in, Rotation rotation, Sample* out, int n, Span<con
 {
     constexpr int parts = std::is_same_v<Part, Sample> ? 1 : 2; // in a sample
     const Oscillator<group_ways> within(1, std::polar(1.0, rotation.step_rad));
-    HWY_ALIGN float phasors[2 * longest_rotation / group_samples];
+    HWY_ALIGN float phasors[2 * longest_resampling / group_samples];
     Oscillator<2>(rotation.start, within.leap)
         .write(reinterpret_cast<Sample*>(phasors), (n + group_samples - 1) / group_samples);
     V ramp_real[group_ways], ramp_imag[group_ways];

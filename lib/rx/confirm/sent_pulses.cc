@@ -3,7 +3,7 @@
 #include "phy/frame.h"
 #include "phy/phr.h"
 
-#include <cstring>
+#include <numeric>
 
 namespace uwb {
 namespace {
@@ -43,20 +43,21 @@ SentPulses decoded_pulses(const PhyMode& mode, const Bits& phr, Span<const uint8
                     {},
                     false,
                     start + payload_chips(mode, mode.payload().phr_symbols)};
-    sent.places.reserve(count / 8);
-    // Seven chips in eight are silent, or more.
-    constexpr int group = sizeof(uint64_t);
-    for (int first = 0; first < count; first += group) {
-        uint64_t any = 1;
-        if (first + group <= count)
-            std::memcpy(&any, &payload[first], group);
-        for (int i = first; any && i < std::min(first + group, count); ++i) {
-            if (!payload[i])
-                continue;
-            sent.places.push_back(start + i);
-            sent.chips[start + i] = energy ? 1 : payload[i];
+    // Only the bursts' places can hold a pulse.
+    const std::vector<BurstSlot> slots = burst_slots(mode, payload_symbols(mode, int(psdu.size())));
+    const int spacing = mode.data_rate().pulse_spacing_chips;
+    const auto add_pulses = [](int sum, const BurstSlot& slot) { return sum + 2 * slot.chips; };
+    sent.places.resize(std::accumulate(slots.begin(), slots.end(), 0, add_pulses));
+    int* place = sent.places.data();
+    for (const BurstSlot& slot : slots) {
+        for (const int first : slot.start_chip) {
+            for (int k = 0, chips = payload[first] ? slot.chips : 0; k < chips; ++k) {
+                *place++ = start + first + k * spacing;
+                sent.chips[place[-1]] = energy ? 1 : payload[first + k * spacing];
+            }
         }
     }
+    sent.places.resize(place - sent.places.data());
     return sent;
 }
 
