@@ -119,7 +119,7 @@ void compare_search(const Samples& in)
 {
     const Samples constants = random_samples(1024);
     compare("fold", 7 * 1016, [&](const Kernels& set, Sample* out) {
-        set.fold(&in[1], 1016, {3, floats(constants), constants.data()}, out);
+        set.fold(&in[1], 1016, {3, floats(constants), constants.data(), {1, 3}}, out);
     });
     for (const int size : {32, 128}) {
         HadamardPlan plan{size, 24, {}, {}, {}, -0.0625f};

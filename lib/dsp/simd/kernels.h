@@ -76,6 +76,7 @@ struct FoldPlan {
     const float* weights;
     // Per row of the symbol, per pair: what undoes the positive guess's turn within a symbol.
     const Sample* row_phasors;
+    Run wanted; // the pairs to work out, from 0 for guesses 1 and -1
 };
 
 struct PowerSummary {
@@ -125,8 +126,8 @@ struct Kernels {
     // out[i] = the rotation itself.
     void (*oscillate)(Rotation rotation, Sample* out, int n);
 
-    // Adds block_symbols symbols of n samples (whole rows) under each guess. Guess g goes to
-    // out + (pairs + g) * n.
+    // Adds block_symbols symbols of n samples (whole rows) under guess 0 and the wanted ones. Guess
+    // g goes to out + (pairs + g) * n.
     void (*fold)(const Sample* in, int n, const FoldPlan& plan, Sample* out);
 
     // Circular correlation over the plan's rows.

@@ -91,6 +91,8 @@ void fold(const Sample* in, int n, const FoldPlan& plan, Sample* out)
     constexpr int half = block_symbols / 2;
     for (int guess = -plan.pairs; guess <= plan.pairs; ++guess) {
         const int pair = std::abs(guess) - 1;
+        if (guess && (pair < plan.wanted.first || pair >= plan.wanted.end))
+            continue;
         for (int i = 0; i < n; ++i) {
             Sample sum = 0;
             for (int k = 0; k < half; ++k) {

@@ -15,7 +15,7 @@ void fold(const Sample* in, int n, const FoldPlan& plan, Sample* out)
             total += even[k];
         }
         store(total, middle + i);
-        for (int pair = 0; pair < plan.pairs; ++pair) {
+        for (int pair = plan.wanted.first; pair < plan.wanted.end; ++pair) {
             const float* weights = plan.weights + pair * block_symbols;
             V a = even[0] * hn::Set(d, weights[0]), b = odd[0] * hn::Set(d, weights[half]);
             for (int k = 1; k < half; ++k) {

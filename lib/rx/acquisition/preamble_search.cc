@@ -172,6 +172,8 @@ bool PreambleSearch::probe(const SampleView& view, Position first, const Tones& 
 bool PreambleSearch::sum_blocks(const SampleView& view, const Grid& grid, int blocks, Run guesses,
                                 const Tones& tones, bool trust)
 {
+    const int lowest = guesses.first - d_plan.pairs, highest = guesses.end - 1 - d_plan.pairs;
+    const Run pairs{std::max({lowest, -highest, 1}) - 1, std::max(-lowest, highest)};
     if (blocks > 1)
         std::fill(d_sums.begin(), d_sums.end(), 0.0f);
     for (int block = 0; block < blocks; ++block) {
@@ -182,7 +184,7 @@ bool PreambleSearch::sum_blocks(const SampleView& view, const Grid& grid, int bl
             d_downconverter.read_symbols(view, here, tones, d_block.data(), block_symbols);
             in = d_block.data();
         }
-        kernels().fold(in, d_size, {d_plan.pairs, d_weights.data(), d_row_phasors.data()},
+        kernels().fold(in, d_size, {d_plan.pairs, d_weights.data(), d_row_phasors.data(), pairs},
                        d_folds.data());
         for (int guess = guesses.first; guess < guesses.end; ++guess) {
             float* sums = &d_sums[guess * d_size];

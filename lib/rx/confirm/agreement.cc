@@ -14,6 +14,8 @@ constexpr int skirt_taps = 4;
 // How far the two responses may differ without a cause: a lobe by this share of its own energy,
 // and of its neighbours', and any tap by this share of all the energy.
 constexpr double own_tolerance = 0.01, neighbour_tolerance = 1e-3, overall_tolerance = 1e-5;
+// Two frames that differ mainly elsewhere, as in their PHRs, make less difference to few pulses.
+constexpr double clear_tolerance = own_tolerance / 4;
 constexpr double most_over_expected_noise = 4, most_misfit = 12;
 // The log-likelihood ratios of a lobe's presence that are enough, given how rare its absence is:
 // for one that lies just ahead of other paths, far ahead of them, just behind them and far behind.
@@ -116,13 +118,13 @@ bool agrees_with_sync(const PhyMode& mode, const ChannelState& channel, const Se
         return false;
     const double taps_per_pulse = mode.pulse_s() * mode.default_sample_rate_hz();
     const double sync_pulses = double(channel.sync_symbols) * mode.pulses_per_symbol();
-    // Another frame may well have the same PHR, so the data are better if there are enough.
-    const auto data = std::lower_bound(sent.places.begin(), sent.places.end(), sent.data_chip);
-    const bool is_clear = !sent.is_blind && sent.places.end() - data >= clear_pulses &&
+    const bool is_clear = !sent.is_blind && sent.places.size() > clear_pulses &&
+                          sent.places.end()[-clear_pulses] >= sent.data_chip &&
                           stands_clear(channel, paths, strongest, taps_per_pulse,
                                        channel.noise_power * (1 + sync_pulses / clear_pulses));
-    LateResponse response(mode, channel, sent, samples, {0, size}, is_clear ? sent.data_chip : 0,
-                          is_clear ? clear_pulses : most_pulses);
+    // Another frame may well have the same PHR and addresses, but hardly the same FCS and parity.
+    LateResponse response(mode, channel, sent, samples, {0, size},
+                          is_clear ? sent.places.end()[-clear_pulses] : 0, most_pulses);
     if (response.pulses() < least_pulses)
         return false;
 
@@ -137,6 +139,7 @@ bool agrees_with_sync(const PhyMode& mode, const ChannelState& channel, const Se
           most_over_expected_noise * expected_noise + overall_tolerance * difference.energy()))
         return false;
 
+    const double tolerance = is_clear ? clear_tolerance : own_tolerance;
     const double noise = std::max(difference.noise(), expected_noise);
     for (size_t i = 0; i < paths.size(); ++i) {
         const Lobe& path = paths[i];
@@ -147,9 +150,9 @@ bool agrees_with_sync(const PhyMode& mode, const ChannelState& channel, const Se
         for (size_t k = i - std::min<size_t>(i, 2); k < std::min(i + 3, paths.size()); ++k)
             if (k != i && std::abs(paths[k].peak - path.peak) < 3 * taps_per_pulse)
                 nearby += paths[k].power * taps_per_pulse;
-        const double variance = own_tolerance + (std::min<double>(width, taps_per_pulse) * noise +
-                                                 neighbour_tolerance * nearby) /
-                                                    energy;
+        const double variance = tolerance + (std::min<double>(width, taps_per_pulse) * noise +
+                                             neighbour_tolerance * nearby) /
+                                                energy;
         // It is 0 if the lobe is there, and -1 if not.
         const Sample change = kernels().dot(difference.at(path.first), taps, width) / float(energy);
         if (std::norm(change) > most_misfit * variance ||

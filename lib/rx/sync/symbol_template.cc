@@ -41,6 +41,7 @@ bool SymbolTemplate::learn(const Sample* mean, int symbols, float times_noise)
     // Energy's weight is real, which halves the evidence, and a pulse adds noise of its own.
     d_snr = d_energy ? d_paths.energy() / response.peak.noise / symbols / 6
                      : d_paths.pulse_snr() * d_mode.pulses_per_symbol();
+    d_path_snr = response.peak.power / response.peak.noise / double(symbols);
     return std::isfinite(d_scale) && d_scale > 0 && d_snr > 0;
 }
 

@@ -35,6 +35,8 @@ public:
     double snr() const { return std::min(d_snr, most_trusted_snr); }
     // The same with no limit, so of noise alone.
     double full_snr() const { return d_snr; }
+    // Of the strongest path alone, in one symbol.
+    double path_snr() const { return d_path_snr; }
     // The energy that it explains in a symbol of weight 1.
     double symbol_energy() const { return d_symbol_energy; }
     // The mean power in the input of a signal that gives this weight.
@@ -51,7 +53,7 @@ private:
     Samples d_one_path, d_symbol, d_slope, d_taps;
     float d_scale = 0, d_slope_scale = 0;
     float d_signal_power = 0;
-    double d_snr = 0, d_symbol_energy = 0;
+    double d_snr = 0, d_path_snr = 0, d_symbol_energy = 0;
 };
 
 } // namespace uwb

@@ -11,7 +11,8 @@ namespace {
 // Times the noise. The first is what a hit must keep once its carrier is refined. The second lies
 // so far beyond the best that a search can pick from noise that it happens about once in a year.
 constexpr float lock_threshold = 13, frame_threshold = 38;
-constexpr int least_sync_symbols = 4;
+constexpr double least_hopeful_snr = 0.8 * frame_threshold;
+constexpr int least_sync_symbols = 4, usual_sfd_symbols = 8;
 // Log-likelihood ratios, beyond which a change in the running sum is not noise.
 constexpr double certain = 14;
 // Times the noise: a response this clear gains less from more symbols than a cut band can harm it.
@@ -260,16 +261,27 @@ SyncTracker::Outcome SyncTracker::step(const SampleView& view)
     int safe = std::max(d_unfolded, index + 1 - memory_symbols());
     while (safe < d_peak && precedes_sfd(safe))
         ++safe;
-    const bool holds = fold_until(safe);
+    bool holds = fold_until(safe);
 
     const int since_peak = index + 1 - d_peak;
     const int slack = int(std::min<double>(most_slack_symbols, 1 + certain / d_template.snr()));
-    const bool ended =
-        since_peak >= d_longest_sfd + slack && d_evidence < d_peak_evidence - certain;
+    const bool has_fallen = d_evidence < d_peak_evidence - certain;
+    const bool ended = has_fallen && since_peak >= d_longest_sfd + slack;
+    // A long SFD is not worth the wait behind what is too faint for a frame.
+    if (has_fallen && !ended && since_peak >= usual_sfd_symbols + slack)
+        holds &= snr_until_peak() > least_hopeful_snr;
     if (holds && !ended && since_peak < d_longest_sfd + most_slack_symbols)
         return Outcome::tracking;
     d_explained_end = d_clock->start_of(d_peak).whole;
     return holds ? finish() : Outcome::lost;
+}
+
+// Of the strongest path in those symbols together, from their mean weight.
+double SyncTracker::snr_until_peak() const
+{
+    const double count = std::max(d_peak - d_first, 1);
+    const double weight = (d_peak_evidence / (count * d_template.snr()) + 1) / 2;
+    return count * d_template.path_snr() * weight * weight;
 }
 
 double SyncTracker::alias_error_rad() const
@@ -431,6 +443,11 @@ SyncTracker::Delimiter SyncTracker::best_delimiter(std::initializer_list<Blend> 
     std::vector<float> magnitudes;
     for (int index = d_unfolded; index < d_clock->index(); ++index)
         magnitudes.push_back(std::sqrt(std::norm(symbol(index).weight)));
+    // Most SFDs begin at the peak, which rules out most other places.
+    double at_peak = -INFINITY;
+    for (const PhyMode& variant : d_variants)
+        if (best.start + int(variant.sfd_sequence().size()) <= d_clock->index())
+            at_peak = std::max(at_peak, rate_delimiter(variant, best.start, Blend::none).score);
     for (const PhyMode& variant : d_variants) {
         const Chips& sfd = variant.sfd_sequence();
         const auto could_win = [&](int start, Blend blend) {
@@ -440,7 +457,8 @@ SyncTracker::Delimiter SyncTracker::best_delimiter(std::initializer_list<Blend> 
             double match = 0;
             for (size_t i = 0; i < sfd.size(); ++i)
                 match += sfd[i] ? 2.001 * magnitudes[start - d_unfolded + i] - 1 : 0;
-            return symbol(start).evidence + d_template.snr() * match > best.score;
+            return symbol(start).evidence + d_template.snr() * match >=
+                   std::max(at_peak, best.score);
         };
         for (int start = d_unfolded; start <= d_clock->index() - int(sfd.size()); ++start) {
             for (const Blend blend : blends) {

@@ -111,6 +111,7 @@ private:
                         Sample* read, bool is_sync);
     void rewind(const SampleView& view, int64_t earliest);
     void plan_step();
+    double snr_until_peak() const;
     bool precedes_sfd(int index);
     bool fold_until(int end);
     bool learn_from(const SymbolFold& fold, float times_noise);
