@@ -222,27 +222,28 @@ int64_t Resampler::inputs_for(int outputs, double step) const
 void Resampler::read(const SampleView& view, Position first, double step, Rotation rotation,
                      Sample* out, int64_t n, Span<const Run> wanted, int skipped)
 {
-    const int lead = d_bank.taps / 2;
+    // The first output's inputs begin on a cache line, and shared phases can reach back from there.
+    const int lead = d_bank.taps / 2 - 1 + row_samples, overhang = d_bank.taps + row_samples + 2;
     for (int done = 0; done < n; done += piece_samples) {
         const int count = int(std::min<int64_t>(piece_samples, n - done));
         runs_within(wanted, {skipped + done, skipped + done + count}, d_runs);
         if (d_runs.empty())
             continue;
-        const int needed = int(count * step) + d_bank.taps + 3;
+        const int needed = int(count * step) + overhang;
         d_input_runs.clear();
         for (const Run& run : d_runs) {
             const int end = (run.end + chunk_samples - 1) & -chunk_samples;
             add_run(d_input_runs, {int((run.first & -chunk_samples) * step),
-                                   std::min(needed, int(end * step) + d_bank.taps + 3)});
+                                   std::min(needed, int(end * step) + overhang)});
         }
         // What else it holds must be finite, since a band multiplies that by zero.
-        d_rotated.resize(std::max<size_t>(d_rotated.size(), inputs_for(count, step)));
+        d_rotated.resize(std::max<size_t>(d_rotated.size(), inputs_for(count, step) + row_samples));
         const Position at = first + done * step;
         Rotation of_input = advanced(rotation, done - (lead + at.fraction) / step);
         of_input.step_rad /= step;
         read_rotated(view, at.whole - lead, of_input, d_rotated.data(), needed, d_input_runs);
-        kernels().resample(d_rotated.data(), d_bank, 1 + at.fraction, step, out + done, count,
-                           d_runs);
+        kernels().resample(d_rotated.data(), d_bank, row_samples + at.fraction, step, out + done,
+                           count, d_runs);
     }
 }
 

@@ -26,14 +26,14 @@ public:
         if (const int64_t spent = (d_view.end - d_view.begin - kept) & -line_samples;
             spent > 2 * kept) {
             d_view.begin += spent;
-            std::memmove(&d_memory[d_first_byte], &d_memory[d_first_byte + bytes(spent)],
+            std::memmove(memory() + d_first_byte, memory() + d_first_byte + bytes(spent),
                          bytes(d_view.end - d_view.begin));
         }
         const size_t used = d_first_byte + bytes(d_view.end - d_view.begin);
-        d_memory.resize(std::max(d_memory.size(), used + bytes(count)));
-        d_view.data = d_memory.data() + d_first_byte;
+        d_memory.resize(std::max(d_memory.size(), (used + bytes(count)) / sizeof(float) + 1));
+        d_view.data = memory() + d_first_byte;
         d_view.end += count;
-        return d_memory.data() + used;
+        return memory() + used;
     }
 
     // As `extend`, with samples first..end-1 of another view.
@@ -48,7 +48,9 @@ public:
     bool empty() const { return d_view.begin == d_view.end; }
 
 private:
-    std::vector<char, CacheLineAllocator<char>> d_memory;
+    char* memory() { return reinterpret_cast<char*>(d_memory.data()); }
+
+    Floats d_memory; // bytes would be cleared one by one
     size_t d_first_byte = 0;
     SampleView d_view{nullptr, SampleFormat::cf32, 0, 0};
 };

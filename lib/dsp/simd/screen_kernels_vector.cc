@@ -122,8 +122,11 @@ float quantise(const Sample* in, Iq* out, int n)
 
 #include "dsp/simd/screen_kernels_fold.inc"
 
-// One vector of a panel's columns, which takes its lanes from `Count` pieces.
-template <int Count>
+constexpr int block = 16 / sizeof(Iq);
+
+// One vector of a panel's columns, which takes its lanes from `Count` pieces. Those that are one
+// block of the vector each need only a narrow load, which seldom spans two cache lines.
+template <int Count, bool AreBlocks = false>
 void gather_from(const Iq* in, const Pieces& pieces, int piece, int column, Panel out,
                  float* energies)
 {
@@ -133,7 +136,9 @@ void gather_from(const Iq* in, const Pieces& pieces, int piece, int column, Pane
     const int *starts = pieces.starts.data() + piece, stride = pieces.count;
     const auto power = [&](int row) HWY_ATTR {
         const auto lanes = [&](int k) HWY_ATTR {
-            return hn::BitCast(wide, load(in + column + starts[row * stride + k]));
+            const Iq* from = in + column + starts[row * stride + k];
+            return hn::BitCast(wide,
+                               AreBlocks ? hn::LoadDup128(d, &from[k * block].i) : load(from));
         };
         auto v = lanes(0);
         for (int k = 1; k < Count; ++k)
@@ -153,7 +158,10 @@ void gather_panel(const Iq* in, const Pieces& pieces, Panel out, float* energies
         gather_from<1>, gather_from<2>, gather_from<3>, gather_from<4>, gather_from<5>};
     for (int column = 0; column < screen_lanes; column += width) {
         const int first = pieces.piece_of(column), last = pieces.piece_of(column + width - 1);
-        by_count[last - first](in, pieces, first, column, out, energies);
+        const bool are_blocks = pieces.count == screen_lanes / block &&
+                                pieces.first_column[0] == 0 && pieces.first_column[1] == block;
+        (are_blocks ? gather_from<width / block, true>
+                    : by_count[last - first])(in, pieces, first, column, out, energies);
     }
 }
 

@@ -34,13 +34,11 @@ LateResponse::LateResponse(const PhyMode& mode, const ChannelState& channel, con
     const int* places = sent.places.data() + d_first;
     std::transform(places, places + count, d_offsets.begin(),
                    [=](int chip) { return chip * stride; });
-    std::transform(places, places + count, d_weights.begin(),
-                   [chips = sent.chips.data()](int chip) { return chips[chip]; });
-    const float sum =
-        std::transform_reduce(d_weights.begin(), d_weights.end(), d_weights.begin(), 0.0f);
+    const float* signs = sent.signs.data() + d_first;
+    const float sum = std::transform_reduce(signs, signs + count, signs, 0.0f);
     d_scale = 1 / sum;
-    std::transform(d_weights.begin(), d_weights.end(), d_weights.begin(),
-                   [scale = d_scale](float weight) { return weight * scale; });
+    std::transform(signs, signs + count, d_weights.begin(),
+                   [scale = d_scale](float sign) { return sign * scale; });
     d_blocks.assign(1, {0, count, 1});
     if (channel.energy && count) {
         const int length = d_offsets.back() - d_offsets.front() + stride;
@@ -153,18 +151,24 @@ void LateResponse::measure_as_in_sync(const std::vector<Run>& lags)
 std::vector<float> LateResponse::forward_sidelobes(int reach) const
 {
     std::vector<float> sums(reach), part(reach), weights(pulses());
+    if (!pulses())
+        return sums;
+    const std::vector<int>& places = d_sent.places;
+    const int first = places[d_first], end = places[d_first + pulses() - 1] + reach + 1;
+    std::vector<float> chips(end - first);
+    for (size_t k = d_first; k < places.size() && places[k] < end; ++k)
+        chips[places[k] - first] = d_sent.signs[k];
     std::vector<int> offsets(pulses());
     for (const int parity : {0, 1}) {
         int count = 0;
         for (int k = 0; k < pulses(); ++k) {
-            const int chip = d_sent.places[d_first + k];
+            const int chip = places[d_first + k] - first;
             offsets[count] = chip >> 1;
             weights[count] = d_weights[k];
             count += (chip & 1) == parity;
         }
-        kernels().combine(reinterpret_cast<const Sample*>(d_sent.chips.data() + parity),
-                          offsets.data(), weights.data(), count,
-                          reinterpret_cast<Sample*>(part.data()), reach / 2);
+        kernels().combine(reinterpret_cast<const Sample*>(chips.data() + parity), offsets.data(),
+                          weights.data(), count, reinterpret_cast<Sample*>(part.data()), reach / 2);
         std::transform(sums.begin(), sums.end(), part.begin(), sums.begin(), std::plus());
     }
     return sums;
@@ -182,8 +186,7 @@ void LateResponse::find_sidelobes(int reach_taps)
         for (int a = edge - 1;
              a >= 0 && edge < int(places.size()) && places[edge] - places[a] < reach; --a)
             for (int b = edge; b < int(places.size()) && places[b] - places[a] < reach; ++b)
-                earlier[places[b] - places[a]] +=
-                    scale * d_sent.chips[places[a]] * d_sent.chips[places[b]];
+                earlier[places[b] - places[a]] += scale * d_sent.signs[a] * d_sent.signs[b];
     };
     add_pairs_across(d_first, d_scale);
     add_pairs_across(d_first + pulses(), -d_scale);

@@ -12,11 +12,6 @@ constexpr double filter_span = 2; // pulse durations each way
 constexpr double least_pulse_snr = 0.25;
 constexpr size_t least_block_pulses = 256;
 
-std::vector<float> silence(const PhyMode& mode, int chips)
-{
-    return std::vector<float>(chips + 3 * mode.symbol_chips() + 4 * row_samples);
-}
-
 // Squaring removes the signs, and leaves the phase known but for half a turn.
 void remove_carrier(Samples& pulses, size_t block)
 {
@@ -38,26 +33,22 @@ SentPulses decoded_pulses(const PhyMode& mode, const Bits& phr, Span<const uint8
                           bool energy)
 {
     const Chips payload = encode_payload(mode, psdu, Phr::from_bits(mode, phr).ranging);
-    const int start = phr_start_chip(mode), count = int(payload.size());
-    SentPulses sent{silence(mode, start + count),
-                    {},
-                    false,
-                    start + payload_chips(mode, mode.payload().phr_symbols)};
-    // Only the bursts' places can hold a pulse.
+    const int start = phr_start_chip(mode), spacing = mode.data_rate().pulse_spacing_chips;
     const std::vector<BurstSlot> slots = burst_slots(mode, payload_symbols(mode, int(psdu.size())));
-    const int spacing = mode.data_rate().pulse_spacing_chips;
-    const auto add_pulses = [](int sum, const BurstSlot& slot) { return sum + 2 * slot.chips; };
-    sent.places.resize(std::accumulate(slots.begin(), slots.end(), 0, add_pulses));
-    int* place = sent.places.data();
+    const auto add_pulses = [](int sum, const BurstSlot& slot) { return sum + slot.chips; };
+    const size_t count = (mode.payload().has_two_bursts ? 2 : 1) *
+                         std::accumulate(slots.begin(), slots.end(), 0, add_pulses);
+    SentPulses sent{std::vector<int>(count), std::vector<float>(count), false,
+                    start + payload_chips(mode, mode.payload().phr_symbols)};
+    size_t pulse = 0;
     for (const BurstSlot& slot : slots) {
         for (const int first : slot.start_chip) {
-            for (int k = 0, chips = payload[first] ? slot.chips : 0; k < chips; ++k) {
-                *place++ = start + first + k * spacing;
-                sent.chips[place[-1]] = energy ? 1 : payload[first + k * spacing];
+            for (int k = 0, chips = payload[first] ? slot.chips : 0; k < chips; ++k, ++pulse) {
+                sent.places[pulse] = start + first + k * spacing;
+                sent.signs[pulse] = energy ? 1 : payload[first + k * spacing];
             }
         }
     }
-    sent.places.resize(place - sent.places.data());
     return sent;
 }
 
@@ -98,10 +89,10 @@ SentPulses sts_pulses(const PhyMode& mode, const ChannelState& channel, Span<con
     if (!(along - across > 0.4))
         return {};
     const double variance = std::max({along - 1, across, 1e-3});
-    std::vector<float> chips = silence(mode, places.back() + 1);
-    for (size_t k = 0; k < pulses.size(); ++k)
-        chips[places[k]] = std::tanh(pulses[k].real() / float(variance));
-    return {std::move(chips), std::move(places), true};
+    std::vector<float> signs;
+    for (const Sample pulse : pulses)
+        signs.push_back(std::tanh(pulse.real() / float(variance)));
+    return {std::move(places), std::move(signs), true};
 }
 
 } // namespace uwb

@@ -6,10 +6,8 @@
 namespace uwb {
 
 struct SentPulses {
-    // From the RMARKER on. A pulse's value is its sign, shrunk by the doubt about it. Zeros
-    // follow the last, for over three symbols.
-    std::vector<float> chips;
-    std::vector<int> places; // the chips that hold a pulse
+    std::vector<int> places;  // in chips from the RMARKER
+    std::vector<float> signs; // shrunk by the doubt about them
     // They were read from the strongest path alone, and so echo its noise.
     bool is_blind = false;
     int data_chip = 0; // where the PHR ends

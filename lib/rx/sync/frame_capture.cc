@@ -96,7 +96,10 @@ void FrameCapture::expect(int chips, int symbols)
     }
     d_wanted.assign(1, {0, d_size});
     d_filled = std::min(d_filled, d_size);
-    resize_body(d_size);
+    // The next frame is often as long as the last, and its header's samples then need no copy.
+    if (d_knows_length)
+        d_tools->latest_size = d_size;
+    resize_body(std::max(d_size, d_tools->latest_size));
 }
 
 // For the finder, which asks for a little more at each of many steps.
@@ -116,6 +119,8 @@ void FrameCapture::gather(int chips)
 
 void FrameCapture::resize_body(int size)
 {
+    if (d_frame.body.samples.size() == size_t(size))
+        return;
     const SampleBuffer resized = d_tools->pool.take(size);
     std::copy_n(d_frame.body.samples.data(), d_filled, resized.samples.data());
     d_frame.body = resized;

@@ -38,6 +38,7 @@ public:
         SamplePool& pool;
         bool for_own_demodulator;
         bool any_sp;
+        int latest_size = 0; // of a frame's samples
     };
 
     FrameCapture(const Preamble& preamble, const SampleView& view, Tools& tools);
