@@ -39,11 +39,18 @@ frame_detector_impl::frame_detector_impl(const std::string& name, const uwb::Phy
                  [this](auto& frame, const auto& context) { send_frame(frame, context); }),
       d_first{mode, settings}, d_wanted(d_first)
 {
-    set_history(unsigned(d_detector.history() + 1));
-    // GNU Radio gives the input twice the history, plus twice the decimation. Without the second
-    // part, the source and this block would take turns, and wake each other for every piece.
+    // GNU Radio gives the input twice the history, plus twice the decimation, which must be less.
+    // With little room, the source and this block would take turns, and wake each other for every
+    // piece. Integers come from radios and files, which can also run ahead while a frame is
+    // finished. A simulation's floats cannot, and are better kept in the cache.
+    constexpr double lead_s = 1e-3, most_lead_samples = 1 << 19;
     constexpr int64_t most_slack_samples = 1 << 17;
-    set_relative_rate(1, uint64_t(std::min(d_detector.history() * 3 / 4, most_slack_samples)));
+    const auto lead = int64_t(format == uwb::SampleFormat::cf32
+                                  ? 0
+                                  : std::min(lead_s * sample_rate_hz, most_lead_samples));
+    set_history(unsigned(std::max(d_detector.history(), lead) + 1));
+    const int64_t slack = std::min(d_detector.history() * 3 / 4, most_slack_samples);
+    set_relative_rate(1, uint64_t(std::max(slack, lead * 3 / 4)));
     message_port_register_out(pmt::mp("out"));
     message_port_register_in(d_control);
     set_msg_handler(d_control, [this](const pmt::pmt_t& pdu) { handle_control(pdu); });
