@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..io.range_log import plain
+from ..io.range_log import json_line
 from ..positioning.inputs import read_ranges
 from ..positioning.locator import Locator
 
@@ -43,7 +43,7 @@ def _write_walk(path: Path, count: int) -> list[float]:
 def _track(path: Path) -> Iterator[str]:
     locator = Locator(track=True, height_m=_HEIGHT_M)
     for row in read_ranges(path):
-        yield from (json.dumps(plain(position)) for position in locator.push(row))
+        yield from map(json_line, locator.push(row))
 
 
 def _held_bytes(path: Path) -> list[int]:

@@ -1,15 +1,12 @@
 """Records on stdout: JSON Lines for programs, or a table that grows row by row for people."""
 
-import json
 import sys
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ..errors import printable
-from ..io.range_log import plain
+from ..io.range_log import json_line, plain
 from ..records import SummaryRecord
-
-_STRICT = json.JSONEncoder(allow_nan=False)
 
 
 class PrintedColumn(NamedTuple):
@@ -21,11 +18,7 @@ class PrintedColumn(NamedTuple):
 
 
 def print_json(record: Mapping[str, Any]) -> None:
-    try:  # most records are plain already, and making them so costs more than writing them
-        text = _STRICT.encode(record)
-    except (TypeError, ValueError):
-        text = json.dumps(plain(record))
-    print(text, flush=True)
+    print(json_line(record), flush=True)
 
 
 def warn(message: str) -> None:

@@ -1,7 +1,6 @@
 """Publishes records to an MQTT broker, from a thread of its own, through the broker's restarts."""
 
 import collections
-import json
 import re
 import threading
 import time
@@ -10,7 +9,7 @@ from typing import Any
 from urllib.parse import quote
 
 from ..errors import InputError
-from .range_log import plain
+from .range_log import json_line
 from .text import Warn, quoted
 
 DEFAULT_TOPIC = "uwb-ranging"
@@ -72,7 +71,7 @@ class MqttPublisher:
 
     def write(self, record: Mapping[str, Any]) -> None:
         tag = [] if record.get("tag_id") is None else [topic_level(record["tag_id"])]
-        message = "/".join([self._topic, record["type"], *tag]), json.dumps(plain(record))
+        message = "/".join([self._topic, record["type"], *tag]), json_line(record)
         with self._changed:
             self._backlog.append(message)
             self._written += 1

@@ -56,6 +56,7 @@ FIELDS = (TIME, ANCHOR, TAG, DISTANCE, SIGMA, NLOS, STATUS)
 
 _OK = ("ok", "success", "good", "valid")
 _LOG_VERSION = Field("log_version", "integer")
+_STRICT_JSON = json.JSONEncoder(allow_nan=False)
 _MAX_BANNER_LINES = 2000
 # A table's title may look like a board's line, as "Distance: 5 m" does. A file can be read on until
 # that is clear, but on a pipe a tag's only round must not wait.
@@ -269,6 +270,13 @@ def plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     return plain(value.tolist()) if hasattr(value, "tolist") else value
+
+
+def json_line(record: Mapping[str, Any]) -> str:
+    try:  # most records are plain already, and making them so costs more than writing them
+        return _STRICT_JSON.encode(record)
+    except (TypeError, ValueError):
+        return json.dumps(plain(record))
 
 
 class RangeLog:
