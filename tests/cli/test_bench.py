@@ -7,6 +7,7 @@ def test_each_case_is_measured_beside_its_baseline():
     assert result.status == 0, result.stderr
     cases = {record["name"]: record for record in result.records("benchmark")}
     assert cases.keys() >= {"stage_demodulator", "simulate_1024", "locate_track", "help"}
+    assert cases.keys() >= {"decode_pipe_10x_memory", "block_10x_memory"}
     assert not any(map(mismatches, cases.values()))
     assert all(case["value"] > 0 for case in cases.values())
     radios = "decode_491.52_msps", "block_1250_msps", "decode_auto_998.4_msps"

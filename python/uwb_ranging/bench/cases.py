@@ -174,6 +174,9 @@ class Benchmark:
         runs = {
             "decode_pipe": lambda n: process_cost(["decode", "-", "--code", 9], self._other, n),
             "decode_auto_pipe": lambda n: process_cost(auto, sc16, n),
+            "block": lambda n: process_cost(
+                [sc16, n * self._stream_samples, rate_hz], module="bench.flowgraphs"
+            ),
             "simulate": lambda n: process_cost(
                 ["simulate", "--preamble", 64, "--count", n * exchanges]
             ),

@@ -1,5 +1,6 @@
 """The flowgraphs whose speed the benchmark measures. Their figures are CPU seconds by default."""
 
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -110,3 +111,10 @@ def _post(stage: Any, messages: list[Any]) -> None:
     for message in messages:
         block._post(pmt.intern("in"), message)
     block._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+
+
+def main() -> None:
+    """`receiver` in a process of its own, which shows its memory: FILE SAMPLES RATE_HZ, as sc16."""
+    path, samples, rate_hz = sys.argv[1:]
+    mode = _core.PhyMode(code=9, preamble=64)
+    receiver_block_s(Path(path), int(samples), mode, float(rate_hz), "sc16")

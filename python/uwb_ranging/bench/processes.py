@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 _PROGRAM = """
 import sys
-from gnuradio.uwb_ranging.cli.main import main
+from gnuradio.uwb_ranging.{module} import main
 try:
     main()
 finally:  # the kernel's own account would include the parent's memory
@@ -24,11 +24,16 @@ class Cost(NamedTuple):
     peak_mb: float
 
 
-def process_cost(arguments: Sequence[object], stdin: Path | None = None, copies: int = 1) -> Cost:
-    """Run a command to its end. `copies` of the file `stdin` are sent through a pipe."""
+def process_cost(
+    arguments: Sequence[object],
+    stdin: Path | None = None,
+    copies: int = 1,
+    module: str = "cli.main",
+) -> Cost:
+    """Run a module's `main` to its end. `copies` of the file `stdin` are sent through a pipe."""
     began_s = time.perf_counter()
     process = subprocess.Popen(
-        [sys.executable, "-c", _PROGRAM, *map(str, arguments)],
+        [sys.executable, "-c", _PROGRAM.format(module=module), *map(str, arguments)],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
