@@ -9,6 +9,7 @@ from gnuradio.uwb_ranging import PhyMode, _core, api
 from real_air_support import hear, scenes
 from reference import STS_KEY, STS_V, add_noise, random_psdu, real_air, reference_frame
 from reference.real_air import Case, Other
+from support import outside
 
 MODE = PhyMode(code=9, preamble=64)
 
@@ -119,6 +120,14 @@ def test_neither_of_two_frames_is_timed_on_the_others_path():
     result = hear(Case(20, other=Other(-4, (-20e-6, -3e-6), ppm_apart=1)), 25)
     assert len(result.errors_m) > 35
     assert result.wrong == 0
+
+
+def test_two_tags_whose_rounds_overlap_get_right_ranges_or_none(cli):
+    scenario = outside("cases/two_tags.toml")
+    result = cli("simulate", "--scenario", scenario, "--duration", 2, "--json")
+    ranges = [record for record in result.records("range") if record["status"] == "ok"]
+    assert len(ranges) > 100
+    assert max(abs(each["distance_m"] - each["true_distance_m"]) for each in ranges) < 0.05
 
 
 def test_a_collision_is_no_gain_step():
