@@ -43,6 +43,21 @@ def test_the_first_path_is_timed_however_late_its_echo(delay_ns, level_db):
     assert [record["warnings"] for record in result.records] == [[]] * 6
 
 
+@pytest.mark.parametrize("sfd", ["ieee", "4z1", "4z2", "4z3", "decawave"])
+@pytest.mark.parametrize("delay_ns", [750, 850, 950])
+def test_an_equal_late_echo_does_not_make_one_sfd_look_like_another(sfd, delay_ns):
+    mode, rng = MODE.replace(sfd=sfd), np.random.default_rng(delay_ns)
+    receiver = _core.Receiver(MODE, real_air.FS, any_sfd=True)
+    for _ in range(6):
+        psdu, ppm = random_psdu(rng, 20), rng.uniform(-20, 20)
+        first, true_s = reference_frame(mode, psdu, 5e-6, ppm)
+        air = reference_frame(mode, psdu, 5e-6 + (delay_ns + rng.uniform(-30, 30)) * 1e-9, ppm)[0]
+        air[: len(first)] += first
+        (frame,) = receiver.decode(add_noise(air, 20, rng))
+        assert bytes(frame["data"]) == psdu
+        assert sum(frame["rmarker_time"]) == pytest.approx(true_s, abs=0.3e-9)
+
+
 @pytest.mark.parametrize("delay_ns", [1100, 1700])
 def test_a_path_over_a_symbol_early_is_named_and_sigma_reaches_it(delay_ns):
     result = hear(echo(delay_ns, 3), 4)

@@ -396,7 +396,7 @@ SyncTracker::Delimiter SyncTracker::rate_delimiter(const PhyMode& mode, int star
         const double error_rad =
             heard.before.phase_rad - (carrier.phase_rad + i * carrier.rate_rad);
         // A blend's even weights can pass for a step in the gain.
-        const float level = blend == Blend::none ? 1 : heard.level / symbol(start).level;
+        const float level = blend == Blend::none ? 1 : heard.level / symbol(d_unfolded).level;
         const Sample weight = heard.weight * std::polar(level, float(error_rad));
         const int expected = own(i);
         match += expected * (2 * weight.real() - expected);
@@ -441,8 +441,16 @@ SyncTracker::Delimiter SyncTracker::best_delimiter(std::initializer_list<Blend> 
 {
     Delimiter best{nullptr, std::max(d_peak, d_unfolded), -INFINITY, false};
     std::vector<float> magnitudes;
-    for (int index = d_unfolded; index < d_clock->index(); ++index)
-        magnitudes.push_back(std::sqrt(std::norm(symbol(index).weight)));
+    // What steps in the gain add to the sum before each symbol. A blend gets no credit for that,
+    // or a short SFD would win behind the first half of a longer one that passed for a step.
+    std::vector<double> stepped_evidence{0};
+    for (int index = d_unfolded; index < d_clock->index(); ++index) {
+        const Symbol& heard = symbol(index);
+        magnitudes.push_back(std::sqrt(std::norm(heard.weight)));
+        const Sample unstepped = heard.weight * (heard.level / symbol(d_unfolded).level);
+        stepped_evidence.push_back(stepped_evidence.back() + evidence_of(heard.weight) -
+                                   evidence_of(unstepped));
+    }
     // Most SFDs begin at the peak, which rules out most other places.
     double at_peak = -INFINITY;
     for (const PhyMode& variant : d_variants)
@@ -464,8 +472,10 @@ SyncTracker::Delimiter SyncTracker::best_delimiter(std::initializer_list<Blend> 
             for (const Blend blend : blends) {
                 if (!could_win(start, blend))
                     continue;
-                if (const Delimiter candidate = rate_delimiter(variant, start, blend);
-                    candidate.score > best.score)
+                Delimiter candidate = rate_delimiter(variant, start, blend);
+                if (blend != Blend::none)
+                    candidate.score -= stepped_evidence[start - d_unfolded];
+                if (candidate.score > best.score)
                     best = candidate;
             }
         }
