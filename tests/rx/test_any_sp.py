@@ -164,6 +164,26 @@ def test_one_pass_lists_all_traffic(cli, mixed):
     assert "the STS is not checked" in result.stderr
 
 
+@pytest.mark.parametrize("sp", ["0", "auto"])
+def test_strong_long_frames_are_not_listed_again_on_other_codes(cli, tmp_path, sp):
+    rng = np.random.default_rng(1)
+    psdus = [random_psdu(rng, 1000) for _ in range(4)]
+    air = [reference_frame(HPRF, psdu, 20e-6, rng.uniform(-30, 30))[0] for psdu in psdus]
+    add_noise(np.concatenate(air), 25, rng).tofile(path := tmp_path / "air.cf32")
+    result = cli("decode", path, "--code", "auto", "--sfd", "auto", "--sp", sp, "--json")
+    assert [frame["psdu"] for frame in result.records("frame")] == [psdu.hex() for psdu in psdus]
+
+
+def test_a_real_sp3_frame_within_a_stronger_frames_data_is_listed(cli, tmp_path):
+    rng = np.random.default_rng(2)
+    air = reference_frame(HPRF, random_psdu(rng, 1000), 20e-6, 10)[0]
+    weak = reference_frame(BPRF.replace(sp=3), b"", 500e-6, -10)[0]
+    air[: len(weak)] += weak * 10 ** (-11 / 20)
+    add_noise(air, 20, rng).tofile(path := tmp_path / "air.cf32")
+    result = cli("decode", path, "--code", "auto", "--sfd", "4z2", "--sp", 3, "--json")
+    assert 10 in [frame["code"] for frame in result.records("frame")]
+
+
 def test_sp_auto_tries_every_sfd_unless_one_is_named(cli, tmp_path):
     modes = [HPRF.replace(sfd=sfd, sp=sp) for sfd, sp in (("4z1", 0), ("4z2", 1), ("4z3", 3))]
     traffic(modes, 10)[0].tofile(path := tmp_path / "air.cf32")

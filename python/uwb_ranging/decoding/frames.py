@@ -30,6 +30,8 @@ MAX_THREADS = 32
 _EXCERPT_PIECES = 256  # of a mapped file, the first half gigabyte is read again for an excerpt
 _LONGEST_TAIL_CHIPS = 6_000_000  # 127 octets at 110 kb/s
 _RIVALS = 8  # earlier frames that one is compared with
+_LEAST_LEAK_LOSS_DB = 10
+_SAME_CARRIER_HZ = 10e3
 _TIME_KEYS = ("origin_time", "rmarker_time", "unverified_rmarker_time", "ready_time")
 
 FrameMessage = dict[str, Any]
@@ -65,8 +67,19 @@ def _is_repeat(frame: FrameMessage, better: FrameMessage) -> bool:
     if has_good_fcs(frame):
         return apart_s < mode.symbol_s and bytes(frame["data"]) == bytes(better["data"])
     is_same_code = (frame["mode"].code, frame["mode"].prf) == (mode.code, mode.prf)
+    if is_same_code:
+        return apart_s < mode.symbol_s
     # A strong frame leaks into the correlator of another code, anywhere along its SYNC.
-    return apart_s < (mode.symbol_s if is_same_code else mode.shr_s)
+    return apart_s < mode.shr_s or _is_leaked_data(frame, better)
+
+
+def _is_leaked_data(frame: FrameMessage, better: FrameMessage) -> bool:
+    """Data last long enough to cover a real SP3 frame, which its own carrier then tells apart."""
+    return bool(
+        _seconds(better) < _seconds(frame) < sum(better["ready_time"])
+        and frame["snr_db"] < better["snr_db"] - _LEAST_LEAK_LOSS_DB
+        and (not frame.get("fcs_ok") or abs(frame["cfo_hz"] - better["cfo_hz"]) < _SAME_CARRIER_HZ)
+    )
 
 
 def _distinct(frames: list[FrameMessage], reach_s: float) -> list[FrameMessage]:

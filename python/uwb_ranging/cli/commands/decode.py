@@ -76,9 +76,10 @@ def _remark_on_sts(args: argparse.Namespace, modes: list[PhyMode], counts: Count
     # An STS where a PHR is expected reads as a bad PHR, or now and then as one of a bad frame.
     unread = counts["bad_phr"] + counts["bad_fcs"]
     if unread and args.sp != "auto" and any(mode.sts_spacing_chips for mode in modes):
+        leaks = ". A strong frame also counts here, on other codes" if args.code == "auto" else ""
         warn(
             f"preambles with no good frame behind them: {unread}. If they have another STS "
-            f"configuration than SP{modes[0].sp}, --sp auto lists them"
+            f"configuration than SP{modes[0].sp}, --sp auto lists them{leaks}"
         )
 
 
