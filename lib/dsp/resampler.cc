@@ -76,9 +76,12 @@ void runs_within(Span<const Run> runs, Run piece, std::vector<Run>& parts)
     parts.clear();
     const auto is_before = [&](const Run& run) { return run.end <= piece.first; };
     for (const Run* run = std::partition_point(runs.begin(), runs.end(), is_before);
-         run != runs.end() && run->first < piece.end; ++run)
-        parts.push_back({std::max(run->first, piece.first) - piece.first,
-                         std::min(run->end, piece.end) - piece.first});
+         run != runs.end() && run->first < piece.end; ++run) {
+        // In place, since reading a run whose halves were just written stalls the core.
+        Run& part = parts.emplace_back();
+        part.first = std::max(run->first, piece.first) - piece.first;
+        part.end = std::min(run->end, piece.end) - piece.first;
+    }
 }
 
 Rotation advanced(Rotation rotation, double samples)
