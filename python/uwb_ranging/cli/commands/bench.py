@@ -22,7 +22,11 @@ _PASSES = range(1, 101)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "Speeds are per CPU second. The files are made in the temporary folder."
+    parser.epilog = (
+        "Speeds are per CPU second. The files are made in the temporary folder.\n"
+        "The baseline of two_cores is one core, both by the wall clock; of 10x, a tenth of the\n"
+        "work; of cm3_cost, white noise."
+    )
     add = parser.add_argument
     add("--only", action="append", choices=GROUPS, help="a group of cases; repeatable")
     add("--msamples", type=int, default=48, metavar="N", help="millions per file (default: 48)")
