@@ -437,20 +437,27 @@ double SyncTracker::phase_after(const Delimiter& delimiter)
     return carrier.phase_rad;
 }
 
+// What steps in the gain add to the sum before each unfolded symbol. A blend gets no credit for
+// that, or a short SFD would win behind the first half of a longer one that passed for a step.
+std::vector<double> SyncTracker::stepped_evidence()
+{
+    std::vector<double> sums{0};
+    for (int index = d_unfolded; index < d_clock->index(); ++index) {
+        const Symbol& heard = symbol(index);
+        const Sample unstepped = heard.weight * (heard.level / symbol(d_unfolded).level);
+        sums.push_back(sums.back() + evidence_of(heard.weight) - evidence_of(unstepped));
+    }
+    return sums;
+}
+
 SyncTracker::Delimiter SyncTracker::best_delimiter(std::initializer_list<Blend> blends)
 {
     Delimiter best{nullptr, std::max(d_peak, d_unfolded), -INFINITY, false};
     std::vector<float> magnitudes;
-    // What steps in the gain add to the sum before each symbol. A blend gets no credit for that,
-    // or a short SFD would win behind the first half of a longer one that passed for a step.
-    std::vector<double> stepped_evidence{0};
-    for (int index = d_unfolded; index < d_clock->index(); ++index) {
-        const Symbol& heard = symbol(index);
-        magnitudes.push_back(std::sqrt(std::norm(heard.weight)));
-        const Sample unstepped = heard.weight * (heard.level / symbol(d_unfolded).level);
-        stepped_evidence.push_back(stepped_evidence.back() + evidence_of(heard.weight) -
-                                   evidence_of(unstepped));
-    }
+    for (int index = d_unfolded; index < d_clock->index(); ++index)
+        magnitudes.push_back(std::sqrt(std::norm(symbol(index).weight)));
+    const auto stepped =
+        *blends.begin() == Blend::none ? std::vector<double>() : stepped_evidence();
     // Most SFDs begin at the peak, which rules out most other places.
     double at_peak = -INFINITY;
     for (const PhyMode& variant : d_variants)
@@ -474,7 +481,7 @@ SyncTracker::Delimiter SyncTracker::best_delimiter(std::initializer_list<Blend> 
                     continue;
                 Delimiter candidate = rate_delimiter(variant, start, blend);
                 if (blend != Blend::none)
-                    candidate.score -= stepped_evidence[start - d_unfolded];
+                    candidate.score -= stepped[start - d_unfolded];
                 if (candidate.score > best.score)
                     best = candidate;
             }

@@ -119,6 +119,8 @@ private:
     void note_level(float level);
     Doubts mend_mean(const SymbolFold& fold);
     Delimiter rate_delimiter(const PhyMode& mode, int start, Blend blend);
+    std::vector<double> stepped_evidence();
+    // Blend::none comes alone, or not at all.
     Delimiter best_delimiter(std::initializer_list<Blend> blends);
     Outcome finish();
     double phase_after(const Delimiter& delimiter);
